@@ -1,0 +1,72 @@
+import { type FileHandle, mkdir, open, rename } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { codeOf } from '@tidemark/common';
+
+export type Parts = Iterable<Uint8Array | string> | AsyncIterable<Uint8Array | string>;
+
+/** Resolves to undefined where the operation finds no such file. */
+export async function unlessMissing<T>(operation: Promise<T>): Promise<T | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+export async function withFile<T>(path: string, flags: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
+  const file = await open(path, flags);
+  try {
+    return await use(file);
+  } finally {
+    await file.close();
+  }
+}
+
+export function syncFile(path: string): Promise<void> {
+  return withFile(path, 'r+', (file) => file.sync());
+}
+
+/** Makes a directory's entries survive a power cut. Windows has no such call. */
+export async function syncDirectory(path: string): Promise<void> {
+  if (process.platform !== 'win32') await withFile(path, 'r', (directory) => directory.sync());
+}
+
+export async function makeDirectory(path: string): Promise<void> {
+  const firstCreated = await mkdir(path, { recursive: true });
+  if (firstCreated === undefined) return;
+  for (let created = path; created.length >= firstCreated.length; created = dirname(created)) {
+    await syncDirectory(dirname(created));
+  }
+}
+
+/** Writes (`w`) or appends (`a`) the parts, and returns once they are on disk. */
+export function writeDurably(path: string, flags: 'w' | 'a', parts: Parts): Promise<void> {
+  return withFile(path, flags, async (file) => {
+    for await (const part of parts) await file.writeFile(part);
+    await file.sync();
+  });
+}
+
+export async function renameDurably(from: string, to: string): Promise<void> {
+  await rename(from, to);
+  await syncDirectory(dirname(to));
+}
+
+/** After a crash at any moment, `path` holds either its old content or all of the new. */
+export async function replaceFile(path: string, parts: Parts): Promise<void> {
+  await writeDurably(`${path}.tmp`, 'w', parts);
+  await renameDurably(`${path}.tmp`, path);
+}
+
+/** Reads `length` bytes, or fewer at the end of the file, into memory that typed arrays can share. */
+export async function readRange(file: FileHandle, position: number, length: number): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafeSlow(length);
+  let filled = 0;
+  while (filled < length) {
+    const { bytesRead } = await file.read(bytes, filled, Math.min(length - filled, 2 ** 30), position + filled);
+    if (bytesRead === 0) break;
+    filled += bytesRead;
+  }
+  return bytes.subarray(0, filled);
+}

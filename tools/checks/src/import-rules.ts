@@ -1,0 +1,56 @@
+import { dirname, join, sep } from 'node:path';
+import ts from 'typescript';
+
+/** A library may import only from the rows above its own. Apps may import any library, and nothing imports an app. */
+const LAYERS: readonly (readonly string[])[] = [
+  ['common', 'sketches'],
+  ['pipeline'],
+  ['formats'],
+  ['sql'],
+  ['engine'],
+  ['disk'],
+  ['store', 'sources', 'sinks'],
+  ['runtime'],
+  ['analysis'],
+];
+/** The layers before this one are the pure core. */
+const FIRST_IO_LAYER = LAYERS.findIndex((layer) => layer.includes('disk'));
+const IO_MODULES =
+  /^(node:)?(fs|net|tls|dns|dgram|http|https|http2|child_process|cluster|worker_threads|timers|process)(\/|$)/;
+const CLOCKS = /\b(Date\.now|performance\.now|new Date\(\)|Math\.random|setTimeout|setInterval)/;
+
+export interface SourceFile {
+  /** From the repository's root, such as libs/engine/src/windows.ts. */
+  path: string;
+  text: string;
+  /** The dependencies in its project's package.json. */
+  dependencies: readonly string[];
+}
+
+function layerOf(library: string): number {
+  return LAYERS.findIndex((layer) => layer.includes(library));
+}
+
+function faultOf(specifier: string, { path, dependencies }: SourceFile, layer: number): string | undefined {
+  const project = path.split(sep).slice(0, 2).join(sep);
+  if (specifier.startsWith('.'))
+    return join(dirname(path), specifier).startsWith(project + sep) ? undefined : 'reaches into another project';
+  if (layer < FIRST_IO_LAYER && IO_MODULES.test(specifier)) return 'brings I/O into the pure core';
+  if (specifier.startsWith('node:')) return undefined;
+  const library = /^@tidemark\/(.*)/.exec(specifier)?.[1];
+  if (library !== undefined && !(layerOf(library) >= 0 && layerOf(library) < layer)) return 'points the wrong way';
+  const name = /^(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? '';
+  return dependencies.includes(name) ? undefined : `is not among the dependencies of ${project}`;
+}
+
+export function violationsIn(file: SourceFile): string[] {
+  const [group, project] = file.path.split(sep);
+  const layer = group === 'apps' ? LAYERS.length : layerOf(project);
+  if (layer < 0) return [`${file.path}: ${project} has no layer; add it to tools/checks/src/import-rules.ts`];
+  const imports = ts.preProcessFile(file.text).importedFiles.flatMap(({ fileName }) => {
+    const fault = faultOf(fileName, file, layer);
+    return fault ? [`${file.path}: the import of ${fileName} ${fault}`] : [];
+  });
+  const clock = layer < FIRST_IO_LAYER ? CLOCKS.exec(file.text) : null;
+  return clock ? [...imports, `${file.path}: ${clock[0]} makes the pure core depend on time or chance`] : imports;
+}
