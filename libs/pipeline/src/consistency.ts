@@ -1,0 +1,126 @@
+// Checks between the keys of a pipeline whose shape is valid.
+
+import { isAbsolute, relative, sep } from 'node:path';
+import { quoted } from '@tidemark/common';
+import type { PipelineDocument } from './document.ts';
+import type { PipelineFile } from './file-schema.ts';
+import { type KeyPath, type Problem, suggest } from './problems.ts';
+import { isSingleFile } from './resolve.ts';
+import { NAME_PATTERN, NAME_REMEDY } from './scalars.ts';
+import type { FileSinkConfig, Pipeline } from './types.ts';
+
+type Finding = readonly [at: KeyPath | number, what: string, remedy: string];
+
+/** Columns that windows and the archive add. */
+const RESERVED_COLUMNS = ['window_start', 'window_end', '_position', '_watermark'];
+/** Tables that `tidemark query` offers beside the queries' own. */
+const RESERVED_QUERIES = ['events', 'dead_letters'];
+
+/** Whether `path` is `directory` or lies below it. */
+export function isWithin(path: string, directory: string): boolean {
+  const step = relative(directory, path);
+  return step !== '..' && !step.startsWith(`..${sep}`) && !isAbsolute(step);
+}
+
+/** SQL and some file systems ignore case, so names must differ by more. */
+function* nameFindings(section: string, names: string[], reserved: string[]): Generator<Finding> {
+  if (names.length === 0) yield [[section], `${section} is empty.`, 'Add at least one entry.'];
+  for (const [index, name] of names.entries()) {
+    const twin = names.slice(0, index).find((other) => other.toLowerCase() === name.toLowerCase());
+    if (twin)
+      yield [[section, name], `${quoted(name)} and ${quoted(twin)} differ only in case.`, 'Rename one of them.'];
+    if (reserved.includes(name.toLowerCase()) || !/^(?!__)\P{Cc}+$/u.test(name)) {
+      const remedy = section === 'schema' ? 'Rename the column, and read the field with `from`.' : 'Rename the query.';
+      yield [[section, name], `the name ${quoted(name)} is reserved.`, remedy];
+    }
+  }
+}
+
+function* columnFindings({ columns, source }: Pipeline, written: PipelineFile): Generator<Finding> {
+  for (const column of columns) {
+    for (const key of ['format', 'unit'] as const) {
+      if (column[key] === undefined || column.type.name === 'timestamp') continue;
+      yield [
+        ['schema', column.name, key],
+        `${key} applies only to timestamps.`,
+        'Remove it, or set `type: timestamp`.',
+      ];
+    }
+    if (column.format && column.unit)
+      yield [['schema', column.name], 'format and unit exclude each other.', 'Keep one.'];
+  }
+  if (source.format.type === 'text' && (columns.length !== 1 || columns[0].type.name !== 'string')) {
+    yield [['schema'], 'the text format has one string column.', 'Write `schema: { value: string }`.'];
+  }
+  for (const key of ['header', 'delimiter'] as const) {
+    if (written.source[key] === undefined || source.format.type === 'csv') continue;
+    yield [['source', key], `${key} applies only to CSV.`, 'Remove it, or set `format: csv`.'];
+  }
+}
+
+function* referenceFindings({ columns, time, partitionBy }: Pipeline, written: PipelineFile): Generator<Finding> {
+  const names = columns.map((column) => column.name);
+  const references = [
+    [['time', 'column'], time?.column],
+    [['partition_by'], partitionBy],
+  ] as const;
+  for (const [path, name] of references) {
+    if (name === undefined || names.length === 0 || names.includes(name)) continue;
+    yield [path, `the schema has no column ${quoted(name)}.`, suggest(name, names)];
+  }
+  const timeColumn = columns.find((column) => column.name === time?.column);
+  if (timeColumn && timeColumn.type.name !== 'timestamp') {
+    const remedy = `Declare \`${timeColumn.name}: timestamp\`; that type reads epoch numbers too.`;
+    yield [['time', 'column'], `the time column ${quoted(timeColumn.name)} is a ${timeColumn.type.name}.`, remedy];
+  }
+  if (time && time.column === undefined && (written.time?.watermark !== undefined || !written.time?.zone)) {
+    yield [['time'], 'time.column is missing.', 'Name the timestamp column that holds event time.'];
+  }
+}
+
+function* pathFindings({ source, archive, queries }: Pipeline): Generator<Finding> {
+  const sinks = queries
+    .flatMap((query) => query.sinks)
+    .filter((sink): sink is FileSinkConfig => sink.type !== 'console');
+  const outputs = archive ? [archive, ...sinks] : sinks;
+  for (const [index, output] of outputs.entries()) {
+    if (source.type === 'files' && isWithin(output.path, source.path)) {
+      yield [
+        output.line,
+        'this output lies inside the source, and would be read as input.',
+        'Give it a path elsewhere.',
+      ];
+    }
+    if (isSingleFile(output) && output.partition !== 'none') {
+      yield [
+        output.line,
+        'one file cannot be partitioned into folders.',
+        'Give a directory as the path, or remove `partition`.',
+      ];
+    }
+    const other = outputs
+      .slice(0, index)
+      .find(({ path }) => isWithin(path, output.path) || isWithin(output.path, path));
+    if (other)
+      yield [output.line, `this output shares its path with the one on line ${other.line}.`, 'Give each its own.'];
+  }
+}
+
+export function consistencyProblems(pipeline: Pipeline, written: PipelineFile, document: PipelineDocument): Problem[] {
+  const queryNames = pipeline.queries.map((query) => query.name);
+  const findings: Finding[] = [
+    ...nameFindings('schema', Object.keys(written.schema), RESERVED_COLUMNS),
+    ...nameFindings('queries', queryNames, RESERVED_QUERIES),
+    ...queryNames
+      .filter((name) => !NAME_PATTERN.test(name))
+      .map((name): Finding => [['queries', name], `${quoted(name)} is not a valid query name.`, NAME_REMEDY]),
+    ...columnFindings(pipeline, written),
+    ...referenceFindings(pipeline, written),
+    ...pathFindings(pipeline),
+  ];
+  return findings.map(([at, what, remedy]) => ({
+    line: typeof at === 'number' ? at : document.lineOf(at),
+    what,
+    remedy,
+  }));
+}

@@ -1,0 +1,98 @@
+// The shape of the pipeline file. Validation and the JSON Schema for editors both come from here.
+
+import * as z from 'zod';
+import * as scalar from './scalars.ts';
+
+/** A mapping whose error for an unknown key carries the valid ones. */
+function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+  const validKeys = Object.keys(shape).join(' ');
+  return z.strictObject(shape, { error: (issue) => (issue.code === 'unrecognized_keys' ? validKeys : undefined) });
+}
+
+const formatKeys = {
+  format: z
+    .enum(['jsonl', 'json', 'csv', 'text'])
+    .default('jsonl')
+    .describe('How events are written. Gzip is detected.'),
+  header: scalar.flag.optional().describe('CSV: whether a row names the columns. Default true.'),
+  delimiter: scalar.delimiter.optional().describe('CSV: the field separator. Default: found from the header.'),
+  encoding: scalar.encoding.optional().describe('Default: UTF-8, or what a byte-order mark says.'),
+};
+
+const source = z.discriminatedUnion('type', [
+  section({
+    type: z.literal('files'),
+    path: scalar.text.describe('A directory to watch, or one file.'),
+    max_files_per_trigger: scalar.positiveInteger
+      .optional()
+      .describe('Files in one batch. Default: all that are found.'),
+    ...formatKeys,
+  }),
+  section({ type: z.literal('stdin'), ...formatKeys }),
+]);
+
+const column = section({
+  type: scalar.declaredType,
+  required: scalar.flag.optional().describe('Reject events that lack it.'),
+  from: scalar.text.optional().describe('Another field name, or a nested path such as user.id.'),
+  format: scalar.timeFormat.optional().describe('Timestamps: a pattern such as %d/%m/%Y %H:%M.'),
+  unit: z.enum(['s', 'ms', 'us', 'ns']).optional().describe('Timestamps: the unit of numbers. Default: by magnitude.'),
+});
+
+const time = section({
+  column: scalar.text.optional().describe('The timestamp column that holds event time.'),
+  watermark: scalar.duration.optional().describe('How far the watermark trails the greatest event time.'),
+  zone: scalar.zone.optional().describe('The zone of times written without one. Default UTC.'),
+  late: z.enum(['window', 'event']).default('window').describe('Late: for a sealed window, or behind the watermark.'),
+  max_future: scalar.duration.optional().describe('Reject events this far ahead of the clock. Default 1h.'),
+  idle_timeout: scalar.duration.optional().describe('A split that is quiet this long stops holding the watermark.'),
+  advance_when_idle: scalar.flag.optional().describe('Let the watermark of a quiet pipeline follow the clock.'),
+});
+
+const fileKeys = {
+  path: scalar.text.describe('The directory to write to.'),
+  partition: z.enum(['hour', 'day', 'none']).optional().describe('Folders: date=/hour=, date= or none.'),
+  roll: section({
+    size: scalar.size.optional().describe('Write files once this much is waiting, uncompressed. Default 64MB.'),
+    age: scalar.duration.optional().describe('Write files once a row has waited this long.'),
+  }).optional(),
+};
+
+const sink = z.discriminatedUnion('type', [
+  section({
+    type: z.literal('console'),
+    format: z.enum(['auto', 'table', 'jsonl']).default('auto').describe('auto: tables on a terminal, else JSON lines.'),
+    max_rows: scalar.positiveInteger.optional().describe('Rows shown of each table. Default: all.'),
+  }),
+  section({ type: z.literal('jsonl'), ...fileKeys }),
+  section({ type: z.literal('parquet'), ...fileKeys }),
+]);
+
+const query = section({
+  sql: scalar.text.describe("A SELECT, in DuckDB's dialect, over the table `events`."),
+  mode: z.enum(['append', 'update', 'complete']).optional().describe('Default append, or update without a window.'),
+  trigger: scalar.duration.optional().describe('The least time between two emissions. Default: after every batch.'),
+  keep_results: scalar.flag.optional().describe('Keep delivered rows in the data directory. Default true.'),
+  sinks: z.array(sink).optional().describe('Default: the console.'),
+});
+
+export const pipelineFile = section({
+  name: scalar.name.describe("Names the pipeline's state."),
+  source: source.describe('Where events come from.'),
+  schema: z.record(z.string(), z.union([scalar.declaredType, column])).describe('The columns of the table `events`.'),
+  time: time.optional().describe('Event time and the watermark.'),
+  partition_by: scalar.text.optional().describe('The column whose hash picks a partition.'),
+  partitions: scalar.positiveInteger.optional().describe('How many partitions a store that has several uses.'),
+  archive: z
+    .union([z.boolean(), scalar.text, section(fileKeys)])
+    .optional()
+    .describe('Keep accepted events as Parquet: true, a path, or options.'),
+  queries: z.record(z.string(), query).describe('The queries, by name.'),
+});
+
+export type PipelineFile = z.output<typeof pipelineFile>;
+export type FileSinkKeys = z.output<z.ZodObject<typeof fileKeys>>;
+
+export function pipelineJsonSchema(): object {
+  return { title: 'Tidemark pipeline', ...z.toJSONSchema(pipelineFile, { io: 'input', target: 'draft-7' }) };
+}
