@@ -1,0 +1,2 @@
+export { HyperLogLog, STANDARD_ERROR } from './hyperloglog.ts';
+export { encodeSketch, mergeEncodedSketch } from './redis-format.ts';
