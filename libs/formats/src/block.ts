@@ -1,0 +1,62 @@
+export interface CsvLayout {
+  type: 'csv';
+  delimiter: number;
+  /** For each column of the schema, the index of its field, or -1. */
+  fields: number[];
+  /** 0 when a header was expected and none names a column. */
+  fieldCount: number;
+  header?: string;
+}
+
+/** How the records of one input are written. `json-document` is JSON that framing has put one record to a line. */
+export type Layout = { type: 'json' | 'json-document' | 'text' } | CsvLayout;
+
+/** Scanners read whole words, so this many readable bytes follow a block. */
+export const BLOCK_PADDING_BYTES = 32;
+
+/** Whole records of UTF-8, ending with a newline: the unit of decoding. Plain data, so that it can go to a thread. */
+export interface Block {
+  /** Memory of its own: `length` bytes, then padding. */
+  buffer: ArrayBuffer;
+  length: number;
+  layout: Layout;
+  /** Lines just before these that hold no events: a header, or what an earlier run read. */
+  skippedLines: number;
+  /** The input ended without a newline, so its last record may be incomplete. */
+  isUnterminated?: boolean;
+  /** Why this block, the start of one line, must be rejected unread. */
+  fault?: string;
+}
+
+/** Fresh memory costs a page fault every 4 KB, so buffers of this size, enough for a file's chunk, are used again. */
+const POOLED_BYTES = (1 << 20) + (64 << 10);
+const MAX_POOLED = 16;
+const pool: ArrayBuffer[] = [];
+
+export function recycleBlockBuffer(buffer: ArrayBuffer): void {
+  if (buffer.byteLength === POOLED_BYTES && pool.length < MAX_POOLED) pool.push(buffer);
+}
+
+function allocate(sizeBytes: number): Buffer<ArrayBuffer> {
+  if (sizeBytes > POOLED_BYTES || sizeBytes < POOLED_BYTES / 8) return Buffer.allocUnsafeSlow(sizeBytes);
+  const pooled = pool.pop();
+  return pooled ? Buffer.from(pooled) : Buffer.allocUnsafeSlow(POOLED_BYTES);
+}
+
+export function blockOf(pieces: readonly Uint8Array[], layout: Layout, skippedLines = 0): Block {
+  const length = pieces.reduce((size, piece) => size + piece.length, 0);
+  const bytes = allocate(length + BLOCK_PADDING_BYTES);
+  let at = 0;
+  for (const piece of pieces) {
+    bytes.set(piece, at);
+    at += piece.length;
+  }
+  bytes.fill(0, length, length + BLOCK_PADDING_BYTES);
+  return { buffer: bytes.buffer, length, layout, skippedLines };
+}
+
+export function countLines(bytes: Buffer, start = 0, end = bytes.length): number {
+  let count = 0;
+  for (let at = bytes.indexOf(10, start); at >= 0 && at < end; at = bytes.indexOf(10, at + 1)) count++;
+  return count;
+}

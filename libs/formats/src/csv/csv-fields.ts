@@ -1,0 +1,17 @@
+// The general decoder for one CSV record.
+
+import { quoted } from '@tidemark/common';
+import type { CsvLayout } from '../block.ts';
+
+/** The text of each column's field, or the reason to reject the record. Empty and absent fields are NULL. */
+export function csvFieldTexts(fields: readonly string[] | undefined, layout: CsvLayout): (string | null)[] | string {
+  if (layout.fieldCount === 0) {
+    return `no row at the top names a column of the schema (the first is ${quoted(layout.header ?? '')}); set \`header: false\`, \`delimiter\` or \`from\``;
+  }
+  if (fields === undefined) return 'a quoted field is not closed, or has text after its closing quote';
+  if (fields.slice(layout.fieldCount).some((field) => field.trim() !== '')) {
+    const expected = layout.header === undefined ? 'schema' : 'header';
+    return `the row has ${fields.length} fields and the ${expected} ${layout.fieldCount}; quote values that hold the delimiter`;
+  }
+  return layout.fields.map((index) => fields[index] || null);
+}

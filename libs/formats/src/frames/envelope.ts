@@ -1,0 +1,36 @@
+// A JSON header with binary parts: the outer form of log entries, results and stored state.
+//
+//   u32 "TME" and the version byte | u32 sections | u32 length of each section | the header | the parts
+//
+// Sections are padded to 8 bytes, as in a frame, so a part that is a frame decodes in place.
+
+import { CorruptDataError, joinPadded, SectionReader } from './frame-codec.ts';
+import { asBuffer } from './vector.ts';
+
+const MAGIC = 0x454d54;
+const VERSION = 1;
+
+export interface Envelope<Header> {
+  header: Header;
+  parts: Uint8Array[];
+}
+
+export function packEnvelope<Header>(header: Header, parts: readonly Uint8Array[] = []): Uint8Array {
+  const sections = [Buffer.from(JSON.stringify(header)), ...parts];
+  const start = Int32Array.of(MAGIC | (VERSION << 24), sections.length);
+  const lengths = Int32Array.from(sections, (section) => section.length);
+  return joinPadded([new Uint8Array(start.buffer), new Uint8Array(lengths.buffer), ...sections]);
+}
+
+export function unpackEnvelope<Header>(packed: Uint8Array): Envelope<Header> {
+  const reader = new SectionReader(packed);
+  const [tag, sectionCount] = reader.words(2);
+  if ((tag & 0xffffff) !== MAGIC || sectionCount < 1) throw new CorruptDataError('this is not a Tidemark record');
+  if (tag >>> 24 !== VERSION) throw new CorruptDataError(`record version ${tag >>> 24} is unknown to this release`);
+  const [header, ...parts] = Array.from(reader.words(sectionCount), (length) => reader.bytes(length));
+  try {
+    return { header: JSON.parse(asBuffer(header).toString()), parts };
+  } catch {
+    throw new CorruptDataError('a record has an unreadable header');
+  }
+}

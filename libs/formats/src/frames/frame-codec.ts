@@ -1,0 +1,118 @@
+// A frame as bytes. Numbers are little-endian, and every section is padded to 8 bytes,
+// so that decoding makes views and copies nothing.
+//
+//   header    u32 "TMF" and the version byte | u32 rows | u32 columns | u32 zero
+//   a column  u8 storage | u8 has NULLs | u16 zero | u32 bytes of text
+//             one byte a row, 1 for NULL        (only if it has NULLs)
+//             8 or 16 bytes a row               (fixed-width storages)
+//             rows + 1 i32 offsets, then text   (the bytes storage)
+
+import { type Frame, STORAGES, type Vector, WORDS_PER_VALUE } from './vector.ts';
+
+const MAGIC = 0x464d54;
+const VERSION = 1;
+const HEADER_BYTES = 16;
+const COLUMN_HEADER_BYTES = 8;
+
+/** Stored bytes that do not hold what their format promises. */
+export class CorruptDataError extends Error {}
+
+export function padded(sizeBytes: number): number {
+  return Math.ceil(sizeBytes / 8) * 8;
+}
+
+/** The same bytes at an address that typed arrays can view, copied only if need be. */
+export function aligned(bytes: Uint8Array): Uint8Array {
+  return bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes);
+}
+
+function bytesOf(words: Int32Array, count: number): Uint8Array {
+  return new Uint8Array(words.buffer, words.byteOffset, count * 4);
+}
+
+function sectionsOf(vector: Vector, rowCount: number): Uint8Array[] {
+  const nulls = vector.nulls.subarray(0, rowCount);
+  const hasNulls = Buffer.from(nulls.buffer, nulls.byteOffset, rowCount).includes(1);
+  const textBytes = vector.storage === 'bytes' ? vector.offsets[rowCount] : 0;
+  const header = Int32Array.of(STORAGES.indexOf(vector.storage) | (Number(hasNulls) << 8), textBytes);
+  const values =
+    vector.storage === 'bytes'
+      ? [bytesOf(vector.offsets, rowCount + 1), vector.bytes.subarray(0, textBytes)]
+      : [bytesOf(vector.words, rowCount * WORDS_PER_VALUE[vector.storage])];
+  return [bytesOf(header, 2), ...(hasNulls ? [nulls] : []), ...values];
+}
+
+/** Joins sections, each padded to 8 bytes, in memory of their own. */
+export function joinPadded(sections: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const joined = Buffer.allocUnsafeSlow(sections.reduce((size, section) => size + padded(section.length), 0));
+  let at = 0;
+  for (const section of sections) {
+    joined.set(section, at);
+    joined.fill(0, at + section.length, at + padded(section.length));
+    at += padded(section.length);
+  }
+  return new Uint8Array(joined.buffer, 0, joined.length);
+}
+
+export function encodeFrame({ rowCount, vectors }: Frame): Uint8Array<ArrayBuffer> {
+  const header = Int32Array.of(MAGIC | (VERSION << 24), rowCount, vectors.length, 0);
+  return joinPadded([bytesOf(header, 4), ...vectors.flatMap((vector) => sectionsOf(vector, rowCount))]);
+}
+
+/** Hands out consecutive padded sections, and never reads past the end. */
+export class SectionReader {
+  private readonly source: Uint8Array;
+  private at = 0;
+
+  constructor(source: Uint8Array) {
+    this.source = aligned(source);
+  }
+
+  bytes(count: number): Uint8Array {
+    if (!(count >= 0 && this.at + count <= this.source.length)) throw new CorruptDataError('the data is cut short');
+    const section = new Uint8Array(this.source.buffer, this.source.byteOffset + this.at, count);
+    this.at += padded(count);
+    return section;
+  }
+
+  words(count: number): Int32Array {
+    const section = this.bytes(count * 4);
+    return new Int32Array(section.buffer, section.byteOffset, count);
+  }
+}
+
+function decodeVector(reader: SectionReader, rowCount: number): Vector {
+  const [flags, textBytes] = reader.words(COLUMN_HEADER_BYTES / 4);
+  const storage = STORAGES[flags & 0xff];
+  if (storage === undefined) throw new CorruptDataError('a column has an unknown storage');
+  const storedNulls = flags >> 8 ? reader.bytes(rowCount) : undefined;
+  const words = reader.words(rowCount * WORDS_PER_VALUE[storage]);
+  const offsets = reader.words(storage === 'bytes' ? rowCount + 1 : 0);
+  const bytes = reader.bytes(textBytes);
+  for (let row = 0, previous = 0; row < offsets.length; previous = offsets[row++]) {
+    if (offsets[row] < previous || offsets[row] > textBytes)
+      throw new CorruptDataError('text offsets are out of order');
+  }
+  const doubles = new Float64Array(words.buffer, words.byteOffset, storage === 'float64' ? rowCount : 0);
+  return { storage, nulls: storedNulls ?? new Uint8Array(rowCount), words, doubles, offsets, bytes };
+}
+
+/** The frame views `encoded`, which must not change afterwards. */
+export function decodeFrame(encoded: Uint8Array): Frame {
+  const reader = new SectionReader(encoded);
+  const [tag, rowCount, columnCount] = reader.words(HEADER_BYTES / 4);
+  if ((tag & 0xffffff) !== MAGIC || rowCount < 0) throw new CorruptDataError('this is not a frame');
+  if (tag >>> 24 !== VERSION) throw new CorruptDataError(`frame version ${tag >>> 24} is unknown to this release`);
+  const vectors: Vector[] = [];
+  while (vectors.length < columnCount) vectors.push(decodeVector(reader, rowCount));
+  return { rowCount, vectors };
+}
+
+/** About the memory that the frame's rows take. */
+export function frameSizeBytes({ rowCount, vectors }: Frame): number {
+  const sizeOf = (vector: Vector): number =>
+    vector.storage === 'bytes'
+      ? rowCount * 4 + vector.offsets[rowCount]
+      : rowCount * 4 * WORDS_PER_VALUE[vector.storage];
+  return vectors.reduce((size, vector) => size + sizeOf(vector), 0);
+}

@@ -1,0 +1,99 @@
+// Values as people and JSON readers see them.
+
+import type { Column, ColumnType } from './column-type.ts';
+import { asBuffer, bytesAt, type Frame, integerAt, textAt, type Vector } from './vector.ts';
+
+const MAX_DATE_MS = 8.64e15;
+
+function decimalText(scaled: number | bigint, scale: number): string {
+  const digits = String(scaled < 0 ? -scaled : scaled).padStart(scale + 1, '0');
+  return `${scaled < 0 ? '-' : ''}${scale === 0 ? digits : `${digits.slice(0, -scale)}.${digits.slice(-scale)}`}`;
+}
+
+function isoText(ms: number): string {
+  if (Math.abs(ms) <= MAX_DATE_MS) return new Date(ms).toISOString();
+  return ms > 0 ? 'infinity' : '-infinity';
+}
+
+/** ISO 8601 in UTC, with three digits of fraction, or six where they are needed. */
+function timestampText(micros: number | bigint): string {
+  const rest = (Number(typeof micros === 'number' ? micros % 1000 : micros % 1000n) + 1000) % 1000;
+  const iso = isoText(typeof micros === 'number' ? (micros - rest) / 1000 : Number((micros - BigInt(rest)) / 1000n));
+  return rest === 0 ? iso : iso.replace('Z', `${String(rest).padStart(3, '0')}Z`);
+}
+
+/** The text of a value that is not NULL. Blobs are Base64. */
+export function valueText(type: ColumnType, vector: Vector, row: number): string {
+  switch (type.kind) {
+    case 'boolean':
+      return integerAt(vector, row) ? 'true' : 'false';
+    case 'integer':
+    case 'decimal':
+      return decimalText(integerAt(vector, row), type.scale);
+    case 'double':
+      return String(vector.doubles[row]);
+    case 'date':
+      return isoText(Number(integerAt(vector, row)) * 86_400_000).replace(/T.*/, '');
+    case 'timestamp':
+      return timestampText(integerAt(vector, row));
+    case 'blob':
+      return asBuffer(bytesAt(vector, row)).toString('base64');
+    default:
+      return textAt(vector, row);
+  }
+}
+
+const STRING_OR_NON_FINITE = /"[^"\\]*(?:\\.[^"\\]*)*"|-?Infinity|NaN/g;
+
+/** JSON has no NaN or infinity, so those are written as strings, as Spark writes them. */
+export function valueJson(type: ColumnType, vector: Vector, row: number): string {
+  if (vector.nulls[row] !== 0) return 'null';
+  const text = valueText(type, vector, row);
+  switch (type.kind) {
+    case 'boolean':
+    case 'integer':
+    case 'decimal':
+      return text;
+    case 'double':
+      return Number.isFinite(vector.doubles[row]) ? text : `"${text}"`;
+    case 'json':
+      return text.replace(STRING_OR_NON_FINITE, (token) => (token.startsWith('"') ? token : `"${token}"`));
+    default:
+      return JSON.stringify(text);
+  }
+}
+
+/** Makes a function that writes a row as one JSON object, after any constant `labels`. */
+export function jsonRowWriter(
+  columns: readonly Column[],
+  labels: Readonly<Record<string, string>> = {},
+): (frame: Frame, row: number) => string {
+  const opening = JSON.stringify(labels).slice(0, -1);
+  const keys = columns.map(
+    ({ name }, index) => `${index > 0 || opening.length > 1 ? ',' : ''}${JSON.stringify(name)}:`,
+  );
+  return (frame, row) => {
+    let json = opening;
+    for (let column = 0; column < keys.length; column++) {
+      json += keys[column] + valueJson(columns[column].type, frame.vectors[column], row);
+    }
+    return `${json}}`;
+  };
+}
+
+const LINES_PER_PIECE = 4096;
+
+/** The frame as JSON lines, in pieces small enough for a string. */
+export function* jsonLines(
+  columns: readonly Column[],
+  frame: Frame,
+  labels?: Record<string, string>,
+): Generator<string> {
+  const write = jsonRowWriter(columns, labels);
+  for (let start = 0; start < frame.rowCount; start += LINES_PER_PIECE) {
+    let piece = '';
+    for (let row = start; row < Math.min(frame.rowCount, start + LINES_PER_PIECE); row++)
+      piece += `${write(frame, row)}\n`;
+    yield piece;
+  }
+}

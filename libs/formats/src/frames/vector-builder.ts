@@ -1,0 +1,156 @@
+import { allRows, type Cell, type Frame, type Storage, storeInt64, type Vector, WORDS_PER_VALUE } from './vector.ts';
+
+type NumberArray = Uint8Array | Int32Array | Float64Array;
+
+/** A copy of `array` with room for `length` items, or `array` itself if it has the room. */
+export function withRoom<T extends NumberArray>(array: T, length: number): T {
+  if (array.length >= length) return array;
+  const larger = new (array.constructor as new (length: number) => T)(Math.max(length, array.length * 2));
+  larger.set(array);
+  return larger;
+}
+
+const NO_BYTES = new Uint8Array(0);
+const NO_WORDS = new Int32Array(0);
+const NO_DOUBLES = new Float64Array(0);
+/** Below this, a loop beats making the view that `set` needs. */
+const SHORT_COPY_BYTES = 48;
+
+/** A vector that grows. Hot loops reserve room and then write to its arrays directly. */
+export class VectorBuilder implements Vector {
+  nulls: Uint8Array = NO_BYTES;
+  words: Int32Array = NO_WORDS;
+  doubles: Float64Array = NO_DOUBLES;
+  offsets: Int32Array = NO_WORDS;
+  bytes: Uint8Array = NO_BYTES;
+  length = 0;
+  private readonly width: number;
+
+  constructor(
+    readonly storage: Storage,
+    capacity = 4,
+  ) {
+    this.width = WORDS_PER_VALUE[storage];
+    this.reserveRows(Math.max(1, capacity));
+  }
+
+  /** Makes room for `count` more rows. */
+  reserveRows(count: number): void {
+    if (this.length + count <= this.nulls.length) return;
+    this.nulls = withRoom(this.nulls, this.length + count);
+    if (this.width === 0) {
+      this.offsets = withRoom(this.offsets, this.nulls.length + 1);
+      return;
+    }
+    this.words = withRoom(this.words, this.nulls.length * this.width);
+    if (this.storage === 'float64') this.doubles = new Float64Array(this.words.buffer);
+  }
+
+  /** Makes room for `count` more bytes of text. */
+  reserveBytes(count: number): void {
+    this.bytes = withRoom(this.bytes, this.offsets[this.length] + count);
+  }
+
+  appendNull(): void {
+    const row = this.addRow(1);
+    if (this.width === 0) this.offsets[row + 1] = this.offsets[row];
+    else for (let word = row * this.width; word < (row + 1) * this.width; word++) this.words[word] = 0;
+  }
+
+  /** Appends NULLs until there are `length` rows. */
+  padTo(length: number): void {
+    while (this.length < length) this.appendNull();
+  }
+
+  appendInteger(value: number | bigint): void {
+    const at = this.addRow(0) * this.width;
+    if (typeof value === 'bigint') {
+      for (let word = 0; word < this.width; word++) {
+        this.words[at + word] = Number(BigInt.asIntN(32, value >> BigInt(32 * word)));
+      }
+      return;
+    }
+    storeInt64(this.words, at, value);
+    if (this.width === 4) this.words[at + 2] = this.words[at + 3] = value < 0 ? -1 : 0;
+  }
+
+  appendDouble(value: number): void {
+    const row = this.addRow(0);
+    this.doubles[row] = value;
+  }
+
+  appendBytes(source: Uint8Array, start = 0, end = source.length): void {
+    this.reserveBytes(end - start);
+    const row = this.addRow(0);
+    const bytes = this.bytes;
+    let at = this.offsets[row];
+    this.offsets[row + 1] = at + end - start;
+    if (end - start > SHORT_COPY_BYTES) bytes.set(source.subarray(start, end), at);
+    else for (let from = start; from < end; from++) bytes[at++] = source[from];
+  }
+
+  /** Appends a stored value, or text as UTF-8. */
+  append(value: Cell | string): void {
+    if (value === null) this.appendNull();
+    else if (typeof value === 'string') this.appendBytes(Buffer.from(value));
+    else if (typeof value === 'object') this.appendBytes(value);
+    else if (this.storage === 'float64') this.appendDouble(Number(value));
+    else this.appendInteger(value);
+  }
+
+  appendFrom(source: Vector, sourceRow: number): void {
+    const width = this.width;
+    if (source.nulls[sourceRow] !== 0) this.appendNull();
+    else if (width === 0) this.appendBytes(source.bytes, source.offsets[sourceRow], source.offsets[sourceRow + 1]);
+    else {
+      const at = this.addRow(0) * width;
+      for (let word = 0; word < width; word++) this.words[at + word] = source.words[sourceRow * width + word];
+    }
+  }
+
+  private addRow(isNull: 0 | 1): number {
+    if (this.length === this.nulls.length) this.reserveRows(1);
+    this.nulls[this.length] = isNull;
+    return this.length++;
+  }
+}
+
+export function vectorOf(storage: Storage, values: Iterable<Cell | string>): Vector {
+  const builder = new VectorBuilder(storage);
+  for (const value of values) builder.append(value);
+  return builder;
+}
+
+/** A copy of the given rows, in the given order. */
+export function takeVector(vector: Vector, rows: Int32Array): Vector {
+  const builder = new VectorBuilder(vector.storage, rows.length);
+  for (let index = 0; index < rows.length; index++) builder.appendFrom(vector, rows[index]);
+  return builder;
+}
+
+export function takeRows(frame: Frame, rows: Int32Array): Frame {
+  return { rowCount: rows.length, vectors: frame.vectors.map((vector) => takeVector(vector, rows)) };
+}
+
+/** Collects rows from other frames into one. */
+export class FrameBuilder implements Frame {
+  readonly vectors: VectorBuilder[];
+  rowCount = 0;
+
+  constructor(storages: readonly Storage[]) {
+    this.vectors = storages.map((storage) => new VectorBuilder(storage));
+  }
+
+  appendRows(frame: Frame, rows: Int32Array = allRows(frame.rowCount)): void {
+    for (const [column, builder] of this.vectors.entries()) {
+      builder.reserveRows(rows.length);
+      for (let index = 0; index < rows.length; index++) builder.appendFrom(frame.vectors[column], rows[index]);
+    }
+    this.rowCount += rows.length;
+  }
+
+  appendValues(values: readonly (Cell | string)[]): void {
+    for (const [column, builder] of this.vectors.entries()) builder.append(values[column]);
+    this.rowCount++;
+  }
+}

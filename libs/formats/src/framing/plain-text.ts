@@ -1,0 +1,89 @@
+// From the bytes of a file or stream to UTF-8 whose lines end with a newline.
+
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { codeOf, messageOf } from '@tidemark/common';
+import { type Chunks, peek } from './chunks.ts';
+
+/** The input cannot be read past this point, though what came before is good. */
+export class DamagedInputError extends Error {}
+
+const INFLATE_CHUNK_BYTES = 256 << 10;
+const MAX_SNIFF_BYTES = 64 << 10;
+
+const FOREIGN_FORMATS: readonly (readonly [magic: string, name: string])[] = [
+  ['504b0304', 'a ZIP archive or a spreadsheet'],
+  ['5041523115', 'Parquet'],
+  ['28b52ffd', 'Zstandard data'],
+  ['fd377a58', 'XZ data'],
+  ['fffe0000', 'UTF-32 text'],
+  ['0000feff', 'UTF-32 text'],
+];
+
+async function* inflated(chunks: Chunks): AsyncGenerator<Buffer> {
+  try {
+    const copies = mapped(chunks, (chunk) => Buffer.from(chunk));
+    // The failure of either stream reaches the reader of the last.
+    yield* pipeline(
+      Readable.from(copies, { highWaterMark: 1 }),
+      createGunzip({ chunkSize: INFLATE_CHUNK_BYTES }),
+      () => {},
+    );
+  } catch (error) {
+    if (!codeOf(error)?.startsWith('Z_')) throw error;
+    throw new DamagedInputError(`the gzip data is damaged or cut short (${messageOf(error)})`);
+  }
+}
+
+async function* transcoded(chunks: Chunks, encoding: string): AsyncGenerator<Buffer> {
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  try {
+    for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+    yield Buffer.from(decoder.decode());
+  } catch (error) {
+    if (codeOf(error) !== 'ERR_ENCODING_INVALID_ENCODED_DATA') throw error;
+    throw new DamagedInputError(`the text is not valid ${encoding}; check \`encoding\` on the source`);
+  }
+}
+
+async function* mapped(chunks: Chunks, change: (chunk: Buffer, index: number) => Buffer): AsyncGenerator<Buffer> {
+  let index = 0;
+  for await (const chunk of chunks) yield change(chunk, index++);
+}
+
+function hasMagic(head: Buffer): boolean {
+  return head.length >= 5 || head.includes(10);
+}
+
+function asUtf8(head: Buffer, chunks: Chunks, encoding: string | undefined): Chunks {
+  const magic = head.toString('hex', 0, 5);
+  const foreign = FOREIGN_FORMATS.find(([prefix]) => magic.startsWith(prefix));
+  if (foreign) {
+    return mapped(chunks, () => {
+      throw new DamagedInputError(`this is ${foreign[1]}; give it as plain or gzipped UTF-8 text`);
+    });
+  }
+  if (magic.startsWith('efbbbf')) return mapped(chunks, (chunk, index) => (index === 0 ? chunk.subarray(3) : chunk));
+  if (/^(fffe|(?!00)..00(?!00)..00)/.test(magic)) return transcoded(chunks, 'utf-16le');
+  if (/^(feff|00(?!00)..00(?!00)..)/.test(magic)) return transcoded(chunks, 'utf-16be');
+  return encoding === undefined || encoding === 'utf-8' ? chunks : transcoded(chunks, encoding);
+}
+
+function returnsToNewlines(chunk: Buffer): Buffer {
+  const copy = Buffer.from(chunk);
+  for (let at = copy.indexOf(13); at >= 0; at = copy.indexOf(13, at + 1)) copy[at] = 10;
+  return copy;
+}
+
+/** Undoes gzip, byte-order marks, other encodings, and lines that end with a bare carriage return. */
+export async function plainText(input: Chunks, encoding: string | undefined): Promise<Chunks> {
+  const raw = await peek(input, hasMagic);
+  const bytes = raw.head.toString('hex', 0, 2) === '1f8b' ? await peek(inflated(raw.chunks), hasMagic) : raw;
+  const text = await peek(
+    asUtf8(bytes.head, bytes.chunks, encoding),
+    (head) => head.includes(10) || head.length >= MAX_SNIFF_BYTES,
+  );
+  const sniffed = text.head.subarray(0, MAX_SNIFF_BYTES);
+  const hasBareReturns = !sniffed.includes(10) && sniffed.subarray(0, MAX_SNIFF_BYTES - 1).includes(13);
+  return hasBareReturns ? mapped(text.chunks, returnsToNewlines) : text.chunks;
+}

@@ -1,0 +1,52 @@
+import type { ColumnConfig, FormatConfig } from '@tidemark/pipeline';
+import { type Block, countLines, type Layout } from '../block.ts';
+import { findCsvStart, MAX_HEADER_LINES } from '../csv/header.ts';
+import { BlockCutter } from './block-cutter.ts';
+import { type Chunks, peek } from './chunks.ts';
+import { isJsonDocument, oneRecordPerLine } from './json-document.ts';
+import { plainText } from './plain-text.ts';
+
+const MAX_HEADER_BYTES = 1 << 20;
+
+interface Framing {
+  layout: Layout;
+  chunks: Chunks;
+  headerLines: number;
+}
+
+async function csvFraming(text: Chunks, format: FormatConfig, columns: readonly ColumnConfig[]): Promise<Framing> {
+  const wholeLines = (head: Buffer): Buffer => head.subarray(0, head.lastIndexOf(10) + 1);
+  const isEnough = (head: Buffer): boolean =>
+    head.length >= MAX_HEADER_BYTES ||
+    countLines(head) >= MAX_HEADER_LINES ||
+    findCsvStart(wholeLines(head), format, columns).matchedColumns === columns.length;
+  const { head, chunks } = await peek(text, isEnough);
+  const lines = isEnough(head) ? wholeLines(head) : Buffer.concat([head, Buffer.from('\n')]);
+  const { layout, headerBytes } = findCsvStart(lines, format, columns);
+  return { layout, chunks, headerLines: countLines(lines, 0, headerBytes) };
+}
+
+async function framingOf(text: Chunks, format: FormatConfig, columns: readonly ColumnConfig[]): Promise<Framing> {
+  if (format.type === 'text') return { layout: { type: 'text' }, chunks: text, headerLines: 0 };
+  if (format.type === 'csv') return csvFraming(text, format, columns);
+  const { head, chunks } = await peek(text, (bytes) => isJsonDocument(bytes) !== undefined);
+  return isJsonDocument(head)
+    ? { layout: { type: 'json-document' }, chunks: oneRecordPerLine(chunks), headerLines: 0 }
+    : { layout: { type: 'json' }, chunks, headerLines: 0 };
+}
+
+/**
+ * Streams one input (a file, a pipe, a request body) as blocks, leaving out its first `linesRead` lines.
+ * In a JSON document, each record counts as one line. Throws DamagedInputError where it can read no further.
+ */
+export async function* readBlocks(
+  input: Chunks,
+  format: FormatConfig,
+  columns: readonly ColumnConfig[],
+  linesRead = 0,
+): AsyncGenerator<Block> {
+  const { layout, chunks, headerLines } = await framingOf(await plainText(input, format.encoding), format, columns);
+  const cutter = new BlockCutter(layout, Math.max(headerLines, linesRead));
+  for await (const chunk of chunks) yield* cutter.push(chunk);
+  yield* cutter.end();
+}

@@ -1,0 +1,13 @@
+export { type Block, blockOf, type Layout, recycleBlockBuffer } from './block.ts';
+export { BlockDecoder, type DecodedBlock, type RejectedRecord } from './block-decoder.ts';
+export * from './frames/column-type.ts';
+export * from './frames/envelope.ts';
+export { aligned, CorruptDataError, decodeFrame, encodeFrame, frameSizeBytes } from './frames/frame-codec.ts';
+export * from './frames/render.ts';
+export * from './frames/vector.ts';
+export * from './frames/vector-builder.ts';
+export type { Chunks } from './framing/chunks.ts';
+export { DamagedInputError } from './framing/plain-text.ts';
+export { readBlocks } from './framing/read-blocks.ts';
+export type { EventSchema } from './values/event-rules.ts';
+export { Zone } from './values/zone.ts';

@@ -1,0 +1,77 @@
+// What makes an event out of the texts of its fields. Every general decoder ends here.
+
+import { formatInstant, quoted } from '@tidemark/common';
+import type { ColumnConfig } from '@tidemark/pipeline';
+import { parseBoolean, parseDecimal, parseDouble, parseLong, Unreadable } from './numbers.ts';
+import { timestampParser } from './timestamps.ts';
+import { Zone } from './zone.ts';
+
+/** All that decoding needs to know of a pipeline. Plain data, so that it can be sent to a thread. */
+export interface EventSchema {
+  columns: readonly ColumnConfig[];
+  /** The index of the event-time column, or -1. */
+  timeColumn: number;
+  zone: string;
+}
+
+export type FieldValue = string | number | bigint | null;
+
+/** The years 1700 to 2200: within them, microseconds are exact in a double, with room for windows and delays. */
+export const MIN_EVENT_MICROS = -8_520_336_000_000_000;
+export const MAX_EVENT_MICROS = 7_258_118_400_000_000;
+
+/** The form in which field names match when they do not match exactly. */
+export function foldedName(name: string): string {
+  return name.trim().toLowerCase();
+}
+
+function valueParser(column: ColumnConfig, zone: Zone): (text: string) => FieldValue | Unreadable {
+  const { type } = column;
+  if (type.name === 'string') return (text) => text;
+  const parse =
+    type.name === 'decimal'
+      ? (text: string) => parseDecimal(text, type.precision, type.scale)
+      : { long: parseLong, double: parseDouble, boolean: parseBoolean, timestamp: timestampParser(column, zone) }[
+          type.name
+        ];
+  return (text) => (text.trim() === '' ? null : parse(text.trim()));
+}
+
+export class EventRules {
+  readonly zone: Zone;
+  private readonly parsers: ((text: string) => FieldValue | Unreadable)[];
+
+  constructor(readonly schema: EventSchema) {
+    this.zone = new Zone(schema.zone);
+    this.parsers = schema.columns.map((column) => valueParser(column, this.zone));
+  }
+
+  isRequired(column: number): boolean {
+    return this.schema.columns[column].required || column === this.schema.timeColumn;
+  }
+
+  /** The event's values, or the reason to reject it. */
+  valuesOf(texts: readonly (string | null)[], latestMicros: number): FieldValue[] | string {
+    const values: FieldValue[] = [];
+    for (const [index, column] of this.schema.columns.entries()) {
+      const text = texts[index];
+      const value = text === null ? null : this.parsers[index](text);
+      if (value instanceof Unreadable) return `${column.name}: ${quoted(text ?? '')} ${value.reason}`;
+      if (value === null && this.isRequired(index)) {
+        return `${column.name}: ${index === this.schema.timeColumn ? 'the event time' : 'a required value'} is missing`;
+      }
+      values.push(value);
+    }
+    return this.timeFault(values, latestMicros) ?? values;
+  }
+
+  private timeFault(values: readonly FieldValue[], latestMicros: number): string | undefined {
+    const { columns, timeColumn } = this.schema;
+    if (timeColumn < 0) return undefined;
+    const micros = Number(values[timeColumn]);
+    const name = columns[timeColumn].name;
+    if (micros > latestMicros) return `${name}: ${formatInstant(micros)} is further ahead of the clock than max_future`;
+    const isInRange = micros >= MIN_EVENT_MICROS && micros <= MAX_EVENT_MICROS;
+    return isInRange ? undefined : `${name}: ${formatInstant(micros)} is outside the years 1700 to 2200`;
+  }
+}
