@@ -1,0 +1,72 @@
+import { floorTo } from '@tidemark/common';
+import {
+  type ColumnType,
+  compareBytes,
+  compareDoubles,
+  int64AsNumber,
+  integerAt,
+  type Vector,
+  type VectorBuilder,
+} from '@tidemark/formats';
+import { type BoundOperator, NotCompiled } from './bound.ts';
+import { Code, rangeOf, type Slot } from './code.ts';
+import { ExpressionEmitter } from './expression-emitter.ts';
+import * as runtime from './runtime.ts';
+
+/**
+ * Computes an expression for `rows`, which ascend, each into the same row of `out`. Rows that it leaves to DuckDB
+ * go to `declined`, and their number is returned.
+ */
+export type Kernel = (inputs: readonly Vector[], rows: Int32Array, out: VectorBuilder, declined: Int32Array) => number;
+
+const HELPERS = {
+  ...runtime,
+  floorTo,
+  compareBytes,
+  compareDoubles,
+  int64AsNumber,
+  integerAt,
+  NO_BYTES: new Uint8Array(0),
+};
+/** V8 does not optimise functions much larger than this, and DuckDB is then the faster. */
+const MAX_STATEMENTS = 2000;
+
+function appendCode(result: Slot, type: ColumnType): string {
+  if (type.storage === 'bytes') return `out.appendBytes(${rangeOf(result)});`;
+  return type.storage === 'float64' ? `out.appendDouble(${result.value});` : `out.appendInteger(${result.value});`;
+}
+
+/** Compiles the plan of `SELECT expression FROM rows`, or says what in it has no compiled form. */
+export function compileKernel(plan: BoundOperator | undefined, type: ColumnType): Kernel | string {
+  const scan = plan?.children[0];
+  if (!plan?.expressions || scan?.type !== 'LOGICAL_GET') return 'its form';
+  const code = new Code();
+  const emitter = new ExpressionEmitter(code, scan.column_indexes?.map(({ index }) => index) ?? []);
+  let result: Slot;
+  try {
+    result = emitter.emit(plan.expressions[0]);
+  } catch (error) {
+    if (error instanceof NotCompiled) return error.message;
+    throw error;
+  }
+  if (code.statements.length > MAX_STATEMENTS) return 'its size';
+
+  const inputs = [...emitter.reads].map(
+    (i) =>
+      `const { nulls: nulls${i}, words: words${i}, doubles: doubles${i}, offsets: offsets${i}, bytes: bytes${i} } = inputs[${i}];`,
+  );
+  const source = `'use strict';
+    const { ${Object.keys(HELPERS).join(', ')} } = helpers;
+    const [${code.constants.map((_, index) => `constant${index}`).join(', ')}] = constants;
+    return function kernel(inputs, rows, out, declined) {
+      ${inputs.join('\n')}
+      let declinedCount = 0;
+      for (let index = 0; index < rows.length; index++) {
+        const row = rows[index];
+        ${code.statements.join('\n')}
+        if (!${result.isNull}) { out.padTo(row); ${appendCode(result, type)} }
+      }
+      return declinedCount;
+    };`;
+  return new Function('helpers', 'constants', source)(HELPERS, code.constants) as Kernel;
+}

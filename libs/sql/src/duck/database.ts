@@ -1,0 +1,146 @@
+import { randomUUID } from 'node:crypto';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { type DuckDBConnection, DuckDBDataChunk, DuckDBInstance, type JS } from '@duckdb/node-api';
+import { messageOf } from '@tidemark/common';
+import { allRows, type Column, type Frame, FrameBuilder, storagesOf } from '@tidemark/formats';
+import { CHUNK_ROWS, readChunkColumn, writeChunkColumn } from './chunks.ts';
+import { quoteName } from './quote.ts';
+import { fromWire, toWire, typeFromDuck, wireType } from './types.ts';
+
+/** DuckDB's message, without the excerpt of SQL that we generated and the user never saw. */
+export function duckMessage(error: unknown): string {
+  return messageOf(error)
+    .replace(/\s*\nLINE \d+:[\s\S]*/, '')
+    .trim();
+}
+
+/** Whether DuckDB failed on a value, such as an overflow or a bad cast, and not on the machine or the SQL. */
+export function isValueError(error: unknown): boolean {
+  return /^(Conversion|Out of Range|Invalid Input|Divide by Zero) Error/.test(messageOf(error));
+}
+
+/** One connection, with temporary tables of its own. It serves one caller at a time. */
+export class Session {
+  constructor(readonly connection: DuckDBConnection) {}
+
+  async run(sql: string): Promise<void> {
+    await this.connection.run(sql);
+  }
+
+  async rows(sql: string, parameters?: string[]): Promise<JS[][]> {
+    return (await this.connection.runAndReadAll(sql, parameters)).getRowsJS();
+  }
+
+  /** Binds a query without running it. */
+  async describe(sql: string): Promise<Column[]> {
+    const statement = await this.connection.prepare(sql);
+    try {
+      return Array.from({ length: statement.columnCount }, (_, index) => ({
+        name: statement.columnName(index),
+        type: typeFromDuck(statement.columnType(index)),
+      }));
+    } finally {
+      statement.destroySync();
+    }
+  }
+
+  /** The rows of a query whose columns have these types, in its order. */
+  async read(sql: string, columns: readonly Column[]): Promise<Frame> {
+    const frame = new FrameBuilder(storagesOf(columns));
+    const result = await this.connection.run(Session.onWire(sql, columns));
+    for (let index = 0; index < result.chunkCount; index++) Session.appendChunk(result.getChunk(index), columns, frame);
+    return frame;
+  }
+
+  /** As `read`, a frame at a time, for results of any size. */
+  async *stream(sql: string, columns: readonly Column[]): AsyncGenerator<Frame> {
+    const result = await this.connection.stream(Session.onWire(sql, columns));
+    for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
+      const frame = new FrameBuilder(storagesOf(columns));
+      Session.appendChunk(chunk, columns, frame);
+      yield frame;
+    }
+  }
+
+  /** Makes `name` a temporary table of these frames. `rows` picks the same rows from each. */
+  async load(
+    name: string,
+    columns: readonly Column[],
+    frames: Iterable<Frame> | AsyncIterable<Frame>,
+    rows?: Int32Array,
+  ): Promise<void> {
+    const needsCasts = columns.some(({ type }) => wireType(type) !== type.sql);
+    const target = needsCasts ? '__wire' : name;
+    const definitions = columns.map((column) => `${quoteName(column.name)} ${wireType(column.type)}`);
+    await this.run(`CREATE OR REPLACE TEMP TABLE ${quoteName(target)} (${definitions.join(', ')})`);
+    const appender = await this.connection.createAppender(target, 'main', 'temp');
+    try {
+      const chunk = DuckDBDataChunk.create(columns.map((_, index) => appender.columnType(index)));
+      for await (const frame of frames) {
+        const chosen = rows ?? allRows(frame.rowCount);
+        for (let start = 0; start < chosen.length; start += CHUNK_ROWS) {
+          const slice = chosen.subarray(start, start + CHUNK_ROWS);
+          chunk.reset();
+          chunk.rowCount = slice.length;
+          for (const [index, { type }] of columns.entries())
+            writeChunkColumn(chunk.chunk, index, type, frame.vectors[index], slice);
+          appender.appendDataChunk(chunk);
+        }
+      }
+    } finally {
+      appender.closeSync();
+    }
+    if (!needsCasts) return;
+    const casts = columns.map(
+      (column) => `${fromWire(quoteName(column.name), column.type)} AS ${quoteName(column.name)}`,
+    );
+    await this.run(
+      `CREATE OR REPLACE TEMP TABLE ${quoteName(name)} AS SELECT ${casts.join(', ')} FROM __wire; DROP TABLE __wire`,
+    );
+  }
+
+  private static onWire(sql: string, columns: readonly Column[]): string {
+    return `SELECT ${columns.map(({ type }, index) => toWire(`#${index + 1}`, type)).join(', ')} FROM (${sql}\n)`;
+  }
+
+  private static appendChunk(
+    { chunk, rowCount }: DuckDBDataChunk,
+    columns: readonly Column[],
+    frame: FrameBuilder,
+  ): void {
+    for (const [index, { type }] of columns.entries()) readChunkColumn(chunk, index, type, frame.vectors[index]);
+    frame.rowCount += rowCount;
+  }
+}
+
+/** An in-memory DuckDB that works in UTC and downloads nothing. */
+export class Database {
+  private readonly sessions: Session[] = [];
+
+  private constructor(private readonly instance: DuckDBInstance) {}
+
+  /** One thread by default: the work comes in small pieces, and its order stays the same from run to run. */
+  static async open(settings: Record<string, string> = {}): Promise<Database> {
+    const instance = await DuckDBInstance.create(':memory:', {
+      threads: '1',
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      temp_directory: join(tmpdir(), `tidemark-${randomUUID()}`),
+      ...settings,
+    });
+    return new Database(instance);
+  }
+
+  async session(): Promise<Session> {
+    const session = new Session(await this.instance.connect());
+    this.sessions.push(session);
+    await session.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
+    return session;
+  }
+
+  close(): void {
+    for (const session of this.sessions) session.connection.closeSync();
+    this.instance.closeSync();
+  }
+}

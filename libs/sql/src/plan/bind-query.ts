@@ -1,0 +1,75 @@
+// From a query's text to its levels, checked by DuckDB's parser and binder.
+
+import { quoted } from '@tidemark/common';
+import type { Column } from '@tidemark/formats';
+import { bindable } from './aggregates.ts';
+import { type Expression, findAll, type SelectNode, select } from './ast.ts';
+import type { Binder } from './binder.ts';
+import { chainOf, windowOf } from './chain.ts';
+import { WINDOW_COLUMNS } from './finish.ts';
+import { type Level, levelOf } from './level.ts';
+import { Refusal } from './refusal.ts';
+import type { WindowPlan } from './types.ts';
+
+const STAR: Expression = { class: 'STAR', type: 'STAR', alias: '' };
+
+export interface BoundQuery {
+  levels: Level[];
+  window?: WindowPlan;
+  inputs: Column[];
+  output: Column[];
+}
+
+/** The bound plan shows what macros and keywords such as current_date call. */
+async function checkRepeatable(node: SelectNode, binder: Binder): Promise<void> {
+  const plan = JSON.stringify((await binder.boundPlan(await binder.print(node), false)) ?? '');
+  const bound = Array.from(plan.matchAll(/"name":"(\w+)","arguments"/g), ([, name]) => name);
+  const [written] = findAll(node, (part) => binder.unstableNames.has(part.function_name ?? ''));
+  const name = written?.function_name ?? bound.find((called) => binder.unstableNames.has(called));
+  if (name === undefined) return;
+  const remedy = 'Compute it from the event: use its time or window_end for the clock, and hash(...) for chance.';
+  throw new Refusal(`calls ${name}(), which would give another answer in a replay.`, remedy, written);
+}
+
+function checkNames(output: readonly Column[]): void {
+  const names = output.map(({ name }) => name.toLowerCase());
+  const repeated = output.find((_, index) => names.indexOf(names[index]) !== index);
+  if (repeated) throw new Refusal(`has two columns named ${quoted(repeated.name)}.`, 'Rename one with AS.');
+  const reserved = output.find(({ name }) => name.startsWith('__'));
+  if (reserved)
+    throw new Refusal(
+      `has a column named ${quoted(reserved.name)}.`,
+      'Names that begin with `__` are reserved; rename it.',
+    );
+}
+
+export async function bindQuery(
+  sql: string,
+  events: Column[],
+  hasEventTime: boolean,
+  binder: Binder,
+): Promise<BoundQuery> {
+  const { nodes, windowCall } = chainOf(await binder.parse(sql));
+  if (windowCall && !hasEventTime) {
+    const example = events.find(({ type }) => type.kind === 'timestamp')?.name ?? 'event_time';
+    const remedy = `Add \`time: { column: ${example}, watermark: 5m }\`.`;
+    throw new Refusal('uses a window, but the pipeline has no event time.', remedy, windowCall);
+  }
+  const window = windowCall && (await windowOf(windowCall, binder));
+  const outermost = bindable(nodes[nodes.length - 1]);
+  const output = await binder.describe(outermost);
+  checkNames(output);
+  await checkRepeatable(outermost, binder);
+
+  const inputs = window ? [...events, ...WINDOW_COLUMNS] : events;
+  const levels: Level[] = [];
+  let names = inputs.map(({ name }) => name);
+  for (const [index, node] of nodes.entries()) {
+    const reader = nodes[index + 1];
+    const columns = reader ? await binder.describe(bindable(select([STAR], reader.from_table))) : output;
+    const outputs = columns.map(({ name }) => name);
+    levels.push(levelOf(node, names, outputs, binder.isAggregate));
+    names = outputs;
+  }
+  return { levels, window, inputs, output };
+}

@@ -1,0 +1,80 @@
+// Splits the level that aggregates into its keys, its aggregates, and a level that reads the resulting groups.
+
+import { planAggregate } from './aggregates.ts';
+import { column, type Expression, identityOf, rewrite, withAlias } from './ast.ts';
+import type { Binder } from './binder.ts';
+import { type GroupColumn, WINDOW_COLUMNS } from './finish.ts';
+import { inputName, type Level } from './level.ts';
+import type { RowExpressions } from './row-expressions.ts';
+import type { AggregatePlan } from './types.ts';
+
+export interface Grouping {
+  keys: number[];
+  aggregates: AggregatePlan[];
+  columns: GroupColumn[];
+  reader: Level;
+  /** Whether the window is one of the keys. */
+  hasWindowKey: boolean;
+}
+
+/** `inline` rewrites an expression over the level's inputs into one over the event. */
+export async function planGrouping(
+  level: Level,
+  inline: (expression: Expression) => Expression,
+  isWindowed: boolean,
+  rows: RowExpressions,
+  binder: Binder,
+): Promise<Grouping> {
+  const isWindowKey = (key: Expression): boolean =>
+    isWindowed && WINDOW_COLUMNS.some(({ name }) => name === inputName(inline(key)));
+  const hasWindowKey = (level.groupBy ?? []).some(isWindowKey);
+  const columns: GroupColumn[] = hasWindowKey
+    ? [
+        { ...WINDOW_COLUMNS[0], name: '__window_start', origin: { from: 'window_start' } },
+        { ...WINDOW_COLUMNS[1], name: '__window_end', origin: { from: 'window_end' } },
+      ]
+    : [];
+  const replacements = new Map<string, string>();
+
+  const keys: number[] = [];
+  for (const key of level.groupBy ?? []) {
+    if (isWindowKey(key)) {
+      replacements.set(identityOf(key), `__${inputName(inline(key))}`);
+      continue;
+    }
+    const value = await rows.addValue(inline(key));
+    if (!keys.includes(value)) {
+      columns.push({
+        name: `__key${keys.length}`,
+        type: rows.values[value].type,
+        origin: { from: 'key', index: keys.length },
+      });
+      keys.push(value);
+    }
+    replacements.set(identityOf(key), `__key${keys.indexOf(value)}`);
+  }
+
+  const calls: Expression[] = [];
+  const { items, having, qualify, modifiers } = level;
+  const clauses = rewrite({ items, where: having, qualify, modifiers }, (expression) => {
+    const identity = identityOf(expression);
+    if (binder.isAggregate(expression) && !replacements.has(identity)) {
+      replacements.set(identity, `__aggregate${calls.push(expression) - 1}`);
+    }
+    const name = replacements.get(identity);
+    return name === undefined ? undefined : withAlias(column(name), expression.alias ?? '');
+  });
+
+  const aggregates: AggregatePlan[] = [];
+  for (const [index, aggregate] of calls.entries()) {
+    aggregates.push(await planAggregate(inline(aggregate), rows, binder));
+    columns.push({ name: `__aggregate${index}`, type: aggregates[index].type, origin: { from: 'aggregate', index } });
+  }
+  return {
+    keys,
+    aggregates,
+    columns,
+    hasWindowKey,
+    reader: { ...clauses, inputs: columns.map(({ name }) => name), having: null },
+  };
+}

@@ -1,0 +1,76 @@
+import { type Frame, type Vector, VectorBuilder } from '@tidemark/formats';
+import type { Session } from './duck/database.ts';
+import { DuckEvaluation, type RowFailure } from './duck-evaluation.ts';
+import type { QueryPlan, RowExpression } from './plan/types.ts';
+
+export interface RowResults {
+  /** The rows that passed every filter and on which nothing failed. */
+  rows: Int32Array;
+  /** The query's `values`. They line up with the input, and only `rows` are meaningful. */
+  values: Vector[];
+  failures: RowFailure[];
+}
+
+/** `base` with the consecutive `patch` values put in at `rows`. */
+function patched(base: Vector, rowCount: number, rows: Int32Array, patch: Vector): Vector {
+  const merged = new VectorBuilder(base.storage, rowCount);
+  for (let row = 0, next = 0; row < rowCount; row++) {
+    if (next < rows.length && rows[next] === row) merged.appendFrom(patch, next++);
+    else merged.appendFrom(base, row);
+  }
+  return merged;
+}
+
+function rowsWhereTrue(rows: Int32Array, { nulls, words }: Vector): Int32Array {
+  const passing = new Int32Array(rows.length);
+  let count = 0;
+  for (let index = 0; index < rows.length; index++) {
+    const row = rows[index];
+    if (nulls[row] === 0 && words[row * 2] !== 0) passing[count++] = row;
+  }
+  return passing.subarray(0, count);
+}
+
+/** Applies a query's filters and scalar expressions to frames. The same input always gives the same results. */
+export class RowProgram {
+  constructor(
+    private readonly plan: Pick<QueryPlan, 'inputs' | 'filters' | 'values'>,
+    private readonly session: Session,
+  ) {}
+
+  /** `input` has the plan's `inputs`, and `rows` ascend. */
+  async run(input: Frame, rows: Int32Array): Promise<RowResults> {
+    const results: RowResults = { rows, values: [], failures: [] };
+    for (const filter of this.plan.filters) {
+      const verdicts = await this.evaluate(filter, input, results);
+      results.rows = rowsWhereTrue(results.rows, verdicts);
+    }
+    for (const value of this.plan.values) results.values.push(await this.evaluate(value, input, results));
+    results.failures.sort((a, b) => a.row - b.row);
+    return results;
+  }
+
+  /** Moves the rows on which the expression fails from `results.rows` to `results.failures`. */
+  private async evaluate(expression: RowExpression, input: Frame, results: RowResults): Promise<Vector> {
+    const { evaluation } = expression;
+    if (evaluation.by === 'column') return input.vectors[expression.reads[0]];
+
+    const values = new VectorBuilder(expression.type.storage, input.rowCount);
+    let remaining = results.rows;
+    if (evaluation.by === 'kernel') {
+      const declined = new Int32Array(remaining.length);
+      remaining = declined.subarray(0, evaluation.kernel(input.vectors, remaining, values, declined));
+    }
+    values.padTo(input.rowCount);
+    if (remaining.length === 0) return values;
+
+    const fallback = new DuckEvaluation(this.session, expression, this.plan.inputs, input.vectors);
+    const patch = await fallback.values(remaining);
+    if (fallback.failures.length > 0) {
+      const failed = new Set(fallback.failures.map(({ row }) => row));
+      results.rows = results.rows.filter((row) => !failed.has(row));
+      results.failures = results.failures.concat(fallback.failures);
+    }
+    return patched(values, input.rowCount, remaining, patch);
+  }
+}
