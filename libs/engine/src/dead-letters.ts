@@ -1,0 +1,62 @@
+import {
+  BLOB,
+  bytesAt,
+  type Column,
+  type Frame,
+  FrameBuilder,
+  integerAt,
+  LONG,
+  STRING,
+  storagesOf,
+  textAt,
+} from '@tidemark/formats';
+
+export const DEAD_LETTER_KINDS = ['rejected', 'late', 'failed'] as const;
+
+/** A record that was not a valid event, or an event that some queries did not count. */
+export interface DeadLetter {
+  kind: (typeof DEAD_LETTER_KINDS)[number];
+  /** The queries that did not count it; empty when it was rejected for all. */
+  queries: string[];
+  reason: string;
+  origin: string;
+  line: number;
+  /** A rejected record exactly as it came, or an event as JSON with the schema's names. */
+  event: Uint8Array;
+  header?: string;
+  /** An event's `_position` in the archive. */
+  position?: number;
+}
+
+const COLUMNS: readonly Column[] = [
+  { name: 'kind', type: STRING },
+  { name: 'queries', type: STRING },
+  { name: 'reason', type: STRING },
+  { name: 'origin', type: STRING },
+  { name: 'line', type: LONG },
+  { name: 'event', type: BLOB },
+  { name: 'header', type: STRING },
+  { name: 'position', type: LONG },
+];
+
+export function deadLetterFrame(letters: readonly DeadLetter[]): Frame {
+  const frame = new FrameBuilder(storagesOf(COLUMNS));
+  for (const { kind, queries, reason, origin, line, event, header, position } of letters) {
+    frame.appendValues([kind, queries.join(), reason, origin, line, event, header ?? null, position ?? null]);
+  }
+  return frame;
+}
+
+export function deadLettersOf({ rowCount, vectors }: Frame): DeadLetter[] {
+  const [kinds, queries, reasons, origins, lines, events, headers, positions] = vectors;
+  return Array.from({ length: rowCount }, (_, row) => ({
+    kind: textAt(kinds, row) as DeadLetter['kind'],
+    queries: textAt(queries, row).split(',').filter(Boolean),
+    reason: textAt(reasons, row),
+    origin: textAt(origins, row),
+    line: Number(integerAt(lines, row)),
+    event: bytesAt(events, row),
+    header: headers.nulls[row] ? undefined : textAt(headers, row),
+    position: positions.nulls[row] ? undefined : Number(integerAt(positions, row)),
+  }));
+}

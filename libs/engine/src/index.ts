@@ -1,0 +1,12 @@
+export * from './coordinator.ts';
+export * from './dead-letters.ts';
+export * from './log-entry.ts';
+export * from './partition-processor.ts';
+export * from './results.ts';
+export * from './sealing/finisher.ts';
+export * from './sealing/live-rows.ts';
+export * from './sealing/publication.ts';
+export * from './sealing/row-codec.ts';
+export * from './state/group-table.ts';
+export * from './state-change.ts';
+export { isSealed, sealingWindowOf, windowEndOf, windowStartOf } from './windows.ts';

@@ -1,0 +1,126 @@
+import { allRows, type Frame, frameSizeBytes, jsonRowWriter } from '@tidemark/formats';
+import type { PipelinePlan, Session } from '@tidemark/sql';
+import { type DeadLetter, deadLetterFrame } from './dead-letters.ts';
+import { type EventsEntry, type LogEntry, lineOf } from './log-entry.ts';
+import { QueryProcessor } from './query-processor.ts';
+import { ARCHIVE_COLUMNS, type Output, type Result, STREAMS } from './results.ts';
+import { vectorOver } from './state/accumulator.ts';
+import { COUNTERS, type PartitionProgress, type StateChange } from './state-change.ts';
+import { EventTimes } from './windows.ts';
+
+const LATE_REASONS = { window: 'its window was already sealed', event: 'its time was at or behind the watermark' };
+
+/**
+ * The engine: from a partition's progress and its next log entries to a change of state.
+ * It reads no clock and does no I/O, so the same log always gives the same change.
+ */
+export class PartitionProcessor {
+  /** The size of the entries applied since the last change was taken. */
+  pendingBytes = 0;
+  readonly progress: PartitionProgress;
+  private readonly queries: QueryProcessor[];
+  private readonly eventJson: (frame: Frame, row: number) => string;
+  private fromOffset: number;
+  private outputs: Output[] = [];
+
+  constructor(
+    private readonly plan: PipelinePlan,
+    session: Session,
+    progress: PartitionProgress,
+  ) {
+    this.progress = structuredClone(progress);
+    this.fromOffset = progress.offset;
+    this.queries = plan.queries.map((query) => new QueryProcessor(query, plan, session));
+    this.eventJson = jsonRowWriter(plan.columns);
+  }
+
+  async apply(entry: LogEntry): Promise<void> {
+    const { progress } = this;
+    if (entry.type === 'events') await this.applyEvents(entry);
+    else progress.watermarkMicros = Math.max(progress.watermarkMicros ?? entry.watermarkMicros, entry.watermarkMicros);
+    progress.offset++;
+  }
+
+  /** The effect of the entries applied since the last call, if there were any. */
+  takeChange(): StateChange | undefined {
+    const { fromOffset, outputs } = this;
+    if (fromOffset === this.progress.offset) return undefined;
+    this.fromOffset = this.progress.offset;
+    this.outputs = [];
+    this.pendingBytes = 0;
+    return {
+      fromOffset,
+      progress: structuredClone(this.progress),
+      panes: this.queries.flatMap((query) => query.takePanes()),
+      outputs,
+    };
+  }
+
+  private async applyEvents(entry: EventsEntry): Promise<void> {
+    const { events, origin, header, rejected } = entry;
+    const letters = rejected.map(
+      ({ line, reason, bytes }): DeadLetter => ({
+        kind: 'rejected',
+        queries: [],
+        reason,
+        origin,
+        line,
+        event: bytes,
+        header,
+      }),
+    );
+    if (events.rowCount > 0) await this.runQueries(entry, letters);
+    if (letters.length > 0)
+      this.emit(STREAMS.deadLetters, { rows: deadLetterFrame(letters.sort((a, b) => a.line - b.line)) });
+    this.count(COUNTERS.events, events.rowCount);
+    this.count(COUNTERS.rejected, rejected.length);
+    this.pendingBytes += frameSizeBytes(events);
+  }
+
+  private async runQueries(entry: EventsEntry, letters: DeadLetter[]): Promise<void> {
+    const { events } = entry;
+    const { schema, pipeline } = this.plan;
+    const times =
+      schema.timeColumn >= 0 ? new EventTimes(events.vectors[schema.timeColumn], events.rowCount) : undefined;
+    const lateFor = new Map<number, string[]>();
+    for (const processor of this.queries) {
+      const { name } = processor.query;
+      const { late, failures, result } = await processor.process(events, times, this.progress.watermarkMicros);
+      if (result) this.emit(STREAMS.final(name), result);
+      for (const row of late) lateFor.set(row, [...(lateFor.get(row) ?? []), name]);
+      for (const { row, reason } of failures)
+        letters.push(this.letterFor(entry, row, { kind: 'failed', queries: [name], reason }));
+      this.count(COUNTERS.late(name), late.length);
+      this.count(COUNTERS.failed(name), failures.length);
+    }
+    const reason = LATE_REASONS[pipeline.time?.late ?? 'window'];
+    for (const [row, queries] of lateFor) letters.push(this.letterFor(entry, row, { kind: 'late', queries, reason }));
+    if (pipeline.archive) this.archive(events, times);
+  }
+
+  private archive({ rowCount, vectors }: Frame, times: EventTimes | undefined): void {
+    const positions = vectorOver(allRows(rowCount), 'int64', (row) => this.positionOf(row));
+    const watermarks = vectorOver(allRows(rowCount), 'int64', () => this.progress.watermarkMicros);
+    const rows = { rowCount, vectors: [...vectors, positions, watermarks] };
+    this.emit(STREAMS.archive, { rows, times: times?.micros, columns: [...this.plan.columns, ...ARCHIVE_COLUMNS] });
+  }
+
+  private letterFor(entry: EventsEntry, row: number, why: Pick<DeadLetter, 'kind' | 'queries' | 'reason'>): DeadLetter {
+    const event = Buffer.from(this.eventJson(entry.events, row));
+    return { ...why, origin: entry.origin, line: lineOf(entry, row), event, position: this.positionOf(row) };
+  }
+
+  private positionOf(row: number): number {
+    return (this.progress.counters[COUNTERS.events] ?? 0) + row;
+  }
+
+  private emit(stream: string, result: Result): void {
+    this.outputs.push({ stream, result });
+    if (stream !== STREAMS.archive) this.pendingBytes += frameSizeBytes(result.rows);
+  }
+
+  private count(counter: string, amount: number): void {
+    const { counters } = this.progress;
+    if (amount > 0) counters[counter] = (counters[counter] ?? 0) + amount;
+  }
+}

@@ -1,0 +1,88 @@
+import { formatInstant, RunError } from '@tidemark/common';
+import { type Frame, FrameBuilder, int64AsNumber, storagesOf, takeRows, VectorBuilder } from '@tidemark/formats';
+import { duckMessage, GROUPS_TABLE, isValueError, type Session } from '@tidemark/sql';
+import type { GroupedQuery } from '../state/group-table.ts';
+import { windowEndOf } from '../windows.ts';
+
+/** One window's keys and aggregate values. */
+export interface WindowGroups {
+  startMicros: number;
+  groups: Frame;
+}
+
+/** Applies all that follows aggregation: HAVING, QUALIFY, ratios, ordering and limits. */
+export class Finisher {
+  constructor(
+    private readonly query: GroupedQuery,
+    private readonly session: Session,
+  ) {}
+
+  /** The output rows of each window. */
+  async eachWindow(windows: readonly WindowGroups[]): Promise<Frame[]> {
+    const { grouping, windowColumn, origins, window } = this.query;
+    if (grouping.finish.sql === undefined || grouping.finish.isolatesWindows || windowColumn === undefined || !window) {
+      const outputs: Frame[] = [];
+      for (const one of windows) outputs.push(await this.together([one]));
+      return outputs;
+    }
+    // One query serves many windows, since a backfill can seal thousands at once.
+    const output = await this.together(windows);
+    const isEnd = origins[windowColumn].from === 'window_end';
+    const rowsOf = new Map(
+      windows.map(({ startMicros }): [number, number[]] => [
+        isEnd ? windowEndOf(window, startMicros) : startMicros,
+        [],
+      ]),
+    );
+    for (let row = 0; row < output.rowCount; row++)
+      rowsOf.get(int64AsNumber(output.vectors[windowColumn].words, row))?.push(row);
+    return [...rowsOf.values()].map((rows) => takeRows(output, Int32Array.from(rows)));
+  }
+
+  /** The output of the query over all these windows at once. */
+  async together(windows: readonly WindowGroups[]): Promise<Frame> {
+    const { name, output, grouping, window } = this.query;
+    const { sql, columns } = grouping.finish;
+    const frames = windows.map((one) => this.withWindowColumns(one));
+    if (sql === undefined) return this.pickColumns(frames);
+    await this.session.load(GROUPS_TABLE, columns, frames);
+    try {
+      return await this.session.read(sql, output);
+    } catch (error) {
+      if (!isValueError(error)) throw error;
+      const where = window ? ` in a window from ${formatInstant(windows[0].startMicros)} on` : '';
+      throw new RunError(
+        `query "${name}" failed after aggregation${where}: ${duckMessage(error)}`,
+        'Guard the expression, for example with TRY(...), and run again. No event is lost.',
+      );
+    }
+  }
+
+  private withWindowColumns({ startMicros, groups }: WindowGroups): Frame {
+    const { window } = this.query;
+    if (!window) return groups;
+    const bounds = [startMicros, windowEndOf(window, startMicros)].map((micros) => {
+      const vector = new VectorBuilder('int64', groups.rowCount);
+      while (vector.length < groups.rowCount) vector.appendInteger(micros);
+      return vector;
+    });
+    return { rowCount: groups.rowCount, vectors: [...bounds, ...groups.vectors] };
+  }
+
+  private pickColumns(frames: readonly Frame[]): Frame {
+    const { origins, output, window, grouping } = this.query;
+    const firstKey = window ? 2 : 0;
+    const columns = origins.map((origin) => {
+      if (!('index' in origin)) return origin.from === 'window_start' ? 0 : 1;
+      return firstKey + origin.index + (origin.from === 'aggregate' ? grouping.keys.length : 0);
+    });
+    const picked = frames.map(({ rowCount, vectors }) => ({
+      rowCount,
+      vectors: columns.map((column) => vectors[column]),
+    }));
+    if (picked.length === 1) return picked[0];
+    const all = new FrameBuilder(storagesOf(output));
+    for (const frame of picked) all.appendRows(frame);
+    return all;
+  }
+}

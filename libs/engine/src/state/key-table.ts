@@ -1,0 +1,83 @@
+import { type Frame, type Storage, type Vector, VectorBuilder, WORDS_PER_VALUE } from '@tidemark/formats';
+import { canonical, hashRows } from './hashing.ts';
+
+const INITIAL_SLOTS = 8;
+
+function isSame(a: Vector, aRow: number, b: Vector, bRow: number, width: number): boolean {
+  if ((a.nulls[aRow] | b.nulls[bRow]) !== 0) return a.nulls[aRow] === b.nulls[bRow];
+  if (width > 0) {
+    for (let word = 0; word < width; word++)
+      if (a.words[aRow * width + word] !== b.words[bRow * width + word]) return false;
+    return true;
+  }
+  const aStart = a.offsets[aRow];
+  const bStart = b.offsets[bRow];
+  const length = a.offsets[aRow + 1] - aStart;
+  if (length !== b.offsets[bRow + 1] - bStart) return false;
+  for (let at = 0; at < length; at++) if (a.bytes[aStart + at] !== b.bytes[bStart + at]) return false;
+  return true;
+}
+
+/** Numbers distinct keys from 0 in order of arrival, without making a string or an object for any. */
+export class KeyTable implements Frame {
+  /** The keys, one a row. */
+  readonly vectors: VectorBuilder[];
+  rowCount = 0;
+  private readonly widths: number[];
+  /** Open addressing. A slot is two words: a hash, and its key's number plus one. */
+  private slots = new Int32Array(INITIAL_SLOTS * 2);
+
+  constructor(storages: readonly Storage[]) {
+    this.vectors = storages.map((storage) => new VectorBuilder(storage));
+    this.widths = storages.map((storage) => WORDS_PER_VALUE[storage]);
+  }
+
+  /** The number of each row's key, adding those that are new. */
+  numbersOf(keys: readonly Vector[], rows: Int32Array): Int32Array {
+    const numbers = new Int32Array(rows.length);
+    if (keys.length === 0) {
+      if (rows.length > 0) this.rowCount = 1;
+      return numbers;
+    }
+    const vectors = keys.map(canonical);
+    for (const vector of vectors) hashRows(vector, rows, numbers);
+    for (let index = 0; index < rows.length; index++)
+      numbers[index] = this.findOrAdd(vectors, rows[index], numbers[index]);
+    return numbers;
+  }
+
+  private findOrAdd(keys: readonly Vector[], row: number, hash: number): number {
+    const slots = this.slots;
+    const mask = slots.length - 2;
+    let slot = (hash << 1) & mask;
+    for (; slots[slot + 1] !== 0; slot = (slot + 2) & mask) {
+      if (slots[slot] === hash && this.matches(keys, row, slots[slot + 1] - 1)) return slots[slot + 1] - 1;
+    }
+    for (let column = 0; column < keys.length; column++) this.vectors[column].appendFrom(keys[column], row);
+    slots[slot] = hash;
+    slots[slot + 1] = ++this.rowCount;
+    if (this.rowCount * 4 > slots.length) this.grow();
+    return this.rowCount - 1;
+  }
+
+  private matches(keys: readonly Vector[], row: number, number: number): boolean {
+    for (let column = 0; column < keys.length; column++) {
+      if (!isSame(keys[column], row, this.vectors[column], number, this.widths[column])) return false;
+    }
+    return true;
+  }
+
+  private grow(): void {
+    const old = this.slots;
+    const slots = new Int32Array(old.length * 2);
+    const mask = slots.length - 2;
+    for (let from = 0; from < old.length; from += 2) {
+      if (old[from + 1] === 0) continue;
+      let slot = (old[from] << 1) & mask;
+      while (slots[slot + 1] !== 0) slot = (slot + 2) & mask;
+      slots[slot] = old[from];
+      slots[slot + 1] = old[from + 1];
+    }
+    this.slots = slots;
+  }
+}

@@ -1,0 +1,141 @@
+// A checkpoint is a record file of envelopes: `start`, then log entries, panes and live rows, then `end`.
+
+import { replaceFile, withFile } from '@tidemark/disk';
+import { decodeEntry, encodeEntry, type LogEntry, type PartitionProgress } from '@tidemark/engine';
+import {
+  asBuffer,
+  bytesAt,
+  CorruptDataError,
+  decodeFrame,
+  encodeFrame,
+  FrameBuilder,
+  packEnvelope,
+  unpackEnvelope,
+} from '@tidemark/formats';
+import { Pane, QueryState } from './query-state.ts';
+import { checkFileHeader, FILE_HEADER_BYTES, fileHeader, readRecord, recordParts, withPath } from './record-file.ts';
+import type { StreamState } from './stream-files.ts';
+
+const CHECKPOINT = { magic: 'tidemark-ckp', version: 1 };
+/** Small records are gathered to about this size, since a backfill can hold many thousands of panes. */
+const WRITE_BYTES = 1 << 20;
+
+export interface PartitionState {
+  progress: PartitionProgress;
+  /** The entries after `progress.offset`. */
+  log: LogEntry[];
+}
+
+/** All that the embedded store holds in memory. */
+export interface Snapshot {
+  id: string;
+  notes: Map<string, string>;
+  partitions: PartitionState[];
+  queries: Map<string, QueryState>;
+  streams: [name: string, state: StreamState][];
+}
+
+type RecordHeader =
+  | {
+      type: 'start';
+      id: string;
+      notes: [string, string][];
+      progress: PartitionProgress[];
+      streams: Snapshot['streams'];
+    }
+  | { type: 'entry'; partition: number }
+  | { type: 'pane'; query: string; startMicros: number; isChanged: boolean }
+  | { type: 'live'; query: string; startMicros: number }
+  | { type: 'end' };
+
+function* payloadsOf({ id, notes, partitions, queries, streams }: Snapshot): Generator<Uint8Array> {
+  const pack = packEnvelope<RecordHeader>;
+  yield pack({ type: 'start', id, notes: [...notes], progress: partitions.map(({ progress }) => progress), streams });
+  for (const [partition, { log }] of partitions.entries()) {
+    for (const entry of log) yield pack({ type: 'entry', partition }, [encodeEntry(entry)]);
+  }
+  for (const [query, { panes, liveRows }] of queries) {
+    for (const [startMicros, pane] of panes) {
+      yield pack({ type: 'pane', query, startMicros, isChanged: pane.isChanged }, pane.partial().map(encodeFrame));
+    }
+    for (const [startMicros, rows] of liveRows) {
+      const frame = new FrameBuilder(['bytes', 'bytes']);
+      for (const [identity, row] of rows)
+        frame.appendValues([Buffer.from(identity, 'latin1'), Buffer.from(row, 'latin1')]);
+      yield pack({ type: 'live', query, startMicros }, [encodeFrame(frame)]);
+    }
+  }
+  yield pack({ type: 'end' });
+}
+
+function* partsOf(snapshot: Snapshot): Generator<Uint8Array> {
+  let gathered: Uint8Array[] = [fileHeader(CHECKPOINT)];
+  let gatheredBytes = 0;
+  let index = 0;
+  for (const payload of payloadsOf(snapshot)) {
+    const [header] = recordParts(payload, index++);
+    gatheredBytes += payload.length;
+    if (gatheredBytes < WRITE_BYTES) gathered.push(header, payload);
+    else {
+      yield* [Buffer.concat([...gathered, header]), payload];
+      gathered = [];
+      gatheredBytes = 0;
+    }
+  }
+  yield Buffer.concat(gathered);
+}
+
+/** The snapshot must not change until this returns. */
+export function writeCheckpoint(path: string, snapshot: Snapshot): Promise<void> {
+  return replaceFile(path, partsOf(snapshot));
+}
+
+function restoreRecord(snapshot: Snapshot, header: RecordHeader, parts: Uint8Array[]): void {
+  if (header.type === 'entry') snapshot.partitions[header.partition].log.push(decodeEntry(parts[0]));
+  if (header.type !== 'pane' && header.type !== 'live') return;
+  const state = snapshot.queries.get(header.query) ?? new QueryState();
+  snapshot.queries.set(header.query, state);
+  const frames = parts.map(decodeFrame);
+  if (header.type === 'pane') {
+    const pane = new Pane(frames);
+    if (!header.isChanged) pane.changed = new Set();
+    state.panes.set(header.startMicros, pane);
+    return;
+  }
+  const [{ rowCount, vectors }] = frames;
+  const textOf = (column: number, row: number): string => asBuffer(bytesAt(vectors[column], row)).toString('latin1');
+  state.liveRows.set(
+    header.startMicros,
+    new Map(Array.from({ length: rowCount }, (_, row) => [textOf(0, row), textOf(1, row)])),
+  );
+}
+
+export function readCheckpoint(path: string): Promise<Snapshot> {
+  const read = withFile(path, 'r', async (file) => {
+    await checkFileHeader(file, CHECKPOINT);
+    const { size } = await file.stat();
+    let snapshot: Snapshot | undefined;
+    for (let position = FILE_HEADER_BYTES, index = 0; ; index++) {
+      const { stamp, payload, end } = await readRecord(file, position, size);
+      const { header, parts } = unpackEnvelope<RecordHeader>(payload);
+      if (header.type === 'start') {
+        const partitions = header.progress.map((progress) => ({ progress, log: [] }));
+        snapshot = {
+          id: header.id,
+          notes: new Map(header.notes),
+          partitions,
+          queries: new Map(),
+          streams: header.streams,
+        };
+      }
+      if (stamp !== index || !snapshot) throw new CorruptDataError(`record ${index} is out of place`);
+      if (header.type === 'end' && end !== size) throw new CorruptDataError('it has bytes after its end');
+      if (header.type === 'end') return snapshot;
+      restoreRecord(snapshot, header, parts);
+      position = end;
+    }
+  });
+  return read.catch((error) => {
+    throw withPath(path, error);
+  });
+}

@@ -1,0 +1,2 @@
+export { type EmbeddedOptions, EmbeddedStore } from './embedded/embedded-store.ts';
+export type * from './store.ts';
