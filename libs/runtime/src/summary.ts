@@ -1,0 +1,28 @@
+import { COUNTERS, type Counters } from '@tidemark/engine';
+import type { PipelinePlan } from '@tidemark/sql';
+
+export interface Summary {
+  events: number;
+  rejected: number;
+  duplicates: number;
+  blocked: number;
+  late: Record<string, number>;
+  /** Events on which an expression raised an error. Absent when there are none. */
+  failed?: Record<string, number>;
+}
+
+/** The totals in `counters`, less those in `since`. */
+export function summaryOf({ queries }: PipelinePlan, counters: Counters, since: Counters = {}): Summary {
+  const count = (name: string): number => (counters[name] ?? 0) - (since[name] ?? 0);
+  const byQuery = (nameOf: (query: string) => string): [string, number][] =>
+    queries.map(({ name }) => [name, count(nameOf(name))]);
+  const failed = byQuery(COUNTERS.failed).filter(([, events]) => events > 0);
+  return {
+    events: count(COUNTERS.events),
+    rejected: count(COUNTERS.rejected),
+    duplicates: count(COUNTERS.duplicates),
+    blocked: count(COUNTERS.blocked),
+    late: Object.fromEntries(byQuery(COUNTERS.late)),
+    ...(failed.length > 0 && { failed: Object.fromEntries(failed) }),
+  };
+}

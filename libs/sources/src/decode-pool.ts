@@ -1,0 +1,104 @@
+import { availableParallelism } from 'node:os';
+import { parentPort, Worker, workerData } from 'node:worker_threads';
+import { type Block, BlockDecoder, type DecodedBlock, type EventSchema, recycleBlockBuffer } from '@tidemark/formats';
+
+/** A thread takes as long to start as this much takes to decode, so small runs start none. */
+const BYTES_BEFORE_THREADS = 4 << 20;
+/** A block smaller than this costs more to send than to decode. */
+const MIN_THREAD_BLOCK_BYTES = 32 << 10;
+/** More decoders than this only wait for the thread that aggregates. */
+const MAX_THREADS = 3;
+
+interface Request {
+  block: Block;
+  latestMicros: number;
+}
+
+interface Reply {
+  decoded: DecodedBlock;
+  buffer: ArrayBuffer;
+}
+
+/** The body of a decoding thread. The application bundles a file that calls this, and passes its URL to the pool. */
+export function serveDecoding(): void {
+  const decoder = new BlockDecoder(workerData);
+  parentPort?.on('message', ({ block, latestMicros }: Request) => {
+    const decoded = decoder.decode(block, latestMicros);
+    const reply: Reply = { decoded, buffer: block.buffer };
+    parentPort?.postMessage(reply, [decoded.events.buffer, block.buffer]);
+  });
+}
+
+class DecodeThread {
+  readonly waiting: { resolve: (decoded: DecodedBlock) => void; reject: (error: unknown) => void }[] = [];
+  private readonly worker: Worker;
+  private failure?: unknown;
+
+  constructor(url: URL, schema: EventSchema) {
+    this.worker = new Worker(url, { workerData: schema });
+    this.worker.on('message', ({ decoded, buffer }: Reply) => {
+      recycleBlockBuffer(buffer);
+      this.waiting.shift()?.resolve(decoded);
+    });
+    this.worker.on('error', (error) => {
+      this.failure = error;
+      for (const { reject } of this.waiting.splice(0)) reject(error);
+    });
+  }
+
+  decode(request: Request): Promise<DecodedBlock> {
+    if (this.failure) return Promise.reject(this.failure);
+    this.worker.postMessage(request, [request.block.buffer]);
+    return new Promise((resolve, reject) => this.waiting.push({ resolve, reject }));
+  }
+
+  async close(): Promise<void> {
+    await this.worker.terminate();
+  }
+}
+
+/** Decodes blocks, on other threads once there is enough work for them. */
+export class DecodePool {
+  private readonly decoder: BlockDecoder;
+  private readonly threadCount: number;
+  private threads: DecodeThread[] = [];
+  private bytesSeen = 0;
+
+  constructor(
+    private readonly schema: EventSchema,
+    private readonly threadUrl?: URL,
+  ) {
+    this.decoder = new BlockDecoder(schema);
+    this.threadCount = threadUrl ? Math.min(MAX_THREADS, availableParallelism() - 1) : 0;
+  }
+
+  /** How many blocks in flight keep every thread busy. */
+  get depth(): number {
+    return 2 + 3 * this.threadCount;
+  }
+
+  /** Takes over the block's buffer. */
+  async decode(block: Block, latestMicros: number): Promise<DecodedBlock> {
+    const { threadUrl } = this;
+    this.bytesSeen += block.length;
+    if (
+      !threadUrl ||
+      this.threadCount === 0 ||
+      this.bytesSeen < BYTES_BEFORE_THREADS ||
+      block.length < MIN_THREAD_BLOCK_BYTES
+    ) {
+      const decoded = this.decoder.decode(block, latestMicros);
+      recycleBlockBuffer(block.buffer);
+      return decoded;
+    }
+    while (this.threads.length < this.threadCount) this.threads.push(new DecodeThread(threadUrl, this.schema));
+    const leastBusy = this.threads.reduce((best, thread) =>
+      thread.waiting.length < best.waiting.length ? thread : best,
+    );
+    return leastBusy.decode({ block, latestMicros });
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.threads.splice(0).map((thread) => thread.close()));
+  }
+}

@@ -1,0 +1,5 @@
+export { BatchReader, type Step } from './batch-reader.ts';
+export { DecodePool, serveDecoding } from './decode-pool.ts';
+export { FilesSource } from './files-source.ts';
+export type * from './source.ts';
+export { StdinSource } from './stdin-source.ts';
