@@ -1,0 +1,159 @@
+import { Command, Option } from 'commander';
+import manifest from '../package.json' with { type: 'json' };
+import {
+  dataDirectoryOption,
+  decimal,
+  duration,
+  instant,
+  positiveNumber,
+  share,
+  wholeNumber,
+} from './option-values.ts';
+import type { Terminal } from './terminal.ts';
+
+// Commands are loaded when called, so that help and `generate` start without DuckDB.
+
+function addCommand(program: Command, usage: string, summary: string, ...examples: string[]): Command {
+  const lines = examples.map((example) => `  ${example}`).join('\n');
+  return program
+    .command(usage)
+    .description(summary)
+    .addHelpText('after', `\nExample${examples.length > 1 ? 's' : ''}:\n${lines}`);
+}
+
+function addRun(program: Command, terminal: Terminal, decodeThreadUrl: URL): void {
+  addCommand(
+    program,
+    'run <pipeline>',
+    'run a pipeline',
+    'tidemark run pipeline.yaml',
+    'tidemark run pipeline.yaml --input clicks.jsonl.gz --drain --out results',
+  )
+    .addOption(
+      new Option('--once', 'process what is there, flush and exit; open windows wait for the next run').conflicts(
+        'drain',
+      ),
+    )
+    .option('--drain', 'as --once, then seal every window')
+    .addOption(dataDirectoryOption())
+    .option('--input <path>', 'read this file or directory, or - for stdin, in place of the source')
+    .option('--out <dir>', "in place of the sinks, leave each query's table and summary.json here")
+    .option(
+      '--reset <query>',
+      "discard this query's state and kept results first (repeatable)",
+      (name: string, names: string[] = []) => [...names, name],
+    )
+    .option('--replay', 'first read the rejected records in the dead-letter store again')
+    .addOption(
+      new Option('--checkpoint-interval <duration>', 'time between checkpoints under a backlog')
+        .argParser(duration)
+        .default(1000, '1s'),
+    )
+    .action(async (file, flags) => (await import('./commands/run.ts')).run(file, flags, terminal, decodeThreadUrl));
+}
+
+function addGenerate(program: Command, terminal: Terminal): void {
+  addCommand(
+    program,
+    'generate [dir]',
+    'write made-up clicks as files (default dir: landing)',
+    'tidemark generate landing --rate 2000 --late 5% --late-by 8m',
+    'tidemark generate landing --count 10M --seed 7',
+  )
+    .option('--count <n>', 'write this many events at full speed and exit (default: one file a second)', wholeNumber)
+    .option('--rate <n>', 'events in each second of event time', positiveNumber, 1000)
+    .addOption(
+      new Option('--duration <duration>', 'stop after this much event time').argParser(duration).conflicts('count'),
+    )
+    .option('--per-file <n>', 'with --count, events in each file', positiveNumber, 1_000_000)
+    .option('--seed <n>', 'the same seed and start give the same events', wholeNumber, 1)
+    .option('--start <time>', 'the first event time (default: now, or with --count 2025-01-01T00:00:00Z)', instant)
+    .option('--users <n>', 'how many different visitors', positiveNumber, 100_000)
+    .option('--pages <n>', 'how many different pages', positiveNumber, 1000)
+    .option('--skew <exponent>', 'page n is visited in proportion to 1/n^exponent; 0 is even', decimal, 1)
+    .option('--late <share>', 'the share of events that arrive late, such as 5%', share, 0)
+    .addOption(
+      new Option('--late-by <duration>', 'how far in the past their times are')
+        .argParser(duration)
+        .default(480_000, '8m'),
+    )
+    .addOption(new Option('--format <format>', 'how events are written').choices(['jsonl', 'csv']).default('jsonl'))
+    .action(async (directory = 'landing', flags) =>
+      (await import('./commands/generate.ts')).generate(directory, flags, terminal),
+    );
+}
+
+function addAnalysis(program: Command, terminal: Terminal): void {
+  const format = (): Option =>
+    new Option('--format <format>', 'default: table on a terminal, else jsonl').choices(['table', 'jsonl', 'csv']);
+  addCommand(
+    program,
+    'query [pipeline] [sql]',
+    'run DuckDB SQL over the outputs',
+    'tidemark query pipeline.yaml "SELECT * FROM uv ORDER BY window_start DESC LIMIT 5"',
+    `tidemark query "SELECT count(*) FROM 'output/uv/**/*.parquet'"`,
+  )
+    .addOption(dataDirectoryOption())
+    .addOption(format())
+    .action(async (file, sql, flags) => (await import('./commands/query.ts')).query(file, sql, flags, terminal));
+  addCommand(
+    program,
+    'dead-letters <pipeline>',
+    'list rejected, late and failed events, with reasons',
+    'tidemark dead-letters pipeline.yaml --kind rejected',
+  )
+    .addOption(dataDirectoryOption())
+    .addOption(new Option('--kind <kind>', 'only this kind').choices(['rejected', 'late', 'failed']))
+    .option('--limit <n>', 'at most this many, oldest first', positiveNumber)
+    .addOption(format())
+    .action(async (file, flags) => (await import('./commands/query.ts')).deadLetters(file, flags, terminal));
+  addCommand(
+    program,
+    'verify <pipeline>',
+    'recompute the results from the archive, and exit 1 if the outputs differ',
+    'tidemark verify pipeline.yaml --recent 15m',
+  )
+    .addOption(dataDirectoryOption())
+    .addOption(
+      new Option('--max-error <share>', 'how far an estimate may be from the exact count')
+        .argParser(share)
+        .default(0.05, '5%'),
+    )
+    .option('--recent <duration>', 'also fail unless a window ended this recently', duration)
+    .option('--json', 'print the report as JSON')
+    .action(async (file, flags) => (await import('./commands/verify.ts')).verify(file, flags, terminal));
+}
+
+function addInspection(program: Command, terminal: Terminal): void {
+  addCommand(
+    program,
+    'validate <pipeline>',
+    'check a pipeline file and its SQL',
+    'tidemark validate pipeline.yaml',
+  ).action(async (file) => (await import('./commands/validate.ts')).validate(file, terminal));
+  addCommand(
+    program,
+    'explain <pipeline>',
+    'show the plan, and what is off the fast path',
+    'tidemark explain pipeline.yaml',
+  ).action(async (file) => (await import('./commands/explain.ts')).explain(file, terminal));
+  addCommand(
+    program,
+    'schema',
+    'print the JSON Schema of pipeline files, for editors',
+    'tidemark schema > pipeline.schema.json',
+  ).action(async () => (await import('./commands/validate.ts')).printSchema(terminal));
+}
+
+export function createProgram(terminal: Terminal, decodeThreadUrl: URL): Command {
+  const program = new Command('tidemark')
+    .description('Streaming SQL analytics in event time, exactly once.')
+    .version(manifest.version)
+    .showHelpAfterError('Add --help to see the usage.')
+    .exitOverride();
+  addRun(program, terminal, decodeThreadUrl);
+  addInspection(program, terminal);
+  addGenerate(program, terminal);
+  addAnalysis(program, terminal);
+  return program;
+}

@@ -1,0 +1,3 @@
+export { queryFiles, queryOutputs, type RowsConsumer } from './run-query.ts';
+export type { Finding, HllError, TableReport, VerifyOptions } from './verify/report.ts';
+export { verifyOutputs } from './verify/verify.ts';

@@ -1,0 +1,213 @@
+import { relative } from 'node:path';
+import { counted, formatCount, printable, RunError, TidemarkError, UsageError } from '@tidemark/common';
+import { COUNTERS, sumCounters } from '@tidemark/engine';
+import { FrameBuilder, LONG } from '@tidemark/formats';
+import { storedLetters } from '@tidemark/runtime';
+import { feedOf } from '@tidemark/sinks';
+import { duckMessage, type PipelinePlan, type QueryPlan, quoteName } from '@tidemark/sql';
+import type { Store } from '@tidemark/store';
+import { OvertakenError, parquetSinksOf, type StoredOutputs } from '../stored-outputs.ts';
+import { withOutputs } from '../with-outputs.ts';
+import { ARCHIVE_VIEW, countedEventsSql, FAILED_TABLE, referenceSql, scopeOf } from './expected.ts';
+import type { TableReport, VerifyOptions } from './report.ts';
+import { registerSketchFunctions } from './sketch-functions.ts';
+import { ACTUAL, EXACT, EXPECTED, findingFrom, TableChecks } from './table-checks.ts';
+
+/** A running sink is overdue this long after its roll age. */
+const ROLL_GRACE_MS = 60_000;
+const COUNTED = '__counted';
+
+/** One place where a query's rows are. */
+interface Copy {
+  location: string;
+  isFinalOnly: boolean;
+  rows: () => Promise<string>;
+}
+
+class Verification {
+  constructor(
+    private readonly outputs: StoredOutputs,
+    private readonly store: Store,
+    private readonly options: VerifyOptions,
+  ) {}
+
+  async run(): Promise<TableReport[]> {
+    const { plan, session } = this.outputs;
+    registerSketchFunctions(session);
+    const archive = await this.guarded('events', this.shown(plan.pipeline.archive?.path ?? ''), (report) =>
+      this.checkArchive(report),
+    );
+    if (archive.findings.some(({ check }) => check === 'unreadable')) return [archive];
+    await this.loadFailedEvents();
+    const reports = [archive];
+    for (const query of plan.queries) {
+      for (const copy of this.copiesOf(query))
+        reports.push(await this.guarded(query.name, copy.location, (report) => this.checkCopy(query, copy, report)));
+    }
+    return reports;
+  }
+
+  /** A file that DuckDB cannot read is a finding, not the end of the verification. */
+  private async guarded(
+    name: string,
+    location: string,
+    check: (report: TableReport) => Promise<void>,
+  ): Promise<TableReport> {
+    const report: TableReport = { name, location, rowCount: 0, hllErrors: [], findings: [] };
+    await check(report).catch((error) => {
+      if (error instanceof TidemarkError || error instanceof OvertakenError || 'code' in error) throw error;
+      report.findings.push({
+        check: 'unreadable',
+        message: printable(duckMessage(error).split('\n')[0]),
+        examples: [],
+      });
+    });
+    return report;
+  }
+
+  private async checkArchive(report: TableReport): Promise<void> {
+    const { plan, session, catalog } = this.outputs;
+    const read = sumCounters((await this.store.progress()).map(({ counters }) => counters))[COUNTERS.events] ?? 0;
+    const since = catalog.archive?.sinceEvent ?? read;
+    await session.run(
+      `CREATE TEMP VIEW ${ARCHIVE_VIEW} AS SELECT * FROM (${await this.outputs.archiveTable(true)}) WHERE _position >= ${since}`,
+    );
+    const [[rows, distinct]] = await session.rows(`SELECT count(*), count(DISTINCT _position) FROM ${ARCHIVE_VIEW}`);
+    report.rowCount = Number(rows);
+    if (Number(distinct) !== read - since) {
+      const message = `it holds ${counted(Number(distinct), 'event')}, but ${formatCount(read - since)} were read`;
+      report.findings.push({ check: 'archive', message, examples: [] });
+    }
+    if (rows !== distinct)
+      report.findings.push({
+        check: 'duplicate-key',
+        message: `${counted(Number(rows) - Number(distinct), 'event')} repeated`,
+        examples: [],
+      });
+    for (const { name } of plan.schema.columns.filter(
+      ({ required }, column) => required || column === plan.schema.timeColumn,
+    )) {
+      const sql = `SELECT '_position=' || _position FROM ${ARCHIVE_VIEW} WHERE ${quoteName(name)} IS NULL`;
+      report.findings.push(
+        ...(await findingFrom(
+          session,
+          'required-null',
+          sql,
+          (count) => `${name} is NULL in ${counted(count, 'event')}`,
+        )),
+      );
+    }
+  }
+
+  /** An event on which an expression raised an error did not count, and would stop the reference query. */
+  private async loadFailedEvents(): Promise<void> {
+    const names = this.outputs.plan.queries.map(({ name }) => name);
+    const failed = new FrameBuilder(['int64', 'int64']);
+    for await (const { kind, queries, position = -1 } of storedLetters(this.store)) {
+      if (kind === 'failed') failed.appendValues([names.indexOf(queries[0]), position]);
+    }
+    await this.outputs.session.load(
+      FAILED_TABLE,
+      ['query', 'position'].map((name) => ({ name, type: LONG })),
+      [failed],
+    );
+  }
+
+  private copiesOf(query: QueryPlan): Copy[] {
+    const { outputs, options } = this;
+    // During a run, a file that is replaced whole is always somewhat behind.
+    const sinks = parquetSinksOf(query).filter((sink) => feedOf(sink, query) === 'final' || !outputs.isLive);
+    if (sinks.length === 0)
+      return [
+        { location: 'the data directory', isFinalOnly: query.mode === 'append', rows: () => outputs.keptTable(query) },
+      ];
+    return sinks.map((sink) => ({
+      location: this.shown(sink.path),
+      isFinalOnly: feedOf(sink, query) === 'final',
+      rows: async () => {
+        const withWaiting =
+          outputs.isLive && (await outputs.waitMs(query, sink, options.nowMs)) < sink.rollAgeMs + ROLL_GRACE_MS;
+        return outputs.parquetTable(query, sink, { withWaiting, onlyCurrent: true });
+      },
+    }));
+  }
+
+  private async checkCopy(query: QueryPlan, copy: Copy, report: TableReport): Promise<void> {
+    const { outputs, options } = this;
+    const { session, plan } = outputs;
+    const record = outputs.catalog.queries.find(({ name }) => name === query.name);
+    if (record?.definition.sql !== query.config.sql) {
+      report.skipped = 'it has not been run as it now stands';
+      return;
+    }
+    const columns = query.output.map((_, column) => `c${column}`).join(', ');
+    const create = (table: string, sql: string): Promise<void> =>
+      session.run(`CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM (${sql}) AS t(${columns})`);
+    const checks = new TableChecks(plan, query, session);
+    await create(ACTUAL, await copy.rows());
+    report.rowCount = Number((await session.rows(`SELECT count(*) FROM ${ACTUAL}`))[0][0]);
+    report.findings.push(...(await checks.nulls()), ...(await checks.duplicates()));
+
+    const isLost = !query.config.keepResults && copy.location === 'the data directory';
+    const scope = isLost
+      ? 'its results are neither kept nor in Parquet'
+      : await scopeOf(outputs, this.store, query, record, copy.isFinalOnly);
+    if (typeof scope === 'string') {
+      report.skipped = scope;
+      return;
+    }
+    await this.dropIgnoredWindows(query, scope.ignored);
+    await this.defineCountedEvents(query, countedEventsSql(outputs, query, record, scope));
+    await create(EXPECTED, referenceSql(query, query.reference.sql, COUNTED));
+    if (checks.estimateColumns.length > 0) await create(EXACT, referenceSql(query, query.reference.exactSql, COUNTED));
+    const { errors, findings } = await checks.hllErrors(options);
+    report.hllErrors = errors;
+    report.findings.push(...findings, ...(await checks.missingWindows(options)), ...(await checks.mismatches()));
+  }
+
+  private async dropIgnoredWindows({ windowColumn, origins, window }: QueryPlan, ignored: string): Promise<void> {
+    if (windowColumn === undefined || !window) return;
+    const start = `c${windowColumn} - to_microseconds(${origins[windowColumn].from === 'window_end' ? window.sizeMicros : 0})`;
+    await this.outputs.session.run(
+      `DELETE FROM ${ACTUAL} WHERE (SELECT ${ignored} FROM (SELECT ${start} AS window_start))`,
+    );
+  }
+
+  /** Stored first where order matters, or where DuckDB might evaluate an expression on an event that it failed on. */
+  private async defineCountedEvents(query: QueryPlan, sql: string): Promise<void> {
+    const { session } = this.outputs;
+    // The first of equal values wins in arg_min and arg_max, and one thread takes a table in its order.
+    const needsOrder = query.grouping?.aggregates.some(({ kind }) => kind.startsWith('arg_'));
+    const [[hasFailures]] = await session.rows(`SELECT count(*) > 0 FROM ${FAILED_TABLE}`);
+    if (needsOrder) await session.run('SET threads = 1');
+    const isStored = needsOrder || hasFailures;
+    if (isStored) await session.run(`CREATE OR REPLACE TEMP TABLE __stored AS ${sql} ORDER BY _position`);
+    await session.run(`CREATE OR REPLACE TEMP VIEW ${COUNTED} AS ${isStored ? 'SELECT * FROM __stored' : sql}`);
+  }
+
+  private shown(path: string): string {
+    return relative(this.outputs.plan.pipeline.directory, path);
+  }
+}
+
+/** Recomputes every query from the archive, and compares its outputs with that. */
+export function verifyOutputs(
+  plan: PipelinePlan,
+  stateDirectory: string,
+  options: VerifyOptions,
+): Promise<TableReport[]> {
+  if (!plan.pipeline.archive) {
+    throw new UsageError(
+      `${plan.pipeline.file} has no archive, so there is nothing to recompute from.`,
+      'Add `archive: true`; events are kept from the next run on.',
+    );
+  }
+  return withOutputs(plan, stateDirectory, (outputs) => {
+    if (!outputs.store)
+      throw new RunError(
+        `there is no state in ${stateDirectory}.`,
+        'Run the pipeline first, or give the --data-dir that it ran with.',
+      );
+    return new Verification(outputs, outputs.store, options).run();
+  });
+}
