@@ -3,15 +3,13 @@
 import { quoted } from '@tidemark/common';
 import type { Column } from '@tidemark/formats';
 import { bindable } from './aggregates.ts';
-import { type Expression, findAll, type SelectNode, select } from './ast.ts';
+import { findAll, type SelectNode, select } from './ast.ts';
 import type { Binder } from './binder.ts';
 import { chainOf, windowOf } from './chain.ts';
 import { WINDOW_COLUMNS } from './finish.ts';
 import { type Level, levelOf } from './level.ts';
 import { Refusal } from './refusal.ts';
 import type { WindowPlan } from './types.ts';
-
-const STAR: Expression = { class: 'STAR', type: 'STAR', alias: '' };
 
 export interface BoundQuery {
   levels: Level[];
@@ -20,9 +18,19 @@ export interface BoundQuery {
   output: Column[];
 }
 
+/** DuckDB will not bind QUALIFY beside GROUP BY ALL. It has no bearing on the columns, and is checked with the finish. */
+function forBinding(node: SelectNode): SelectNode {
+  const from = node.from_table;
+  return {
+    ...bindable({ ...node, from_table: null }),
+    from_table: from.subquery ? { ...from, subquery: { node: forBinding(from.subquery.node) } } : from,
+    qualify: node.aggregate_handling === 'FORCE_AGGREGATES' ? null : bindable(node.qualify),
+  };
+}
+
 /** The bound plan shows what macros and keywords such as current_date call. */
 async function checkRepeatable(node: SelectNode, binder: Binder): Promise<void> {
-  const plan = JSON.stringify((await binder.boundPlan(await binder.print(node), false)) ?? '');
+  const plan = JSON.stringify((await binder.boundPlan(await binder.print(forBinding(node)), false)) ?? '');
   const bound = Array.from(plan.matchAll(/"name":"(\w+)","arguments"/g), ([, name]) => name);
   const [written] = findAll(node, (part) => binder.unstableNames.has(part.function_name ?? ''));
   const name = written?.function_name ?? bound.find((called) => binder.unstableNames.has(called));
@@ -56,17 +64,18 @@ export async function bindQuery(
     throw new Refusal('uses a window, but the pipeline has no event time.', remedy, windowCall);
   }
   const window = windowCall && (await windowOf(windowCall, binder));
-  const outermost = bindable(nodes[nodes.length - 1]);
-  const output = await binder.describe(outermost);
+  const outermost = nodes[nodes.length - 1];
+  const output = await binder.describe(forBinding(outermost));
   checkNames(output);
   await checkRepeatable(outermost, binder);
 
   const inputs = window ? [...events, ...WINDOW_COLUMNS] : events;
+  const { select_list: star } = await binder.parse('SELECT *');
   const levels: Level[] = [];
   let names = inputs.map(({ name }) => name);
   for (const [index, node] of nodes.entries()) {
     const reader = nodes[index + 1];
-    const columns = reader ? await binder.describe(bindable(select([STAR], reader.from_table))) : output;
+    const columns = reader ? await binder.describe(forBinding(select(star, reader.from_table))) : output;
     const outputs = columns.map(({ name }) => name);
     levels.push(levelOf(node, names, outputs, binder.isAggregate));
     names = outputs;

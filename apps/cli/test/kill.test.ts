@@ -1,0 +1,74 @@
+import { readFileSync, statSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { duck, randomFrom, SEED } from '@tidemark/testing';
+import { expect, test } from 'vitest';
+import { CLICK_QUERIES, clicksProject } from './clicks.ts';
+
+const TABLES = [...Object.keys(CLICK_QUERIES), 'events'];
+// Files of several blocks, so that kills land within files and within batches; a short roll, so that they land in sinks.
+const SHAPE = {
+  count: 900_000,
+  perFile: 30_000,
+  roll: { age: '20ms' },
+  source: { type: 'files', path: 'landing', max_files_per_trigger: 2 },
+};
+const RUN = ['run', 'pipeline.yaml', '--drain', '--checkpoint-interval', '0'];
+const MAX_KILLS = 25;
+
+/** The rows that a reader's glob finds, as a count, the distinct count and an order-free digest. */
+async function contentOf(project, table) {
+  if (project.files(`output/${table}`, '.parquet').length === 0) return { rows: 0, distinct: 0 };
+  // The archive's watermark is that of the last marker, and a restart sends one more.
+  const sql = `SELECT count(*) AS rows, count(DISTINCT t) AS "distinct", sum(hash(t))::VARCHAR AS digest
+    FROM (SELECT COLUMNS(name -> name <> '_watermark') FROM read_parquet(?)) t`;
+  return (await duck(sql, [project.path(`output/${table}/**/*.parquet`)]))[0];
+}
+
+/** Waits for a new checkpoint, so that a kill falls in the work and not in start-up, however slow the machine. */
+async function untilWorking(project, running) {
+  const stamp = () => statSync(project.path('.tidemark/clicks/checkpoint'), { throwIfNoEntry: false })?.mtimeMs;
+  for (const before = stamp(); running.status === undefined && stamp() === before; ) await sleep(2);
+}
+
+test.each([SEED, SEED + 1])(
+  'SIGKILL at random moments (seed %i) changes no output, and rewrites no file',
+  async (seed) => {
+    const [calm, killed] = await Promise.all([clicksProject(SHAPE), clicksProject(SHAPE)]);
+    await calm.tidemark('run', 'pipeline.yaml', '--drain');
+
+    const { below } = randomFrom(seed);
+    const published = new Map();
+    const checkPublished = () => {
+      for (const file of new Set([...published.keys(), ...killed.files('output', '.parquet')])) {
+        const { ino, mtimeMs } = statSync(killed.path(file));
+        const identity = { ino, mtimeMs, ending: readFileSync(killed.path(file)).subarray(-4).toString() };
+        expect(identity, file).toEqual(published.get(file) ?? { ...identity, ending: 'PAR1' });
+        published.set(file, identity);
+      }
+    };
+    let kills = 0;
+    while (kills < MAX_KILLS) {
+      const running = killed.start(RUN);
+      await untilWorking(killed, running);
+      await sleep(below(200));
+      const { status, stderr } = await running.stop('SIGKILL');
+      if (status === 0) break;
+      expect(status, stderr).toBe('SIGKILL');
+      kills++;
+      checkPublished();
+      const { rows, distinct } = await contentOf(killed, 'pv');
+      expect(rows).toBe(distinct);
+    }
+    const filesBeforeLastRun = published.size;
+    await killed.tidemark(...RUN);
+    checkPublished();
+
+    expect(kills).toBeGreaterThan(2);
+    expect(filesBeforeLastRun).toBeGreaterThan(0);
+    for (const table of TABLES) expect(await contentOf(killed, table), table).toEqual(await contentOf(calm, table));
+    const letters = (project) =>
+      project.tidemark('query', 'SELECT count(*) AS n, count(DISTINCT (origin, line)) AS places FROM dead_letters');
+    expect((await letters(killed)).stdout).toBe((await letters(calm)).stdout);
+    await killed.tidemark('verify', 'pipeline.yaml');
+  },
+);

@@ -1,0 +1,241 @@
+import { seeded } from '@tidemark/testing';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { BlockDecoder } from '../src/index.ts';
+import { decode, schemaOf } from './helpers.ts';
+
+const often = (usual, ...odd) => fc.oneof({ weight: 12 * odd.length, arbitrary: usual }, ...odd);
+const joined = (...parts) => fc.tuple(...parts).map((texts) => texts.join(''));
+const one = (...options) => fc.constantFrom(...options);
+const padded = (min, max, width = 2) => fc.integer({ min, max }).map((value) => String(value).padStart(width, '0'));
+
+const text = fc.oneof(
+  fc.string(),
+  fc.string({ unit: 'binary' }),
+  fc.string({ unit: one('"', '\\', '\n', '\0', ',', ' ', 'é', '😀', 'a') }),
+);
+const digits = (maxLength) => fc.string({ unit: one(...'0123456789'), minLength: 1, maxLength, size: 'max' });
+const whole = often(
+  fc.oneof(fc.integer(), fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n })).map(String),
+  one(
+    '9223372036854775807',
+    '9223372036854775808',
+    '-9223372036854775808',
+    '-9223372036854775809',
+    '-4503603922337792',
+    '-0',
+    '007',
+    '1.0',
+    '1e3',
+    '+1',
+    '-',
+  ),
+  digits(22),
+);
+const fraction = often(
+  joined(fc.integer({ min: -99_999, max: 99_999 }), one('', '.5', '.25', '.00', '.07')),
+  joined(one('', '-'), digits(18), one('.'), digits(18)),
+  fc.double().map(String),
+  one('1.', '.5', '1e', '1e999', '-0.0', '1E-2', '1e-20', '99999999.995', '100000000'),
+);
+const iso = joined(
+  often(padded(1960, 2030, 4), padded(0, 9999, 4)),
+  joined(one('-'), often(padded(1, 12), padded(0, 13)), one('-'), often(padded(1, 28), padded(0, 32))),
+  often(one('T', ' '), one('t', '_')),
+  joined(
+    often(padded(0, 23), one('24', '7')),
+    one(':'),
+    often(padded(0, 59), one('60')),
+    often(joined(one(':'), padded(0, 60)), one('')),
+  ),
+  often(one('', '.123', '.5'), joined(one('.'), digits(10)), one('.', ',5')),
+  often(one('Z', '', '+05:30', '-08:00'), one('z', '+0530', '+05', '+24:00', ' UTC', '+05:301')),
+);
+const epoch = often(joined(digits(19), one('', '.5', '.1234567')), one('20250827', '-1', '1e9', '0'));
+const VALUES = {
+  string: text,
+  long: whole,
+  double: fraction,
+  boolean: often(one('true', 'false'), one('TRUE', '1', 'truer', 'fals')),
+  timestamp: fc.oneof(iso, iso, epoch),
+};
+const anyValue = fc.oneof(...Object.values(VALUES), one('', ' '));
+const valueFor = ({ type }) => often(VALUES[type.name] ?? fraction, anyValue);
+
+const escaped = (value) =>
+  JSON.stringify(value).replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+const space = often(one(''), one(' ', '\t', ' \r'));
+const junk = fc.oneof(
+  fc.json({ maxDepth: 3 }),
+  one(
+    '"\\ud800"',
+    '"\\udc00x"',
+    '"\\x"',
+    '"\\u12"',
+    '[1,]',
+    '{"a"}',
+    '01',
+    'nul',
+    `${'['.repeat(40)}${']'.repeat(40)}`,
+  ),
+);
+
+function memberFor(column) {
+  const isWritten = (value) => column.type.name !== 'string' && !value.includes(':') && !value.includes('\n');
+  const json = fc
+    .tuple(valueFor(column), fc.nat(9))
+    .map(([value, style]) =>
+      style > 2 && isWritten(value) ? value : style % 2 ? escaped(value) : JSON.stringify(value),
+    );
+  const path = column.from.split('.');
+  const key = (name) =>
+    often(
+      one(JSON.stringify(name)),
+      one(JSON.stringify(name.toUpperCase()), JSON.stringify(` ${name}`), escaped(name)),
+    );
+  const member = (name, value) => joined(space, key(name), space, one(':'), space, value, space);
+  const value = often(json, one('null'), junk, whole);
+  if (path.length === 1) return member(path[0], value);
+  return often(
+    member(path[0], joined(one('{'), member(path[1], value), one('}'))),
+    member(column.from, value),
+    member(path[0], junk),
+  );
+}
+
+function jsonLine({ columns }) {
+  const extra = joined(one('"other"', '"ids"', '"é"', '""', '"i"'), one(':'), often(fc.json({ maxDepth: 2 }), junk));
+  const members = fc.tuple(...columns.map(memberFor), extra, fc.oneof(...columns.map(memberFor)));
+  const chosen = members.chain((all) =>
+    often(fc.shuffledSubarray(all.slice(0, -1), { minLength: all.length - 2 }), fc.shuffledSubarray(all)),
+  );
+  return joined(
+    space,
+    chosen.map((some) => `{${some.join(',')}}`),
+    space,
+  );
+}
+
+function csvLine({ columns }, delimiter) {
+  const quoted = (value) => `"${value.replaceAll('"', '""')}"`;
+  const field = (column) =>
+    fc
+      .tuple(valueFor(column), fc.nat(40))
+      .map(([value, style]) =>
+        style > 0 && (style < 8 || /["\n]/.test(value) || value.includes(delimiter)) ? quoted(value) : value,
+      );
+  const fields = fc.tuple(field(columns[0]), ...columns.map(field));
+  return joined(
+    often(
+      fields,
+      fields.map((all) => all.slice(1)),
+      fields.map((all) => [...all, '']),
+    ).map((all) => all.join(delimiter)),
+    one('', '\r'),
+  );
+}
+
+/** Lines of which a few have a byte changed or are cut short. */
+function fileOf(line) {
+  const damage = fc.tuple(line, fc.nat(), fc.option(fc.nat(127))).map(([whole, position, byte]) => {
+    const bytes = Buffer.from(whole || ' ');
+    if (byte === null) return bytes.subarray(0, position % bytes.length);
+    bytes[position % bytes.length] = byte;
+    return bytes;
+  });
+  const lines = fc.array(
+    often(
+      line.map((whole) => Buffer.from(whole)),
+      damage,
+    ),
+    { minLength: 1, maxLength: 30, size: 'max' },
+  );
+  return lines.map((all) => Buffer.concat(all.flatMap((bytes) => [bytes, Buffer.from('\n')])));
+}
+
+const SCHEMAS = {
+  clicks: schemaOf({ id: { type: 'string', required: true }, page: 'string', ts: 'timestamp' }, { time: 'ts' }),
+  numbers: schemaOf({ n: 'long', x: 'double', ok: 'boolean', price: 'decimal(10,2)', wide: 'decimal(30,4)' }),
+  'nested and zoned': schemaOf(
+    {
+      id: { type: 'long', from: 'user.id' },
+      local: 'timestamp',
+      ms: { type: 'timestamp', unit: 'ms' },
+      ns: { type: 'timestamp', unit: 'ns' },
+    },
+    { zone: 'America/New_York' },
+  ),
+  'hostile names': schemaOf({
+    'a"b\\': 'string',
+    '*/ throw 1; `${': 'long',
+    名: 'double',
+    same: { type: 'string', from: '名' },
+    up: { type: 'string', from: 'K' },
+    k: 'long',
+  }),
+};
+
+async function expectEqualDecoding(schema, start, file, format, runs) {
+  const [scanning, general] = [new BlockDecoder(schema), new BlockDecoder(schema, false)];
+  let [events, scanned] = [0, 0];
+  const options = { format, latestMicros: Date.UTC(2028, 0) * 1000 };
+  await fc.assert(
+    fc.asyncProperty(file, fc.integer({ min: 1, max: 4000 }), async (bytes, chunkBytes) => {
+      const input = Buffer.concat([Buffer.from(start), bytes]);
+      const { generalCount: records, ...expected } = await decode(input, schema, { ...options, decoder: general });
+      const { generalCount, ...actual } = await decode(input, schema, { ...options, decoder: scanning, chunkBytes });
+      expect(actual).toEqual(expected);
+      events += expected.events.length;
+      scanned += Math.max(0, records - generalCount);
+    }),
+    seeded(runs),
+  );
+  // A scanner that declined everything would be equal too.
+  expect(scanned).toBeGreaterThan(events / 10);
+}
+
+test.each(Object.keys(SCHEMAS))('the JSON scanner equals the general decoder: %s', (name) =>
+  expectEqualDecoding(SCHEMAS[name], '{}\n', fileOf(jsonLine(SCHEMAS[name])), { type: 'json' }, 250),
+);
+
+test.each(Object.keys(SCHEMAS).flatMap((name) => [',', ' ', '\t', '.'].map((delimiter) => [name, delimiter])))(
+  'the CSV scanner equals the general decoder: %s, split by %j',
+  (name, delimiter) => {
+    const schema = SCHEMAS[name];
+    const header = ['unused', ...schema.columns.map(({ from }) => `"${from.replaceAll('"', '""')}"`)].join(delimiter);
+    return expectEqualDecoding(
+      schema,
+      `${header}\n`,
+      fileOf(csvLine(schema, delimiter)),
+      { type: 'csv', delimiter },
+      80,
+    );
+  },
+);
+
+test('the text scanner equals the general decoder', () =>
+  expectEqualDecoding(
+    schemaOf({ value: 'string' }),
+    'first\n',
+    fileOf(joined(text, one('', '\r'))),
+    { type: 'text' },
+    100,
+  ));
+
+test('usual lines never leave the scanner', async () => {
+  const schema = schemaOf({
+    s: 'string',
+    n: 'long',
+    x: 'double',
+    p: 'decimal(9,2)',
+    b: 'boolean',
+    ts: 'timestamp',
+    d: { type: 'long', from: 'a.d' },
+  });
+  const lines = [
+    '{"s":"a","n":1,"x":1.5,"p":2.50,"b":true,"ts":"2025-08-27T12:00:00.123Z","a":{"d":1}}',
+    '{"ts": 1756296000000, "extra": [1, {"k": "v"}], "s": "Zo\\u00eb \\"\\ud83d\\ude00\\"", "n": "-9223372036854775807"}\r',
+    '{"s":42,"x":null,"a":null,"ts":"2025-08-27 12:00:00+02:00"}',
+  ];
+  expect(await decode(lines.join('\n'), schema)).toMatchObject({ generalCount: 0, lines: [1, 2, 3] });
+});

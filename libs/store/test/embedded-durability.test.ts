@@ -1,0 +1,113 @@
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { initialProgress } from '@tidemark/engine';
+import { textAt, vectorOf } from '@tidemark/formats';
+import { Project } from '@tidemark/testing';
+import { expect, onTestFinished, test } from 'vitest';
+import { EmbeddedStore } from '../src/index.ts';
+
+async function open(project) {
+  const store = await EmbeddedStore.open(project.path('state'), { now: () => 1 });
+  onTestFinished(() => store.close());
+  return store;
+}
+
+async function emit(store, ...texts) {
+  const [{ offset }] = await store.progress();
+  await store.append(
+    [{ partition: 0, entry: { type: 'marker', watermarkMicros: 1 } }],
+    new Map([['last', texts.at(-1)]]),
+  );
+  const outputs = texts.map((text) => ({
+    stream: 's',
+    result: { rows: { rowCount: 1, vectors: [vectorOf('bytes', [text])] } },
+  }));
+  await store.commit(0, {
+    fromOffset: offset,
+    progress: { ...initialProgress(), offset: offset + 1 },
+    panes: [],
+    outputs,
+  });
+}
+
+async function textsAfter(store, sequence) {
+  const texts = [];
+  for await (const { rows } of store.results('s', sequence)) texts.push(textAt(rows.vectors[0], 0).trim());
+  return texts;
+}
+
+async function closedStore() {
+  const project = new Project();
+  const store = await open(project);
+  await emit(store, 'a', 'b');
+  await store.checkpoint();
+  await store.close();
+  return project;
+}
+
+test('nothing can be read before a checkpoint holds it, and a crash goes back to that checkpoint', async () => {
+  const project = await closedStore();
+  const crashed = await open(project);
+  await emit(crashed, 'lost');
+  expect(await textsAfter(crashed, 0)).toEqual(['a', 'b']);
+  await crashed.close();
+  writeFileSync(project.path('state/checkpoint.tmp'), 'half written');
+
+  const store = await open(project);
+  expect((await store.notes()).get('last')).toBe('b');
+  await emit(store, 'c');
+  await store.checkpoint();
+  expect(await textsAfter(store, 1)).toEqual(['b', 'c']);
+});
+
+test('trimming frees whole segments, and reading goes on across them', async () => {
+  const project = new Project();
+  const store = await open(project);
+  for (const letter of 'abcde') await emit(store, letter.padEnd(5 << 20));
+  await store.checkpoint();
+  expect(await textsAfter(store, 1)).toEqual([...'bcde']);
+  await store.trim('s', 3);
+  await store.checkpoint();
+  expect(project.files('state/outbox', '.seg')).toHaveLength(2);
+  expect(await textsAfter(store, 0)).toEqual([...'de']);
+});
+
+test('a checkpoint with any byte changed, or of any other length, is refused and left as it is', async () => {
+  const project = await closedStore();
+  const path = project.path('state/checkpoint');
+  const good = readFileSync(path);
+  const flipped = Array.from(good, (byte, at) => good.with(at, byte ^ 0x10));
+  const cut = Array.from(good, (_, length) => good.subarray(0, length));
+  for (const bad of [...flipped, ...cut, Buffer.concat([good, Buffer.alloc(1)])]) {
+    writeFileSync(path, bad);
+    await expect(open(project)).rejects.toThrow(/checkpoint is damaged: .*\nRestore/);
+    expect(readFileSync(path).equals(bad)).toBe(true);
+  }
+});
+
+test('a missing checkpoint is not a fresh start, and a newer one is named as such', async () => {
+  const project = await closedStore();
+  const path = project.path('state/checkpoint');
+  writeFileSync(path, readFileSync(path).with(12, 2));
+  await expect(open(project)).rejects.toThrow('format version 2');
+  project.remove('state/checkpoint');
+  await expect(open(project)).rejects.toThrow('it is missing, though the rest of the state is there');
+});
+
+test('damage to stored results is noticed', async () => {
+  const project = await closedStore();
+  const path = project.path(project.files('state/outbox', '.seg')[0]);
+  const good = readFileSync(path);
+  writeFileSync(path, good.subarray(0, -1));
+  await expect(open(project)).rejects.toThrow(/\.seg is damaged: it has \d+ of its/);
+  appendFileSync(path, 'x');
+  await expect(textsAfter(await open(project), 0)).rejects.toThrow('fails its checksum');
+});
+
+test('one run holds the directory until it lets go', async () => {
+  const project = new Project();
+  const first = await open(project);
+  await expect(open(project)).rejects.toThrow(`another run (process ${process.pid}`);
+  expect(await EmbeddedStore.isInUse(project.path('state'))).toBe(true);
+  await first.close();
+  expect((await open(project)).id).toBe(first.id);
+});

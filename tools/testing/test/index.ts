@@ -1,0 +1,5 @@
+export * from './batch-oracle.ts';
+export * from './project.ts';
+export * from './random.ts';
+export * from './servers.ts';
+export * from './sql-examples.ts';

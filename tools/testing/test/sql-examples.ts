@@ -1,0 +1,123 @@
+// Queries that must give the batch answer on every store, and a seeded, disordered stream to give them.
+
+import { batchAnswer, withWatermarks } from './batch-oracle.ts';
+import { at } from './project.ts';
+import { randomFrom } from './random.ts';
+
+const W = 'tumble(events, INTERVAL 10 SECOND)';
+const DELAY_MS = 5000;
+const TYPES = {
+  user: 'VARCHAR',
+  page: 'VARCHAR',
+  n: 'BIGINT',
+  x: 'DOUBLE',
+  price: 'DECIMAL(10,2)',
+  ok: 'BOOLEAN',
+  ts: 'TIMESTAMP',
+};
+
+export const EXAMPLE_KEYS = {
+  schema: {
+    user: 'string',
+    page: 'string',
+    n: 'long',
+    x: 'double',
+    price: 'decimal(10,2)',
+    ok: 'boolean',
+    ts: 'timestamp',
+  },
+  time: { column: 'ts', watermark: `${DELAY_MS}ms` },
+  partition_by: 'user',
+};
+
+/** `batch` is the same question for a batch engine, where the streaming SQL means something else there. */
+export const SQL_EXAMPLES = {
+  filter: { sql: 'SELECT * EXCLUDE (ok) REPLACE (n * 2 AS n), upper(page) AS shout FROM events WHERE x > 20 OR ok' },
+  fallback: {
+    sql: "SELECT md5(page) AS digest, string_split(page, '/') AS parts, ts::DATE::VARCHAR AS day, {'n': n} AS boxed FROM events WHERE regexp_matches(page, '[13]')",
+  },
+  windowed_rows: { sql: `SELECT window_end, e.page, n + 1 AS next, next * 2 AS twice FROM ${W} e WHERE next > 5` },
+  aggregates: {
+    sql: `SELECT window_start, window_end, count(*) AS events, count(x) AS xs, count(DISTINCT "user") AS users, sum(n) AS n, sum(price) AS price,
+      avg(x) AS mean, avg(price) AS mean_price, min(page) AS first_page, max(ts) AS latest, min(x) AS low, stddev(x) AS spread, var_pop(n) AS variance,
+      bool_or(ok) AS any_ok, count_if(ok) AS oks FROM ${W} GROUP BY ALL`,
+  },
+  filtered: {
+    sql: `SELECT window_start, page, count(*) FILTER (WHERE ok) AS oks, sum(price) FILTER (WHERE n > 8) AS big, count(DISTINCT n) FILTER (WHERE x < 50) AS kinds
+      FROM ${W} GROUP BY 1, 2`,
+  },
+  arguments: {
+    sql: `SELECT window_start, "user", arg_max(page, n) AS best, arg_min(x, ts) AS earliest FROM ${W} GROUP BY ALL`,
+  },
+  ratios: {
+    sql: `SELECT window_start, page, sum(n) AS n, round(100 * sum(n) / sum(sum(n)) OVER (PARTITION BY window_start), 2) AS share FROM ${W} GROUP BY window_start, page HAVING n > 10`,
+  },
+  odd_keys: {
+    sql: `SELECT window_end, n % 3 AS bucket, ok, floor(x / 50) AS half, [page[2]] AS list, count(*) AS c FROM ${W} GROUP BY window_end, bucket, ok, half, list`,
+  },
+  window_expression: {
+    sql: `SELECT window_start, max(epoch_ms(ts) - epoch_ms(window_start)) AS last_ms FROM ${W} GROUP BY window_start`,
+  },
+  top_qualify: {
+    sql: `SELECT window_start, page, count(*) AS pv FROM ${W} GROUP BY ALL QUALIFY row_number() OVER (PARTITION BY window_start ORDER BY pv DESC) <= 2`,
+    batch: `SELECT window_start, page, count(*) AS pv FROM ${W} GROUP BY 1, 2 QUALIFY row_number() OVER (PARTITION BY window_start ORDER BY pv DESC, page) <= 2`,
+  },
+  top_subquery: {
+    sql: `SELECT * FROM (SELECT *, rank() OVER (PARTITION BY w ORDER BY pv DESC) AS place FROM (SELECT window_end AS w, page, count(*) AS pv FROM ${W} GROUP BY ALL)) WHERE place <= 2`,
+  },
+  top_limit: {
+    sql: `SELECT page, count(*) AS pv FROM ${W} GROUP BY window_start, page ORDER BY pv DESC LIMIT 2`,
+    batch: `SELECT page, count(*) AS pv FROM ${W} GROUP BY window_start, page QUALIFY row_number() OVER (PARTITION BY window_start ORDER BY pv DESC, page) <= 2`,
+  },
+  top_events: {
+    sql: `SELECT window_start, n FROM ${W} WHERE n IS NOT NULL ORDER BY n DESC LIMIT 4`,
+    batch: `SELECT window_start, n FROM ${W} WHERE n IS NOT NULL QUALIFY row_number() OVER (PARTITION BY window_start ORDER BY n DESC) <= 4`,
+  },
+  with_clauses: {
+    sql: `WITH paid AS (SELECT window_start, "user" AS who, price * n AS total FROM ${W} WHERE ok), per_user(w, who, spent) AS (SELECT window_start, who, sum(total) FROM paid GROUP BY ALL)
+      SELECT w, count(*) AS buyers, max(spent) AS most FROM per_user GROUP BY w`,
+  },
+  distinct_rows: { sql: `SELECT DISTINCT window_start, page FROM ${W}` },
+  updating: {
+    mode: 'update',
+    sql: `SELECT window_start, page, count(*) AS pv, count(DISTINCT "user") AS uv FROM ${W} GROUP BY ALL HAVING pv % 3 <> 0`,
+  },
+  updating_top: {
+    mode: 'update',
+    sql: `SELECT window_start, page, sum(n) AS n FROM ${W} GROUP BY 1, 2 QUALIFY row_number() OVER (PARTITION BY window_start ORDER BY sum(n) DESC, page) <= 2`,
+  },
+  running: { sql: 'SELECT "user", count(*) AS visits, max(x) AS most FROM events GROUP BY ALL' },
+  running_keyless: { sql: 'SELECT count(*) % 4 AS rest FROM events GROUP BY "user"' },
+  running_top: { sql: 'SELECT page, sum(price) AS revenue FROM events GROUP BY page ORDER BY revenue DESC LIMIT 3' },
+  total: { sql: 'SELECT count(*) AS events, sum(n) AS n FROM events' },
+  empty_total: { sql: 'SELECT count(*) AS events, sum(n) AS n FROM events WHERE n > 1000' },
+  whole: {
+    mode: 'complete',
+    sql: `SELECT window_start, count(*) AS c, c - lag(c) OVER (ORDER BY window_start) AS change FROM ${W} GROUP BY window_start`,
+  },
+};
+
+export const exampleQueries = (names = Object.keys(SQL_EXAMPLES)) =>
+  Object.fromEntries(names.map((name) => [name, { sql: SQL_EXAMPLES[name].sql, mode: SQL_EXAMPLES[name].mode }]));
+
+/** Times are whole seconds, so that many fall exactly on the edges of windows and on the watermark. */
+export function exampleBatches(seed, batchCount = 8, batchSize = 60) {
+  const { below, pick } = randomFrom(seed);
+  const maybe = (value) => (below(8) === 0 ? null : value);
+  return Array.from({ length: batchCount }, (_, batch) =>
+    Array.from({ length: 1 + below(batchSize) }, () => ({
+      user: `u${below(12)}`,
+      page: maybe(pick(['/1', '/1', '/2', '/3', '/é', '/a/long/path/of/some/length', ''])),
+      n: maybe(below(12) - 1),
+      x: maybe(below(1000) / 8),
+      price: maybe(below(10_000) / 100),
+      ok: maybe(below(2) === 0),
+      ts: at(batch * 7 - (below(5) === 0 ? below(25) : below(4))),
+    })),
+  );
+}
+
+export function exampleAnswer(name, batches, late = 'window') {
+  const { sql, batch = sql, mode } = SQL_EXAMPLES[name];
+  return batchAnswer(batch, withWatermarks(batches, DELAY_MS), TYPES, { late: mode === 'complete' ? 'never' : late });
+}
