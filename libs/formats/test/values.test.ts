@@ -60,6 +60,7 @@ test.each([
   [{}, '"2025-02-29"', 'is not a date and time that exists'],
   [{}, '"03/04/2025"', 'set `format`'],
   [{}, '20250827', 'could be a date or an epoch number'],
+  [{}, '45896.5', "could be a spreadsheet's day number"],
   [{ unit: 'ms' }, '1500', '"1970-01-01T00:00:01.500Z"'],
   [{ format: '%d/%m/%Y %I:%M %p' }, '"03/04/2025 12:30 am"', '"2025-04-03T00:30:00.000Z"'],
   [{ format: '%Y%m%d' }, '20250827', '"2025-08-27T00:00:00.000Z"'],

@@ -119,13 +119,15 @@ export function readBoolean(view: DataView, at: number, words: Int32Array, row: 
   return word === 0x736c6166 && view.getUint8(at + 4) === 101 ? at + 5 : DECLINED;
 }
 
+/** A number of these lengths may be a spreadsheet's day or a date without separators, which the general decoder checks. */
+const DOUBTFUL_LENGTHS = Uint8Array.from({ length: 32 }, (_, length) => Number([5, 8, 12, 14].includes(length)));
+
 /** Reads a positive epoch number with no exponent. */
 export function readEpoch(bytes: Uint8Array, at: number, words: Int32Array, row: number, fixedScale: number): number {
   let end = wholePartEnd(bytes, at);
   const digitCount = end - at;
-  // These lengths may be a date without separators, which the general decoder looks for.
-  if (end < 0 || (fixedScale === AUTO_SCALE && (digitCount === 8 || digitCount === 12 || digitCount === 14)))
-    return DECLINED;
+
+  if (end < 0 || (fixedScale === AUTO_SCALE && DOUBTFUL_LENGTHS[digitCount] === 1)) return DECLINED;
   const scale = fixedScale === AUTO_SCALE ? epochScaleOf(digitCount) : fixedScale;
   let micros = scale < 0 ? valueOfDigits(bytes, at, end + scale) : valueOfDigits(bytes, at, end) * POWERS_OF_TEN[scale];
   if (bytes[end] === 46) {

@@ -89,10 +89,15 @@ export function epochScaleOf(digitCount: number): number {
 }
 
 const COMPACT_DATE = /^(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6})?$/;
+/** The years 1982 to 2064, as a spreadsheet counts days. */
+const SPREADSHEET_DAYS = /^[3-5]\d{4}(?:\.\d*)?$/;
 
 function epochMicros(text: string, exact: ExactNumber, unit: EpochUnit | undefined): bigint | Unreadable {
   if (unit === undefined && COMPACT_DATE.test(text)) {
     return new Unreadable('could be a date or an epoch number; set `format` (such as %Y%m%d%H%M%S) or `unit`');
+  }
+  if (unit === undefined && SPREADSHEET_DAYS.test(text)) {
+    return new Unreadable("could be a spreadsheet's day number or an epoch number; export it as a date, or set `unit`");
   }
   const digitCount = String(scaled(exact, 0).whole).replace('-', '').length;
   const { whole, rest } = scaled(exact, unit ? EPOCH_SCALES[unit] : epochScaleOf(digitCount));
