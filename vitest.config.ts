@@ -1,6 +1,12 @@
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
+  plugins: [
+    {
+      name: 'lua',
+      transform: (text, id) => (id.endsWith('.lua') ? `export default ${JSON.stringify(text)};` : undefined),
+    },
+  ],
   test: {
     include: ['{apps,libs,tools}/*/test/**/*.test.ts'],
     // Generous, because a limit is here to end a hang, never to measure speed.
@@ -8,6 +14,6 @@ export default defineConfig({
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 50 } },
     // Results must not depend on the host's zone, so tests run in an awkward one.
-    env: { TZ: 'Pacific/Chatham' },
+    env: { TZ: 'Pacific/Chatham', AWS_EC2_METADATA_DISABLED: 'true' },
   },
 });

@@ -1,6 +1,8 @@
 // Bundles the given entry points of the current project into its dist/ folder.
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
+
+const { dependencies = {} } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 rmSync('dist', { recursive: true, force: true });
 await build({
@@ -13,8 +15,9 @@ await build({
   target: 'node20.19',
   sourcemap: true,
   logLevel: 'warning',
-  // These load native code or data from their own folders, so a bundled project lists them as its dependencies.
-  external: ['@duckdb/*', 'fs-native-extensions', 'typescript'],
+  loader: { '.lua': 'text' },
+  // Packages that load native code or data from their own folders cannot be bundled, so the project lists them itself.
+  external: [...Object.keys(dependencies).filter((name) => !name.startsWith('@tidemark/')), 'typescript'],
   // CommonJS dependencies expect `require`.
   banner: {
     js: "import { createRequire as bundleRequire } from 'node:module'; const require = bundleRequire(import.meta.url);",

@@ -1,29 +1,42 @@
 // Installs the real servers that tests start, with the system's package manager, if they are missing.
 import { spawnSync } from 'node:child_process';
+import { exists, postgresPrograms } from './find-programs.mjs';
 
-/** @type {(command: string) => boolean} */
-const exists = (command) => spawnSync(command, ['--version'], { stdio: 'ignore' }).status === 0;
-
-/** Package managers, with the arguments of each call that installs Redis. */
-const RECIPES = [
-  { manager: 'apt-get', needsRoot: true, calls: [['update'], ['install', '-y', 'redis-server']] },
-  { manager: 'dnf', needsRoot: true, calls: [['install', '-y', 'redis']] },
-  { manager: 'apk', needsRoot: true, calls: [['add', 'redis']] },
-  { manager: 'brew', needsRoot: false, calls: [['install', 'redis']] },
+/** Each package manager, how it installs, and its name for each thing that the tests need. */
+const MANAGERS = [
+  { name: 'apt-get', first: ['update'], install: ['install', '-y'], redis: ['redis-server'], postgres: ['postgresql'] },
+  { name: 'dnf', install: ['install', '-y'], redis: ['redis'], postgres: ['postgresql-server'] },
+  { name: 'apk', install: ['add'], redis: ['redis'], postgres: ['postgresql'] },
+  { name: 'brew', install: ['install'], redis: ['redis'], postgres: ['postgresql'] },
 ];
 
-if (!exists('redis-server')) {
-  const recipe = RECIPES.find(({ manager }) => exists(manager));
-  if (recipe) {
-    console.error(`The tests need redis-server; installing it with ${recipe.manager}.`);
-    const sudo = recipe.needsRoot && process.getuid?.() !== 0 ? ['sudo'] : [];
-    for (const call of recipe.calls) {
-      const [command, ...rest] = [...sudo, recipe.manager, ...call];
-      spawnSync(command, rest, { stdio: 'inherit', env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' } });
-    }
+function missing() {
+  return {
+    redis: !exists('redis-server'),
+    postgres: postgresPrograms() === undefined,
+    openssl: !exists('openssl', 'version'),
+  };
+}
+
+const lacks = missing();
+const manager = Object.values(lacks).includes(true) ? MANAGERS.find(({ name }) => exists(name)) : undefined;
+if (manager) {
+  const packages = [
+    ...(lacks.redis ? manager.redis : []),
+    ...(lacks.postgres ? manager.postgres : []),
+    ...(lacks.openssl ? ['openssl'] : []),
+  ];
+  console.error(`The tests need ${packages.join(', ')}; installing with ${manager.name}.`);
+  const sudo = manager.name !== 'brew' && process.getuid?.() !== 0 ? ['sudo'] : [];
+  for (const call of [...(manager.first ? [manager.first] : []), [...manager.install, ...packages]]) {
+    const [command, ...rest] = [...sudo, manager.name, ...call];
+    spawnSync(command, rest, { stdio: 'inherit', env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' } });
   }
-  if (!exists('redis-server')) {
-    console.error('Could not install redis-server. Install Redis 7.0 or later, put it on PATH, and try again.');
-    process.exit(1);
-  }
+}
+const stillMissing = Object.entries(missing()).flatMap(([name, isMissing]) => (isMissing ? [name] : []));
+if (stillMissing.length > 0) {
+  console.error(
+    `Could not install ${stillMissing.join(', ')}. The tests need Redis 7.0 or later, PostgreSQL and OpenSSL on PATH.`,
+  );
+  process.exit(1);
 }

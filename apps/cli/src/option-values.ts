@@ -1,5 +1,5 @@
 import { parseDurationMs } from '@tidemark/common';
-import { InvalidArgumentError, Option } from 'commander';
+import { InvalidArgumentError } from 'commander';
 
 function checked(value: number | undefined, remedy: string): number {
   if (value === undefined || !Number.isFinite(value)) throw new InvalidArgumentError(remedy);
@@ -43,8 +43,4 @@ export function instant(text: string): number {
     match ? Date.parse(match[1] && !match[2] ? `${text}Z` : text) : undefined,
     'Write a time such as 2025-08-27T12:00:00Z.',
   );
-}
-
-export function dataDirectoryOption(): Option {
-  return new Option('--data-dir <dir>', 'where embedded state lives (default: .tidemark/ beside the pipeline file)');
 }

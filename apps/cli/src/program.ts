@@ -1,14 +1,7 @@
 import { Command, Option } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
-import {
-  dataDirectoryOption,
-  decimal,
-  duration,
-  instant,
-  positiveNumber,
-  share,
-  wholeNumber,
-} from './option-values.ts';
+import { decimal, duration, instant, positiveNumber, share, wholeNumber } from './option-values.ts';
+import { addClusterOptions, addServerOptions, addStateOptions, DEFAULT_PORTS, type Role } from './shared-options.ts';
 import type { Terminal } from './terminal.ts';
 
 // Commands are loaded when called, so that help and `generate` start without DuckDB.
@@ -22,20 +15,18 @@ function addCommand(program: Command, usage: string, summary: string, ...example
 }
 
 function addRun(program: Command, terminal: Terminal, decodeThreadUrl: URL): void {
-  addCommand(
-    program,
-    'run <pipeline>',
-    'run a pipeline',
+  const examples = [
     'tidemark run pipeline.yaml',
     'tidemark run pipeline.yaml --input clicks.jsonl.gz --drain --out results',
-  )
+    'tidemark run pipeline.yaml --redis redis://127.0.0.1:6379 --workers 3',
+  ];
+  const command = addCommand(program, 'run <pipeline>', 'run a pipeline', ...examples)
     .addOption(
       new Option('--once', 'process what is there, flush and exit; open windows wait for the next run').conflicts(
         'drain',
       ),
     )
     .option('--drain', 'as --once, then seal every window')
-    .addOption(dataDirectoryOption())
     .option('--input <path>', 'read this file or directory, or - for stdin, in place of the source')
     .option('--out <dir>', "in place of the sinks, leave each query's table and summary.json here")
     .option(
@@ -45,11 +36,86 @@ function addRun(program: Command, terminal: Terminal, decodeThreadUrl: URL): voi
     )
     .option('--replay', 'first read the rejected records in the dead-letter store again')
     .addOption(
-      new Option('--checkpoint-interval <duration>', 'time between checkpoints under a backlog')
+      new Option('--checkpoint-interval <duration>', 'embedded: time between checkpoints under a backlog')
         .argParser(duration)
         .default(1000, '1s'),
     )
-    .action(async (file, flags) => (await import('./commands/run.ts')).run(file, flags, terminal, decodeThreadUrl));
+    .option('--workers <n>', 'with Redis: how many worker processes to start (default: 1)', positiveNumber);
+  addServerOptions(addClusterOptions(addStateOptions(command)), DEFAULT_PORTS.admin).action(async (file, flags) =>
+    (await import('./commands/run.ts')).run(file, flags, terminal, decodeThreadUrl),
+  );
+}
+
+function addServices(program: Command, terminal: Terminal, decodeThreadUrl: URL): void {
+  const summaries: Record<Role, string> = {
+    gateway: 'take events over HTTP, and read the source',
+    worker: 'work on a share of the partitions',
+    sealer: 'seal windows and take checkpoints, or stand by to',
+    sink: 'deliver results to the sinks',
+    admin: 'serve the admin API',
+  };
+  for (const [role, summary] of Object.entries(summaries) as [Role, string][]) {
+    const command = addCommand(
+      program,
+      `${role} <pipelines...>`,
+      `cluster: ${summary}`,
+      `tidemark ${role} pipeline.yaml --redis redis://127.0.0.1:6379`,
+    );
+    addServerOptions(addClusterOptions(addStateOptions(command, true)), DEFAULT_PORTS[role])
+      .addOption(
+        new Option('--log-level <level>', 'the least that is logged')
+          .choices(['info', 'warn', 'error'])
+          .env('TIDEMARK_LOG_LEVEL')
+          .default('info'),
+      )
+      .action(async (files, flags) =>
+        (await import('./commands/service.ts')).service(role, files, flags, terminal, decodeThreadUrl),
+      );
+  }
+}
+
+function addOperations(program: Command, terminal: Terminal): void {
+  addCommand(
+    program,
+    'status [name]',
+    'show watermarks, lag, owners and sinks, and what holds a window open',
+    'tidemark status --url http://127.0.0.1:8640',
+  )
+    .addOption(
+      new Option('--url <url>', 'the admin API; its token is read from TIDEMARK_ADMIN_TOKEN')
+        .env('TIDEMARK_ADMIN_URL')
+        .default(`http://127.0.0.1:${DEFAULT_PORTS.admin}`),
+    )
+    .option('--json', 'print the status as JSON')
+    .action(async (name, flags) => (await import('./commands/status.ts')).status(name, flags, terminal));
+
+  const redis = '--redis redis://127.0.0.1:6379';
+  const checkpoint = addCommand(
+    program,
+    'checkpoint',
+    "list or take a cluster's checkpoints",
+    'tidemark checkpoint list pipeline.yaml',
+    `tidemark checkpoint take pipeline.yaml ${redis}`,
+  );
+  const list = checkpoint.command('list <pipeline>', { isDefault: true }).description('list them, newest first');
+  addStateOptions(list).action(async (file, flags) =>
+    (await import('./commands/checkpoint.ts')).listCheckpoints(file, flags, terminal),
+  );
+  addStateOptions(checkpoint.command('take <pipeline>').description('take one now'), true).action(async (file, flags) =>
+    (await import('./commands/checkpoint.ts')).takeCheckpoint(file, flags, terminal),
+  );
+  addStateOptions(
+    addCommand(
+      program,
+      'restore <pipeline>',
+      'fill an empty Redis from a checkpoint',
+      `tidemark restore pipeline.yaml ${redis}`,
+    ),
+    true,
+  )
+    .option('--checkpoint <id>', 'which one (default: the latest)')
+    .option('--replace', 'discard the state that Redis holds of this pipeline')
+    .action(async (file, flags) => (await import('./commands/checkpoint.ts')).restore(file, flags, terminal));
 }
 
 function addGenerate(program: Command, terminal: Terminal): void {
@@ -84,36 +150,34 @@ function addGenerate(program: Command, terminal: Terminal): void {
 }
 
 function addAnalysis(program: Command, terminal: Terminal): void {
+  const addReader = (...args: Parameters<typeof addCommand>): Command => addStateOptions(addCommand(...args));
   const format = (): Option =>
     new Option('--format <format>', 'default: table on a terminal, else jsonl').choices(['table', 'jsonl', 'csv']);
-  addCommand(
+  addReader(
     program,
     'query [pipeline] [sql]',
     'run DuckDB SQL over the outputs',
     'tidemark query pipeline.yaml "SELECT * FROM uv ORDER BY window_start DESC LIMIT 5"',
     `tidemark query "SELECT count(*) FROM 'output/uv/**/*.parquet'"`,
   )
-    .addOption(dataDirectoryOption())
     .addOption(format())
     .action(async (file, sql, flags) => (await import('./commands/query.ts')).query(file, sql, flags, terminal));
-  addCommand(
+  addReader(
     program,
     'dead-letters <pipeline>',
     'list rejected, late and failed events, with reasons',
     'tidemark dead-letters pipeline.yaml --kind rejected',
   )
-    .addOption(dataDirectoryOption())
-    .addOption(new Option('--kind <kind>', 'only this kind').choices(['rejected', 'late', 'failed']))
+    .addOption(new Option('--kind <kind>', 'only this kind').choices(['rejected', 'late', 'failed', 'undeliverable']))
     .option('--limit <n>', 'at most this many, oldest first', positiveNumber)
     .addOption(format())
     .action(async (file, flags) => (await import('./commands/query.ts')).deadLetters(file, flags, terminal));
-  addCommand(
+  addReader(
     program,
     'verify <pipeline>',
     'recompute the results from the archive, and exit 1 if the outputs differ',
     'tidemark verify pipeline.yaml --recent 15m',
   )
-    .addOption(dataDirectoryOption())
     .addOption(
       new Option('--max-error <share>', 'how far an estimate may be from the exact count')
         .argParser(share)
@@ -155,5 +219,7 @@ export function createProgram(terminal: Terminal, decodeThreadUrl: URL): Command
   addInspection(program, terminal);
   addGenerate(program, terminal);
   addAnalysis(program, terminal);
+  addOperations(program, terminal);
+  addServices(program, terminal, decodeThreadUrl);
   return program;
 }

@@ -17,5 +17,9 @@ export function stopSignal(onStop: () => void = () => {}): AbortSignal {
       controller.abort();
     });
   }
+  // A worker that `run` started ends with it, however that ends.
+  process.on('disconnect', () => controller.abort());
+  process.channel?.unref();
+  if (process.send && !process.connected) controller.abort();
   return controller.signal;
 }

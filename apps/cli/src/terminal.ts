@@ -1,4 +1,4 @@
-import { codeOf } from '@tidemark/common';
+import { codeOf, type Log } from '@tidemark/common';
 import type { Screen } from '@tidemark/sinks';
 
 const CLEAR_LINE = '\r\u001b[K';
@@ -8,6 +8,11 @@ export class Terminal implements Screen {
   readonly isTerminal = process.stdout.isTTY === true;
   /** Aborts when stdout's reader has gone, as `head` does. */
   readonly readerGone = new AbortController();
+  readonly log: Log = {
+    info: (message) => this.note(message),
+    warn: (message) => this.note(message),
+    error: (message) => this.note(message),
+  };
   private status = '';
 
   constructor() {

@@ -1,4 +1,6 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { gzipSync } from 'node:zlib';
 import { at, fromLines, Project, toLines } from '@tidemark/testing';
 import { expect, test } from 'vitest';
@@ -162,4 +164,24 @@ test.each([
     stdout: '',
     stderr: expect.stringContaining(message),
   });
+});
+
+test('a stop does not take half a line for an event, and a header need not name every column', async () => {
+  const queries = { all: { sql: 'SELECT amount FROM events' } };
+  const project = new Project({ 'pipeline.yaml': { ...PIPELINE, queries, source: { type: 'stdin', format: 'csv' } } });
+  const running = project.start(['run', 'pipeline.yaml']);
+  running.child.stdin.write(`ts,amount\n${at(1)},7\n${at(2)},12`);
+  await expect.poll(() => running.stdout).not.toBe('');
+  expect(fromLines((await running.stop()).stdout)).toEqual([{ _query: 'all', amount: 7 }]);
+  expect(fromLines((await project.tidemark('dead-letters', 'pipeline.yaml')).stdout)).toMatchObject([
+    { line: 3, reason: expect.stringContaining('stopped') },
+  ]);
+});
+
+test('--input reads a named pipe', async () => {
+  const project = new Project({ 'pipeline.yaml': PIPELINE });
+  execFileSync('mkfifo', [project.path('pipe')]);
+  const running = project.start(['run', 'pipeline.yaml', '--drain', '--input', 'pipe']);
+  await writeFile(project.path('pipe'), toLines([visit(1)]));
+  expect(fromLines((await running.exited).stdout)).toEqual([total(0, 2)]);
 });

@@ -81,6 +81,11 @@ test.each([
     ['pv: duplicate-key', 'pv: count-mismatch'],
   ],
   [
+    'a file from another state',
+    (project) => copyFileSync(lastFile(project, 'pv'), project.path('output/pv/part-1-aaaaaaaaaaaa.parquet')),
+    ['pv: foreign-file'],
+  ],
+  [
     'a missing last window',
     rewriting('uv', 'FROM t WHERE window_start < (SELECT max(window_start) FROM t)'),
     ['uv: missing-window', 'uv: count-mismatch'],
@@ -150,4 +155,20 @@ test('allows for a query or an archive that was added later, and needs an archiv
   await project.tidemark('run', 'pipeline.yaml', '--drain');
   const { faults, tables } = await verify(project);
   expect([faults, tables.filter(({ skipped }) => skipped)]).toEqual([[], []]);
+});
+
+test('judges each event by the rules of its time, and goes on checking SQL that was only laid out anew', async () => {
+  const project = await clicksProject();
+  await project.tidemark('run', 'pipeline.yaml', '--once');
+  const before = clicksPipeline({ queries: { ...CLICK_QUERIES, pv: `\n${CLICK_QUERIES.pv}` } });
+  const changed = {
+    ...before,
+    time: { ...before.time, late: 'event' },
+    schema: { ...before.schema, site: { type: 'string', required: true } },
+  };
+  project.write('pipeline.yaml', before);
+  expect((await verify(project)).tables.filter(({ skipped }) => skipped)).toEqual([]);
+  project.write('pipeline.yaml', changed);
+  await project.tidemark('run', 'pipeline.yaml', '--drain');
+  expect((await verify(project)).faults).toEqual([]);
 });

@@ -1,48 +1,12 @@
 import { RunError, UsageError } from '@tidemark/common';
-import {
-  asBuffer,
-  type Column,
-  type Frame,
-  FrameBuilder,
-  LONG,
-  STRING,
-  storagesOf,
-  TIMESTAMP,
-} from '@tidemark/formats';
-import { storedLetters } from '@tidemark/runtime';
+import type { Column, Frame } from '@tidemark/formats';
 import { feedOf } from '@tidemark/sinks';
 import { duckMessage, type PipelinePlan, type QueryPlan, quoteName, type Session } from '@tidemark/sql';
-import { parquetSinksOf, type StoredOutputs } from './stored-outputs.ts';
+import { LETTER_COLUMNS, letterFrames } from './letter-frames.ts';
+import { parquetSinksOf, type StateReader, type StoredOutputs } from './stored-outputs.ts';
 import { openAnalysisDatabase, withOutputs } from './with-outputs.ts';
 
 export type RowsConsumer = (columns: Column[], frames: AsyncIterable<Frame>) => Promise<void>;
-
-const LETTER_COLUMNS: readonly Column[] = [
-  { name: 'time', type: TIMESTAMP },
-  ...['kind', 'queries', 'reason', 'origin'].map((name) => ({ name, type: STRING })),
-  { name: 'line', type: LONG },
-  { name: 'event', type: STRING },
-];
-const LETTERS_PER_FRAME = 8192;
-
-async function* letterFrames({ store }: StoredOutputs): AsyncGenerator<Frame> {
-  let frame = new FrameBuilder(storagesOf(LETTER_COLUMNS));
-  for await (const { createdAtMs, kind, queries, reason, origin, line, event } of store ? storedLetters(store) : []) {
-    frame.appendValues([
-      Math.floor(createdAtMs) * 1000,
-      kind,
-      queries.join() || null,
-      reason,
-      origin,
-      line,
-      asBuffer(event).toString(),
-    ]);
-    if (frame.rowCount < LETTERS_PER_FRAME) continue;
-    yield frame;
-    frame = new FrameBuilder(storagesOf(LETTER_COLUMNS));
-  }
-  yield frame;
-}
 
 /** The Parquet files where they hold the query's whole table, and otherwise what the data directory keeps. */
 function tableOf(outputs: StoredOutputs, query: QueryPlan): Promise<string> {
@@ -55,7 +19,7 @@ function tableOf(outputs: StoredOutputs, query: QueryPlan): Promise<string> {
 async function defineTables(outputs: StoredOutputs, sql: string): Promise<void> {
   const tables: [name: string, source: () => Promise<string>][] = [
     ...outputs.plan.queries.map((query): (typeof tables)[number] => [query.name, () => tableOf(outputs, query)]),
-    ['dead_letters', async () => `SELECT * FROM ${await outputs.tableOf(LETTER_COLUMNS, letterFrames(outputs))}`],
+    ['dead_letters', async () => `SELECT * FROM ${await outputs.tableOf(LETTER_COLUMNS, letterFrames(outputs.store))}`],
   ];
   if (outputs.plan.pipeline.archive) tables.push(['events', () => outputs.archiveTable(false)]);
   // Loading a table has a cost, so only those that the SQL may mean are loaded.
@@ -94,11 +58,11 @@ async function execute(
 /** Runs SQL in which each query is a table, as are `dead_letters` and, with an archive, `events`. */
 export function queryOutputs(
   plan: PipelinePlan,
-  stateDirectory: string,
+  reader: StateReader,
   sql: string,
   consume: RowsConsumer,
 ): Promise<void> {
-  return withOutputs(plan, stateDirectory, async (outputs) => {
+  return withOutputs(plan, reader, async (outputs) => {
     await defineTables(outputs, sql);
     const names = [
       ...plan.queries.map(({ name }) => name),

@@ -1,17 +1,29 @@
 import { RunError } from '@tidemark/common';
+import { type Folder, openFolder } from '@tidemark/disk';
 import { ARCHIVE_COLUMNS, STREAMS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import { type Catalog, catalogIn, wholeTable } from '@tidemark/runtime';
+import { type Catalog, readCatalog, wholeTable } from '@tidemark/runtime';
 import { dataFilesIn, feedOf, OutputDirectory, ownerOf, parsePartName, streamOf } from '@tidemark/sinks';
 import { type PipelinePlan, type QueryPlan, quoteFileToRead, quoteName, type Session } from '@tidemark/sql';
-import { EmbeddedStore } from '@tidemark/store';
+import type { Store } from '@tidemark/store';
 
 /** A run that goes on can trim what a reader was about to read. */
 export class OvertakenError extends Error {}
 
 export function parquetSinksOf({ config }: QueryPlan): FileSinkConfig[] {
   return config.sinks.filter((sink): sink is FileSinkConfig => sink.type === 'parquet');
+}
+
+/** A way to read a pipeline's state without changing it. */
+export interface StateReader {
+  location: string;
+  /** Undefined if there is none. */
+  open(): Promise<Store | undefined>;
+  /** Whether a run is going on. */
+  isLive(): Promise<boolean>;
+  /** Whether what `open` gives stays as it is during a run. */
+  isSnapshot: boolean;
 }
 
 export interface ParquetReading {
@@ -23,21 +35,24 @@ export interface ParquetReading {
 
 /** A pipeline's outputs as of one checkpoint, as DuckDB tables. It changes nothing, and may be used during a run. */
 export class StoredOutputs {
+  /** Files that were left out because other state wrote them, by their folder. */
+  readonly foreignFiles = new Map<string, string[]>();
+  private readonly folders: Folder[] = [];
   private tableCount = 0;
 
   private constructor(
     readonly plan: PipelinePlan,
     readonly session: Session,
-    readonly store: EmbeddedStore | undefined,
+    readonly store: Store | undefined,
     readonly catalog: Catalog,
     /** A run is going on. */
     readonly isLive: boolean,
     private readonly marks: ReadonlyMap<string, number>,
   ) {}
 
-  static async open(plan: PipelinePlan, stateDirectory: string, session: Session): Promise<StoredOutputs> {
-    const isLive = await EmbeddedStore.isInUse(stateDirectory);
-    const first = await EmbeddedStore.inspect(stateDirectory);
+  static async open(plan: PipelinePlan, reader: StateReader, session: Session): Promise<StoredOutputs> {
+    const isLive = await reader.isLive();
+    const first = await reader.open();
     const { archive } = plan.pipeline;
     const directories = [
       ...(archive ? [{ path: archive.path, stream: STREAMS.archive }] : []),
@@ -49,12 +64,23 @@ export class StoredOutputs {
     for (const { path, stream } of first ? directories : []) {
       marks.set(
         path,
-        await new OutputDirectory(path, ownerOf({ storeId: first?.id ?? '', stream })).publishedSequence(),
+        await new OutputDirectory(await openFolder(path), ownerOf(first?.id ?? '', stream)).publishedSequence(),
       );
     }
     // Read after the marks, so that no file holds a result that the checkpoint lacks.
-    const store = isLive ? await EmbeddedStore.inspect(stateDirectory) : first;
-    return new StoredOutputs(plan, session, store, catalogIn((await store?.notes()) ?? new Map()), isLive, marks);
+    const store = isLive ? await reader.open() : first;
+    return new StoredOutputs(
+      plan,
+      session,
+      store,
+      store ? await readCatalog(store) : { queries: [], rules: [] },
+      isLive,
+      marks,
+    );
+  }
+
+  async close(): Promise<void> {
+    for (const folder of this.folders) await folder.close();
   }
 
   /** Returns the name of a new table of these frames. */
@@ -107,13 +133,22 @@ export class StoredOutputs {
       if (part.storeId !== this.store?.id || part.firstSequence <= since) return !reading.onlyCurrent;
       return part.firstSequence <= mark || !reading.withWaiting;
     };
-    const files = (await dataFilesIn(path)).filter(isWanted).map(quoteFileToRead);
+    const folder = await openFolder(path);
+    this.folders.push(folder);
+    const names = await dataFilesIn(folder);
+    this.foreignFiles.set(
+      path,
+      names.filter((name) => (parsePartName(name)?.storeId ?? this.store?.id) !== this.store?.id),
+    );
+    const files: string[] = [];
+    for (const name of names.filter(isWanted)) files.push(quoteFileToRead(await folder.readablePath(name)));
     // The empty table supplies the columns that older files lack, and all of them when there are no files.
     const parts = [`SELECT * FROM ${await this.tableOf(columns, [])}`];
     if (files.length > 0)
       parts.push(`SELECT * FROM read_parquet([${files.join(', ')}], union_by_name = true, hive_partitioning = false)`);
     if (reading.withWaiting) parts.push(...(await this.waitingTables(stream, mark, columns)));
-    const casts = columns.map(({ name, type }) => `CAST(${quoteName(name)} AS ${type.sql}) AS ${quoteName(name)}`);
+    // A column's type may have changed since older files were written.
+    const casts = columns.map(({ name, type }) => `TRY_CAST(${quoteName(name)} AS ${type.sql}) AS ${quoteName(name)}`);
     return `SELECT ${casts.join(', ')} FROM (${parts.join(' UNION ALL BY NAME ')})`;
   }
 

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { codeOf, RunError } from '@tidemark/common';
 import { Database, type PipelinePlan } from '@tidemark/sql';
-import { OvertakenError, StoredOutputs } from './stored-outputs.ts';
+import { OvertakenError, type StateReader, StoredOutputs } from './stored-outputs.ts';
 
 const ATTEMPTS = 5;
 
@@ -12,16 +12,16 @@ export function openAnalysisDatabase(): Promise<Database> {
 /** Gives `use` the outputs as of one checkpoint, and starts over if a run frees part of it meanwhile. */
 export async function withOutputs<T>(
   plan: PipelinePlan,
-  stateDirectory: string,
+  reader: StateReader,
   use: (outputs: StoredOutputs) => Promise<T>,
 ): Promise<T> {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const database = await openAnalysisDatabase();
     let isLive = false;
     try {
-      const outputs = await StoredOutputs.open(plan, stateDirectory, await database.session());
+      const outputs = await StoredOutputs.open(plan, reader, await database.session());
       isLive = outputs.isLive;
-      return await use(outputs);
+      return await use(outputs).finally(() => outputs.close());
     } catch (error) {
       if (!isLive || !(error instanceof OvertakenError || codeOf(error) === 'ENOENT')) throw error;
     } finally {
@@ -29,7 +29,7 @@ export async function withOutputs<T>(
     }
   }
   throw new RunError(
-    'the running pipeline kept freeing results before they could be read.',
-    'Try again when it has caught up, or stop it first.',
+    'the running pipeline kept changing its results while they were being read.',
+    'Try again when it has caught up, or pause it first.',
   );
 }

@@ -12,6 +12,8 @@ export class UsageError extends TidemarkError {}
 export class RunError extends TidemarkError {}
 
 export function messageOf(error: unknown): string {
+  // A refused connection to a name with several addresses has no message of its own.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);
 }
 

@@ -1,3 +1,4 @@
 export * from './errors.ts';
+export type * from './log.ts';
 export * from './text.ts';
 export * from './units.ts';

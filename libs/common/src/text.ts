@@ -17,3 +17,12 @@ export function formatCount(count: number): string {
 export function counted(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
+
+export function isUrl(location: string): boolean {
+  return /^[a-z][a-z0-9+]+:\/\//i.test(location);
+}
+
+/** Hides the credentials and the query of every URL in a text. */
+export function withoutSecrets(text: string): string {
+  return text.replace(/([a-z][a-z0-9+]{1,20}:\/\/)(?:[^\s"]*@)?([^\s"?]*)(?:\?[^\s"]*)?/gi, '$1$2');
+}

@@ -1,112 +1,112 @@
+// The watermark, as a function of what the splits have reported. Every report only raises numbers, so reports may be
+// repeated, delayed or made by many processes, and any process may work out the watermark and send its marker.
+
 import { MICROS_PER_MS } from '@tidemark/common';
 import type { PipelinePlan } from '@tidemark/sql';
-import type { MarkerEntry } from './log-entry.ts';
 import { earliestOnTime, sealingWindowOf, windowEndOf, windowStartOf } from './windows.ts';
 
-export interface SplitState {
-  id: string;
+/** Numbers that only rise, by name. */
+export type Peaks = ReadonlyMap<string, number>;
+
+export const WATERMARK_PEAK = 'watermark';
+/** The last marker that every partition is known to have. */
+export const MARKED_PEAK = 'marked';
+
+export interface SplitReport {
   /** The greatest valid event time, the batch in progress included. */
-  maxEventMicros: number | null;
+  maxMicros?: number;
   /** The same as of the last whole batch, which is what the watermark follows. */
-  settledMicros: number | null;
+  settledMicros?: number;
+  inputAtMs?: number;
+  /** When its reader last found nothing waiting. Absent for a split that is pushed to. */
+  caughtUpAtMs?: number;
+  batchesBegun?: number;
+  batchesEnded?: number;
 }
 
-export interface CoordinatorState {
-  watermarkMicros: number | null;
-  splits: SplitState[];
+export interface Split extends SplitReport {
+  id: string;
 }
 
-interface Split extends SplitState {
-  lastInputMs: number;
-  isInBatch: boolean;
+/** `active` holds the watermark back. `empty` has never had an event, and `idle` has been quiet for `idle_timeout`. */
+export type SplitStanding = 'active' | 'idle' | 'empty';
+
+export interface Clock {
+  nowMs: number;
+  /** Quiet before this does not count: nobody was there to take input. */
+  watchingSinceMs: number;
 }
 
-/** Turns the progress of splits into the watermark, and says when the log needs a marker. The clock is passed in. */
-export class Coordinator {
-  private watermarkMicros: number | null;
-  /** Null until the first marker, which is always sent: the queries may have changed since the last run. */
-  private markedMicros: number | null = null;
-  private readonly splits = new Map<string, Split>();
+export function splitPeaks(id: string, report: SplitReport): Map<string, number> {
+  return new Map(
+    Object.entries(report).flatMap(([field, value]) => (value === undefined ? [] : [[`split:${field}:${id}`, value]])),
+  );
+}
 
-  constructor(
-    private readonly plan: PipelinePlan,
-    state: CoordinatorState | undefined,
-    nowMs: number,
-  ) {
-    this.watermarkMicros = state?.watermarkMicros ?? null;
-    for (const split of state?.splits ?? [])
-      this.splits.set(split.id, { ...split, lastInputMs: nowMs, isInBatch: false });
+export function splitsIn(peaks: Peaks): Split[] {
+  const splits = new Map<string, Split>();
+  for (const [key, value] of peaks) {
+    const [, field, id] = /^split:(\w+):(.*)$/s.exec(key) ?? [];
+    if (id !== undefined) splits.set(id, { ...splits.get(id), id, [field]: value });
   }
+  return [...splits.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
+}
 
-  state(): CoordinatorState {
-    const splits = [...this.splits.values()].map(({ id, maxEventMicros, settledMicros }) => ({
-      id,
-      maxEventMicros,
-      settledMicros,
-    }));
-    return { watermarkMicros: this.watermarkMicros, splits };
-  }
+export function isInBatch({ batchesBegun = 0, batchesEnded = 0 }: SplitReport): boolean {
+  return batchesBegun > batchesEnded;
+}
 
-  /** Notes input on a split, whose batch is then in progress. */
-  observe(id: string, maxEventMicros: number | undefined, nowMs: number): void {
-    const split = this.splitOf(id, nowMs);
-    split.lastInputMs = nowMs;
-    split.isInBatch = true;
-    if (maxEventMicros !== undefined)
-      split.maxEventMicros = Math.max(split.maxEventMicros ?? maxEventMicros, maxEventMicros);
-  }
+/** Up to when the split is known to have had nothing more. A reader that has stopped looking proves nothing. */
+function quietUntilMs(split: Split, { nowMs }: Clock): number {
+  return split.batchesBegun === undefined ? nowMs : (split.caughtUpAtMs ?? Number.NEGATIVE_INFINITY);
+}
 
-  endBatch(id: string, nowMs: number): void {
-    const split = this.splitOf(id, nowMs);
-    split.settledMicros = split.maxEventMicros;
-    split.isInBatch = false;
-  }
+/** Without a clock, no split counts as idle. */
+export function standingOf({ pipeline }: PipelinePlan, split: Split, clock?: Clock): SplitStanding {
+  if (isInBatch(split)) return 'active';
+  if (split.settledMicros === undefined) return 'empty';
+  const quietMs = clock ? quietUntilMs(split, clock) - Math.max(split.inputAtMs ?? 0, clock.watchingSinceMs) : -1;
+  return quietMs >= (pipeline.time?.idleTimeoutMs ?? Number.POSITIVE_INFINITY) ? 'idle' : 'active';
+}
 
-  /** Moves the watermark as far as the splits allow. Without `nowMs`, no split counts as idle. */
-  advance(nowMs?: number): MarkerEntry | undefined {
-    const { time } = this.plan.pipeline;
-    if (time?.column === undefined || this.splits.size === 0) return undefined;
-    const idleBeforeMs = (nowMs ?? Number.NEGATIVE_INFINITY) - (time.idleTimeoutMs ?? Number.POSITIVE_INFINITY);
-    const splits = [...this.splits.values()];
-    const active = splits.filter((split) => split.isInBatch || split.lastInputMs > idleBeforeMs);
-    const timesOf = (some: Split[]): number[] => some.map((split) => split.settledMicros ?? Number.NEGATIVE_INFINITY);
-    const clock = time.advanceWhenIdle && nowMs !== undefined ? [Math.floor(nowMs) * MICROS_PER_MS] : [];
-    const leading = active.length > 0 ? Math.min(...timesOf(active)) : Math.max(...timesOf(splits), ...clock);
-    return this.raiseTo(leading - time.delayMs * MICROS_PER_MS);
-  }
+function atLeastStored(micros: number, peaks: Peaks): number | undefined {
+  const raised = Math.max(micros, peaks.get(WATERMARK_PEAK) ?? Number.NEGATIVE_INFINITY);
+  return Number.isFinite(raised) ? raised : undefined;
+}
 
-  /** Moves the watermark to the end of the last window that holds an event. */
-  drain(): MarkerEntry | undefined {
-    const latest = Math.max(
-      ...[...this.splits.values()].map((split) => split.maxEventMicros ?? Number.NEGATIVE_INFINITY),
-    );
-    if (latest === Number.NEGATIVE_INFINITY) return this.raiseTo(latest);
-    const windows = this.plan.queries.flatMap((query) => sealingWindowOf(query) ?? []);
-    return this.raiseTo(Math.max(...windows.map((window) => windowEndOf(window, windowStartOf(window, latest)))));
-  }
+/** The minimum over the active splits. With none active, the greatest of them all, or with `advance_when_idle` the clock. */
+export function watermarkOf(plan: PipelinePlan, peaks: Peaks, clock?: Clock): number | undefined {
+  const { time } = plan.pipeline;
+  if (time?.column === undefined) return undefined;
+  const splits = splitsIn(peaks).filter((split) => standingOf(plan, split, clock) !== 'empty');
+  const active = splits.filter((split) => standingOf(plan, split, clock) === 'active');
+  const timesOf = (some: Split[]): number[] => some.map((split) => split.settledMicros ?? Number.NEGATIVE_INFINITY);
+  const followsClock = time.advanceWhenIdle && clock && splits.length > 0;
+  const clockMicros = followsClock
+    ? [Math.floor(Math.min(...splits.map((split) => quietUntilMs(split, clock)))) * MICROS_PER_MS]
+    : [];
+  const leading = active.length > 0 ? Math.min(...timesOf(active)) : Math.max(...timesOf(splits), ...clockMicros);
+  return atLeastStored(leading - time.delayMs * MICROS_PER_MS, peaks);
+}
 
-  private raiseTo(micros: number): MarkerEntry | undefined {
-    if (micros > (this.watermarkMicros ?? Number.NEGATIVE_INFINITY)) this.watermarkMicros = micros;
-    const { watermarkMicros, markedMicros } = this;
-    if (watermarkMicros === null) return undefined;
-    const rule = this.plan.pipeline.time?.late ?? 'window';
-    const changesAnOutcome = this.plan.queries.some(
-      (query) => earliestOnTime(query, rule, watermarkMicros) !== earliestOnTime(query, rule, markedMicros),
-    );
-    if (!changesAnOutcome) return undefined;
-    this.markedMicros = watermarkMicros;
-    return { type: 'marker', watermarkMicros };
-  }
+export function latestEventMicros(peaks: Peaks): number | undefined {
+  const times = splitsIn(peaks).flatMap((split) => split.maxMicros ?? []);
+  return times.length > 0 ? Math.max(...times) : undefined;
+}
 
-  private splitOf(id: string, nowMs: number): Split {
-    const split = this.splits.get(id) ?? {
-      id,
-      maxEventMicros: null,
-      settledMicros: null,
-      lastInputMs: nowMs,
-      isInBatch: false,
-    };
-    this.splits.set(id, split);
-    return split;
-  }
+/** The end of the last window that holds an event. */
+export function drainedWatermarkOf({ queries }: PipelinePlan, peaks: Peaks): number | undefined {
+  const latest = latestEventMicros(peaks);
+  const windows = latest === undefined ? [] : queries.flatMap((query) => sealingWindowOf(query) ?? []);
+  return atLeastStored(
+    Math.max(...windows.map((window) => windowEndOf(window, windowStartOf(window, latest ?? 0)))),
+    peaks,
+  );
+}
+
+/** Whether a marker for this watermark could change an outcome. */
+export function needsMarker({ pipeline, queries }: PipelinePlan, watermarkMicros: number, peaks: Peaks): boolean {
+  const rule = pipeline.time?.late ?? 'window';
+  const marked = peaks.get(MARKED_PEAK) ?? null;
+  return queries.some((query) => earliestOnTime(query, rule, watermarkMicros) > earliestOnTime(query, rule, marked));
 }

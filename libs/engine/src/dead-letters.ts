@@ -11,9 +11,9 @@ import {
   textAt,
 } from '@tidemark/formats';
 
-export const DEAD_LETTER_KINDS = ['rejected', 'late', 'failed'] as const;
+export const DEAD_LETTER_KINDS = ['rejected', 'late', 'failed', 'undeliverable'] as const;
 
-/** A record that was not a valid event, or an event that some queries did not count. */
+/** A record that was not a valid event, an event that some queries did not count, or a row that a sink can never take. */
 export interface DeadLetter {
   kind: (typeof DEAD_LETTER_KINDS)[number];
   /** The queries that did not count it; empty when it was rejected for all. */
@@ -21,7 +21,7 @@ export interface DeadLetter {
   reason: string;
   origin: string;
   line: number;
-  /** A rejected record exactly as it came, or an event as JSON with the schema's names. */
+  /** A rejected record exactly as it came, or an event or row as JSON. */
   event: Uint8Array;
   header?: string;
   /** An event's `_position` in the archive. */

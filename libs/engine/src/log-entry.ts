@@ -1,13 +1,14 @@
 import {
   allRows,
+  type Column,
   decodeFrame,
   encodeFrame,
   type Frame,
   packEnvelope,
   takeRows,
   unpackEnvelope,
+  vectorOf,
 } from '@tidemark/formats';
-import { canonical, hashRows } from './state/hashing.ts';
 
 export interface Rejection {
   /** Its line in the input, from 1. */
@@ -20,6 +21,10 @@ export interface Rejection {
 export interface EventsEntry {
   type: 'events';
   events: Frame;
+  /** The name and type of each of the frame's columns, since the schema may change while entries wait. */
+  columns: [name: string, type: string][];
+  /** Numbers rise within a lane, and the same lines have the same number if they are applied again after a restore. */
+  input?: { lane: string; number: number };
   /** The input's name, such as a file's path. */
   origin: string;
   /** The input's CSV header, without which a rejected row could not be read again. */
@@ -43,17 +48,33 @@ export function lineOf({ linesBefore, lines }: EventsEntry, row: number): number
   return linesBefore + (lines ? lines[row] : row) + 1;
 }
 
-/** The entry for each partition. Events go by the hash of `keyColumn`, and rejected records to partition 0. */
-export function splitEntry(entry: EventsEntry, keyColumn: number, partitionCount: number): EventsEntry[] {
-  if (partitionCount === 1) return [entry];
-  const all = allRows(entry.events.rowCount);
-  const hashes = new Int32Array(all.length);
-  hashRows(canonical(entry.events.vectors[keyColumn]), all, hashes);
-  return Array.from({ length: partitionCount }, (_, partition) => {
-    const rows = all.filter((row) => (hashes[row] >>> 8) % partitionCount === partition);
-    const lines = rows.map((row) => entry.lines?.[row] ?? row);
-    return { ...entry, events: takeRows(entry.events, rows), lines, rejected: partition === 0 ? entry.rejected : [] };
+/** Lines `from` up to, but not including, `to`. */
+export type LineRange = readonly [from: number, to: number];
+
+export function withRows(entry: EventsEntry, rows: Int32Array): EventsEntry {
+  const { lines } = entry;
+  return { ...entry, events: takeRows(entry.events, rows), lines: lines ? rows.map((row) => lines[row]) : rows };
+}
+
+/** The entry without the lines that its partition already has. */
+export function withoutLines(entry: EventsEntry, repeated: readonly LineRange[]): EventsEntry {
+  if (repeated.length === 0) return entry;
+  const isNew = (line: number): boolean => !repeated.some(([from, to]) => line >= from && line < to);
+  const rows = allRows(entry.events.rowCount).filter((row) => isNew(lineOf(entry, row)));
+  return { ...withRows(entry, rows), rejected: entry.rejected.filter(({ line }) => isNew(line)) };
+}
+
+/** The entry's events under another schema. A column that it lacks is NULL. */
+export function eventsAs({ events, columns: written }: EventsEntry, columns: readonly Column[]): Frame {
+  const vectors = columns.map(({ name, type }) => {
+    const index = written.findIndex(([other, sql]) => other === name && sql === type.sql);
+    return events.vectors[index] ?? vectorOf(type.storage, Array(events.rowCount).fill(null));
   });
+  return { rowCount: events.rowCount, vectors };
+}
+
+export function signatureOf(columns: readonly Column[]): EventsEntry['columns'] {
+  return columns.map(({ name, type }) => [name, type.sql]);
 }
 
 type StoredHeader =

@@ -1,9 +1,9 @@
 import { allRows, type Frame, frameSizeBytes, jsonRowWriter } from '@tidemark/formats';
 import type { PipelinePlan, Session } from '@tidemark/sql';
 import { type DeadLetter, deadLetterFrame } from './dead-letters.ts';
-import { type EventsEntry, type LogEntry, lineOf } from './log-entry.ts';
+import { type EventsEntry, eventsAs, type LogEntry, lineOf } from './log-entry.ts';
 import { QueryProcessor } from './query-processor.ts';
-import { ARCHIVE_COLUMNS, type Output, type Result, STREAMS } from './results.ts';
+import { ARCHIVE_COLUMNS, type Output, type Provenance, type Result, STREAMS } from './results.ts';
 import { vectorOver } from './state/accumulator.ts';
 import { COUNTERS, type PartitionProgress, type StateChange } from './state-change.ts';
 import { EventTimes } from './windows.ts';
@@ -27,6 +27,7 @@ export class PartitionProcessor {
     private readonly plan: PipelinePlan,
     session: Session,
     progress: PartitionProgress,
+    private readonly partition: { index: number; count: number },
   ) {
     this.progress = structuredClone(progress);
     this.fromOffset = progress.offset;
@@ -36,7 +37,7 @@ export class PartitionProcessor {
 
   async apply(entry: LogEntry): Promise<void> {
     const { progress } = this;
-    if (entry.type === 'events') await this.applyEvents(entry);
+    if (entry.type === 'events') await this.applyEvents({ ...entry, events: eventsAs(entry, this.plan.columns) });
     else progress.watermarkMicros = Math.max(progress.watermarkMicros ?? entry.watermarkMicros, entry.watermarkMicros);
     progress.offset++;
   }
@@ -85,8 +86,9 @@ export class PartitionProcessor {
     const lateFor = new Map<number, string[]>();
     for (const processor of this.queries) {
       const { name } = processor.query;
-      const { late, failures, result } = await processor.process(events, times, this.progress.watermarkMicros);
-      if (result) this.emit(STREAMS.final(name), result);
+      const { late, failures, output } = await processor.process(events, times, this.progress.watermarkMicros);
+      if (output)
+        this.emit(STREAMS.final(name), { ...output.result, provenance: this.provenanceOf(entry, output.rows) });
       for (const row of late) lateFor.set(row, [...(lateFor.get(row) ?? []), name]);
       for (const { row, reason } of failures)
         letters.push(this.letterFor(entry, row, { kind: 'failed', queries: [name], reason }));
@@ -95,14 +97,20 @@ export class PartitionProcessor {
     }
     const reason = LATE_REASONS[pipeline.time?.late ?? 'window'];
     for (const [row, queries] of lateFor) letters.push(this.letterFor(entry, row, { kind: 'late', queries, reason }));
-    if (pipeline.archive) this.archive(events, times);
+    if (pipeline.archive) this.archive(entry, times);
   }
 
-  private archive({ rowCount, vectors }: Frame, times: EventTimes | undefined): void {
+  private archive(entry: EventsEntry, times: EventTimes | undefined): void {
+    const { rowCount, vectors } = entry.events;
     const positions = vectorOver(allRows(rowCount), 'int64', (row) => this.positionOf(row));
     const watermarks = vectorOver(allRows(rowCount), 'int64', () => this.progress.watermarkMicros);
     const rows = { rowCount, vectors: [...vectors, positions, watermarks] };
-    this.emit(STREAMS.archive, { rows, times: times?.micros, columns: [...this.plan.columns, ...ARCHIVE_COLUMNS] });
+    this.emit(STREAMS.archive, {
+      rows,
+      times: times?.micros,
+      provenance: this.provenanceOf(entry, allRows(rowCount)),
+      columns: [...this.plan.columns, ...ARCHIVE_COLUMNS],
+    });
   }
 
   private letterFor(entry: EventsEntry, row: number, why: Pick<DeadLetter, 'kind' | 'queries' | 'reason'>): DeadLetter {
@@ -110,8 +118,16 @@ export class PartitionProcessor {
     return { ...why, origin: entry.origin, line: lineOf(entry, row), event, position: this.positionOf(row) };
   }
 
+  private provenanceOf(entry: EventsEntry, rows: Int32Array): Provenance | undefined {
+    if (entry.input === undefined) return undefined;
+    const lines = new Float64Array(rows.length);
+    for (let index = 0; index < rows.length; index++) lines[index] = lineOf(entry, rows[index]);
+    return { lane: `${entry.input.lane} ${this.partition.index}`, input: entry.input.number, lines };
+  }
+
+  /** Partitions count their events in turns, so that no two share a position. */
   private positionOf(row: number): number {
-    return (this.progress.counters[COUNTERS.events] ?? 0) + row;
+    return ((this.progress.counters[COUNTERS.events] ?? 0) + row) * this.partition.count + this.partition.index;
   }
 
   private emit(stream: string, result: Result): void {

@@ -16,8 +16,8 @@ import { type EventTimes, earliestOnTime, windowStartOf } from './windows.ts';
 export interface QueryOutcome {
   late: number[];
   failures: RowFailure[];
-  /** The rows of a query with no state. */
-  result?: Result;
+  /** The result of a query with no state, and the events that it stands for. */
+  output?: { result: Result; rows: Int32Array };
 }
 
 /** Takes frames through one query, gathering what they add to each pane. */
@@ -50,7 +50,8 @@ export class QueryProcessor {
     );
     const outcome = { late, failures: computed.failures };
     if (computed.rows.length === 0) return outcome;
-    if (!isGrouped(query)) return { ...outcome, result: this.resultOf(computed, times) };
+    if (!isGrouped(query))
+      return { ...outcome, output: { result: this.resultOf(computed, times), rows: computed.rows } };
     this.aggregate(query, computed, times);
     return outcome;
   }

@@ -15,9 +15,15 @@ export const STREAMS = {
   final: (query: string): string => `final.${query}`,
   /** What each trigger changed, in update mode, or the whole result, in complete mode. */
   changes: (query: string): string => `changes.${query}`,
+  /** The sketches of each sealed window, to merge over a range of time. */
+  sketches: (query: string): string => `sketches.${query}`,
   archive: 'archive',
   deadLetters: 'dead-letters',
 } as const;
+
+export function streamsOf(query: string): string[] {
+  return [STREAMS.final(query), STREAMS.changes(query), STREAMS.sketches(query)];
+}
 
 /** What the archive adds to each event: its place in the partition's log, and the watermark that it met there. */
 export const ARCHIVE_COLUMNS: readonly Column[] = [
@@ -33,6 +39,18 @@ export interface Result {
   removed?: Frame;
   /** Given where a stream's columns may change from one result to the next. */
   columns?: Column[];
+  /** The end of the last window that this result sealed. */
+  sealedThroughMicros?: number;
+  /** Where rows that stand for single events came from, if a replay would give them again. */
+  provenance?: Provenance;
+}
+
+export interface Provenance {
+  /** A partition, and a lane of inputs in it. */
+  lane: string;
+  input: number;
+  /** Each row's line in that input, ascending. */
+  lines: Float64Array;
 }
 
 export interface Output {
@@ -41,27 +59,49 @@ export interface Output {
 }
 
 export interface StoredResult extends Result {
-  /** Its place in its stream, from 1. */
+  /** Its place in its stream. Sequences ascend, and may have gaps. */
   sequence: number;
+  /** The sequence of the result before it, or 0. */
+  previous: number;
   createdAtMs: number;
   sizeBytes: number;
 }
 
 const NOTHING = new Uint8Array(0);
 
-/** An envelope whose parts are the rows, the times and the removed rows. */
-export function encodeResult({ rows, times, removed, columns }: Result): Uint8Array {
-  const timeBytes = times ? new Uint8Array(times.buffer, times.byteOffset, times.byteLength) : NOTHING;
-  return packEnvelope({ columns }, [encodeFrame(rows), timeBytes, removed ? encodeFrame(removed) : NOTHING]);
+type StoredHeader = Pick<Result, 'columns' | 'sealedThroughMicros'> & { provenance?: Omit<Provenance, 'lines'> };
+
+function bytesOf(numbers: Float64Array | undefined): Uint8Array {
+  return numbers ? new Uint8Array(numbers.buffer, numbers.byteOffset, numbers.byteLength) : NOTHING;
+}
+
+function numbersIn(bytes: Uint8Array): Float64Array {
+  return new Float64Array(bytes.buffer, bytes.byteOffset, bytes.length / 8);
+}
+
+/** An envelope whose parts are the rows, the times, the removed rows and the lines. */
+export function encodeResult({ rows, times, removed, provenance, columns, sealedThroughMicros }: Result): Uint8Array {
+  const header = {
+    columns,
+    sealedThroughMicros,
+    provenance: provenance && { lane: provenance.lane, input: provenance.input },
+  };
+  return packEnvelope<StoredHeader>(header, [
+    encodeFrame(rows),
+    bytesOf(times),
+    removed ? encodeFrame(removed) : NOTHING,
+    bytesOf(provenance?.lines),
+  ]);
 }
 
 export function decodeResult(encoded: Uint8Array): Result {
-  const { header, parts } = unpackEnvelope<Pick<Result, 'columns'>>(encoded);
-  const [rows, times, removed] = parts;
+  const { header, parts } = unpackEnvelope<StoredHeader>(encoded);
+  const [rows, times, removed, lines] = parts;
   return {
+    ...header,
     rows: decodeFrame(rows),
-    times: times.length > 0 ? new Float64Array(times.buffer, times.byteOffset, times.length / 8) : undefined,
+    times: times.length > 0 ? numbersIn(times) : undefined,
     removed: removed.length > 0 ? decodeFrame(removed) : undefined,
-    columns: header.columns,
+    provenance: header.provenance && { ...header.provenance, lines: numbersIn(lines) },
   };
 }

@@ -1,11 +1,11 @@
 import { parsePipeline } from '@tidemark/pipeline';
 import { planPipeline } from '@tidemark/sql';
 import { expect, test } from 'vitest';
-import { Coordinator } from '../src/index.ts';
+import { MARKED_PEAK, needsMarker, splitPeaks, WATERMARK_PEAK, watermarkOf } from '../src/index.ts';
 
 const SECOND = 1_000_000;
 
-async function coordinatorWith(time = {}) {
+function planWith(time = {}) {
   const queries = { q: { sql: 'SELECT window_start, count(*) FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL' } };
   const file = {
     name: 'p',
@@ -14,37 +14,50 @@ async function coordinatorWith(time = {}) {
     time: { column: 'ts', watermark: '5s', ...time },
     queries,
   };
-  const coordinator = new Coordinator(await planPipeline(parsePipeline(JSON.stringify(file), 'p.yaml')), undefined, 0);
-  const batch = (split, second, nowMs = 0) => {
-    coordinator.observe(split, second * SECOND, nowMs);
-    coordinator.endBatch(split, nowMs);
-    return coordinator.advance(nowMs)?.watermarkMicros / SECOND || undefined;
-  };
-  return { coordinator, batch };
+  return planPipeline(parsePipeline(JSON.stringify(file), 'p.yaml'));
 }
 
-test('a marker is sent only when it could change an outcome', async () => {
-  const { batch } = await coordinatorWith();
-  expect([16, 17, 24, 25, 20].map((second) => batch('a', second))).toEqual([11, undefined, undefined, 20, undefined]);
-  const strict = await coordinatorWith({ late: 'event' });
-  expect([16, 17, 17].map((second) => strict.batch('a', second))).toEqual([11, 12, undefined]);
+const pushed = (id, second, inputAtMs = 0) =>
+  splitPeaks(id, { maxMicros: second * SECOND, settledMicros: second * SECOND, inputAtMs });
+const pulled = (second, report) =>
+  new Map([...pushed('files', second), ...splitPeaks('files', { batchesBegun: 1, batchesEnded: 1, ...report })]);
+const secondOf = (plan, reports, nowMs, watchingSinceMs = 0) =>
+  watermarkOf(
+    plan,
+    new Map(reports.flatMap((report) => [...report])),
+    nowMs === undefined ? undefined : { nowMs, watchingSinceMs },
+  ) / SECOND;
+
+test('the watermark is the minimum over splits that have had events, and never goes back', async () => {
+  const plan = await planWith();
+  expect(secondOf(plan, [pushed('a', 25), pushed('b', 16), splitPeaks('empty', { caughtUpAtMs: 1 })])).toBe(11);
+  expect(secondOf(plan, [pushed('a', 25), pushed('b', 16), new Map([[WATERMARK_PEAK, 20 * SECOND]])])).toBe(20);
 });
 
-test('the watermark is the minimum over splits, and never goes back', async () => {
-  const { coordinator, batch } = await coordinatorWith();
-  expect([batch('a', 25), batch('b', 6), batch('a', 95), batch('b', 45)]).toEqual([20, undefined, undefined, 40]);
-  expect(coordinator.state().watermarkMicros).toBe(40 * SECOND);
+test('a batch in progress moves nothing, and a first one holds everything', async () => {
+  const plan = await planWith({ idle_timeout: '1s', advance_when_idle: true });
+  expect(secondOf(plan, [pulled(15, { maxMicros: 99 * SECOND, batchesBegun: 2, caughtUpAtMs: 60_000 })], 60_000)).toBe(
+    10,
+  );
+  expect(secondOf(plan, [pushed('a', 25), splitPeaks('files', { batchesBegun: 1 })])).toBeNaN();
 });
 
-test('a batch in progress moves nothing', async () => {
-  const { coordinator } = await coordinatorWith({ idle_timeout: '1s', advance_when_idle: true });
-  coordinator.observe('a', 100 * SECOND, 0);
-  expect(coordinator.advance(60_000)).toBeUndefined();
+test('an idle split stops holding the watermark back', async () => {
+  const plan = await planWith({ idle_timeout: '1m' });
+  const reports = [pushed('quiet', 15), pushed('busy', 55, 59_000)];
+  expect([59_999, 60_000, 200_000].map((nowMs) => secondOf(plan, reports, nowMs))).toEqual([10, 50, 50]);
 });
 
-test('an idle split stops holding the watermark back, until it has input again', async () => {
-  const { batch } = await coordinatorWith({ idle_timeout: '1m' });
-  batch('quiet', 15);
-  expect([batch('busy', 55, 59_999), batch('busy', 55, 60_000)]).toEqual([undefined, 50]);
-  expect([batch('quiet', 16, 60_001), batch('busy', 95, 60_002)]).toEqual([undefined, undefined]);
+test('quiet counts only while somebody was looking', async () => {
+  const plan = await planWith({ idle_timeout: '1m', advance_when_idle: true });
+  expect(secondOf(plan, [pulled(15, { caughtUpAtMs: 1000 })], 900_000)).toBe(10);
+  expect(secondOf(plan, [pulled(15, { caughtUpAtMs: 100_000 })], 900_000)).toBe(95);
+  expect(secondOf(plan, [pushed('http', 15)], 900_000, 899_000)).toBe(10);
+});
+
+test('a marker is needed only when it could change an outcome', async () => {
+  const marked = new Map([[MARKED_PEAK, 11 * SECOND]]);
+  const [usual, strict] = [await planWith(), await planWith({ late: 'event' })];
+  expect([12, 19, 20].map((second) => needsMarker(usual, second * SECOND, marked))).toEqual([false, false, true]);
+  expect([11, 12].map((second) => needsMarker(strict, second * SECOND, marked))).toEqual([false, true]);
 });

@@ -1,7 +1,7 @@
 // Checks between the keys of a pipeline whose shape is valid.
 
 import { isAbsolute, relative, sep } from 'node:path';
-import { quoted } from '@tidemark/common';
+import { isUrl, quoted } from '@tidemark/common';
 import type { PipelineDocument } from './document.ts';
 import type { PipelineFile } from './file-schema.ts';
 import { type KeyPath, type Problem, suggest } from './problems.ts';
@@ -11,6 +11,7 @@ import type { FileSinkConfig, Pipeline } from './types.ts';
 
 type Finding = readonly [at: KeyPath | number, what: string, remedy: string];
 
+const MAX_PARTITIONS = 1024;
 /** Columns that windows and the archive add. */
 const RESERVED_COLUMNS = ['window_start', 'window_end', '_position', '_watermark'];
 /** Tables that `tidemark query` offers beside the queries' own. */
@@ -79,9 +80,7 @@ function* referenceFindings({ columns, time, partitionBy }: Pipeline, written: P
 }
 
 function* pathFindings({ source, archive, queries }: Pipeline): Generator<Finding> {
-  const sinks = queries
-    .flatMap((query) => query.sinks)
-    .filter((sink): sink is FileSinkConfig => sink.type !== 'console');
+  const sinks = queries.flatMap((query) => query.sinks).filter((sink): sink is FileSinkConfig => 'path' in sink);
   const outputs = archive ? [archive, ...sinks] : sinks;
   for (const [index, output] of outputs.entries()) {
     if (source.type === 'files' && isWithin(output.path, source.path)) {
@@ -89,6 +88,13 @@ function* pathFindings({ source, archive, queries }: Pipeline): Generator<Findin
         output.line,
         'this output lies inside the source, and would be read as input.',
         'Give it a path elsewhere.',
+      ];
+    }
+    if (isUrl(output.path) && !/^s3:\/\/[^/:@]+(\/|$)/.test(output.path)) {
+      yield [
+        output.line,
+        'this URL is not of a kind that can be written to.',
+        'Give a local path, or s3://bucket/prefix.',
       ];
     }
     if (isSingleFile(output) && output.partition !== 'none') {
@@ -106,6 +112,22 @@ function* pathFindings({ source, archive, queries }: Pipeline): Generator<Findin
   }
 }
 
+function* limitFindings({ queries, partitions = 1 }: Pipeline): Generator<Finding> {
+  if (partitions > MAX_PARTITIONS)
+    yield [
+      ['partitions'],
+      `there are more than ${MAX_PARTITIONS} partitions.`,
+      'Give as many as you will ever have workers.',
+    ];
+  const tables = queries.flatMap((query) => query.sinks).filter((sink) => sink.type === 'postgres');
+  for (const [index, { url, schema, table, line }] of tables.entries()) {
+    const other = tables
+      .slice(0, index)
+      .find((sink) => sink.url === url && sink.schema === schema && sink.table === table);
+    if (other) yield [line, `this sink shares its table with the one on line ${other.line}.`, 'Give each its own.'];
+  }
+}
+
 export function consistencyProblems(pipeline: Pipeline, written: PipelineFile, document: PipelineDocument): Problem[] {
   const queryNames = pipeline.queries.map((query) => query.name);
   const findings: Finding[] = [
@@ -117,6 +139,7 @@ export function consistencyProblems(pipeline: Pipeline, written: PipelineFile, d
     ...columnFindings(pipeline, written),
     ...referenceFindings(pipeline, written),
     ...pathFindings(pipeline),
+    ...limitFindings(pipeline),
   ];
   return findings.map(([at, what, remedy]) => ({
     line: typeof at === 'number' ? at : document.lineOf(at),

@@ -29,6 +29,7 @@ const source = z.discriminatedUnion('type', [
     ...formatKeys,
   }),
   section({ type: z.literal('stdin'), ...formatKeys }),
+  section({ type: z.literal('http'), ...formatKeys }),
 ]);
 
 const column = section({
@@ -50,7 +51,7 @@ const time = section({
 });
 
 const fileKeys = {
-  path: scalar.text.describe('The directory to write to.'),
+  path: scalar.text.describe('The directory to write to, or s3://bucket/prefix.'),
   partition: z.enum(['hour', 'day', 'none']).optional().describe('Folders: date=/hour=, date= or none.'),
   roll: section({
     size: scalar.size.optional().describe('Write files once this much is waiting, uncompressed. Default 64MB.'),
@@ -66,6 +67,12 @@ const sink = z.discriminatedUnion('type', [
   }),
   section({ type: z.literal('jsonl'), ...fileKeys }),
   section({ type: z.literal('parquet'), ...fileKeys }),
+  section({
+    type: z.literal('postgres'),
+    url: scalar.postgresUrl.describe('Such as postgres://user:password@host/database.'),
+    table: scalar.postgresName.optional().describe("Default: the query's name. It is created if need be."),
+    schema: scalar.postgresName.optional().describe('Default: the first on the search path.'),
+  }),
 ]);
 
 const query = section({
@@ -74,6 +81,18 @@ const query = section({
   trigger: scalar.duration.optional().describe('The least time between two emissions. Default: after every batch.'),
   keep_results: scalar.flag.optional().describe('Keep delivered rows in the data directory. Default true.'),
   sinks: z.array(sink).optional().describe('Default: the console.'),
+});
+
+const ingest = section({
+  max_body: scalar.size.optional().describe('The largest HTTP body. Default 16MB.'),
+  max_backlog: scalar.size.optional().describe('Answer 429 while this much waits in the log. Default 256MB.'),
+  idempotency: scalar.duration.optional().describe('How long an Idempotency-Key is remembered. Default 1h.'),
+});
+
+const checkpoints = section({
+  path: scalar.text.optional().describe('A directory or s3://bucket/prefix. Default: the data directory.'),
+  interval: scalar.duration.optional().describe('Default 1m. With 0, only on demand.'),
+  keep: scalar.positiveInteger.optional().describe('How many to keep. Default 3.'),
 });
 
 export const pipelineFile = section({
@@ -87,6 +106,9 @@ export const pipelineFile = section({
     .union([z.boolean(), scalar.text, section(fileKeys)])
     .optional()
     .describe('Keep accepted events as Parquet: true, a path, or options.'),
+  ingest: ingest.optional().describe('Limits on events sent over HTTP.'),
+  checkpoints: checkpoints.optional().describe("Copies of a cluster's state, kept outside Redis."),
+  retention: scalar.size.optional().describe("How much of each query's delivered results Redis keeps. Default 16MB."),
   queries: z.record(z.string(), query).describe('The queries, by name.'),
 });
 

@@ -1,6 +1,7 @@
 // Fills in defaults and makes paths absolute.
 
 import { dirname, resolve } from 'node:path';
+import { isUrl } from '@tidemark/common';
 import type { PipelineDocument } from './document.ts';
 import type { FileSinkKeys, PipelineFile } from './file-schema.ts';
 import type {
@@ -18,6 +19,15 @@ const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
 const DEFAULT_ROLL_SIZE_BYTES = 64 * 2 ** 20;
 const DEFAULT_ROLL_AGE_MS = { parquet: 300_000, jsonl: 10_000 };
 
+const DEFAULT_INGEST = { maxBodyBytes: 16 * 2 ** 20, maxBacklogBytes: 256 * 2 ** 20, idempotencyMs: 3_600_000 };
+const DEFAULT_CHECKPOINTS = { intervalMs: 60_000, keep: 3 };
+const DEFAULT_RETENTION_BYTES = 16 * 2 ** 20;
+
+/** An absolute path, or a URL as it is. */
+export function resolveLocation(directory: string, location: string): string {
+  return isUrl(location) ? location.replace(/\/+$/, '') : resolve(directory, location);
+}
+
 function resolveSource(source: PipelineFile['source'], directory: string): SourceConfig {
   const format = {
     type: source.format === 'jsonl' ? 'json' : source.format,
@@ -25,7 +35,7 @@ function resolveSource(source: PipelineFile['source'], directory: string): Sourc
     delimiter: source.delimiter,
     encoding: source.encoding,
   } as const;
-  if (source.type === 'stdin') return { type: 'stdin', format };
+  if (source.type !== 'files') return { type: source.type, format };
   return {
     type: 'files',
     format,
@@ -57,7 +67,7 @@ function resolveTime(time: NonNullable<PipelineFile['time']>): TimeConfig {
 
 /** Whether the sink's path names one file that grows, and not a directory of files. */
 export function isSingleFile({ type, path }: Pick<FileSinkConfig, 'type' | 'path'>): boolean {
-  return type === 'jsonl' && /\.(jsonl?|ndjson)$/i.test(path);
+  return type === 'jsonl' && !isUrl(path) && /\.(jsonl?|ndjson)$/i.test(path);
 }
 
 function resolveFileSink(
@@ -68,7 +78,7 @@ function resolveFileSink(
 ): FileSinkConfig {
   return {
     type,
-    path: resolve(directory, keys.path),
+    path: resolveLocation(directory, keys.path),
     partition: keys.partition ?? (type === 'parquet' ? 'hour' : 'none'),
     rollSizeBytes: keys.roll?.size ?? DEFAULT_ROLL_SIZE_BYTES,
     rollAgeMs: keys.roll?.age ?? (isSingleFile({ type, path: keys.path }) ? 0 : DEFAULT_ROLL_AGE_MS[type]),
@@ -87,12 +97,12 @@ function resolveQueries(
     mode: query.mode,
     triggerMs: query.trigger ?? 0,
     keepResults: query.keep_results ?? true,
-    sinks: (query.sinks ?? [{ type: 'console', format: 'auto' }]).map(
-      (sink, index): SinkConfig =>
-        sink.type === 'console'
-          ? { type: 'console', format: sink.format, maxRows: sink.max_rows }
-          : resolveFileSink(sink.type, sink, directory, document.lineOf(['queries', name, 'sinks', index])),
-    ),
+    sinks: (query.sinks ?? [{ type: 'console', format: 'auto' }]).map((sink, index): SinkConfig => {
+      const line = document.lineOf(['queries', name, 'sinks', index]);
+      if (sink.type === 'console') return { type: 'console', format: sink.format, maxRows: sink.max_rows };
+      if (sink.type === 'postgres') return { ...sink, table: sink.table ?? name, line };
+      return resolveFileSink(sink.type, sink, directory, line);
+    }),
     sqlLine: document.lineOfText(['queries', name, 'sql']),
     modeLine: document.lineOf(['queries', name, 'mode']),
   }));
@@ -107,6 +117,7 @@ function archiveKeys(archive: PipelineFile['archive']): FileSinkKeys | undefined
 export function resolvePipeline(written: PipelineFile, file: string, document: PipelineDocument): Pipeline {
   const directory = dirname(resolve(file));
   const archive = archiveKeys(written.archive);
+  const { ingest, checkpoints } = written;
   return {
     name: written.name,
     file,
@@ -117,6 +128,17 @@ export function resolvePipeline(written: PipelineFile, file: string, document: P
     partitionBy: written.partition_by,
     partitions: written.partitions,
     archive: archive && resolveFileSink('parquet', archive, directory, document.lineOf(['archive'])),
+    ingest: {
+      maxBodyBytes: ingest?.max_body ?? DEFAULT_INGEST.maxBodyBytes,
+      maxBacklogBytes: ingest?.max_backlog ?? DEFAULT_INGEST.maxBacklogBytes,
+      idempotencyMs: ingest?.idempotency ?? DEFAULT_INGEST.idempotencyMs,
+    },
+    checkpoints: {
+      path: checkpoints?.path && resolveLocation(directory, checkpoints.path),
+      intervalMs: checkpoints?.interval ?? DEFAULT_CHECKPOINTS.intervalMs,
+      keep: checkpoints?.keep ?? DEFAULT_CHECKPOINTS.keep,
+    },
+    retentionBytes: written.retention ?? DEFAULT_RETENTION_BYTES,
     queries: resolveQueries(written.queries, directory, document),
   };
 }

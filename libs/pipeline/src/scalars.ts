@@ -148,3 +148,18 @@ export const timeFormat = parsed(
   },
   'Write it like "%d/%m/%Y %H:%M:%S". It needs a year, a month and a day, and may use %Y %y %m %b %B %d %H %I %p %M %S %f %z %a %A.',
 );
+
+/** Unlike other values, a wrong one is not repeated in the message, since it may hold a password. */
+export const postgresUrl = z
+  .string()
+  .refine(
+    (url) => /^postgres(ql)?:\/\//.test(url) && URL.canParse(url.replace('@/', '@localhost/')),
+    'is not a Postgres URL.\nWrite it like postgres://user:password@host:5432/database, with special characters percent-encoded.',
+  );
+
+export const postgresName = parsed(
+  z.string(),
+  'a Postgres name',
+  (value) => (/^\P{Cc}+$/u.test(value) && Buffer.byteLength(value) <= 63 ? value : undefined),
+  'Use from 1 to 63 bytes.',
+);

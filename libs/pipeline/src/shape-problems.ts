@@ -8,7 +8,7 @@ import { describePath, type KeyPath, type Problem, suggest } from './problems.ts
 type Issue = z.core.$ZodIssue;
 
 /** Words that Tidemark reserves for features that it does not have yet; calling them typos would mislead. */
-const RESERVED = new Set('dedupe blocklist tables tail socket kafka redis http postgres parquet'.split(' '));
+const RESERVED = new Set('dedupe blocklist tables tail socket kafka redis parquet'.split(' '));
 
 const EXAMPLES: Readonly<Record<string, string>> = {
   name: 'name: clicks',

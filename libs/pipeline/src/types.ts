@@ -10,12 +10,31 @@ export interface Pipeline {
   partitionBy?: string;
   partitions?: number;
   archive?: FileSinkConfig;
+  ingest: IngestConfig;
+  checkpoints: CheckpointsConfig;
+  /** How much of each query's delivered results, and of its sketches, Redis keeps. */
+  retentionBytes: number;
   queries: QueryConfig[];
+}
+
+export interface IngestConfig {
+  maxBodyBytes: number;
+  maxBacklogBytes: number;
+  /** How long an Idempotency-Key is remembered. */
+  idempotencyMs: number;
+}
+
+export interface CheckpointsConfig {
+  /** A directory or an s3:// URL. Undefined: the data directory. */
+  path?: string;
+  /** 0: only on demand. */
+  intervalMs: number;
+  keep: number;
 }
 
 export type SourceConfig =
   | { type: 'files'; format: FormatConfig; path: string; maxFilesPerBatch?: number }
-  | { type: 'stdin'; format: FormatConfig };
+  | { type: 'stdin' | 'http'; format: FormatConfig };
 
 export interface FormatConfig {
   type: 'json' | 'csv' | 'text';
@@ -76,6 +95,7 @@ export interface ConsoleSinkConfig {
 
 export interface FileSinkConfig {
   type: 'parquet' | 'jsonl';
+  /** A local path or an s3:// URL. */
   path: string;
   partition: 'hour' | 'day' | 'none';
   rollSizeBytes: number;
@@ -83,4 +103,13 @@ export interface FileSinkConfig {
   line: number;
 }
 
-export type SinkConfig = ConsoleSinkConfig | FileSinkConfig;
+export interface PostgresSinkConfig {
+  type: 'postgres';
+  /** May hold a password. */
+  url: string;
+  table: string;
+  schema?: string;
+  line: number;
+}
+
+export type SinkConfig = ConsoleSinkConfig | FileSinkConfig | PostgresSinkConfig;

@@ -1,11 +1,18 @@
 // What the stored state was built for, and whether a changed pipeline file may go on from it.
 
-import { UsageError } from '@tidemark/common';
-import { COUNTERS, type CoordinatorState, STREAMS, sumCounters } from '@tidemark/engine';
-import { type ColumnConfig, type OutputMode, PipelineError, type Problem, suggest } from '@tidemark/pipeline';
+import { createHash } from 'node:crypto';
+import { type Log, UsageError } from '@tidemark/common';
+import { COUNTERS, latestEventMicros, STREAMS, WATERMARK_PEAK } from '@tidemark/engine';
+import {
+  type ColumnConfig,
+  type OutputMode,
+  PipelineError,
+  type Problem,
+  suggest,
+  type TimeConfig,
+} from '@tidemark/pipeline';
 import { fingerprintOf, type PipelinePlan, planPipeline, type QueryPlan } from '@tidemark/sql';
-import type { Notes, Store } from '@tidemark/store';
-import { COORDINATOR_NOTE } from './ingestor.ts';
+import type { EventLog, Store } from '@tidemark/store';
 
 const CATALOG_NOTE = 'catalog';
 
@@ -17,30 +24,41 @@ interface Definition {
   timeColumn?: string;
 }
 
+/** A moment in the pipeline's life, as the number of events that each partition had read. */
+export type EventCounts = number[];
+
 export interface QueryRecord {
   name: string;
   definition: Definition;
   /** The events, and the query's final results, that came before it was added or last reset. */
-  sinceEvent: number;
+  sinceEvents: EventCounts;
   sinceSequence: number;
   /** The events that had been read when it left the pipeline file. */
   removedAtEvent?: number;
-  /** Its live rows have yet to be recomputed under this definition. */
-  isStale?: boolean;
 }
 
 export interface Catalog {
+  revision?: string;
   queries: QueryRecord[];
-  /** The events read before the archive began, and the latest time among them. */
-  archive?: { sinceEvent: number; afterMicros: number | null };
+  /** When the archive began, and the latest event time before that. */
+  archive?: { sinceEvents: EventCounts; afterMicros: number | null };
+  /** The rules under which events were taken, oldest first. */
+  rules: { sinceEvents: EventCounts; late: TimeConfig['late']; required: string[] }[];
 }
 
-export function catalogIn(notes: Notes): Catalog {
-  return JSON.parse(notes.get(CATALOG_NOTE) ?? '{"queries":[]}');
+const total = (counts: EventCounts): number => counts.reduce((sum, count) => sum + count, 0);
+
+export function sinceOf({ sinceEvents }: { sinceEvents: EventCounts }): number {
+  return total(sinceEvents);
 }
 
-export function saveCatalog(store: Store, catalog: Catalog): Promise<void> {
-  return store.append([], new Map([[CATALOG_NOTE, JSON.stringify(catalog)]]));
+/** The note that is there while a query's live rows have yet to be recomputed under its definition. */
+export function staleNoteOf(query: string): string {
+  return `stale:${query}`;
+}
+
+export async function readCatalog(log: EventLog): Promise<Catalog> {
+  return JSON.parse((await log.note(CATALOG_NOTE)) ?? '{"queries":[],"rules":[]}');
 }
 
 function definitionOf({ config }: QueryPlan, { pipeline }: PipelinePlan): Definition {
@@ -48,8 +66,24 @@ function definitionOf({ config }: QueryPlan, { pipeline }: PipelinePlan): Defini
   return { sql: config.sql, mode: config.mode, columns, timeColumn: pipeline.time?.column };
 }
 
+function rulesOf({ pipeline }: PipelinePlan): Omit<Catalog['rules'][number], 'sinceEvents'> {
+  return {
+    late: pipeline.time?.late ?? 'window',
+    required: pipeline.columns.flatMap(({ name, required }) => (required ? [name] : [])),
+  };
+}
+
+/** Differs between two plans unless workers and sealers of both would do the same. */
+export function revisionOf(plan: PipelinePlan): string {
+  const parts = [
+    plan.queries.map((query) => [query.name, definitionOf(query, plan)]),
+    rulesOf(plan),
+    plan.pipeline.archive !== undefined,
+  ];
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 16);
+}
+
 async function changedParts(before: Definition, query: QueryPlan, plan: PipelinePlan): Promise<string[]> {
-  const { pipeline } = plan;
   const time = {
     delayMs: 0,
     zone: 'UTC',
@@ -59,7 +93,7 @@ async function changedParts(before: Definition, query: QueryPlan, plan: Pipeline
     column: before.timeColumn,
   } as const;
   const old = await planPipeline({
-    ...pipeline,
+    ...plan.pipeline,
     time,
     columns: before.columns.map((column) => ({ ...column, from: column.name, required: false })),
     queries: [{ ...query.config, sql: before.sql, mode: before.mode }],
@@ -68,7 +102,8 @@ async function changedParts(before: Definition, query: QueryPlan, plan: Pipeline
   return Object.entries(fingerprintOf(query, plan)).flatMap(([part, value]) => (value === was[part] ? [] : [part]));
 }
 
-async function problemWith(
+/** Why the query cannot go on from its record, given the number of events read so far. */
+export async function misfitOf(
   record: QueryRecord,
   query: QueryPlan,
   plan: PipelinePlan,
@@ -93,58 +128,67 @@ async function problemWith(
   };
 }
 
-function checkResets(resets: readonly string[], known: readonly string[]): void {
-  const unknown = resets.find((name) => !known.includes(name));
-  if (unknown !== undefined) throw new UsageError(`--reset: there is no query "${unknown}".`, suggest(unknown, known));
+async function eventCountsOf(store: Store): Promise<EventCounts> {
+  return (await store.progress()).map(({ counters }) => counters[COUNTERS.events] ?? 0);
 }
 
-function archiveStart(notes: Notes, events: number): Catalog['archive'] {
-  const { splits }: Pick<CoordinatorState, 'splits'> = JSON.parse(notes.get(COORDINATOR_NOTE) ?? '{"splits":[]}');
-  const times = splits.flatMap(({ maxEventMicros }) => maxEventMicros ?? []);
-  return { sinceEvent: events, afterMicros: times.length > 0 ? Math.max(...times) : null };
-}
-
-/** Brings the store in line with the plan. An incompatible change is refused before anything is touched. */
-export async function reconcile(
+/** Throws if the plan cannot go on from the stored state. Changes nothing. Returns the records that it can go on from. */
+export async function checkCatalog(
   plan: PipelinePlan,
   store: Store,
   resets: readonly string[],
-  warn: (message: string) => void,
-): Promise<Catalog> {
-  const notes = await store.notes();
-  const stored = catalogIn(notes);
-  const events = sumCounters((await store.progress()).map(({ counters }) => counters))[COUNTERS.events] ?? 0;
-  checkResets(resets, [...new Set([...plan.queries, ...stored.queries].map(({ name }) => name))]);
-  // A query that has seen no event has nothing to lose.
-  const kept = stored.queries.filter(({ name, sinceEvent }) => !resets.includes(name) && sinceEvent < events);
+): Promise<QueryRecord[]> {
+  const stored = await readCatalog(store);
+  const known = [...new Set([...plan.queries, ...stored.queries].map(({ name }) => name))];
+  const unknown = resets.find((name) => !known.includes(name));
+  if (unknown !== undefined) throw new UsageError(`--reset: there is no query "${unknown}".`, suggest(unknown, known));
 
+  const events = total(await eventCountsOf(store));
+  // A query that has seen no event has nothing to lose.
+  const kept = stored.queries.filter((record) => !resets.includes(record.name) && sinceOf(record) < events);
   const problems: Problem[] = [];
-  const queries: QueryRecord[] = [];
   for (const query of plan.queries) {
     const record = kept.find(({ name }) => name === query.name);
-    const problem = record && (await problemWith(record, query, plan, events));
+    const problem = record && (await misfitOf(record, query, plan, events));
     if (problem) problems.push(problem);
-    const definition = definitionOf(query, plan);
-    const isStale = !record || record.isStale || JSON.stringify(record.definition) !== JSON.stringify(definition);
-    const since = record ?? { sinceEvent: events, sinceSequence: (await store.bounds(STREAMS.final(query.name))).head };
-    queries.push({
-      name: query.name,
-      definition,
-      sinceEvent: since.sinceEvent,
-      sinceSequence: since.sinceSequence,
-      isStale,
-    });
   }
   if (problems.length > 0) throw new PipelineError(plan.pipeline.file, problems);
+  return kept;
+}
 
-  for (const record of stored.queries) if (!kept.includes(record)) await store.dropQuery(record.name);
+/** Brings the store in line with the plan, or refuses before anything is touched. No worker or sealer may be at work. */
+export async function reconcile(plan: PipelinePlan, store: Store, resets: readonly string[], log: Log): Promise<void> {
+  const kept = await checkCatalog(plan, store, resets);
+  const stored = await readCatalog(store);
+  const sinceEvents = await eventCountsOf(store);
+  const peaks = await store.record({});
+  // The new queries may need a marker that the old ones did not.
+  const watermarkMicros = peaks.get(WATERMARK_PEAK);
+  for (const { name } of stored.queries) if (!kept.some((record) => record.name === name)) await store.dropQuery(name);
+
+  const notes = new Map<string, string>();
+  const queries: QueryRecord[] = [];
+  for (const query of plan.queries) {
+    const { name } = query;
+    const record = kept.find((other) => other.name === name);
+    const definition = definitionOf(query, plan);
+    if (query.grouping && JSON.stringify(record?.definition) !== JSON.stringify(definition))
+      notes.set(staleNoteOf(name), '');
+    const sinceSequence = record?.sinceSequence ?? (await store.bounds(STREAMS.final(name))).head;
+    queries.push({ name, definition, sinceEvents: record?.sinceEvents ?? sinceEvents, sinceSequence });
+  }
   for (const record of kept.filter(({ name }) => !queries.some((query) => query.name === name))) {
-    warn(
+    log.warn(
       `query "${record.name}" is no longer in the pipeline. Its state is kept; \`--reset ${record.name}\` frees it.`,
     );
-    queries.push({ ...record, removedAtEvent: record.removedAtEvent ?? events });
+    queries.push({ ...record, removedAtEvent: record.removedAtEvent ?? total(sinceEvents) });
   }
-  const catalog = { queries, archive: plan.pipeline.archive && (stored.archive ?? archiveStart(notes, events)) };
-  await saveCatalog(store, catalog);
-  return catalog;
+  const archive =
+    plan.pipeline.archive && (stored.archive ?? { sinceEvents, afterMicros: latestEventMicros(peaks) ?? null });
+  const isSameRules =
+    JSON.stringify({ ...stored.rules.at(-1), sinceEvents: undefined }) === JSON.stringify(rulesOf(plan));
+  const rules = isSameRules ? stored.rules : [...stored.rules, { ...rulesOf(plan), sinceEvents }];
+  const catalog: Catalog = { revision: revisionOf(plan), queries, archive, rules };
+  if (watermarkMicros !== undefined && catalog.revision !== stored.revision) await store.mark(watermarkMicros);
+  await store.record({ notes: notes.set(CATALOG_NOTE, JSON.stringify(catalog)) });
 }

@@ -1,3 +1,16 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Waits that long, or until `signal` aborts. */
+export function rest(ms: number, signal: AbortSignal): Promise<void> {
+  return sleep(ms, undefined, { signal }).catch(() => {});
+}
+
+export async function untilAborted(signal: AbortSignal): Promise<void> {
+  while (!signal.aborted) await rest(LONGEST_TIMER_MS, signal);
+}
+
 /** Runs tasks one after another. After a failure it runs no more, since the state that they share may be half changed. */
 export class Turns {
   private last: Promise<unknown> = Promise.resolve();
@@ -34,17 +47,17 @@ export class Alarm {
   }
 }
 
-/** Repeats a step until stopped, resting in between. */
+/** Repeats a step until stopped, resting in between. A step that returns a time is left alone for that long. */
 export class Loop {
   readonly alarm = new Alarm();
   private readonly finished: Promise<void>;
-  private isStopping = false;
+  private readonly stopping = new AbortController();
 
-  constructor(step: () => Promise<void>, restMs: number, onFailure: (error: unknown) => void) {
+  constructor(step: () => Promise<number | undefined>, restMs: number, onFailure: (error: unknown) => void) {
     const run = async (): Promise<void> => {
-      while (!this.isStopping) {
-        await step();
-        await this.alarm.wait(restMs);
+      while (!this.stopping.signal.aborted) {
+        const delayMs = await step();
+        await (delayMs === undefined ? this.alarm.wait(restMs) : rest(delayMs, this.stopping.signal));
       }
     };
     this.finished = run().catch(onFailure);
@@ -52,7 +65,7 @@ export class Loop {
 
   /** Lets the step in progress finish. */
   stop(): Promise<void> {
-    this.isStopping = true;
+    this.stopping.abort();
     this.alarm.ring();
     return this.finished;
   }

@@ -1,22 +1,34 @@
 import { PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
 import type { PipelinePlan, Session } from '@tidemark/sql';
-import type { PartitionStore } from '@tidemark/store';
+import type { Lease, Store } from '@tidemark/store';
 
 /** The log keeps entries until they are committed, so this bounds its memory. Fewer commits aggregate more. */
 const COMMIT_BYTES = 16 << 20;
 
-/** Takes one partition's log through the engine, and commits the changes. */
+/** Takes one partition's log through the engine, and commits the changes. After any error, make a new one. */
 export class PartitionWorker {
-  private readonly processor: PartitionProcessor;
-
-  constructor(
-    plan: PipelinePlan,
-    private readonly store: PartitionStore,
+  private constructor(
+    private readonly store: Store,
+    private readonly lease: Lease,
     private readonly partition: number,
-    progress: PartitionProgress,
+    private readonly processor: PartitionProcessor,
+  ) {}
+
+  /** Goes on from what the store holds. */
+  static async start(
+    plan: PipelinePlan,
+    store: Store,
+    lease: Lease,
+    partition: number,
     session: Session,
-  ) {
-    this.processor = new PartitionProcessor(plan, session, progress);
+  ): Promise<PartitionWorker> {
+    const progress = (await store.progress())[partition];
+    return new PartitionWorker(
+      store,
+      lease,
+      partition,
+      new PartitionProcessor(plan, session, progress, { index: partition, count: store.partitionCount }),
+    );
   }
 
   /** Uncommitted entries included. */
@@ -24,16 +36,18 @@ export class PartitionWorker {
     return this.processor.progress;
   }
 
-  /** Applies the entries that are waiting. */
-  async step(): Promise<void> {
-    for (const entry of await this.store.entries(this.partition, this.processor.progress.offset)) {
+  /** Applies entries that are waiting, and returns whether there were any. */
+  async step(): Promise<boolean> {
+    const entries = await this.store.entries(this.partition, this.processor.progress.offset);
+    for (const entry of entries) {
       await this.processor.apply(entry);
-      if (entry.type === 'marker' || this.processor.pendingBytes >= COMMIT_BYTES) await this.commit();
+      if (this.processor.pendingBytes >= COMMIT_BYTES) await this.commit();
     }
+    return entries.length > 0;
   }
 
   async commit(): Promise<void> {
     const change = this.processor.takeChange();
-    if (change) await this.store.commit(this.partition, change);
+    if (change) await this.store.commit(this.lease, this.partition, change);
   }
 }

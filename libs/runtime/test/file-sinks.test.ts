@@ -37,7 +37,7 @@ test('Parquet keeps types and all digits', async () => {
 });
 
 test('files roll by size', async () => {
-  const job = jobOf({ sql: 'SELECT page FROM events' }, [{ ...parquet, roll: { size: '8KB' } }]);
+  const job = jobOf({ sql: 'SELECT page FROM events' }, [{ ...parquet, roll: { size: '12KB' } }]);
   await job.add(...Array(6).fill(minutes(...Array(400).fill(0)))).run();
   expect(job.files(parquet.path, '.parquet')).toHaveLength(3);
   expect(await readParquet(job.path(parquet.path))).toHaveLength(2400);
@@ -103,7 +103,7 @@ test('output from other or newer state is never added to', async () => {
   cpSync(job.path('.tidemark'), job.path('backup'), { recursive: true });
   await job.add(minutes(60)).run();
   job.remove('.tidemark');
-  await expect(job.run()).rejects.toThrow('holds results from another query or data directory');
+  await expect(job.run()).rejects.toThrow('holds results from another query or another state');
   job.remove('.tidemark');
   cpSync(job.path('backup'), job.path('.tidemark'), { recursive: true });
   await expect(job.run()).rejects.toThrow('seems to be an older copy');
@@ -121,4 +121,21 @@ test('a sink that cannot be written fails the run, and gets everything once it c
 
 test('a column named like a partition folder is refused', async () => {
   await expect(jobOf({ sql: 'SELECT hour(ts) AS hour FROM events' }).run()).rejects.toThrow('partition: none');
+});
+
+test('after a reset, a log of changes says that its old rows are gone', async () => {
+  const job = jobOf({ sql: RUNNING }, [{ type: 'jsonl', path: 'log.jsonl' }]);
+  await job.add(minutes(0)).run();
+  await job.add([{ page: 'b', ts: at(0) }]).run('once', { resets: ['q'] });
+  expect(job.rows('log.jsonl')).toEqual([
+    { _op: 'upsert', page: 'a', n: 1 },
+    { _op: 'clear' },
+    { _op: 'upsert', page: 'b', n: 1 },
+  ]);
+});
+
+test('a negative interval, which Parquet cannot hold, is written as text', async () => {
+  const job = jobOf({ sql: "SELECT ts - TIMESTAMP '2025-08-27 12:00:10' AS n FROM events" });
+  await job.add(minutes(0)).run();
+  expect(await countsIn(job)).toEqual(['-00:00:10']);
 });

@@ -1,4 +1,4 @@
-import { appendFileSync, utimesSync } from 'node:fs';
+import { appendFileSync, renameSync, symlinkSync, utimesSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { toLines } from '@tidemark/testing';
 import { expect, test } from 'vitest';
@@ -88,4 +88,23 @@ test('a run that stops within a batch is resumed there, under the same watermark
 
   const { q, summary } = await job.add([{ ts: 1000 }]).tables('drain');
   expect([q.map(({ n }) => n), summary.late.q]).toEqual([[1, 300_000], 1]);
+});
+
+test('a renamed file is not read again, though a copy is', async () => {
+  const job = newJob();
+  job.write('input/log', numbers(1));
+  await job.run();
+  renameSync(job.path('input/log'), job.path('input/log.1'));
+  job.write('input/log', numbers(2));
+  job.write('input/copy', numbers(1));
+  expect(await runOf(job)).toEqual([1, 2]);
+  expect(await runOf(job)).toEqual([]);
+});
+
+test('linked folders are read, each once', async () => {
+  const job = newJob();
+  job.write('elsewhere/a', numbers(1));
+  symlinkSync(job.path('elsewhere'), job.path('input/link'));
+  symlinkSync(job.path('input'), job.path('elsewhere/loop'));
+  expect(await runOf(job)).toEqual([1]);
 });

@@ -52,7 +52,7 @@ export class Job extends Project {
       replay: false,
       checkpointIntervalMs: 1000,
       now,
-      warn,
+      log: { info: warn, warn, error: warn },
       ...options,
     });
     return this.consoleRows();

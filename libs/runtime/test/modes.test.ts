@@ -53,3 +53,7 @@ test('a total has a row before any event', async () => {
     { n: 0, last: null },
   ]);
 });
+
+test('a grouping by a constant has no row before any event', async () => {
+  expect((await jobOf("SELECT 'all' AS k, count(*) AS n FROM events GROUP BY k").tables()).q).toEqual([]);
+});

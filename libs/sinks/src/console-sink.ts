@@ -1,10 +1,10 @@
 import { counted } from '@tidemark/common';
-import type { Result, StoredResult } from '@tidemark/engine';
+import type { Result } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
 import type { ConsoleSinkConfig } from '@tidemark/pipeline';
 import type { QueryPlan } from '@tidemark/sql';
 import { resultLines } from './result-lines.ts';
-import type { Feed, MarkKeeper, Screen, Sink } from './sink.ts';
+import { type Feed, type Mark, NO_MARK, type Parcel, type Screen, type Sink } from './sink.ts';
 import { tableLines } from './text-table.ts';
 
 const WRITE_BYTES = 4 << 20;
@@ -12,6 +12,7 @@ const WRITE_BYTES = 4 << 20;
 /** Printing cannot be taken back, so a crash just after it prints those results again. */
 export class ConsoleSink implements Sink {
   readonly label = 'the console';
+  readonly holdsTable = false;
   readonly feed: Feed;
   readonly roll: Sink['roll'];
 
@@ -19,27 +20,26 @@ export class ConsoleSink implements Sink {
     private readonly config: ConsoleSinkConfig,
     private readonly query: QueryPlan,
     private readonly screen: Screen,
-    private readonly mark: MarkKeeper,
+    private readonly lastPrinted: () => Promise<number>,
   ) {
     this.feed = query.mode === 'append' ? 'final' : 'changes';
     // The sealer keeps the trigger of every query that has state.
     this.roll = { sizeBytes: WRITE_BYTES, ageMs: query.grouping ? 0 : query.config.triggerMs };
   }
 
-  open(): Promise<number> {
-    return this.mark.load();
+  async open(): Promise<Mark> {
+    return { sequence: await this.lastPrinted() };
   }
 
-  async write(results: AsyncIterable<StoredResult>): Promise<number> {
+  async write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
     const showsTables = this.config.format === 'table' || (this.config.format === 'auto' && this.screen.isTerminal);
-    let sequence = 0;
-    for await (const result of results) {
+    let mark = NO_MARK;
+    for await (const result of parcels) {
       const pieces = showsTables ? this.tables(result) : resultLines(this.query, result, { _query: this.query.name });
       for (const piece of pieces) await this.screen.write(piece);
-      sequence = result.sequence;
+      mark = result.mark;
     }
-    await this.mark.save(sequence);
-    return sequence;
+    return mark;
   }
 
   private *tables({ rows, removed }: Result): Generator<string> {

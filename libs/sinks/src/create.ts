@@ -1,68 +1,61 @@
-import { type Result, STREAMS } from '@tidemark/engine';
-import type { Column } from '@tidemark/formats';
-import { type FileSinkConfig, isSingleFile, type Problem } from '@tidemark/pipeline';
-import type { Database, PipelinePlan, QueryPlan } from '@tidemark/sql';
-import { DirectorySink, ownerOf } from './files/directory-sink.ts';
+import { dirname } from 'node:path';
+import { openFolder } from '@tidemark/disk';
+import { STREAMS } from '@tidemark/engine';
+import { type FileSinkConfig, isSingleFile, type SinkConfig } from '@tidemark/pipeline';
+import type { Database, QueryPlan } from '@tidemark/sql';
+import { ConsoleSink } from './console-sink.ts';
+import { feedOf, ownerOf, streamOf } from './describe.ts';
+import { DirectorySink } from './files/directory-sink.ts';
 import { JsonLinesWriter, ParquetWriter } from './files/file-writers.ts';
+import { OutputDirectory } from './files/output-directory.ts';
 import { SingleFileSink } from './files/single-file-sink.ts';
 import { resultLines } from './result-lines.ts';
-import type { Feed, Sink } from './sink.ts';
+import type { Parcel, RefusedRow, Screen, Sink } from './sink.ts';
 
-const FOLDER_KEYS = { hour: ['date', 'hour'], day: ['date'], none: [] };
-
-/** Parquet files cannot be changed, so they get rows that are final or, where none ever is, the whole table. */
-export function feedOf(config: FileSinkConfig, { mode, window }: QueryPlan): Feed {
-  if (mode === 'append') return 'final';
-  if (mode === 'complete') return 'table';
-  if (config.type === 'jsonl') return 'changes';
-  return window ? 'final' : 'table';
+export interface SinkContext {
+  storeId: string;
+  database: Database;
+  screen: Screen;
+  /** The mark of a sink that has nowhere of its own to keep one. */
+  lastSequence: () => Promise<number>;
+  keepRefused: (rows: RefusedRow[]) => Promise<void>;
 }
 
-export function streamOf(feed: Feed, query: QueryPlan): string {
-  return feed === 'final' ? STREAMS.final(query.name) : STREAMS.changes(query.name);
-}
-
-export async function createFileSink(
-  config: FileSinkConfig,
-  query: QueryPlan,
-  storeId: string,
-  database: Database,
-): Promise<Sink> {
+export async function createSink(config: SinkConfig, query: QueryPlan, context: SinkContext): Promise<Sink> {
+  const { storeId, database } = context;
   const feed = feedOf(config, query);
-  const identity = { storeId, stream: streamOf(feed, query) };
-  const linesOf = (result: Result): Iterable<string> => resultLines(query, result);
-  if (isSingleFile(config)) return new SingleFileSink(config, feed, ownerOf(identity), linesOf);
+  const owner = ownerOf(storeId, streamOf(feed, query));
+  if (config.type === 'console') return new ConsoleSink(config, query, context.screen, context.lastSequence);
+  if (config.type === 'postgres')
+    return new (await import('./postgres/postgres-sink.ts')).PostgresSink(
+      config,
+      query,
+      feed,
+      owner,
+      context.keepRefused,
+    );
+
+  const linesOf = (parcel: Parcel): Iterable<string> => resultLines(query, parcel);
+  if (isSingleFile(config))
+    return new SingleFileSink(config, await openFolder(dirname(config.path)), feed, owner, linesOf);
   const writer =
     config.type === 'parquet'
       ? new ParquetWriter(await database.session())
       : new JsonLinesWriter(feed === 'changes' ? linesOf : undefined);
-  return new DirectorySink(config, feed, identity, query.output, writer);
+  return new DirectorySink(config, new OutputDirectory(await openFolder(config.path), owner), {
+    feed,
+    storeId,
+    columns: query.output,
+    writer,
+  });
 }
 
-export async function createArchiveSink(config: FileSinkConfig, storeId: string, database: Database): Promise<Sink> {
-  return new DirectorySink(
-    config,
-    'final',
-    { storeId, stream: STREAMS.archive },
-    [],
-    new ParquetWriter(await database.session()),
-  );
-}
-
-function folderClash(config: FileSinkConfig, columns: readonly Column[]): Problem[] {
-  const keys: readonly string[] = FOLDER_KEYS[config.partition];
-  const clash = columns.find(({ name }) => keys.includes(name.toLowerCase()));
-  if (!clash) return [];
-  const what = `the column "${clash.name}" has the name of a partition folder, and readers would show the folder's value instead.`;
-  return [{ line: config.line, what, remedy: 'Rename the column, or set `partition: none` here.' }];
-}
-
-/** What is wrong with the sinks, given the columns that they will receive. */
-export function sinkProblems({ pipeline, columns, queries }: PipelinePlan): Problem[] {
-  const ofQueries = queries.flatMap((query) =>
-    query.config.sinks.flatMap((sink) =>
-      sink.type === 'console' || feedOf(sink, query) === 'table' ? [] : folderClash(sink, query.output),
-    ),
-  );
-  return [...ofQueries, ...(pipeline.archive ? folderClash(pipeline.archive, columns) : [])];
+export async function createArchiveSink(config: FileSinkConfig, { storeId, database }: SinkContext): Promise<Sink> {
+  const directory = new OutputDirectory(await openFolder(config.path), ownerOf(storeId, STREAMS.archive));
+  return new DirectorySink(config, directory, {
+    feed: 'final',
+    storeId,
+    columns: [],
+    writer: new ParquetWriter(await database.session()),
+  });
 }

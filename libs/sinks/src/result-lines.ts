@@ -1,13 +1,18 @@
-import type { Result } from '@tidemark/engine';
+import { formatInstant } from '@tidemark/common';
 import { jsonLines } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
+import type { Parcel } from './sink.ts';
 
 /** A result as JSON lines. In update mode each says, in `_op`, whether the row is to be set or removed. */
 export function* resultLines(
   query: QueryPlan,
-  { rows, removed }: Result,
+  { rows, removed, replacesAfterMicros }: Parcel,
   labels: Record<string, string> = {},
 ): Generator<string> {
+  if (replacesAfterMicros !== undefined && query.mode === 'update') {
+    const after = Number.isFinite(replacesAfterMicros) ? formatInstant(replacesAfterMicros) : undefined;
+    yield `${JSON.stringify({ ...labels, _op: 'clear', _after: after })}\n`;
+  }
   if (removed) yield* jsonLines(query.output, removed, { ...labels, _op: 'delete' });
   yield* jsonLines(query.output, rows, query.mode === 'update' ? { ...labels, _op: 'upsert' } : labels);
 }

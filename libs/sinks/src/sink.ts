@@ -1,4 +1,4 @@
-import type { StoredResult } from '@tidemark/engine';
+import type { Result } from '@tidemark/engine';
 
 /**
  * What a sink is given. `final`: rows that can no longer change. `changes`: what each trigger changed, or in complete
@@ -6,16 +6,40 @@ import type { StoredResult } from '@tidemark/engine';
  */
 export type Feed = 'final' | 'changes' | 'table';
 
+/** How far a sink has come. It stores this, as JSON, in the same step as the rows. */
+export interface Mark {
+  sequence: number;
+  /** After a restore, results are cut differently and have new sequences. These two say which rows are repeats. */
+  sealedThroughMicros?: number;
+  places?: Record<string, [input: number, line: number]>;
+  /** Changes when the query is reset. */
+  lineage?: number;
+}
+
+export const NO_MARK: Mark = { sequence: 0 };
+
+/** A result on its way to one sink. */
+export interface Parcel extends Result {
+  /** The sink's mark once it holds this. */
+  mark: Mark;
+  createdAtMs: number;
+  /** First drop the rows of windows that end after this; with -Infinity, all rows. */
+  replacesAfterMicros?: number;
+}
+
 export interface Sink {
   /** Names it in messages. Holds no secret. */
   readonly label: string;
   readonly feed: Feed;
+  /** What it has been given adds up to a table, so a change that it misses must be made good. */
+  readonly holdsTable: boolean;
   /** Results wait in the outbox until this much has gathered, or the oldest is this old. */
   readonly roll: { sizeBytes: number; ageMs: number };
-  /** Finishes or undoes an interrupted write, and returns the mark: the last result that the sink holds. */
-  open(): Promise<number>;
-  /** Writes the results, or the first few, together with the new mark, which it returns. */
-  write(results: AsyncIterable<StoredResult>): Promise<number>;
+  /** Finishes or undoes an interrupted write, and returns the mark. */
+  open(): Promise<Mark>;
+  /** Writes the parcels, or the first few, with the last one's mark. Fails if another process has written since `open`. */
+  write(parcels: AsyncIterable<Parcel>): Promise<Mark>;
+  close?(): Promise<void>;
 }
 
 /** Where results are printed. */
@@ -25,7 +49,10 @@ export interface Screen {
   write(text: string): Promise<void>;
 }
 
-export interface MarkKeeper {
-  load(): Promise<number>;
-  save(sequence: number): Promise<void>;
+/** A row that a sink can never take. */
+export interface RefusedRow {
+  /** That of the result that it was in. */
+  sequence: number;
+  json: string;
+  reason: string;
 }

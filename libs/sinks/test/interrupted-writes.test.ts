@@ -5,7 +5,7 @@ import { parsePipeline } from '@tidemark/pipeline';
 import { Database, planPipeline } from '@tidemark/sql';
 import { Project, readParquet } from '@tidemark/testing';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { createFileSink } from '../src/index.ts';
+import { createSink } from '../src/index.ts';
 
 const crash = vi.hoisted(() => ({ operationsLeft: Number.POSITIVE_INFINITY }));
 vi.mock('node:fs/promises', async (original) => {
@@ -19,7 +19,7 @@ vi.mock('node:fs/promises', async (original) => {
 
 const HOUR = 3_600_000_000;
 const RESULTS = [1, 2, 3].map((sequence) => ({
-  sequence,
+  mark: { sequence },
   rows: { rowCount: 2, vectors: [vectorOf('int64', [sequence * 10, sequence * 10 + 1])] },
   times: Float64Array.of(0, HOUR),
 }));
@@ -51,13 +51,11 @@ test.each([
   for (let hasCrashed = true; hasCrashed; crashPoint++) {
     const project = new Project();
     const deliver = async (last) => {
-      const sink = await createFileSink(
-        { ...query.config.sinks[0], path: project.path(path) },
-        query,
-        '0123456789ab',
+      const sink = await createSink({ ...query.config.sinks[0], path: project.path(path) }, query, {
+        storeId: '0123456789ab',
         database,
-      );
-      await sink.write(resultsAfter(await sink.open(), last));
+      });
+      await sink.write(resultsAfter((await sink.open()).sequence, last));
     };
     const numbers = async () => (await read(project)).map(({ n }) => n).sort();
     crash.operationsLeft = crashPoint;

@@ -1,4 +1,4 @@
-import type { EventsEntry } from '@tidemark/engine';
+import { type EventsEntry, signatureOf } from '@tidemark/engine';
 import type { Block } from '@tidemark/formats';
 import {
   blockOf,
@@ -6,6 +6,7 @@ import {
   type DecodedBlock,
   decodeFrame,
   type EventSchema,
+  eventColumns,
   readBlocks,
 } from '@tidemark/formats';
 import type { DecodePool } from './decode-pool.ts';
@@ -16,9 +17,15 @@ import type { Batch, Input, PositionUpdates } from './source.ts';
 export interface Step {
   entry?: EventsEntry;
   maxEventMicros?: number;
+  /** The last line of the input that the entry covers. */
+  throughLine: number;
+  /** True at exactly one step of each input, its last. */
+  finishesInput: boolean;
   /** Call it when the step is taken. */
   position: () => PositionUpdates;
 }
+
+const INTERRUPTED = 'the run was stopped before the end of this line had arrived';
 
 interface Piece {
   input: Input;
@@ -40,37 +47,38 @@ export class BatchReader {
 
   async *steps(batch: Batch): AsyncGenerator<Step> {
     let lines = 0;
-    let linesToKeep = 0;
     for await (const { input, block, decoding, isDamage } of readAhead(this.pieces(batch), this.pool.depth)) {
       const decoded = await decoding;
-      if (!block || !decoded) {
-        const linesRead = Math.max(linesToKeep, input.linesRead);
-        yield { position: () => input.positionAt(linesRead, true) };
-        lines = linesToKeep = 0;
-        continue;
-      }
-      const linesBefore = isDamage ? Math.max(lines, input.linesRead) : lines + block.skippedLines;
-      lines = linesBefore + (isDamage ? 0 : decoded.lineCount);
+      const linesBefore = block && !isDamage ? lines + block.skippedLines : Math.max(lines, input.linesRead);
+      const linesAfter = linesBefore + (decoded && !isDamage ? decoded.lineCount : 0);
       // A last line that is cut short may be completed later, and is then read again.
-      const isCutShort = block.isUnterminated && decoded.rejected.at(-1)?.line === decoded.lineCount - 1;
-      linesToKeep = isCutShort ? lines - 1 : lines;
-      const [linesRead, isFinished] = [linesToKeep, Boolean(isDamage || block.isUnterminated)];
-      const entry = entryOf(input, block, decoded, linesBefore + (input.lineShift ?? 0));
-      yield { entry, maxEventMicros: decoded.maxEventMicros, position: () => input.positionAt(linesRead, isFinished) };
+      const isCutShort = block?.isUnterminated && decoded && decoded.rejected.at(-1)?.line === decoded.lineCount - 1;
+      const finishesInput = !block || Boolean(isDamage || block.isUnterminated);
+      lines = finishesInput ? 0 : linesAfter;
+      yield {
+        entry: block && decoded && entryOf(this.schema, input.origin, block, decoded, linesBefore),
+        maxEventMicros: decoded?.maxEventMicros,
+        throughLine: isDamage ? linesAfter + 1 : linesAfter,
+        finishesInput,
+        position: () => input.positionAt(isCutShort ? linesAfter - 1 : linesAfter, finishesInput),
+      };
     }
   }
 
   private async *pieces({ inputs }: Batch): AsyncGenerator<Piece> {
-    for await (const input of inputs) {
+    for (const input of inputs) {
+      let isFinished = false;
       try {
-        for await (const block of readBlocks(input.open(), input.format, this.schema.columns, input.linesRead))
-          yield this.started(input, block);
+        for await (const block of readBlocks(input.open(), input.format, this.schema.columns, input.linesRead)) {
+          isFinished = block.isUnterminated === true;
+          yield this.started(input, isFinished && input.isInterrupted?.() ? { ...block, fault: INTERRUPTED } : block);
+        }
+        if (!isFinished) yield { input };
       } catch (error) {
         if (!(error instanceof DamagedInputError)) throw error;
         const fault = `${error.message}; nothing from this line on was read`;
         yield { ...this.started(input, { ...blockOf([Buffer.from('\n')], { type: 'text' }), fault }), isDamage: true };
       }
-      yield { input };
     }
   }
 
@@ -81,10 +89,17 @@ export class BatchReader {
   }
 }
 
-function entryOf({ origin }: Input, { layout }: Block, decoded: DecodedBlock, linesBefore: number): EventsEntry {
+export function entryOf(
+  schema: EventSchema,
+  origin: string,
+  { layout }: Block,
+  decoded: DecodedBlock,
+  linesBefore: number,
+): EventsEntry {
   return {
     type: 'events',
     events: decodeFrame(decoded.events),
+    columns: signatureOf(eventColumns(schema.columns)),
     origin,
     header: layout.type === 'csv' && decoded.rejected.length > 0 ? layout.header : undefined,
     linesBefore,

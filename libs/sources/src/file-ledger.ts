@@ -11,6 +11,7 @@ const FORGET_AFTER_MS = 7 * 86_400_000;
 /** What is stored of each file that the source has met. */
 export interface FileRecord extends FileExtent {
   modifiedMs: number;
+  inode: number;
   linesRead: number;
   /** False from when its batch is recorded until all of its extent is taken. */
   isFinished: boolean;
@@ -20,26 +21,31 @@ export interface FileRecord extends FileExtent {
 }
 
 export interface FileChange {
-  /** `touched` has the same bytes as before. `grown-mid-line` continues a line that has been taken. */
+  /** `touched` has been read, perhaps under another name. `grown-mid-line` continues a line that has been taken. */
   kind: 'new' | 'touched' | 'grown' | 'grown-mid-line' | 'replaced';
   record: FileRecord;
+}
+
+/** What a rename keeps, and a copy does not. */
+function identityOf({ inode, modifiedMs, sizeBytes, digest }: FileRecord): string {
+  return [inode, modifiedMs, sizeBytes, digest].join();
 }
 
 /** The files that have been read, by their paths from the pipeline file. */
 export class FileLedger {
   readonly records = new Map<string, FileRecord>();
+  private readonly finished = new Map<string, FileRecord>();
 
   constructor(positions: ReadonlyMap<string, string>) {
     for (const [key, value] of positions)
-      if (key.startsWith(KEY_PREFIX)) this.records.set(key.slice(KEY_PREFIX.length), JSON.parse(value));
+      if (key.startsWith(KEY_PREFIX)) this.remember(key.slice(KEY_PREFIX.length), JSON.parse(value));
   }
 
   /** Changes the ledger, and returns the same change for the store. */
   set(changes: Iterable<readonly [name: string, record: FileRecord | null]>): PositionUpdates {
     const updates = new Map<string, string | null>();
     for (const [name, record] of changes) {
-      if (record) this.records.set(name, record);
-      else this.records.delete(name);
+      this.remember(name, record);
       updates.set(KEY_PREFIX + name, record && JSON.stringify(record));
     }
     return updates;
@@ -50,16 +56,23 @@ export class FileLedger {
     return record?.sizeBytes === size && record.modifiedMs === mtimeMs;
   }
 
-  async changeOf(name: string, file: FileHandle, { size, mtimeMs }: Stats): Promise<FileChange> {
+  async changeOf(name: string, file: FileHandle, { size, mtimeMs, ino }: Stats): Promise<FileChange> {
     const before = this.records.get(name);
     const fresh = {
       sizeBytes: size,
       digest: await digestOf(file, size),
       modifiedMs: mtimeMs,
+      inode: ino,
       linesRead: 0,
       isFinished: false,
       generation: 1,
     };
+    const renamed = this.finished.get(identityOf(fresh));
+    if (renamed)
+      return {
+        kind: 'touched',
+        record: { ...renamed, generation: before?.generation ?? 1, missingSinceMs: undefined },
+      };
     if (!before) return { kind: 'new', record: fresh };
     if (size < before.sizeBytes || (await digestOf(file, before.sizeBytes)) !== before.digest) {
       return { kind: 'replaced', record: { ...fresh, generation: before.generation + 1 } };
@@ -69,6 +82,14 @@ export class FileLedger {
     const seam = before.sizeBytes > 0 ? await readRange(file, before.sizeBytes - 1, 2) : Buffer.from('\n');
     const isGzip = (await readRange(file, 0, 2)).toString('hex') === '1f8b';
     return { kind: isGzip || seam.includes(10) || seam.includes(13) ? 'grown' : 'grown-mid-line', record };
+  }
+
+  private remember(name: string, record: FileRecord | null): void {
+    const before = this.records.get(name);
+    if (before && this.finished.get(identityOf(before)) === before) this.finished.delete(identityOf(before));
+    if (record) this.records.set(name, record);
+    else this.records.delete(name);
+    if (record?.isFinished) this.finished.set(identityOf(record), record);
   }
 
   /** Notes which files are gone, and forgets those that have long been. */

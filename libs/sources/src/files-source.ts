@@ -19,11 +19,13 @@ const RECHECK_MS = 2000;
 const LISTING_SHARE = 10;
 /** A file that changed this recently and does not end with a newline is taken to be still being written. */
 const SETTLE_MS = 1000;
+const WAIT_WARNING_MS = 10_000;
 
 /** A directory, or one file. Polled, since change notifications are unreliable on network and container mounts. */
 export class FilesSource implements Source {
   private ledger = new FileLedger(new Map());
   private hasWarnedOfAbsence = false;
+  private wait?: { name: string; warnAtMs: number };
 
   /** Files are known by their paths from `base`, so that a project can be moved with its state. */
   constructor(
@@ -46,7 +48,7 @@ export class FilesSource implements Source {
       const { waiting, housekeeping } = await this.survey(isRecheck);
       const tookMs = now() - startedMs;
       if (isRecheck) recheckAtMs = startedMs + Math.max(RECHECK_MS, tookMs * LISTING_SHARE);
-      if (housekeeping.extent.size > 0) yield housekeeping;
+      yield housekeeping;
       const batchSize = this.config.maxFilesPerBatch ?? waiting.length;
       for (let start = 0; start < waiting.length && !signal.aborted; start += batchSize)
         yield this.batchOf(waiting.slice(start, start + batchSize));
@@ -65,12 +67,17 @@ export class FilesSource implements Source {
     const names = (paths ?? []).map((path) => relative(this.base, path).replaceAll(sep, '/'));
     const waiting: NamedRecord[] = [];
     const touched: NamedRecord[] = [];
+    let isUnsettled = false;
     for (const name of names
       .filter((candidate) => isRecheck || !this.ledger.records.has(candidate))
       .sort(naturalOrder)) {
       const change = await this.examine(name);
       // Later files wait too, or they would move the watermark past this one.
-      if (change === 'unsettled') break;
+      isUnsettled = change === 'unsettled';
+      if (change === 'unsettled') {
+        this.reportWait(name);
+        break;
+      }
       if (!change) continue;
       this.reportChange(name, change);
       (change.kind === 'touched' ? touched : waiting).push([name, change.record]);
@@ -79,7 +86,14 @@ export class FilesSource implements Source {
     const isPresent = (name: string): boolean | undefined =>
       present.has(name) || (isWithin(resolve(this.base, name), this.config.path) ? false : undefined);
     const swept = isRecheck && paths ? this.ledger.sweep(isPresent, this.options.now()) : [];
-    return { waiting, housekeeping: { extent: new Map([...swept, ...this.ledger.set(touched)]), inputs: [] } };
+    return {
+      waiting,
+      housekeeping: {
+        extent: new Map([...swept, ...this.ledger.set(touched)]),
+        inputs: [],
+        isCaughtUp: waiting.length === 0 && !isUnsettled,
+      },
+    };
   }
 
   private async examine(name: string): Promise<FileChange | 'unsettled' | undefined> {
@@ -119,6 +133,14 @@ export class FilesSource implements Source {
       `${printable(name)} was still being written when it was read, so line ${record.linesRead} may have been taken cut short. ` +
         'Write files under a name that ends in .tmp, and rename them when they are whole.',
     );
+  }
+
+  private reportWait(name: string): void {
+    const nowMs = this.options.now();
+    if (this.wait?.name !== name) this.wait = { name, warnAtMs: nowMs + WAIT_WARNING_MS };
+    if (nowMs < this.wait.warnAtMs) return;
+    this.wait.warnAtMs = Number.POSITIVE_INFINITY;
+    this.options.warn(`${printable(name)} is still being written, and the files after it are waiting for it.`);
   }
 
   private reportAbsence(): void {

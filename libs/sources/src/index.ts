@@ -1,4 +1,4 @@
-export { BatchReader, type Step } from './batch-reader.ts';
+export { BatchReader, entryOf, type Step } from './batch-reader.ts';
 export { DecodePool, serveDecoding } from './decode-pool.ts';
 export { FilesSource } from './files-source.ts';
 export type * from './source.ts';

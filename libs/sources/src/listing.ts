@@ -1,4 +1,4 @@
-import { readdir, stat } from 'node:fs/promises';
+import { readdir, realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '@tidemark/common';
 
@@ -17,14 +17,20 @@ function isSkipped(name: string): boolean {
   return name.startsWith('.') || name.startsWith('_') || name.endsWith('.tmp');
 }
 
-/** The files at or below `root`, in no order. Undefined if there is no such path. */
-export async function listFiles(root: string): Promise<string[] | undefined> {
+/** The files at or below `root`, in no order, through each linked folder once. Undefined if there is no such path. */
+export async function listFiles(root: string, visited = new Set<string>()): Promise<string[] | undefined> {
   try {
+    const entries = await readdir(root, { withFileTypes: true });
+    const real = await realpath(root);
+    if (visited.has(real)) return [];
+    visited.add(real);
     const paths: string[] = [];
-    for (const entry of await readdir(root, { withFileTypes: true })) {
-      if (isSkipped(entry.name)) continue;
+    for (const entry of entries.filter(({ name }) => !isSkipped(name))) {
       const path = join(root, entry.name);
-      for (const file of entry.isDirectory() ? ((await listFiles(path)) ?? []) : [path]) paths.push(file);
+      for (const file of entry.isDirectory() || entry.isSymbolicLink()
+        ? ((await listFiles(path, visited)) ?? [])
+        : [path])
+        paths.push(file);
     }
     return paths;
   } catch (error) {

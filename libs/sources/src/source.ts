@@ -11,10 +11,10 @@ export interface Input {
   format: FormatConfig;
   /** Lines that an earlier run has taken. */
   linesRead: number;
-  /** Added to line numbers, where the input is an excerpt of its origin. */
-  lineShift?: number;
   /** A chunk is valid only until the next is asked for. */
   open(): Chunks;
+  /** Whether it ended because the run is stopping, and not because it was whole. */
+  isInterrupted?(): boolean;
   /** The position to store along with the input's first `linesRead` lines. */
   positionAt(linesRead: number, isFinished: boolean): PositionUpdates;
 }
@@ -23,7 +23,9 @@ export interface Input {
 export interface Batch {
   /** Stored before any of its events, so that a restart finishes this batch and not a differently cut one. */
   extent: PositionUpdates;
-  inputs: Iterable<Input> | AsyncIterable<Input>;
+  inputs: readonly Input[];
+  /** It is empty because the source looked and found nothing waiting. */
+  isCaughtUp?: boolean;
   /** It has no end in sight, so the watermark moves at its pauses. */
   isEndless?: boolean;
   /** It cannot be read again, so a run that is stopping takes all that was already read. */

@@ -19,6 +19,7 @@ export class StdinSource implements Source {
       format: this.format,
       linesRead: 0,
       open: () => this.chunks(signal),
+      isInterrupted: () => signal.aborted,
       positionAt: () => NO_POSITION,
     };
     yield { extent: NO_POSITION, inputs: [] };

@@ -25,6 +25,15 @@ test.each([
   ['SELECT sum(DISTINCT n) FROM events', 'sum(DISTINCT', 'subquery'],
   ['SELECT avg(ts) FROM events', 'avg of TIMESTAMP', 'epoch_ms'],
   ['SELECT s, count(*) FROM events GROUP BY ROLLUP (s)', 'ROLLUP', 'each grouping'],
+  ['SELECT geomean(abs(n) + 1) FROM events', 'the aggregate geomean', 'avg'],
+  ['SELECT s COLLATE NOCASE, count(*) FROM events GROUP BY ALL', 'collation', 'lower'],
+  ['SELECT to_hours(n), count(*) FROM events GROUP BY ALL', 'intervals', 'epoch_ms'],
+  ["SELECT n, o.* FROM (SELECT n, {'a': n, 'b': s} AS o FROM events)", 'expands one into several', 'List the columns'],
+  [
+    'SELECT * FROM tumble(events, ts, INTERVAL 5 MINUTE)',
+    'other arguments than the stream and a size',
+    'tumble(events, INTERVAL',
+  ],
   ['SELECT s, n AS S FROM events', 'two columns named', 'AS'],
   [`SELECT s, count(*) FROM ${WINDOW} GROUP BY s`, 'does not group by it', 'window_start'],
   [
@@ -84,4 +93,17 @@ test('only what has no compiled form goes to DuckDB, and a shared value is compu
   });
   expect(queries[0].filters.map(({ evaluation }) => evaluation.by)).toEqual(['kernel', 'duckdb']);
   expect(queries[0].values.map(({ evaluation }) => evaluation.by)).toEqual(['duckdb', 'kernel', 'column']);
+});
+
+test.each([
+  ['ORDER BY c DESC LIMIT 3', [{ aggregate: 0, isDescending: true }]],
+  ['QUALIFY row_number() OVER (PARTITION BY t ORDER BY c) <= 3', [{ aggregate: 0, isDescending: false }]],
+  ['ORDER BY c DESC LIMIT 3 OFFSET 1', undefined],
+  ['HAVING c < 9 ORDER BY c DESC LIMIT 3', undefined],
+  ['ORDER BY c % 2 LIMIT 3', undefined],
+  ['QUALIFY row_number() OVER (ORDER BY c) = 2', undefined],
+  ['QUALIFY row_number() OVER (PARTITION BY c ORDER BY s) = 1', undefined],
+])('`%s` is a plain Top-N by %j', async (clause, ranking) => {
+  const { queries } = await plan({ q: `SELECT s, t, count(*) AS c FROM events GROUP BY s, t ${clause}` });
+  expect(queries[0].grouping.finish.ranking).toEqual(ranking);
 });

@@ -1,2 +1,3 @@
 export { type EmbeddedOptions, EmbeddedStore } from './embedded/embedded-store.ts';
-export type * from './store.ts';
+export * from './errors.ts';
+export * from './store.ts';

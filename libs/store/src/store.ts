@@ -1,38 +1,98 @@
 import type {
+  EventsEntry,
   GroupedQuery,
   GroupTable,
+  LineRange,
   LiveRows,
   LogEntry,
+  Output,
   PartitionProgress,
+  Peaks,
   Publication,
   StateChange,
   StoredResult,
 } from '@tidemark/engine';
 
-/** Small texts by key: source positions, the coordinator's state, the catalog. In an update, null deletes. */
+/** The right to do one job. A write under a lease that has passed to another is refused with a FencedError. */
+export interface Lease {
+  name: string;
+  epoch: number;
+}
+
+export const LEASES = {
+  source: 'source',
+  sealer: 'sealer',
+  setup: 'setup',
+  partition: (index: number): string => `partition-${index}`,
+} as const;
+
+export interface Leases {
+  /** Undefined while another owner's lease has not run out. Each success fences all earlier leases of the name. */
+  acquire(name: string, owner: string, ttlMs: number): Promise<Lease | undefined>;
+  renew(lease: Lease, ttlMs: number): Promise<void>;
+  release(lease: Lease): Promise<void>;
+  holder(name: string): Promise<string | undefined>;
+}
+
+/** Small texts by key, such as source positions and the catalog. In an update, null deletes. */
 export type Notes = ReadonlyMap<string, string>;
 export type NoteUpdates = ReadonlyMap<string, string | null>;
 
-export interface Append {
-  partition: number;
-  entry: LogEntry;
+export interface Update {
+  notes?: NoteUpdates;
+  peaks?: Peaks;
 }
 
-/** What ingest writes. */
+/** A place in a source: the number of an input, and the lines of it that are behind. */
+export type SourcePlace = readonly [input: number, lines: number];
+
+/** How a partition knows a repeat. Either way, it takes only the lines that are new to it. */
+export type Guard =
+  /** The entry covers the source from `after` to `through`. A gap before it is refused. */
+  | { type: 'place'; after: SourcePlace; through: SourcePlace }
+  /** Each token, remembered for a while, stands for some of the entry's lines. */
+  | { type: 'tokens'; spans: readonly { token: string; lines: LineRange; ttlMs: number }[] };
+
+export interface Append {
+  partition: number;
+  /** Absent where the partition gets no events, and only its place moves. */
+  entry?: EventsEntry;
+  guard: Guard;
+}
+
+export interface LogStatus {
+  /** The number of entries ever appended. */
+  end: number;
+  /** The size of those that are not yet committed. */
+  backlogBytes: number;
+}
+
+/** What ingest writes. Every write is safe to repeat. */
 export interface EventLog {
   readonly partitionCount: number;
+  /**
+   * Appends, and then records the update that the appends justify. Those guarded by tokens cannot be read again from
+   * a source, so they and the update's peaks are durable on return.
+   */
+  append(appends: readonly Append[], update: Update, lease?: Lease): Promise<Peaks>;
+  /** Appends a marker to each partition that has none as late. */
+  mark(watermarkMicros: number): Promise<void>;
+  /** Ties a token to the digest of a request, and says whether it already was, to this one or to another. */
+  claim(partition: number, token: string, digest: string, ttlMs: number): Promise<'new' | 'repeat' | 'conflict'>;
+  logs(): Promise<LogStatus[]>;
   notes(): Promise<Notes>;
-  /** The notes are never stored without the entries. */
-  append(appends: readonly Append[], notes: NoteUpdates): Promise<void>;
+  note(key: string): Promise<string | undefined>;
+  /** Sets notes and raises peaks in one step, and returns all the peaks. */
+  record(update: Update, lease?: Lease): Promise<Peaks>;
 }
 
 /** What a worker reads and writes. */
 export interface PartitionStore {
-  /** The entries from `offset` on. Committed ones are gone. */
+  /** Some of the entries from `offset` on; none only if there are none. Committed ones are gone. */
   entries(partition: number, offset: number): Promise<LogEntry[]>;
   progress(): Promise<PartitionProgress[]>;
-  /** Refuses a change that does not begin at the partition's offset. The store takes over the change's tables. */
-  commit(partition: number, change: StateChange): Promise<void>;
+  /** Ignores a repeat, and refuses any other change that does not begin at the offset. It takes over the change's tables. */
+  commit(lease: Lease, partition: number, change: StateChange): Promise<void>;
 }
 
 export interface PaneSummary {
@@ -44,7 +104,7 @@ export interface PaneSummary {
 /** A pane, merged over the partitions. Valid until the next commit. */
 export interface PaneState {
   table: GroupTable;
-  /** The groups that were asked for. */
+  /** The groups that were asked for. `changed` may give more than did. */
   groups: Int32Array;
   version: number;
 }
@@ -53,20 +113,23 @@ export interface PaneState {
 export interface PaneStore {
   /** In order of time. */
   panes(query: GroupedQuery): Promise<PaneSummary[]>;
+  /** Only the sealer asks for `changed`. */
   readPane(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): Promise<PaneState>;
   /** The panes that have live rows, in order of time. */
   livePanes(query: string): Promise<number[]>;
   /** A pane's live rows: all, or those of `identities` that exist. */
   liveRows(query: string, startMicros: number, identities?: readonly string[]): Promise<LiveRows>;
-  publish(publication: Publication): Promise<void>;
-  /** Frees a query's panes, live rows, results and counters. */
+  publish(lease: Lease, publication: Publication): Promise<void>;
+  /** Brings the outputs that workers have committed into the outbox, where they are not there already. */
+  collect(lease: Lease): Promise<void>;
+  /** Frees a query's panes, live rows, results and counters. No worker or sealer may be at work. */
   dropQuery(query: string): Promise<void>;
 }
 
 export interface StreamBounds {
   /** Results up to this sequence are gone. */
   trimmed: number;
-  /** The last result that is durable. Nothing later can be read, so a crash never takes back what a sink has shown. */
+  /** The last result that is durable. Nothing later can be read. */
   head: number;
 }
 
@@ -81,13 +144,17 @@ export interface Outbox {
   /** The results after `sequence` that are still there. */
   results(stream: string, sequence: number): AsyncIterable<StoredResult>;
   backlog(stream: string, sequence: number): Promise<Backlog | undefined>;
+  /** A sequence after which the stream holds about `sizeBytes`, or all that it has if that is less. */
+  tail(stream: string, sizeBytes: number): Promise<number>;
+  /** Adds results that come from no partition, such as a sink's dead letters. */
+  addResults(outputs: readonly Output[]): Promise<void>;
   trim(stream: string, sequence: number): Promise<void>;
-  /** For a sink that has nowhere of its own to keep its mark. */
-  loadMark(sink: string): Promise<number | undefined>;
-  saveMark(sink: string, sequence: number): Promise<void>;
+  /** What each sink last said of itself. For a sink with nowhere of its own to keep its mark, this is the mark. */
+  sinkReports(): Promise<ReadonlyMap<string, string>>;
+  reportSink(sink: string, report: string): Promise<void>;
 }
 
-export interface Store extends EventLog, PartitionStore, PaneStore, Outbox {
+export interface Store extends Leases, EventLog, PartitionStore, PaneStore, Outbox {
   /** Names this body of state, so that a sink can tell its own output from another's. */
   readonly id: string;
 }

@@ -13,15 +13,13 @@ async function open(project) {
 
 async function emit(store, ...texts) {
   const [{ offset }] = await store.progress();
-  await store.append(
-    [{ partition: 0, entry: { type: 'marker', watermarkMicros: 1 } }],
-    new Map([['last', texts.at(-1)]]),
-  );
+  await store.mark(offset);
+  await store.record({ notes: new Map([['last', texts.at(-1)]]) });
   const outputs = texts.map((text) => ({
     stream: 's',
     result: { rows: { rowCount: 1, vectors: [vectorOf('bytes', [text])] } },
   }));
-  await store.commit(0, {
+  await store.commit(await store.acquire('partition-0', 'test', 1000), 0, {
     fromOffset: offset,
     progress: { ...initialProgress(), offset: offset + 1 },
     panes: [],
@@ -110,4 +108,45 @@ test('one run holds the directory until it lets go', async () => {
   expect(await EmbeddedStore.isInUse(project.path('state'))).toBe(true);
   await first.close();
   expect((await open(project)).id).toBe(first.id);
+});
+
+const pushed = (text) => ({
+  partition: 0,
+  entry: {
+    type: 'events',
+    events: { rowCount: 1, vectors: [vectorOf('bytes', [text])] },
+    columns: [],
+    origin: 'http',
+    linesBefore: 0,
+    rejected: [],
+  },
+  guard: { type: 'tokens', spans: [{ token: text, lines: [1, 2], ttlMs: 1000 }] },
+});
+const logOf = async (store) =>
+  (await store.entries(0, 0)).map((entry) => entry.watermarkMicros ?? textAt(entry.events.vectors[0], 0));
+
+async function crashedWithLog() {
+  const project = new Project();
+  const store = await open(project);
+  await store.append([pushed('a')], { peaks: new Map([['p', 1]]) });
+  await store.mark(5);
+  await store.append([pushed('b')], {});
+  await store.close();
+  return { project, path: project.path('state/wal-1') };
+}
+
+test('pushed events survive a crash before any checkpoint, with their markers, peaks and tokens', async () => {
+  const store = await open((await crashedWithLog()).project);
+  await store.append([pushed('a')], {});
+  expect([await logOf(store), (await store.record({})).get('p')]).toEqual([['a', 5, 'b'], 1]);
+});
+
+test('a write-ahead log may end in half a record, but may not be damaged before that', async () => {
+  const torn = await crashedWithLog();
+  writeFileSync(torn.path, readFileSync(torn.path).subarray(0, -100));
+  expect(await logOf(await open(torn.project))).toEqual(['a', 5]);
+
+  const damaged = await crashedWithLog();
+  writeFileSync(damaged.path, readFileSync(damaged.path).fill(7, 60, 64));
+  await expect(open(damaged.project)).rejects.toThrow('wal-1 is damaged');
 });

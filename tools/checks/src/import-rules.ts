@@ -1,7 +1,7 @@
 import { dirname, join, sep } from 'node:path';
 import ts from 'typescript';
 
-/** A library may import only from the rows above its own. Apps may import any library, and nothing imports an app. */
+/** A project may import only from the rows above its own. The last two rows are the apps. */
 const LAYERS: readonly (readonly string[])[] = [
   ['common', 'sketches'],
   ['pipeline'],
@@ -11,7 +11,9 @@ const LAYERS: readonly (readonly string[])[] = [
   ['disk'],
   ['store', 'sources', 'sinks'],
   ['runtime'],
-  ['analysis'],
+  ['analysis', 'api', 'cluster'],
+  ['gateway', 'worker', 'sealer', 'sink', 'admin'],
+  ['cli'],
 ];
 /** The layers before this one are the pure core. */
 const FIRST_IO_LAYER = LAYERS.findIndex((layer) => layer.includes('disk'));
@@ -37,15 +39,15 @@ function faultOf(specifier: string, { path, dependencies }: SourceFile, layer: n
     return join(dirname(path), specifier).startsWith(project + sep) ? undefined : 'reaches into another project';
   if (layer < FIRST_IO_LAYER && IO_MODULES.test(specifier)) return 'brings I/O into the pure core';
   if (specifier.startsWith('node:')) return undefined;
-  const library = /^@tidemark\/(.*)/.exec(specifier)?.[1];
+  const library = /^@tidemark\/([^/]*)/.exec(specifier)?.[1];
   if (library !== undefined && !(layerOf(library) >= 0 && layerOf(library) < layer)) return 'points the wrong way';
   const name = /^(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? '';
   return dependencies.includes(name) ? undefined : `is not among the dependencies of ${project}`;
 }
 
 export function violationsIn(file: SourceFile): string[] {
-  const [group, project] = file.path.split(sep);
-  const layer = group === 'apps' ? LAYERS.length : layerOf(project);
+  const project = file.path.split(sep)[1];
+  const layer = layerOf(project);
   if (layer < 0) return [`${file.path}: ${project} has no layer; add it to tools/checks/src/import-rules.ts`];
   const imports = ts.preProcessFile(file.text).importedFiles.flatMap(({ fileName }) => {
     const fault = faultOf(fileName, file, layer);

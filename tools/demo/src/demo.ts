@@ -17,9 +17,11 @@ const { values } = parseArgs({
 });
 
 function tidemark(...args: string[]): ChildProcess {
+  // The generator's messages would land in the middle of the run's progress line.
+  const stderr = args.includes('--duration') ? 'ignore' : 'inherit';
   return spawn(process.execPath, [join(ROOT, 'apps/cli/bin/tidemark.js'), ...args], {
     cwd: values.dir,
-    stdio: ['ignore', 'inherit', 'inherit'],
+    stdio: ['ignore', 'inherit', stderr],
   });
 }
 

@@ -1,5 +1,5 @@
+export * from '@tidemark/servers';
 export * from './batch-oracle.ts';
 export * from './project.ts';
 export * from './random.ts';
-export * from './servers.ts';
 export * from './sql-examples.ts';

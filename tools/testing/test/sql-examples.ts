@@ -36,6 +36,11 @@ export const SQL_EXAMPLES = {
   fallback: {
     sql: "SELECT md5(page) AS digest, string_split(page, '/') AS parts, ts::DATE::VARCHAR AS day, {'n': n} AS boxed FROM events WHERE regexp_matches(page, '[13]')",
   },
+  lambdas: {
+    sql: "SELECT list_filter(['/1', '/2'], page -> page = k) AS same, [n + twice FOR n IN [1, 2]] AS sums, struct_pack(k) AS boxed, #2 AS second FROM (SELECT page AS k, n * 2 AS twice FROM events)",
+  },
+  named_fields: { sql: 'SELECT to_json(struct_pack(page))::VARCHAR AS boxed, count(*) AS c FROM events GROUP BY page' },
+  constants: { sql: 'SELECT DISTINCT 1 AS one FROM events' },
   windowed_rows: { sql: `SELECT window_end, e.page, n + 1 AS next, next * 2 AS twice FROM ${W} e WHERE next > 5` },
   aggregates: {
     sql: `SELECT window_start, window_end, count(*) AS events, count(x) AS xs, count(DISTINCT "user") AS users, sum(n) AS n, sum(price) AS price,
@@ -89,6 +94,12 @@ export const SQL_EXAMPLES = {
   running: { sql: 'SELECT "user", count(*) AS visits, max(x) AS most FROM events GROUP BY ALL' },
   running_keyless: { sql: 'SELECT count(*) % 4 AS rest FROM events GROUP BY "user"' },
   running_top: { sql: 'SELECT page, sum(price) AS revenue FROM events GROUP BY page ORDER BY revenue DESC LIMIT 3' },
+  running_leaders: {
+    sql: 'SELECT "user", sum(n - 4) AS score FROM events GROUP BY ALL ORDER BY score DESC, "user" LIMIT 3',
+  },
+  running_ranks: {
+    sql: 'SELECT * FROM (SELECT ok, "user", count(*) AS c, rank() OVER (PARTITION BY ok ORDER BY count(*) DESC) AS place FROM events GROUP BY 1, 2) WHERE place <= 2',
+  },
   total: { sql: 'SELECT count(*) AS events, sum(n) AS n FROM events' },
   empty_total: { sql: 'SELECT count(*) AS events, sum(n) AS n FROM events WHERE n > 1000' },
   whole: {

@@ -1,8 +1,8 @@
 import { formatDuration, formatSize, MICROS_PER_MS, printable } from '@tidemark/common';
-import { isIncremental } from '@tidemark/engine';
+import { isGrouped, isIncremental, keepsLeaders } from '@tidemark/engine';
 import { isSingleFile, type SinkConfig } from '@tidemark/pipeline';
 import { loadPlan } from '@tidemark/runtime';
-import { feedOf } from '@tidemark/sinks';
+import { feedOf, labelOf } from '@tidemark/sinks';
 import type { PipelinePlan, QueryPlan, RowExpression } from '@tidemark/sql';
 import { shownPath } from '../shown-path.ts';
 import type { Terminal } from '../terminal.ts';
@@ -21,6 +21,7 @@ function expressionText({ sql, evaluation }: RowExpression): string {
 function sinkText(sink: SinkConfig, query: QueryPlan): string {
   if (sink.type === 'console') return 'console';
   const feed = feedOf(sink, query);
+  if (sink.type === 'postgres') return `postgres ${labelOf(sink)}: ${FEEDS[feed]}`;
   const roll = isSingleFile(sink)
     ? ''
     : `, rolled at ${formatSize(sink.rollSizeBytes)} or ${formatDuration(sink.rollAgeMs)}`;
@@ -38,12 +39,19 @@ function finishText({ grouping, values }: QueryPlan): string[] {
   return [`${readable} [DuckDB, on groups${grouping.finish.isolatesWindows ? ', a window at a time' : ''}]`];
 }
 
+function recomputed(query: QueryPlan): string {
+  if (isIncremental(query)) return 'only the changed groups';
+  return isGrouped(query) && keepsLeaders(query)
+    ? 'the changed groups and the leaders, or all if a leader falls'
+    : 'all groups of a changed window';
+}
+
 function emissionText(query: QueryPlan): string {
   const { mode, grouping, config } = query;
   const pace = config.triggerMs > 0 ? `, at most every ${formatDuration(config.triggerMs)}` : '';
   if (mode === 'append') return `append: ${grouping ? 'each window once, when sealed' : 'each row as it comes'}${pace}`;
   if (mode === 'complete') return `complete: the whole result after each batch${pace}; no state is ever freed`;
-  return `update: changed rows after each batch${pace}, recomputing ${isIncremental(query) ? 'only the changed groups' : 'all groups of a changed window'}`;
+  return `update: changed rows after each batch${pace}, recomputing ${recomputed(query)}`;
 }
 
 function queryLines(query: QueryPlan): string[] {
@@ -75,7 +83,7 @@ function sourceLines({ pipeline, columns }: PipelinePlan): string[] {
     `pipeline ${pipeline.name}`,
     ...step(
       'source',
-      `${source.type === 'files' ? `files in ${shownPath(source.path)}` : 'stdin'}, as ${source.format.type}`,
+      `${source.type === 'files' ? `files in ${shownPath(source.path)}` : source.type}, as ${source.format.type}`,
     ),
     ...step('columns', columns.map(({ name, type }) => `${name} ${type.sql}`).join(', ')),
     ...step(

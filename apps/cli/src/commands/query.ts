@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
-import { queryFiles, queryOutputs, type RowsConsumer } from '@tidemark/analysis';
+import { LETTER_COLUMNS, letterFrames, queryFiles, queryOutputs, type RowsConsumer } from '@tidemark/analysis';
 import { counted, UsageError } from '@tidemark/common';
 import { type Column, type Frame, jsonLines, valueText } from '@tidemark/formats';
-import { loadPlan, stateDirectoryOf } from '@tidemark/runtime';
+import { loadPlan } from '@tidemark/runtime';
 import { tableLines } from '@tidemark/sinks';
-import { quoteText } from '@tidemark/sql';
+import type { StateFlags } from '../shared-options.ts';
+import { withStateReader } from '../stored-state.ts';
 import type { Terminal } from '../terminal.ts';
 
-export interface QueryFlags {
-  dataDir?: string;
+export interface QueryFlags extends StateFlags {
   format?: 'table' | 'jsonl' | 'csv';
 }
 
@@ -66,19 +66,16 @@ export async function query(
   }
   if (second === undefined && !existsSync(DEFAULT_PIPELINE)) return queryFiles(first, printer(flags, terminal));
   const plan = await loadPlan(second === undefined ? DEFAULT_PIPELINE : first, process.env);
-  await queryOutputs(plan, stateDirectoryOf(plan.pipeline, flags.dataDir), second ?? first, printer(flags, terminal));
+  await withStateReader(plan, flags, (reader) => queryOutputs(plan, reader, second ?? first, printer(flags, terminal)));
 }
 
-export function deadLetters(
+export async function deadLetters(
   file: string,
   flags: QueryFlags & { kind?: string; limit?: number },
   terminal: Terminal,
 ): Promise<void> {
-  const where = flags.kind ? `WHERE kind = ${quoteText(flags.kind)}` : '';
-  return query(
-    file,
-    `SELECT * FROM dead_letters ${where} ${flags.limit ? `LIMIT ${flags.limit}` : ''}`,
-    flags,
-    terminal,
+  const plan = await loadPlan(file, process.env);
+  await withStateReader(plan, flags, async (reader) =>
+    printer(flags, terminal)([...LETTER_COLUMNS], letterFrames(await reader.open(), flags)),
   );
 }

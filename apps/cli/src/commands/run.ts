@@ -1,18 +1,28 @@
-import { existsSync } from 'node:fs';
+import { createReadStream, existsSync, statSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
-import { UsageError } from '@tidemark/common';
+import type { Host, Server } from '@tidemark/api';
+import { type Log, UsageError } from '@tidemark/common';
 import { isWithin, type Pipeline, type SourceConfig } from '@tidemark/pipeline';
-import { loadPlan, runEmbedded, stateDirectoryOf } from '@tidemark/runtime';
-import { FilesSource, StdinSource } from '@tidemark/sources';
+import {
+  loadPlan,
+  pipelineStatus,
+  type RunOptions,
+  runEmbedded,
+  type ServedPipeline,
+  stateDirectoryOf,
+  statusSamples,
+} from '@tidemark/runtime';
+import { FilesSource, type Source, StdinSource } from '@tidemark/sources';
 import { RunReport } from '../run-report.ts';
+import { type ClusterFlags, DEFAULT_PORTS, type ServerFlags } from '../shared-options.ts';
 import { shownPath } from '../shown-path.ts';
 import { stopSignal } from '../signals.ts';
 import type { Terminal } from '../terminal.ts';
 
-export interface RunFlags {
+export interface RunFlags extends ClusterFlags, ServerFlags {
   once?: boolean;
   drain?: boolean;
-  dataDir?: string;
+  workers?: number;
   input?: string;
   out?: string;
   reset?: string[];
@@ -52,44 +62,90 @@ function checkOutsideSource(
     );
 }
 
+/** A pipe or a device, such as `<(zcat x)`, is read once, as stdin is. */
+function pullingSource(config: SourceConfig, { directory }: Pipeline, follow: boolean, log: Log): Source | undefined {
+  if (config.type === 'http') return undefined;
+  if (config.type !== 'files') return new StdinSource(config.format, process.stdin, follow);
+  const stats = statSync(config.path, { throwIfNoEntry: false });
+  if (stats && !stats.isFile() && !stats.isDirectory())
+    return new StdinSource(config.format, createReadStream(config.path), follow);
+  return new FilesSource(config, directory, { follow, now: Date.now, warn: log.warn });
+}
+
+function hostOf(served: ServedPipeline): Host {
+  const { plan, store } = served;
+  return {
+    pipelines: new Map([[plan.pipeline.name, () => served]]),
+    checkReady: async () => void (await store.logs()),
+    samples: async () => statusSamples(await pipelineStatus(plan, store, Date.now())),
+  };
+}
+
+function listCommandOf(file: string, { dataDir, redis, namespace }: RunFlags): string {
+  const where =
+    redis === undefined ? (dataDir ? ` --data-dir ${dataDir}` : '') : ` --redis ... --namespace ${namespace}`;
+  return `tidemark dead-letters ${file}${where}`;
+}
+
 export async function run(file: string, flags: RunFlags, terminal: Terminal, decodeThreadUrl: URL): Promise<void> {
   const stopped = stopSignal(() => terminal.note('Stopping: saving state and flushing the sinks.'));
+  if (flags.workers !== undefined && flags.redis === undefined)
+    throw new UsageError('--workers needs a Redis for them to share.', 'Add --redis URL.');
   const plan = await loadPlan(file, process.env);
   const { pipeline } = plan;
+  const { log } = terminal;
   const config = sourceOf(pipeline, flags.input);
   const stateDirectory = stateDirectoryOf(pipeline, flags.dataDir);
   const outDirectory = flags.out === undefined ? undefined : resolve(flags.out);
-  checkOutsideSource(config, pipeline, [dirname(stateDirectory), outDirectory]);
+  checkOutsideSource(config, pipeline, [
+    dirname(stateDirectory),
+    outDirectory,
+    flags.checkpointDir ?? pipeline.checkpoints.path,
+  ]);
 
   const follow = !flags.once && !flags.drain;
-  const warn = (message: string): void => terminal.note(message);
-  const report = new RunReport(
-    terminal,
-    `tidemark dead-letters ${file}${flags.dataDir ? ` --data-dir ${flags.dataDir}` : ''}`,
-  );
-  const outcome = await runEmbedded(plan, {
-    source:
-      config.type === 'stdin'
-        ? new StdinSource(config.format, process.stdin, follow)
-        : new FilesSource(config, pipeline.directory, { follow, now: Date.now, warn }),
+  const serverOptions = { audiences: ['ingest', 'admin'], defaultPort: DEFAULT_PORTS.admin, log } as const;
+  const startServer =
+    follow && flags.port !== false
+      ? (await import('../http.ts')).prepareServer([plan], flags, serverOptions)
+      : undefined;
+  const report = new RunReport(terminal, listCommandOf(file, flags));
+  let server: Server | undefined;
+  const options: RunOptions = {
+    source: pullingSource(config, pipeline, follow, log),
     until: follow ? 'follow' : flags.drain ? 'drain' : 'once',
     signal: AbortSignal.any([stopped, terminal.readerGone.signal]),
     screen: terminal,
-    stateDirectory,
     outDirectory,
     resets: flags.reset ?? [],
     replay: flags.replay ?? false,
-    checkpointIntervalMs: flags.checkpointInterval,
     decodeThreadUrl,
     now: Date.now,
-    warn,
-    onStart: (status) => {
+    log,
+    onStart: async (status, served) => {
+      server = await startServer?.(hostOf(served));
+      const input = config.type === 'files' ? shownPath(config.path) : config.type;
       if (follow)
         terminal.note(
-          `Running ${pipeline.name} on ${config.type === 'files' ? shownPath(config.path) : 'stdin'}. Ctrl-C stops it.`,
+          `Running ${pipeline.name} on ${input}${server ? `, and serving ${server.url}` : ''}. Ctrl-C stops it.`,
         );
       report.follow(status);
     },
-  }).finally(() => report.stop());
-  report.conclude(outcome);
+    onStopping: async () => server?.close(),
+  };
+  try {
+    const outcome =
+      flags.redis === undefined
+        ? await runEmbedded(plan, { ...options, stateDirectory, checkpointIntervalMs: flags.checkpointInterval })
+        : await (await import('../cluster/cluster-run.ts')).runCluster(
+            plan,
+            { ...flags, workers: flags.workers ?? 1 },
+            options,
+          );
+    report.stop();
+    report.conclude(outcome);
+  } finally {
+    report.stop();
+    await server?.close();
+  }
 }

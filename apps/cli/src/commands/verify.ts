@@ -1,11 +1,12 @@
 import { type HllError, type TableReport, verifyOutputs } from '@tidemark/analysis';
 import { counted, formatCount, printable } from '@tidemark/common';
-import { loadPlan, stateDirectoryOf } from '@tidemark/runtime';
+import { loadPlan } from '@tidemark/runtime';
 import { alignedLines } from '@tidemark/sinks';
+import type { StateFlags } from '../shared-options.ts';
+import { withStateReader } from '../stored-state.ts';
 import type { Terminal } from '../terminal.ts';
 
-export interface VerifyFlags {
-  dataDir?: string;
+export interface VerifyFlags extends StateFlags {
   maxError: number;
   recent?: number;
   json?: boolean;
@@ -14,6 +15,7 @@ export interface VerifyFlags {
 const CHECK_TITLES = {
   archive: 'incomplete archive',
   unreadable: 'unreadable',
+  'foreign-file': 'foreign file',
   'hll-error': 'HLL error',
   'count-mismatch': 'count mismatch',
   'required-null': 'NULL in a required column',
@@ -52,7 +54,7 @@ function reportLines({ name, location, rowCount, skipped, hllErrors, findings }:
 export async function verify(file: string, flags: VerifyFlags, terminal: Terminal): Promise<void> {
   const plan = await loadPlan(file, process.env);
   const options = { maxError: flags.maxError, recentMs: flags.recent, nowMs: Date.now() };
-  const tables = await verifyOutputs(plan, stateDirectoryOf(plan.pipeline, flags.dataDir), options);
+  const tables = await withStateReader(plan, flags, (reader) => verifyOutputs(plan, reader, options));
   const failed = tables.filter(({ findings }) => findings.length > 0).length;
   const skipped = tables.filter((table) => table.skipped && table.findings.length === 0).length;
   const verdict = `${counted(tables.length - failed - skipped, 'table')} passed, ${failed} failed${skipped > 0 ? `, ${skipped} not compared` : ''}.`;

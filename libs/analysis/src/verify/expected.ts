@@ -1,7 +1,7 @@
 // What a query's table should hold, worked out from the archive by DuckDB alone: windows and lateness included.
 
 import { isGrouped, sealingWindowOf } from '@tidemark/engine';
-import { committedWatermark, type QueryRecord } from '@tidemark/runtime';
+import { committedWatermark, type EventCounts, type QueryRecord, sinceOf } from '@tidemark/runtime';
 import { type QueryPlan, quoteName, REFERENCE_TABLE } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 import type { StoredOutputs } from '../stored-outputs.ts';
@@ -19,6 +19,11 @@ export interface Scope {
 
 const timestamp = (micros: number): string => `make_timestamp(${micros}::BIGINT)`;
 
+/** A condition on `_position`: the event came at or after that moment. Partitions take turns at numbering. */
+export function since(counts: EventCounts): string {
+  return `_position // ${counts.length} >= [${counts.join(', ')}][_position % ${counts.length} + 1]`;
+}
+
 /** The scope, or why nothing can be checked. `isFinalOnly`: the table gets a window only when it is sealed. */
 export async function scopeOf(
   outputs: StoredOutputs,
@@ -30,7 +35,7 @@ export async function scopeOf(
   const ignored = ['false'];
   const canIgnoreWindows = sealingWindowOf(query) !== undefined && query.windowColumn !== undefined;
   const archive = outputs.catalog.archive;
-  if (!archive || archive.sinceEvent > record.sinceEvent) {
+  if (!archive || sinceOf(archive) > sinceOf(record)) {
     if (!canIgnoreWindows || !archive) return 'it has counted events from before the archive began';
     ignored.push(`window_start <= ${timestamp(archive.afterMicros ?? 0)}`);
   }
@@ -48,7 +53,12 @@ export async function scopeOf(
 }
 
 /** The events that the query should have counted, with their windows. */
-export function countedEventsSql({ plan }: StoredOutputs, query: QueryPlan, record: QueryRecord, scope: Scope): string {
+export function countedEventsSql(
+  { plan, catalog }: StoredOutputs,
+  query: QueryPlan,
+  record: QueryRecord,
+  scope: Scope,
+): string {
   const { time } = plan.pipeline;
   const eventTime = quoteName(time?.column ?? '');
   const size = query.window?.sizeMicros;
@@ -56,12 +66,13 @@ export function countedEventsSql({ plan }: StoredOutputs, query: QueryPlan, reco
   const windows = query.window
     ? `, make_timestamp(${start}) AS window_start, make_timestamp(${start} + ${size}) AS window_end`
     : '';
-  const isLate = sealingWindowOf(query)
-    ? `coalesce(${time?.late === 'event' ? eventTime : 'window_end'} <= _watermark, false)`
-    : 'false';
+  const byRule = catalog.rules
+    .toReversed()
+    .map((rule) => `WHEN ${since(rule.sinceEvents)} THEN ${rule.late === 'event' ? eventTime : 'window_end'}`);
+  const isLate = sealingWindowOf(query) ? `coalesce(CASE ${byRule.join(' ')} END <= _watermark, false)` : 'false';
   const failed = `SELECT position FROM ${FAILED_TABLE} WHERE query = ${plan.queries.indexOf(query)}`;
   return `SELECT * FROM (SELECT *${windows} FROM ${ARCHIVE_VIEW})
-    WHERE _position >= ${record.sinceEvent} AND _position NOT IN (${failed})
+    WHERE ${since(record.sinceEvents)} AND _position NOT IN (${failed})
       AND NOT ${isLate} AND (${scope.expected}) AND NOT (${scope.ignored})`;
 }
 

@@ -1,5 +1,12 @@
 export type CheckName =
-  'archive' | 'unreadable' | 'hll-error' | 'count-mismatch' | 'required-null' | 'duplicate-key' | 'missing-window';
+  | 'archive'
+  | 'unreadable'
+  | 'foreign-file'
+  | 'hll-error'
+  | 'count-mismatch'
+  | 'required-null'
+  | 'duplicate-key'
+  | 'missing-window';
 
 /** One kind of fault in one table. */
 export interface Finding {

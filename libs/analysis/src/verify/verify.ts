@@ -1,20 +1,21 @@
 import { relative } from 'node:path';
-import { counted, formatCount, printable, RunError, TidemarkError, UsageError } from '@tidemark/common';
+import { counted, formatCount, isUrl, printable, RunError, TidemarkError, UsageError } from '@tidemark/common';
 import { COUNTERS, sumCounters } from '@tidemark/engine';
 import { FrameBuilder, LONG } from '@tidemark/formats';
-import { storedLetters } from '@tidemark/runtime';
+import { misfitOf, sinceOf, storedLetters } from '@tidemark/runtime';
 import { feedOf } from '@tidemark/sinks';
 import { duckMessage, type PipelinePlan, type QueryPlan, quoteName } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
-import { OvertakenError, parquetSinksOf, type StoredOutputs } from '../stored-outputs.ts';
+import { OvertakenError, parquetSinksOf, type StateReader, type StoredOutputs } from '../stored-outputs.ts';
 import { withOutputs } from '../with-outputs.ts';
-import { ARCHIVE_VIEW, countedEventsSql, FAILED_TABLE, referenceSql, scopeOf } from './expected.ts';
-import type { TableReport, VerifyOptions } from './report.ts';
+import { ARCHIVE_VIEW, countedEventsSql, FAILED_TABLE, referenceSql, scopeOf, since } from './expected.ts';
+import { MAX_EXAMPLES, type TableReport, type VerifyOptions } from './report.ts';
 import { registerSketchFunctions } from './sketch-functions.ts';
 import { ACTUAL, EXACT, EXPECTED, findingFrom, TableChecks } from './table-checks.ts';
 
 /** A running sink is overdue this long after its roll age. */
 const ROLL_GRACE_MS = 60_000;
+const KEPT_LOCATION = 'the store';
 const COUNTED = '__counted';
 
 /** One place where a query's rows are. */
@@ -62,20 +63,25 @@ class Verification {
         examples: [],
       });
     });
+    const foreign = [...this.outputs.foreignFiles].find(([path]) => this.shown(path) === location)?.[1] ?? [];
+    if (foreign.length > 0) {
+      const message = `${counted(foreign.length, 'file')} from another state, which readers will count too`;
+      report.findings.push({ check: 'foreign-file', message, examples: foreign.slice(0, MAX_EXAMPLES) });
+    }
     return report;
   }
 
   private async checkArchive(report: TableReport): Promise<void> {
     const { plan, session, catalog } = this.outputs;
     const read = sumCounters((await this.store.progress()).map(({ counters }) => counters))[COUNTERS.events] ?? 0;
-    const since = catalog.archive?.sinceEvent ?? read;
+    const before = catalog.archive ? sinceOf(catalog.archive) : read;
     await session.run(
-      `CREATE TEMP VIEW ${ARCHIVE_VIEW} AS SELECT * FROM (${await this.outputs.archiveTable(true)}) WHERE _position >= ${since}`,
+      `CREATE TEMP VIEW ${ARCHIVE_VIEW} AS SELECT * FROM (${await this.outputs.archiveTable(true)}) WHERE ${catalog.archive ? since(catalog.archive.sinceEvents) : 'false'}`,
     );
     const [[rows, distinct]] = await session.rows(`SELECT count(*), count(DISTINCT _position) FROM ${ARCHIVE_VIEW}`);
     report.rowCount = Number(rows);
-    if (Number(distinct) !== read - since) {
-      const message = `it holds ${counted(Number(distinct), 'event')}, but ${formatCount(read - since)} were read`;
+    if (Number(distinct) !== read - before) {
+      const message = `it holds ${counted(Number(distinct), 'event')}, but ${formatCount(read - before)} were read`;
       report.findings.push({ check: 'archive', message, examples: [] });
     }
     if (rows !== distinct)
@@ -87,7 +93,13 @@ class Verification {
     for (const { name } of plan.schema.columns.filter(
       ({ required }, column) => required || column === plan.schema.timeColumn,
     )) {
-      const sql = `SELECT '_position=' || _position FROM ${ARCHIVE_VIEW} WHERE ${quoteName(name)} IS NULL`;
+      const cases = catalog.rules
+        .toReversed()
+        .map(
+          (rule) =>
+            `WHEN ${since(rule.sinceEvents)} THEN ${rule.required.includes(name) || name === plan.pipeline.time?.column}`,
+        );
+      const sql = `SELECT '_position=' || _position FROM ${ARCHIVE_VIEW} WHERE ${quoteName(name)} IS NULL AND CASE ${cases.join(' ')} END`;
       report.findings.push(
         ...(await findingFrom(
           session,
@@ -118,9 +130,7 @@ class Verification {
     // During a run, a file that is replaced whole is always somewhat behind.
     const sinks = parquetSinksOf(query).filter((sink) => feedOf(sink, query) === 'final' || !outputs.isLive);
     if (sinks.length === 0)
-      return [
-        { location: 'the data directory', isFinalOnly: query.mode === 'append', rows: () => outputs.keptTable(query) },
-      ];
+      return [{ location: KEPT_LOCATION, isFinalOnly: query.mode === 'append', rows: () => outputs.keptTable(query) }];
     return sinks.map((sink) => ({
       location: this.shown(sink.path),
       isFinalOnly: feedOf(sink, query) === 'final',
@@ -136,7 +146,7 @@ class Verification {
     const { outputs, options } = this;
     const { session, plan } = outputs;
     const record = outputs.catalog.queries.find(({ name }) => name === query.name);
-    if (record?.definition.sql !== query.config.sql) {
+    if (!record || record.removedAtEvent !== undefined || (await misfitOf(record, query, plan, 0))) {
       report.skipped = 'it has not been run as it now stands';
       return;
     }
@@ -148,7 +158,7 @@ class Verification {
     report.rowCount = Number((await session.rows(`SELECT count(*) FROM ${ACTUAL}`))[0][0]);
     report.findings.push(...(await checks.nulls()), ...(await checks.duplicates()));
 
-    const isLost = !query.config.keepResults && copy.location === 'the data directory';
+    const isLost = !query.config.keepResults && copy.location === KEPT_LOCATION;
     const scope = isLost
       ? 'its results are neither kept nor in Parquet'
       : await scopeOf(outputs, this.store, query, record, copy.isFinalOnly);
@@ -186,28 +196,30 @@ class Verification {
   }
 
   private shown(path: string): string {
-    return relative(this.outputs.plan.pipeline.directory, path);
+    return isUrl(path) ? path : relative(this.outputs.plan.pipeline.directory, path);
   }
 }
 
 /** Recomputes every query from the archive, and compares its outputs with that. */
-export function verifyOutputs(
-  plan: PipelinePlan,
-  stateDirectory: string,
-  options: VerifyOptions,
-): Promise<TableReport[]> {
+export function verifyOutputs(plan: PipelinePlan, reader: StateReader, options: VerifyOptions): Promise<TableReport[]> {
   if (!plan.pipeline.archive) {
     throw new UsageError(
       `${plan.pipeline.file} has no archive, so there is nothing to recompute from.`,
       'Add `archive: true`; events are kept from the next run on.',
     );
   }
-  return withOutputs(plan, stateDirectory, (outputs) => {
+  return withOutputs(plan, reader, async (outputs) => {
     if (!outputs.store)
       throw new RunError(
-        `there is no state in ${stateDirectory}.`,
-        'Run the pipeline first, or give the --data-dir that it ran with.',
+        `there is no state in ${reader.location}.`,
+        'Run the pipeline first, or give the --data-dir or --namespace that it ran with.',
       );
-    return new Verification(outputs, outputs.store, options).run();
+    const { store } = outputs;
+    const before = JSON.stringify(await store.progress());
+    const reports = await new Verification(outputs, store, options).run();
+    const isSound = reports.every(({ findings }) => findings.length === 0);
+    // Redis has no snapshot to read, so a difference means something only if the pipeline stood still meanwhile.
+    if (!isSound && !reader.isSnapshot && JSON.stringify(await store.progress()) !== before) throw new OvertakenError();
+    return reports;
   });
 }

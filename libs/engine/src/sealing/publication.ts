@@ -1,6 +1,7 @@
 import { type Frame, FrameBuilder, storagesOf } from '@tidemark/formats';
 import { type Output, STREAMS } from '../results.ts';
 import type { GroupedQuery } from '../state/group-table.ts';
+import { windowEndOf } from '../windows.ts';
 import type { RowChanges } from './live-rows.ts';
 import { decodeRows } from './row-codec.ts';
 
@@ -12,13 +13,29 @@ export interface PaneVersion {
 
 /** One step of the sealer for one query. A store applies all of it or none. */
 export interface Publication {
-  query: string;
+  query: GroupedQuery;
   outputs: Output[];
   /** Panes whose state and live rows are to be freed. */
   sealed: number[];
   /** Panes whose changes, up to these versions, have been emitted. */
   emitted: PaneVersion[];
   liveRows: { startMicros: number; changes: RowChanges }[];
+}
+
+function sealedThrough({ window }: GroupedQuery, starts: readonly number[]): number | undefined {
+  return window && starts.length > 0 ? windowEndOf(window, starts[starts.length - 1]) : undefined;
+}
+
+/** One row for each sealed window, with each sketch merged over its groups. */
+export function sketchesOutput(
+  query: GroupedQuery,
+  starts: readonly number[],
+  windows: readonly (readonly Uint8Array[])[],
+): Output[] {
+  if (!windows[0]?.length) return [];
+  const rows = new FrameBuilder(windows[0].map(() => 'bytes'));
+  for (const sketches of windows) rows.appendValues(sketches);
+  return [{ stream: STREAMS.sketches(query.name), result: { rows, times: Float64Array.from(starts) } }];
 }
 
 export function finalOutput(query: GroupedQuery, starts: readonly number[], windows: readonly Frame[]): Output[] {
@@ -30,10 +47,17 @@ export function finalOutput(query: GroupedQuery, starts: readonly number[], wind
     times.fill(starts[index], rows.rowCount, rows.rowCount + window.rowCount);
     rows.appendRows(window);
   }
-  return [{ stream: STREAMS.final(query.name), result: { rows, times } }];
+  return [
+    { stream: STREAMS.final(query.name), result: { rows, times, sealedThroughMicros: sealedThrough(query, starts) } },
+  ];
 }
 
-export function changesOutput(query: GroupedQuery, changes: readonly RowChanges[]): Output[] {
+/** A window's sealing is news to the sinks even if no row changed. */
+export function changesOutput(
+  query: GroupedQuery,
+  changes: readonly RowChanges[],
+  sealed: readonly number[],
+): Output[] {
   const storages = storagesOf(query.output);
   const rows = decodeRows(
     storages,
@@ -43,8 +67,11 @@ export function changesOutput(query: GroupedQuery, changes: readonly RowChanges[
     storages,
     changes.flatMap(({ removals }) => [...removals.values()]),
   );
-  if (rows.rowCount + removed.rowCount === 0) return [];
-  return [
-    { stream: STREAMS.changes(query.name), result: { rows, removed: removed.rowCount > 0 ? removed : undefined } },
-  ];
+  if (query.mode !== 'update' || rows.rowCount + removed.rowCount + sealed.length === 0) return [];
+  const result = {
+    rows,
+    removed: removed.rowCount > 0 ? removed : undefined,
+    sealedThroughMicros: sealedThrough(query, sealed),
+  };
+  return [{ stream: STREAMS.changes(query.name), result }];
 }

@@ -14,6 +14,13 @@ export function isGrouped(query: QueryPlan): query is GroupedQuery {
   return query.grouping !== undefined;
 }
 
+/** The indexes of the query's aggregates that are sketches of distinct values. */
+export function sketchAggregatesOf({ grouping }: GroupedQuery): number[] {
+  return grouping.aggregates.flatMap(({ kind }, index) =>
+    kind === 'approx_count_distinct' || kind === 'hll_sketch' ? [index] : [],
+  );
+}
+
 /** Groups in a form that can be stored and merged: their keys, then the state of each aggregate. */
 export type PartialGroups = readonly Frame[];
 
@@ -41,7 +48,7 @@ function accumulatorFor(aggregate: AggregatePlan, query: QueryPlan): Accumulator
       return new Moments(aggregate.kind);
     case 'approx_count_distinct':
     case 'hll_sketch':
-      return new DistinctSketches(aggregate.kind === 'approx_count_distinct');
+      return new DistinctSketches(aggregate.kind === 'approx_count_distinct', query.grouping?.keys.length === 0);
   }
 }
 
@@ -92,7 +99,13 @@ export class GroupTable {
     return { rowCount: groups.length, vectors: [...takeRows(this.keys, groups).vectors, ...values] };
   }
 
-  private groupsOf(keys: readonly Vector[], rows: Int32Array): Int32Array {
+  /** The accumulators of `sketchAggregatesOf`. */
+  get sketches(): DistinctSketches[] {
+    return this.accumulators.filter((accumulator) => accumulator instanceof DistinctSketches);
+  }
+
+  /** The number of the group that has each row's keys, adding those that are new. */
+  groupsOf(keys: readonly Vector[], rows: Int32Array): Int32Array {
     const groups = this.keys.numbersOf(keys, rows);
     for (const accumulator of this.accumulators) accumulator.grow(this.groupCount);
     return groups;

@@ -108,6 +108,30 @@ export class VectorBuilder implements Vector {
     }
   }
 
+  /** As `appendFrom` for each row, with the room made once. */
+  appendRows(source: Vector, rows: Int32Array): void {
+    this.reserveRows(rows.length);
+    const { nulls, words, width, length: first } = this;
+    for (let index = 0; index < rows.length; index++) nulls[first + index] = source.nulls[rows[index]];
+    if (width === 0) this.copyText(source, rows);
+    for (let word = 0; word < width; word++) {
+      for (let index = 0; index < rows.length; index++)
+        words[(first + index) * width + word] = source.words[rows[index] * width + word];
+    }
+    this.length += rows.length;
+  }
+
+  private copyText({ offsets: from, bytes: text }: Vector, rows: Int32Array): void {
+    let sizeBytes = 0;
+    for (let index = 0; index < rows.length; index++) sizeBytes += from[rows[index] + 1] - from[rows[index]];
+    this.reserveBytes(sizeBytes);
+    const { offsets, bytes, length: first } = this;
+    for (let index = 0, at = offsets[first]; index < rows.length; index++) {
+      for (let next = from[rows[index]], end = from[rows[index] + 1]; next < end; next++) bytes[at++] = text[next];
+      offsets[first + index + 1] = at;
+    }
+  }
+
   private addRow(isNull: 0 | 1): number {
     if (this.length === this.nulls.length) this.reserveRows(1);
     this.nulls[this.length] = isNull;
@@ -124,7 +148,7 @@ export function vectorOf(storage: Storage, values: Iterable<Cell | string>): Vec
 /** A copy of the given rows, in the given order. */
 export function takeVector(vector: Vector, rows: Int32Array): Vector {
   const builder = new VectorBuilder(vector.storage, rows.length);
-  for (let index = 0; index < rows.length; index++) builder.appendFrom(vector, rows[index]);
+  builder.appendRows(vector, rows);
   return builder;
 }
 
@@ -142,10 +166,7 @@ export class FrameBuilder implements Frame {
   }
 
   appendRows(frame: Frame, rows: Int32Array = allRows(frame.rowCount)): void {
-    for (const [column, builder] of this.vectors.entries()) {
-      builder.reserveRows(rows.length);
-      for (let index = 0; index < rows.length; index++) builder.appendFrom(frame.vectors[column], rows[index]);
-    }
+    for (const [column, builder] of this.vectors.entries()) builder.appendRows(frame.vectors[column], rows);
     this.rowCount += rows.length;
   }
 

@@ -16,10 +16,13 @@ interface Framing {
 
 async function csvFraming(text: Chunks, format: FormatConfig, columns: readonly ColumnConfig[]): Promise<Framing> {
   const wholeLines = (head: Buffer): Buffer => head.subarray(0, head.lastIndexOf(10) + 1);
-  const isEnough = (head: Buffer): boolean =>
-    head.length >= MAX_HEADER_BYTES ||
-    countLines(head) >= MAX_HEADER_LINES ||
-    findCsvStart(wholeLines(head), format, columns).matchedColumns === columns.length;
+  // A live stream must not wait for twenty lines, so a row that names any column will do once another follows it.
+  const isEnough = (head: Buffer): boolean => {
+    if (head.length >= MAX_HEADER_BYTES || countLines(head) >= MAX_HEADER_LINES) return true;
+    const lines = wholeLines(head);
+    const { matchedColumns, headerBytes } = findCsvStart(lines, format, columns);
+    return matchedColumns === columns.length || (matchedColumns > 0 && lines.length > headerBytes);
+  };
   const { head, chunks } = await peek(text, isEnough);
   const lines = isEnough(head) ? wholeLines(head) : Buffer.concat([head, Buffer.from('\n')]);
   const { layout, headerBytes } = findCsvStart(lines, format, columns);

@@ -1,16 +1,25 @@
-import { type Counters, sumCounters } from '@tidemark/engine';
-import type { Screen } from '@tidemark/sinks';
-import { DecodePool, type Source } from '@tidemark/sources';
+import { hostname } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RunError } from '@tidemark/common';
+import { type Counters, type Output, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
+import { DecodePool } from '@tidemark/sources';
 import type { Database, PipelinePlan } from '@tidemark/sql';
-import type { EmbeddedStore } from '@tidemark/store';
-import { type Catalog, reconcile, saveCatalog } from '../catalog.ts';
-import { Loop, Turns } from '../concurrency.ts';
-import { withReplay } from '../dead-letter-store.ts';
-import { Deliveries } from '../deliveries.ts';
-import { Ingestor } from '../ingestor.ts';
+import { type EmbeddedStore, LEASES, type Lease } from '@tidemark/store';
+import { reconcile } from '../catalog.ts';
+import { Loop, Turns, untilAborted } from '../concurrency.ts';
+import { Deliveries } from '../delivery/deliveries.ts';
+import { backoffMs, type GuardedDelivery } from '../delivery/guarded-delivery.ts';
+import { trimOutbox } from '../delivery/trim-outbox.ts';
+import { Ingestor } from '../ingest/ingestor.ts';
+import { Intake } from '../ingest/intake.ts';
+import { drain, followClock } from '../ingest/watermarks.ts';
+import { replayLetters } from '../inspection/dead-letter-store.ts';
+import { summaryOf } from '../inspection/summary.ts';
 import { PartitionWorker } from '../partition-worker.ts';
-import { Sealer } from '../sealer.ts';
-import { type Summary, summaryOf } from '../summary.ts';
+import { isPaused } from '../pause.ts';
+import { checkNotPaused, type RunOptions, type RunStatus } from '../run-options.ts';
+import { Sealer } from '../sealing/sealer.ts';
+import type { CheckpointInfo, ServedPipeline } from '../served.ts';
 import { CheckpointPacer } from './checkpoint-pacer.ts';
 
 const TICK_MS = 50;
@@ -18,26 +27,15 @@ const DELIVERY_REST_MS = 250;
 /** A batch that lasts longer than this emits its updates along the way. */
 const LONG_BATCH_MS = 5000;
 
-export interface RunOptions {
-  source: Source;
-  /** `follow` goes on until the source ends or `signal` aborts. `drain` seals every window at the end. */
-  until: 'follow' | 'once' | 'drain';
-  signal: AbortSignal;
-  screen: Screen;
-  withoutSinks: boolean;
-  resets: readonly string[];
-  replay: boolean;
+export interface EmbeddedRunOptions extends RunOptions {
   checkpointIntervalMs: number;
-  decodeThreadUrl?: URL;
-  now: () => number;
-  warn: (message: string) => void;
 }
 
-export interface RunStatus {
-  /** Of this run alone. */
-  summary: Summary;
-  watermarkMicros: number | null;
-  isReading: boolean;
+/** The directory's lock keeps other processes out, so a lease here never runs out. */
+async function leaseOf(store: EmbeddedStore, name: string): Promise<Lease> {
+  const lease = await store.acquire(name, `${hostname()}-${process.pid}`, Number.POSITIVE_INFINITY);
+  if (!lease) throw new RunError(`the embedded store's ${name} is already in use.`);
+  return lease;
 }
 
 /** Every role in one process. They take turns, so a checkpoint between two turns is a consistent cut. */
@@ -45,23 +43,27 @@ export class EmbeddedRun {
   private readonly turns = new Turns();
   private readonly pacer: CheckpointPacer;
   private readonly pool: DecodePool;
+  private readonly intake: Intake;
   private readonly workers: PartitionWorker[] = [];
   private deliveryLoops: Loop[] = [];
   private lastInputMs = 0;
   private lastSealedMs = 0;
+  private watchingSinceMs: number;
+  private watermarkMicros: number | null = null;
   private ingestor!: Ingestor;
   private sealer!: Sealer;
   private deliveries!: Deliveries;
-  private catalog!: Catalog;
   private countersAtStart: Counters = {};
 
   private constructor(
     private readonly plan: PipelinePlan,
     private readonly store: EmbeddedStore,
-    private readonly options: RunOptions,
+    private readonly options: EmbeddedRunOptions,
   ) {
     this.pacer = new CheckpointPacer(options.checkpointIntervalMs);
     this.pool = new DecodePool(plan.schema, options.decodeThreadUrl);
+    this.intake = new Intake(plan, store, options.now, (write, endsBatch) => this.ingestTurn(write, endsBatch));
+    this.watchingSinceMs = options.now();
   }
 
   /** Checks the stored state and the sinks against the plan. Nothing is read or stored until `run`. */
@@ -69,52 +71,72 @@ export class EmbeddedRun {
     plan: PipelinePlan,
     store: EmbeddedStore,
     database: Database,
-    options: RunOptions,
+    options: EmbeddedRunOptions,
   ): Promise<EmbeddedRun> {
+    const { now, log, screen } = options;
     const run = new EmbeddedRun(plan, store, options);
-    run.catalog = await reconcile(plan, store, options.resets, options.warn);
-    run.deliveries = await Deliveries.open(plan, store, database, options);
+    await checkNotPaused(store, options);
+    await reconcile(plan, store, options.resets, log);
+    const keepLetters = (outputs: Output[]): Promise<void> =>
+      run.turns.take(() => store.addResults(outputs).then(() => run.checkpoint()));
+    run.deliveries = await Deliveries.open(plan, store, database, {
+      screen,
+      now,
+      log,
+      keepLetters,
+      isShared: false,
+      withoutSinks: options.outDirectory !== undefined,
+    });
     const session = await database.session();
-    for (const [partition, progress] of (await store.progress()).entries()) {
-      run.workers.push(new PartitionWorker(plan, store, partition, progress, session));
+    for (let partition = 0; partition < store.partitionCount; partition++) {
+      run.workers.push(
+        await PartitionWorker.start(plan, store, await leaseOf(store, LEASES.partition(partition)), partition, session),
+      );
     }
-    const stale = new Set(run.catalog.queries.filter(({ isStale }) => isStale).map(({ name }) => name));
-    run.sealer = new Sealer(plan, store, session, stale, options.now);
-    run.ingestor = new Ingestor(plan, store, await store.notes(), run.pool, options.now, (write, endsBatch) =>
-      run.ingestTurn(write, endsBatch),
-    );
+    run.sealer = new Sealer(plan, store, await leaseOf(store, LEASES.sealer), session, now);
+    const turn = <T>(write: () => Promise<T>, endsBatch: boolean): Promise<T> =>
+      run.whenUnpaused().then(() => run.ingestTurn(write, endsBatch));
+    run.ingestor = new Ingestor(plan, store, await leaseOf(store, LEASES.source), { pool: run.pool, now, turn });
     run.countersAtStart = run.counters();
     return run;
   }
 
+  get served(): ServedPipeline {
+    const { plan, store, intake } = this;
+    const take = (): Promise<CheckpointInfo> =>
+      this.turns.take(() => this.checkpoint('always').then(() => store.lastCheckpoint()));
+    return { plan, store, intake, checkpoints: { take, list: async () => [await store.lastCheckpoint()] } };
+  }
+
   status(): RunStatus {
     const summary = summaryOf(this.plan, this.counters(), this.countersAtStart);
-    return {
-      summary,
-      watermarkMicros: this.ingestor.watermarkMicros,
-      isReading: this.ingestor.batchStartedMs !== undefined,
-    };
+    return { summary, watermarkMicros: this.watermarkMicros, isReading: this.ingestor.batchStartedMs !== undefined };
   }
 
-  /** On return, all that was read is in a checkpoint and every result is in its sinks. */
+  /** On return, all that was taken is in a checkpoint and every result is in its sinks. */
   async run(): Promise<void> {
-    const { until, signal } = this.options;
-    await this.whileServing(async (stop) => {
-      const { source, replay } = this.options;
-      await this.ingestor.consume(
-        replay ? withReplay(source, this.store, this.plan.pipeline.source.format) : source,
-        stop,
-      );
-      if (until === 'drain' && !stop.aborted && !signal.aborted) await this.ingestor.drain();
-    });
-    await this.seal('now');
-    await this.checkpoint();
-    for (const delivery of this.deliveries.all) await delivery.step('flush');
-    await this.deliveries.trim();
-    await this.checkpoint();
+    const { plan, store } = this;
+    const { source, until, replay, onStopping } = this.options;
+    try {
+      await this.whileServing(async (stop) => {
+        if (replay) await replayLetters(store, this.intake, plan.pipeline.source.format);
+        if (source) await this.ingestor.consume(source, stop);
+        else if (until === 'follow') await untilAborted(stop);
+        await onStopping?.();
+        if (until === 'drain' && !stop.aborted) await this.ingestTurn(() => drain(plan, store), true);
+      });
+      await this.ingestTurn(() => followClock(plan, store, undefined), false);
+      await this.seal('now');
+      await this.checkpoint();
+      await this.deliveries.flush();
+      await this.trim();
+      await this.checkpoint();
+    } finally {
+      await this.deliveries.close();
+    }
   }
 
-  /** Keeps the clock and the sinks going during `work`, which is told to stop if one of them fails. */
+  /** Keeps the clock and the sinks going during `work`, which is told to stop if the clock's work fails. */
   private async whileServing(work: (stop: AbortSignal) => Promise<void>): Promise<void> {
     const failures: unknown[] = [];
     const failed = new AbortController();
@@ -122,55 +144,68 @@ export class EmbeddedRun {
       failures.push(error);
       failed.abort();
     };
-    this.deliveryLoops = this.deliveries.all.map(
-      (delivery) => new Loop(() => delivery.step('when-due'), DELIVERY_REST_MS, fail),
-    );
+    const deliver = (guarded: GuardedDelivery): Promise<number | undefined> =>
+      guarded.attempt('when-due').then(
+        () => undefined,
+        () => backoffMs(guarded.failures),
+      );
+    this.deliveryLoops = this.deliveries.all.map((guarded) => new Loop(() => deliver(guarded), DELIVERY_REST_MS, fail));
     const loops = [new Loop(() => this.tick(), TICK_MS, fail), ...this.deliveryLoops];
     await work(AbortSignal.any([this.options.signal, failed.signal])).catch(fail);
     await Promise.all([...loops.map((loop) => loop.stop()), this.pool.close()]);
     if (failures.length > 0) throw failures[0];
   }
 
-  private ingestTurn(write: () => Promise<void>, endsBatch: boolean): Promise<void> {
+  private async whenUnpaused(): Promise<void> {
+    while (!this.options.signal.aborted && (await isPaused(this.store))) await sleep(TICK_MS);
+  }
+
+  private ingestTurn<T>(write: () => Promise<T>, endsBatch: boolean): Promise<T> {
     return this.turns.take(async () => {
       if (this.ingestor.batchStartedMs !== undefined) this.lastInputMs = performance.now();
-      await write();
-      for (const worker of this.workers) await worker.step();
-      if (endsBatch && this.hasInput()) await this.seal('on-trigger');
+      const result = await write();
+      for (const worker of (await isPaused(this.store)) ? [] : this.workers) await worker.step();
+      this.watermarkMicros = (await this.store.record({})).get(WATERMARK_PEAK) ?? null;
+      if (endsBatch) await this.seal('on-trigger');
       if (this.pacer.isDue(true)) await this.checkpoint();
+      return result;
     });
   }
 
-  private async tick(): Promise<void> {
-    if (this.options.until === 'follow') await this.ingestor.tick();
+  private async tick(): Promise<undefined> {
+    const { until, now } = this.options;
+    if (await isPaused(this.store)) this.watchingSinceMs = now();
+    else if (until === 'follow') {
+      await this.ingestor.tick();
+      await this.ingestTurn(
+        () => followClock(this.plan, this.store, { nowMs: now(), watchingSinceMs: this.watchingSinceMs }),
+        false,
+      );
+    }
     await this.turns.take(async () => {
       const { batchStartedMs } = this.ingestor;
       const isBusy = batchStartedMs !== undefined || performance.now() - this.lastInputMs < TICK_MS / 2;
-      const isLong = this.options.now() - Math.max(batchStartedMs ?? 0, this.lastSealedMs) >= LONG_BATCH_MS;
-      if (this.hasInput() && (batchStartedMs === undefined || isLong)) await this.seal('on-trigger');
+      const isLong = now() - Math.max(batchStartedMs ?? 0, this.lastSealedMs) >= LONG_BATCH_MS;
+      if (batchStartedMs === undefined || isLong) await this.seal('on-trigger');
       if (this.pacer.isDue(isBusy)) await this.checkpoint();
     });
-  }
-
-  /** Before the first input, sealing would only emit the row of an empty total. */
-  private hasInput(): boolean {
-    return this.workers.some(({ progress }) => progress.offset > 0);
   }
 
   private async seal(when: 'on-trigger' | 'now'): Promise<void> {
     for (const worker of this.workers) await worker.commit();
     await this.sealer.step(when);
     this.lastSealedMs = this.options.now();
-    if (!this.catalog.queries.some(({ isStale }) => isStale)) return;
-    this.catalog.queries = this.catalog.queries.map((record) => ({ ...record, isStale: undefined }));
-    await saveCatalog(this.store, this.catalog);
   }
 
-  private async checkpoint(): Promise<void> {
-    if (!this.store.isDirty) return;
+  private trim(): Promise<void> {
+    return trimOutbox(this.plan, this.store, Number.POSITIVE_INFINITY);
+  }
+
+  private async checkpoint(when: 'if-changed' | 'always' = 'if-changed'): Promise<void> {
+    if (!this.store.isDirty && when !== 'always') return;
     await this.pacer.time(async () => {
       for (const worker of this.workers) await worker.commit();
-      await this.deliveries.trim();
+      await this.trim();
       await this.store.checkpoint();
     });
     for (const loop of this.deliveryLoops) loop.alarm.ring();

@@ -1,33 +1,24 @@
 import { join, resolve } from 'node:path';
-import { isGrouped } from '@tidemark/engine';
 import type { Pipeline } from '@tidemark/pipeline';
 import { Database, type PipelinePlan } from '@tidemark/sql';
 import { EmbeddedStore } from '@tidemark/store';
-import { checkExportable, exportTables } from '../export-tables.ts';
-import { EmbeddedRun, type RunOptions, type RunStatus } from './embedded-run.ts';
+import { checkExportable, exportTables } from '../inspection/export-tables.ts';
+import { openWindowCount, type RunOutcome } from '../run-options.ts';
+import { EmbeddedRun, type EmbeddedRunOptions } from './embedded-run.ts';
 
-export interface EmbeddedOptions extends Omit<RunOptions, 'withoutSinks'> {
+export interface EmbeddedOptions extends EmbeddedRunOptions {
   stateDirectory: string;
-  /** In place of the sinks, leave each query's table here at the end. */
-  outDirectory?: string;
   partitionCount?: number;
-  /** Called when the state is open, with a way to follow the run. */
-  onStart?: (status: () => RunStatus) => void;
 }
 
-export interface RunOutcome extends RunStatus {
-  /** Windows with events that append mode has yet to emit, in the query that has the most. */
-  openWindows: number;
+/** By default it is beside the pipeline file. */
+export function dataDirectoryOf(pipeline: Pipeline, given?: string): string {
+  return resolve(given ?? join(pipeline.directory, '.tidemark'));
 }
 
-async function openWindowCount({ queries }: PipelinePlan, store: EmbeddedStore): Promise<number> {
-  const appending = queries.filter(isGrouped).filter(({ mode }) => mode === 'append');
-  return Math.max(0, ...(await Promise.all(appending.map(async (query) => (await store.panes(query)).length))));
-}
-
-/** Each pipeline has a folder of its own in the data directory, which by default is beside its file. */
+/** Each pipeline has a folder of its own in the data directory. */
 export function stateDirectoryOf(pipeline: Pipeline, dataDirectory?: string): string {
-  return join(resolve(dataDirectory ?? join(pipeline.directory, '.tidemark')), pipeline.name);
+  return join(dataDirectoryOf(pipeline, dataDirectory), pipeline.name);
 }
 
 /** Runs a pipeline in this process, on the embedded store. */
@@ -37,11 +28,8 @@ export async function runEmbedded(plan: PipelinePlan, options: EmbeddedOptions):
   const store = await EmbeddedStore.open(stateDirectory, options);
   const database = await Database.open();
   try {
-    const run = await EmbeddedRun.prepare(plan, store, database, {
-      ...options,
-      withoutSinks: outDirectory !== undefined,
-    });
-    options.onStart?.(() => run.status());
+    const run = await EmbeddedRun.prepare(plan, store, database, options);
+    await options.onStart?.(() => run.status(), run.served);
     await run.run();
     if (outDirectory !== undefined) await exportTables(plan, store, outDirectory);
     return { ...run.status(), openWindows: await openWindowCount(plan, store) };

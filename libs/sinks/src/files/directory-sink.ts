@@ -1,23 +1,12 @@
 import { basename } from 'node:path';
 import { MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MS } from '@tidemark/common';
-import type { StoredResult } from '@tidemark/engine';
 import type { Column } from '@tidemark/formats';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import type { Feed, Sink } from '../sink.ts';
+import { type Feed, type Mark, NO_MARK, type Parcel, type Sink } from '../sink.ts';
 import type { FileWriter, Piece } from './file-writers.ts';
-import { OutputDirectory } from './output-directory.ts';
+import type { Moves, OutputDirectory } from './output-directory.ts';
 
 const FOLDER_MICROS = { hour: MICROS_PER_HOUR, day: MICROS_PER_DAY, none: Number.POSITIVE_INFINITY };
-
-/** Whose results a sink holds. */
-export interface StreamIdentity {
-  storeId: string;
-  stream: string;
-}
-
-export function ownerOf({ storeId, stream }: StreamIdentity): string {
-  return `${storeId}/${stream}`;
-}
 
 /** The store and the first result behind a file, if Tidemark named it. */
 export function parsePartName(path: string): { storeId: string; firstSequence: number } | undefined {
@@ -25,73 +14,83 @@ export function parsePartName(path: string): { storeId: string; firstSequence: n
   return match ? { storeId: match[2], firstSequence: Number(match[1]) } : undefined;
 }
 
+export interface DirectoryOptions {
+  feed: Feed;
+  storeId: string;
+  columns: readonly Column[];
+  writer: FileWriter;
+}
+
 /** Rolls results into files below a directory. With the `table` feed it keeps one file, `current`, up to date. */
 export class DirectorySink implements Sink {
   readonly label: string;
+  readonly feed: Feed;
+  readonly holdsTable = true;
   readonly roll: Sink['roll'];
-  private readonly directory: OutputDirectory;
   private readonly partition: FileSinkConfig['partition'];
-  private mark = 0;
+  private mark = NO_MARK;
 
   constructor(
     config: FileSinkConfig,
-    readonly feed: Feed,
-    private readonly identity: StreamIdentity,
-    private readonly columns: readonly Column[],
-    private readonly writer: FileWriter,
+    private readonly directory: OutputDirectory,
+    private readonly options: DirectoryOptions,
   ) {
     this.label = config.path;
+    this.feed = options.feed;
     this.roll = { sizeBytes: config.rollSizeBytes, ageMs: config.rollAgeMs };
-    this.directory = new OutputDirectory(config.path, ownerOf(identity));
-    this.partition = feed === 'table' ? 'none' : config.partition;
+    this.partition = options.feed === 'table' ? 'none' : config.partition;
   }
 
-  async open(): Promise<number> {
+  async open(): Promise<Mark> {
     this.mark = await this.directory.recover();
     return this.mark;
   }
 
-  async write(results: AsyncIterable<StoredResult>): Promise<number> {
-    const iterator = results[Symbol.asyncIterator]();
-    const first = await iterator.next();
-    if (first.done) return this.mark;
-    const { sequence: firstSequence, columns } = first.value;
-    let lastSequence = firstSequence;
-    const pieceOf = (result: StoredResult): Piece => ({ result, folders: this.foldersOf(result) });
+  async write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
+    const iterator = parcels[Symbol.asyncIterator]();
+    try {
+      const first = await iterator.next();
+      if (!first.done) await this.writeFrom(first.value, iterator);
+      return this.mark;
+    } finally {
+      await iterator.return?.();
+      await this.directory.folder.close();
+    }
+  }
+
+  private async writeFrom(first: Parcel, rest: AsyncIterator<Parcel>): Promise<void> {
+    const { storeId, columns, writer } = this.options;
+    let { mark } = first;
+    const pieceOf = (result: Parcel): Piece => ({ result, folders: this.foldersOf(result) });
     // A file has one schema, so a result with other columns is left for the next.
     async function* pieces(): AsyncGenerator<Piece> {
-      for (let next = first as IteratorResult<StoredResult>; !next.done; next = await iterator.next()) {
-        if (JSON.stringify(next.value.columns) !== JSON.stringify(columns)) return;
-        lastSequence = next.value.sequence;
+      for (let next: IteratorResult<Parcel> = { value: first }; !next.done; next = await rest.next()) {
+        if (JSON.stringify(next.value.columns) !== JSON.stringify(first.columns)) return;
+        mark = next.value.mark;
         yield pieceOf(next.value);
       }
     }
 
-    const files = new Map<string, string>();
-    const stem =
-      this.feed === 'table' ? 'current' : `part-${String(firstSequence).padStart(10, '0')}-${this.identity.storeId}`;
-    const pathOf = (folder: number): string => {
-      const staged = this.directory.stagingPath(`${firstSequence}-${folder}`);
-      files.set(staged, `${this.folderName(folder)}${stem}.${this.writer.extension}`);
-      return staged;
-    };
-    try {
-      await this.writer.write(columns ?? this.columns, pieces(), pathOf);
-    } finally {
-      await iterator.return?.();
-    }
-    await this.directory.publish(files, this.mark, lastSequence);
-    this.mark = lastSequence;
-    return lastSequence;
+    const stem = this.feed === 'table' ? 'current' : `part-${String(first.mark.sequence).padStart(16, '0')}-${storeId}`;
+    const moves = new Map<number, Moves[number]>();
+    await writer.write(first.columns ?? columns, pieces(), (folder) => {
+      const move = moves.get(folder) ?? [
+        this.directory.stagingName(),
+        `${this.folderName(folder)}${stem}.${writer.extension}`,
+      ];
+      moves.set(folder, move);
+      return this.directory.folder.draftPath(move[0]);
+    });
+    await this.directory.publish([...moves.values()], this.mark, mark);
+    this.mark = mark;
   }
 
-  /** Rows without a time go by when they were made. */
-  private foldersOf({ rows, times, createdAtMs }: StoredResult): Int32Array {
+  /** Rows without a time go by when they were made. A removal, or an empty table, needs a file though it has no rows. */
+  private foldersOf({ rows, times, removed, replacesAfterMicros, createdAtMs }: Parcel): Int32Array {
     const step = FOLDER_MICROS[this.partition];
-    if (times) return new Int32Array(times.map((micros) => Math.floor(micros / step)));
-    return new Int32Array(Math.max(rows.rowCount, this.feed === 'changes' ? 1 : 0)).fill(
-      Math.floor((createdAtMs * MICROS_PER_MS) / step),
-    );
+    if (times && this.feed === 'final') return new Int32Array(times.map((micros) => Math.floor(micros / step)));
+    const length = Math.max(rows.rowCount, removed || replacesAfterMicros !== undefined ? 1 : 0);
+    return new Int32Array(length).fill(Math.floor((createdAtMs * MICROS_PER_MS) / step));
   }
 
   private folderName(folder: number): string {

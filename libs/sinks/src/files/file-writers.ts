@@ -1,22 +1,41 @@
 import { appendFile } from 'node:fs/promises';
-import type { Result } from '@tidemark/engine';
-import { allRows, type Column, type Frame, jsonLines, LONG, takeRows, vectorOf } from '@tidemark/formats';
+import {
+  allRows,
+  type Column,
+  type ColumnType,
+  type Frame,
+  jsonLines,
+  LONG,
+  takeRows,
+  vectorOf,
+} from '@tidemark/formats';
 import { quoteName, quoteText, type Session } from '@tidemark/sql';
+import type { Parcel } from '../sink.ts';
 
 /** A result, with the number of the folder that each of its rows belongs in. */
 export interface Piece {
-  result: Result;
+  result: Parcel;
   folders: Int32Array;
 }
 
 export interface FileWriter {
   readonly extension: string;
-  /** Writes one file for each folder that has rows, or an empty one for folder 0 if none has. */
-  write(columns: readonly Column[], pieces: AsyncIterable<Piece>, pathOf: (folder: number) => string): Promise<void>;
+  /** Writes one file for each folder that the pieces name, even if it gets no rows. */
+  write(
+    columns: readonly Column[],
+    pieces: AsyncIterable<Piece>,
+    pathOf: (folder: number) => Promise<string>,
+  ): Promise<void>;
 }
 
 const STAGING_TABLE = '__parquet';
 const FOLDER_COLUMN: Column = { name: '__folder', type: LONG };
+
+/** Parquet has no 128-bit integer, which DuckDB would round to a double, and no negative interval. */
+function parquetTypeOf({ sql }: ColumnType): string {
+  if (sql === 'HUGEINT') return 'DECIMAL(38,0)';
+  return /\bINTERVAL\b/.test(sql) ? 'VARCHAR' : sql;
+}
 
 export class ParquetWriter implements FileWriter {
   readonly extension = 'parquet';
@@ -26,7 +45,7 @@ export class ParquetWriter implements FileWriter {
   async write(
     columns: readonly Column[],
     pieces: AsyncIterable<Piece>,
-    pathOf: (folder: number) => string,
+    pathOf: (folder: number) => Promise<string>,
   ): Promise<void> {
     const used = new Set<number>();
     async function* frames(): AsyncGenerator<Frame> {
@@ -36,14 +55,11 @@ export class ParquetWriter implements FileWriter {
       }
     }
     await this.session.load(STAGING_TABLE, [...columns, FOLDER_COLUMN], frames());
-    // Parquet has no 128-bit integer, and DuckDB would round one to a double.
-    const list = columns.map(({ name, type }) =>
-      type.sql === 'HUGEINT' ? `${quoteName(name)}::DECIMAL(38,0) AS ${quoteName(name)}` : quoteName(name),
-    );
-    for (const folder of used.size > 0 ? used : [0]) {
+    const list = columns.map(({ name, type }) => `${quoteName(name)}::${parquetTypeOf(type)} AS ${quoteName(name)}`);
+    for (const folder of used) {
       const rows = `SELECT ${list.join(', ')} FROM ${STAGING_TABLE} WHERE ${FOLDER_COLUMN.name} = ${folder}`;
       await this.session.run(
-        `COPY (${rows}) TO ${quoteText(pathOf(folder))} (FORMAT parquet, COMPRESSION zstd, USE_TMP_FILE false)`,
+        `COPY (${rows}) TO ${quoteText(await pathOf(folder))} (FORMAT parquet, COMPRESSION zstd, USE_TMP_FILE false)`,
       );
     }
     await this.session.run(`DROP TABLE ${STAGING_TABLE}`);
@@ -54,16 +70,16 @@ export class JsonLinesWriter implements FileWriter {
   readonly extension = 'jsonl';
 
   /** `linesOf` replaces the plain rows of a result, which then all go to the folder of the first. */
-  constructor(private readonly linesOf?: (result: Result) => Iterable<string>) {}
+  constructor(private readonly linesOf?: (result: Parcel) => Iterable<string>) {}
 
   async write(
     columns: readonly Column[],
     pieces: AsyncIterable<Piece>,
-    pathOf: (folder: number) => string,
+    pathOf: (folder: number) => Promise<string>,
   ): Promise<void> {
     const paths = new Set<string>();
     const append = async (folder: number, lines: Iterable<string>): Promise<void> => {
-      const path = pathOf(folder);
+      const path = await pathOf(folder);
       if (!paths.has(path)) await appendFile(path, '', { flag: 'w' });
       paths.add(path);
       for (const text of lines) await appendFile(path, text);
@@ -74,9 +90,8 @@ export class JsonLinesWriter implements FileWriter {
           result.rows,
           allRows(result.rows.rowCount).filter((row) => folders[row] === folder),
         );
-      if (this.linesOf) await append(folders[0], this.linesOf(result));
+      if (this.linesOf && folders.length > 0) await append(folders[0], this.linesOf(result));
       else for (const folder of new Set(folders)) await append(folder, jsonLines(columns, rowsIn(folder)));
     }
-    if (paths.size === 0) await append(0, []);
   }
 }

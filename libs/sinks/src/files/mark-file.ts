@@ -1,39 +1,60 @@
-import { readFile } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
 import { RunError } from '@tidemark/common';
-import { replaceFile, unlessMissing } from '@tidemark/disk';
+import type { Folder } from '@tidemark/disk';
+import type { Mark } from '../sink.ts';
 
 const VERSION = 1;
 
 /** What a file sink keeps beside its output, as JSON. `Intent` describes a write that may be unfinished. */
-export interface Mark<Intent> {
+export interface MarkRecord<Intent> {
   /** The state and the stream whose results these are. */
   owner: string;
-  sequence: number;
+  mark: Mark;
   intent?: Intent;
 }
 
-export async function readMark<Intent>(path: string): Promise<Mark<Intent> | undefined> {
-  const text = await unlessMissing(readFile(path, 'utf8'));
-  if (text === undefined) return undefined;
-  try {
-    const { version, ...mark } = JSON.parse(text);
-    if (version === VERSION && typeof mark.owner === 'string' && Number.isSafeInteger(mark.sequence)) return mark;
-  } catch {
-    // Reported below, as for any other content that is not a mark.
+/** The record, which a write replaces only if nobody else has since it was read. That fences a writer that was frozen. */
+export class MarkFile<Intent> {
+  private version?: string;
+
+  constructor(
+    private readonly folder: Folder,
+    private readonly name: string,
+  ) {}
+
+  get location(): string {
+    return `${this.folder.location}/${this.name}`;
   }
-  throw new RunError(
-    `${path} is damaged, or from a newer release.`,
-    'Restore it, or move it and the output beside it away: kept results are then written again.',
-  );
-}
 
-export function writeMark<Intent>(path: string, mark: Mark<Intent>): Promise<void> {
-  return replaceFile(path, [JSON.stringify({ version: VERSION, ...mark })]);
-}
+  async read(): Promise<MarkRecord<Intent> | undefined> {
+    const stored = await this.folder.read(this.name);
+    this.version = stored?.version;
+    if (stored === undefined) return undefined;
+    try {
+      const { version, owner, mark, intent } = JSON.parse(stored.text);
+      if (version === VERSION && typeof owner === 'string' && Number.isSafeInteger(mark.sequence))
+        return { owner, mark, intent };
+    } catch {
+      // Reported below, as for any other content that is not a mark.
+    }
+    throw new RunError(
+      `${this.location} is damaged, or from a newer release.`,
+      'Restore it, or move it and the output beside it away: kept results are then written again.',
+    );
+  }
 
-export function foreignOutput(output: string, markPath: string): RunError {
-  return new RunError(
-    `${output} holds results from another query or data directory, so writing there could repeat rows.`,
-    `Move it away or choose another path. To add to it all the same, delete ${markPath}.`,
-  );
+  async write(record: MarkRecord<Intent>): Promise<void> {
+    this.version = await this.folder.swap(
+      this.name,
+      JSON.stringify({ version: VERSION, ...record, write: randomUUID() }),
+      this.version,
+    );
+  }
+
+  foreignOutput(output: string): RunError {
+    return new RunError(
+      `${output} holds results from another query or another state, so writing there could repeat rows.`,
+      `Move it away or choose another path. To add to it all the same, delete ${this.location}.`,
+    );
+  }
 }

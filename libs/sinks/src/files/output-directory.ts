@@ -1,76 +1,71 @@
-import { readdir, rm } from 'node:fs/promises';
-import { dirname, join, relative } from 'node:path';
-import { makeDirectory, renameDurably, syncDirectory, syncFile, unlessMissing } from '@tidemark/disk';
-import { foreignOutput, readMark, writeMark } from './mark-file.ts';
+import { randomUUID } from 'node:crypto';
+import type { Folder } from '@tidemark/disk';
+import { type Mark, NO_MARK } from '../sink.ts';
+import { MarkFile } from './mark-file.ts';
 
 /** Spark, Hive and pyarrow pass over names that begin with an underscore, and no glob by extension matches these. */
 const PRIVATE_FOLDER = '_tidemark';
-const MARK_FILE = '_mark';
+const MARK_NAME = `${PRIVATE_FOLDER}/_mark`;
 
-/** Finished files to move into place: each one's name in the private folder, and its path from the directory. */
+/** Finished files to move into place. */
 export type Moves = [staged: string, target: string][];
 
-/** The data files below a directory, as its readers would find them. */
-export async function dataFilesIn(directory: string): Promise<string[]> {
-  const entries = (await unlessMissing(readdir(directory, { withFileTypes: true }))) ?? [];
-  const files: string[] = [];
-  for (const entry of entries.filter(({ name }) => !/^[._]/.test(name))) {
-    const path = join(directory, entry.name);
-    for (const file of entry.isDirectory() ? await dataFilesIn(path) : [path]) files.push(file);
-  }
-  return files.sort();
+interface Intent {
+  moves: Moves;
+  /** The sequence up to which every file is in place. */
+  previous: number;
 }
 
-/** A directory in which files appear whole and once: they are staged, the intent is recorded, and they are renamed. */
+/** The data files in a folder, as its readers would find them. */
+export async function dataFilesIn(folder: Folder): Promise<string[]> {
+  return (await folder.list('')).filter((name) => !/(^|\/)[._]/.test(name));
+}
+
+/** A folder in which files appear whole and once: they are staged, the intent is recorded, and they are moved. */
 export class OutputDirectory {
-  private readonly privatePath: string;
-  private readonly markPath: string;
+  private readonly markFile: MarkFile<Intent>;
 
   constructor(
-    readonly path: string,
+    readonly folder: Folder,
     private readonly owner: string,
   ) {
-    this.privatePath = join(path, PRIVATE_FOLDER);
-    this.markPath = join(this.privatePath, MARK_FILE);
+    this.markFile = new MarkFile(folder, MARK_NAME);
   }
 
   /** The last result whose files are all in place, without changing anything. */
   async publishedSequence(): Promise<number> {
-    const mark = await readMark<{ moves: Moves; previous: number }>(this.markPath);
-    return mark?.owner === this.owner ? (mark.intent?.previous ?? mark.sequence) : 0;
+    const record = await this.markFile.read();
+    return record?.owner === this.owner ? (record.intent?.previous ?? record.mark.sequence) : 0;
   }
 
   /** Completes a recorded write, discards an unrecorded one, and returns the mark. */
-  async recover(): Promise<number> {
-    const mark = await readMark<{ moves: Moves }>(this.markPath);
-    const isOurs = mark?.owner === this.owner;
-    if (mark && !isOurs && (await dataFilesIn(this.path)).length > 0) throw foreignOutput(this.path, this.markPath);
-    await makeDirectory(this.privatePath);
-    if (isOurs && mark.intent) await this.complete(mark.intent.moves, mark.sequence);
-    for (const name of await readdir(this.privatePath))
-      if (name !== MARK_FILE) await rm(join(this.privatePath, name), { recursive: true });
-    return isOurs ? mark.sequence : 0;
+  async recover(): Promise<Mark> {
+    const { folder, owner } = this;
+    const staged = (await folder.list(PRIVATE_FOLDER)).filter((name) => name.endsWith('.staged'));
+    const record = await this.markFile.read();
+    const ours = record?.owner === owner ? record : undefined;
+    if (record && !ours && (await dataFilesIn(folder)).length > 0) throw this.markFile.foreignOutput(folder.location);
+    const mark = ours?.mark ?? NO_MARK;
+    // Writing the mark first stops whoever staged these from recording an intent to move them.
+    if (ours?.intent || staged.length > 0) await this.complete(ours?.intent?.moves ?? [], mark);
+    for (const name of staged) await folder.remove(name);
+    return mark;
   }
 
-  stagingPath(name: string): string {
-    return join(this.privatePath, `_${name}.tmp`);
+  stagingName(): string {
+    return `${PRIVATE_FOLDER}/_${randomUUID()}.staged`;
   }
 
-  /** `files` maps staging paths to paths from the directory. Once the intent is on disk, they are bound to appear. */
-  async publish(files: ReadonlyMap<string, string>, previous: number, sequence: number): Promise<void> {
-    for (const staged of files.keys()) await syncFile(staged);
-    await syncDirectory(this.privatePath);
-    const moves: Moves = [...files].map(([staged, target]) => [relative(this.privatePath, staged), target]);
-    await writeMark(this.markPath, { owner: this.owner, sequence, intent: { moves, previous } });
-    await this.complete(moves, sequence);
+  /** Once the intent is stored, the files are bound to appear. */
+  async publish(moves: Moves, previous: Mark, mark: Mark): Promise<void> {
+    for (const [staged] of moves) await this.folder.keep(staged);
+    if (moves.length > 0)
+      await this.markFile.write({ owner: this.owner, mark, intent: { moves, previous: previous.sequence } });
+    await this.complete(moves, mark);
   }
 
-  private async complete(moves: Moves, sequence: number): Promise<void> {
-    for (const [staged, target] of moves) {
-      await makeDirectory(dirname(join(this.path, target)));
-      // A staged file that is gone was moved before a crash.
-      await unlessMissing(renameDurably(join(this.privatePath, staged), join(this.path, target)));
-    }
-    await writeMark(this.markPath, { owner: this.owner, sequence });
+  private async complete(moves: Moves, mark: Mark): Promise<void> {
+    for (const [staged, target] of moves) await this.folder.move(staged, target);
+    await this.markFile.write({ owner: this.owner, mark });
   }
 }

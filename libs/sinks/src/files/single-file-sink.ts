@@ -1,10 +1,9 @@
 import { stat, truncate } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
-import { makeDirectory, renameDurably, unlessMissing, writeDurably } from '@tidemark/disk';
-import type { Result, StoredResult } from '@tidemark/engine';
+import { basename, join } from 'node:path';
+import { ConflictError, type Folder, renameDurably, unlessMissing, withLock, writeDurably } from '@tidemark/disk';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import type { Feed, Sink } from '../sink.ts';
-import { foreignOutput, readMark, writeMark } from './mark-file.ts';
+import { type Feed, type Mark, NO_MARK, type Parcel, type Sink } from '../sink.ts';
+import { MarkFile } from './mark-file.ts';
 
 interface Intent {
   /** The file's size before the append began. */
@@ -14,55 +13,72 @@ interface Intent {
 /** JSON lines in one file that grows, for `tail -f`. With the `table` feed, the file is replaced whole. */
 export class SingleFileSink implements Sink {
   readonly label: string;
+  readonly holdsTable = true;
   readonly roll: Sink['roll'];
-  private readonly path: string;
-  private readonly markPath: string;
-  private mark = 0;
+  private readonly markFile: MarkFile<Intent>;
+  private readonly privateStem: string;
+  private mark = NO_MARK;
 
+  /** `folder` is the one that the file is in. */
   constructor(
-    config: FileSinkConfig,
+    private readonly config: FileSinkConfig,
+    private readonly folder: Folder,
     readonly feed: Feed,
     private readonly owner: string,
-    private readonly linesOf: (result: Result) => Iterable<string>,
+    private readonly linesOf: (parcel: Parcel) => Iterable<string>,
   ) {
-    this.label = this.path = config.path;
+    this.label = config.path;
     this.roll = { sizeBytes: config.rollSizeBytes, ageMs: config.rollAgeMs };
-    this.markPath = join(dirname(config.path), `.${basename(config.path).replaceAll('.', '_')}.mark`);
+    this.privateStem = `_tidemark/_${basename(config.path).replaceAll('.', '_')}`;
+    this.markFile = new MarkFile(folder, `${this.privateStem}.mark`);
   }
 
-  async open(): Promise<number> {
-    const mark = await readMark<Intent>(this.markPath);
-    const sizeBytes = await this.sizeBytes();
-    const isOurs = mark?.owner === this.owner;
-    if (mark && !isOurs && sizeBytes > 0) throw foreignOutput(this.path, this.markPath);
-    await makeDirectory(dirname(this.path));
-    if (isOurs && mark.intent && sizeBytes > mark.intent.sizeBytes) await truncate(this.path, mark.intent.sizeBytes);
-    this.mark = isOurs ? mark.sequence : 0;
+  async open(): Promise<Mark> {
+    this.mark = await this.exclusively(() => this.recover());
     return this.mark;
   }
 
-  async write(results: AsyncIterable<StoredResult>): Promise<number> {
+  write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
     const { owner, linesOf } = this;
-    let sequence = this.mark;
+    const { path } = this.config;
+    let { mark } = this;
     async function* lines(): AsyncGenerator<string> {
-      for await (const result of results) {
-        yield* linesOf(result);
-        sequence = result.sequence;
+      for await (const parcel of parcels) {
+        yield* linesOf(parcel);
+        mark = parcel.mark;
       }
     }
-    if (this.feed === 'table') {
-      await writeDurably(`${this.markPath}.next`, 'w', lines());
-      await renameDurably(`${this.markPath}.next`, this.path);
-    } else {
-      await writeMark<Intent>(this.markPath, { owner, sequence, intent: { sizeBytes: await this.sizeBytes() } });
-      await writeDurably(this.path, 'a', lines());
-    }
-    await writeMark(this.markPath, { owner, sequence });
-    this.mark = sequence;
-    return sequence;
+    return this.exclusively(async () => {
+      if ((await this.recover()).sequence !== mark.sequence) throw new ConflictError(path);
+      if (this.feed === 'table') {
+        const next = join(this.folder.location, `${this.privateStem}.next`);
+        await writeDurably(next, 'w', lines());
+        await renameDurably(next, path);
+      } else {
+        await this.markFile.write({ owner, mark, intent: { sizeBytes: await this.sizeBytes() } });
+        await writeDurably(path, 'a', lines());
+      }
+      await this.markFile.write({ owner, mark });
+      this.mark = mark;
+      return mark;
+    });
+  }
+
+  /** An append cannot be fenced, so one process at a time does all of its work on the file. */
+  private async exclusively<T>(use: () => Promise<T>): Promise<T> {
+    return withLock(await this.folder.draftPath(`${this.privateStem}.lock`), use);
+  }
+
+  private async recover(): Promise<Mark> {
+    const record = await this.markFile.read();
+    const sizeBytes = await this.sizeBytes();
+    const ours = record?.owner === this.owner ? record : undefined;
+    if (record && !ours && sizeBytes > 0) throw this.markFile.foreignOutput(this.config.path);
+    if (ours?.intent && sizeBytes > ours.intent.sizeBytes) await truncate(this.config.path, ours.intent.sizeBytes);
+    return ours?.mark ?? NO_MARK;
   }
 
   private async sizeBytes(): Promise<number> {
-    return (await unlessMissing(stat(this.path)))?.size ?? 0;
+    return (await unlessMissing(stat(this.config.path)))?.size ?? 0;
   }
 }

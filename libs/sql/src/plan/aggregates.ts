@@ -1,5 +1,5 @@
 import type { ColumnType, TypeKind } from '@tidemark/formats';
-import { call, cast, constant, type Expression, onlyWhen, rewrite, withAlias } from './ast.ts';
+import { call, cast, constant, type Expression, findAll, onlyWhen, rewrite, withAlias } from './ast.ts';
 import type { Binder } from './binder.ts';
 import { Refusal } from './refusal.ts';
 import type { RowExpressions } from './row-expressions.ts';
@@ -85,6 +85,23 @@ function unfitType(kind: AggregateKind, types: readonly ColumnType[]): ColumnTyp
   return isOrdering && (last.kind === 'text' || last.kind === 'json') ? last : undefined;
 }
 
+/** State compares values by their bytes, and these have equal values with different bytes. */
+export function checkComparable(expression: Expression, type: ColumnType): void {
+  const [collated] = type.kind === 'string' ? findAll(expression, (part) => part.class === 'COLLATE') : [];
+  if (collated)
+    throw new Refusal(
+      'groups or compares under a collation, which cannot be streamed.',
+      'Use lower(...) or strip_accents(...).',
+      collated,
+    );
+  if (/\bINTERVAL\b/.test(type.sql))
+    throw new Refusal(
+      'groups or compares intervals, which cannot be streamed.',
+      'Turn them into numbers with epoch_ms(...).',
+      expression,
+    );
+}
+
 export async function planAggregate(
   aggregate: Expression,
   rows: RowExpressions,
@@ -97,6 +114,8 @@ export async function planAggregate(
     const typed = takes && (await rows.typeOf(child)).sql !== takes ? cast(child, takes) : child;
     args.push(await rows.addValue(filter ? onlyWhen(filter, typed) : typed));
   }
+  if (/^(count_distinct|(arg_)?(min|max))$/.test(kind))
+    checkComparable(children[children.length - 1], rows.values[args[args.length - 1]].type);
   const unfit = unfitType(
     kind,
     args.map((index) => rows.values[index].type),

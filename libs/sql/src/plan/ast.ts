@@ -17,6 +17,8 @@ export interface Expression {
   partitions?: Expression[];
   orders?: Ordering[];
   value?: { type: { id: string }; value?: unknown };
+  left?: Expression;
+  right?: Expression;
   lhs?: Expression;
   expr?: Expression | null;
   columns?: boolean;
@@ -36,6 +38,7 @@ export interface Modifier {
   type: string;
   orders?: Ordering[];
   distinct_on_targets?: Expression[];
+  offset?: Expression | null;
 }
 
 export interface TableReference {

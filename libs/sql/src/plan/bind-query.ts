@@ -11,6 +11,8 @@ import { type Level, levelOf } from './level.ts';
 import { Refusal } from './refusal.ts';
 import type { WindowPlan } from './types.ts';
 
+const AGGREGATE_MACROS = /^(geomean|geometric_mean|weighted_avg|wavg|json_group_\w+)$/;
+
 export interface BoundQuery {
   levels: Level[];
   window?: WindowPlan;
@@ -37,6 +39,17 @@ async function checkRepeatable(node: SelectNode, binder: Binder): Promise<void> 
   if (name === undefined) return;
   const remedy = 'Compute it from the event: use its time or window_end for the clock, and hash(...) for chance.';
   throw new Refusal(`calls ${name}(), which would give another answer in a replay.`, remedy, written);
+}
+
+/** Some of DuckDB's aggregates, such as geomean, are macros over others, and look like scalar functions until bound. */
+function checkAggregateMacros(node: SelectNode): void {
+  const [macro] = findAll(node, (part) => AGGREGATE_MACROS.test(part.function_name ?? ''));
+  if (macro)
+    throw new Refusal(
+      `uses the aggregate ${macro.function_name}, which cannot be streamed.`,
+      'Build it from count, sum, avg, min and max.',
+      macro,
+    );
 }
 
 function checkNames(output: readonly Column[]): void {
@@ -68,6 +81,7 @@ export async function bindQuery(
   const output = await binder.describe(forBinding(outermost));
   checkNames(output);
   await checkRepeatable(outermost, binder);
+  checkAggregateMacros(outermost);
 
   const inputs = window ? [...events, ...WINDOW_COLUMNS] : events;
   const { select_list: star } = await binder.parse('SELECT *');

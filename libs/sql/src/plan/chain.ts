@@ -98,7 +98,12 @@ export function chainOf(node: SelectNode, outerDefinitions: Definitions = []): C
 
 export async function windowOf(call: TableReference, binder: Binder): Promise<WindowPlan> {
   const [stream, size, zone] = call.function?.children ?? [];
-  if (!size || columnName(stream)?.toLowerCase() !== EVENTS_TABLE) {
+  if (
+    !size ||
+    columnName(size) ||
+    size.function_name === 'descriptor' ||
+    columnName(stream)?.toLowerCase() !== EVENTS_TABLE
+  ) {
     throw new Refusal('calls tumble with other arguments than the stream and a size.', TUMBLE_EXAMPLE, call);
   }
   if (zone) throw new Refusal('gives tumble a zone, which is not supported yet.', TUMBLE_EXAMPLE, call);

@@ -1,10 +1,11 @@
 // The levels above the groups: what they pass through, and whether they keep windows apart.
 
 import { type Column, TIMESTAMP } from '@tidemark/formats';
-import { type Expression, findAll, subquery, table } from './ast.ts';
+import { columnName, type Expression, findAll, subquery, table } from './ast.ts';
 import type { Binder } from './binder.ts';
-import { inputName, type Level, nodeOf } from './level.ts';
+import { type Level, nodeOf } from './level.ts';
 import { isDistinct, isLimit, isUnnest, windowFunctionsOf } from './level-rewrites.ts';
+import { outputOrderOf, rankingOf } from './ranking.ts';
 import { Refusal } from './refusal.ts';
 import { type FinishPlan, GROUPS_TABLE, type Origin } from './types.ts';
 
@@ -52,10 +53,12 @@ export async function planFinish(
   binder: Binder,
 ): Promise<Finish> {
   let origins = groups.map((column) => column.origin);
+  const inputOrigins: Origin[][] = [];
   for (const level of levels) {
+    inputOrigins.push(origins);
     const below = origins;
     const originOf = (expression: Expression): Origin =>
-      below[level.inputs.indexOf(inputName(expression) ?? '')] ?? COMPUTED;
+      below[level.inputs.indexOf(columnName(expression) ?? '')] ?? COMPUTED;
     if (sealsWindows) checkWindowsStayApart(level, (expression) => isWindowOrigin(originOf(expression)));
     origins = level.items.map(originOf);
   }
@@ -74,6 +77,8 @@ export async function planFinish(
     sql: onlyPicksColumns ? undefined : await binder.print(node),
     columns: groups.map(({ name, type }) => ({ name, type })),
     isRowWise,
+    ranking: isOneRowPerGroup ? rankingOf(levels, inputOrigins) : undefined,
+    order: outputOrderOf(levels[levels.length - 1]),
     isolatesWindows: sealsWindows && (picksRows || !origins.some(isWindowOrigin)),
   };
   return { plan, origins, isOneRowPerGroup };

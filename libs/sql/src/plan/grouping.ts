@@ -1,10 +1,10 @@
 // Splits the level that aggregates into its keys, its aggregates, and a level that reads the resulting groups.
 
-import { planAggregate } from './aggregates.ts';
-import { column, type Expression, identityOf, rewrite, withAlias } from './ast.ts';
+import { checkComparable, planAggregate } from './aggregates.ts';
+import { call, column, columnName, type Expression, identityOf, rewrite, withAlias } from './ast.ts';
 import type { Binder } from './binder.ts';
 import { type GroupColumn, WINDOW_COLUMNS } from './finish.ts';
-import { inputName, type Level } from './level.ts';
+import type { Level } from './level.ts';
 import type { RowExpressions } from './row-expressions.ts';
 import type { AggregatePlan } from './types.ts';
 
@@ -26,7 +26,7 @@ export async function planGrouping(
   binder: Binder,
 ): Promise<Grouping> {
   const isWindowKey = (key: Expression): boolean =>
-    isWindowed && WINDOW_COLUMNS.some(({ name }) => name === inputName(inline(key)));
+    isWindowed && WINDOW_COLUMNS.some(({ name }) => name === columnName(inline(key)));
   const hasWindowKey = (level.groupBy ?? []).some(isWindowKey);
   const columns: GroupColumn[] = hasWindowKey
     ? [
@@ -39,10 +39,11 @@ export async function planGrouping(
   const keys: number[] = [];
   for (const key of level.groupBy ?? []) {
     if (isWindowKey(key)) {
-      replacements.set(identityOf(key), `__${inputName(inline(key))}`);
+      replacements.set(identityOf(key), `__${columnName(inline(key))}`);
       continue;
     }
     const value = await rows.addValue(inline(key));
+    checkComparable(inline(key), rows.values[value].type);
     if (!keys.includes(value)) {
       columns.push({
         name: `__key${keys.length}`,
@@ -65,6 +66,8 @@ export async function planGrouping(
     return name === undefined ? undefined : withAlias(column(name), expression.alias ?? '');
   });
 
+  // The groups need a column, even if nothing reads it.
+  if (columns.length + calls.length === 0) calls.push(call('count_star', []));
   const aggregates: AggregatePlan[] = [];
   for (const [index, aggregate] of calls.entries()) {
     aggregates.push(await planAggregate(inline(aggregate), rows, binder));

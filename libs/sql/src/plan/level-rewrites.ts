@@ -4,6 +4,7 @@ import {
   ascending,
   call,
   column,
+  columnName,
   constant,
   type Expression,
   findAll,
@@ -12,7 +13,7 @@ import {
   rewrite,
   withAlias,
 } from './ast.ts';
-import { inputName, isColumn, isWindowFunction, type Level, namesOf } from './level.ts';
+import { distinctKeys, isColumn, isWindowFunction, type Level, namesOf } from './level.ts';
 
 /** Window functions whose answer depends on the order of rows that compare equal. */
 const ORDER_SENSITIVE = /^WINDOW_(ROW_NUMBER|LEAD|LAG|NTILE)$/;
@@ -35,8 +36,11 @@ export function distinctAsGrouping(level: Level): Level {
   const distinct = level.modifiers.find(isDistinct);
   if (!distinct || distinct.distinct_on_targets?.length || level.groupBy || windowFunctionsOf(level).length > 0)
     return level;
-  const groupBy = level.items.filter((item) => findAll(item, isColumn).length > 0).map((item) => withAlias(item, ''));
-  return { ...level, groupBy, modifiers: level.modifiers.filter((modifier) => modifier !== distinct) };
+  return {
+    ...level,
+    groupBy: distinctKeys(level.items),
+    modifiers: level.modifiers.filter((modifier) => modifier !== distinct),
+  };
 }
 
 /**
@@ -44,7 +48,7 @@ export function distinctAsGrouping(level: Level): Level {
  * counts each distinct event, and then repeats it that many times.
  */
 export function withEventsKept(level: Level, windowInputs: readonly string[]): Level[] {
-  const used = new Set(findAll([level.items, level.qualify, level.modifiers], isColumn).map(inputName));
+  const used = new Set(findAll([level.items, level.qualify, level.modifiers], isColumn).map(columnName));
   const kept = level.inputs.filter((name) => used.has(name) || windowInputs.includes(name));
   const copies = call('unnest', [call('range', [call('count_star', [])])]);
   const keeper: Level = {

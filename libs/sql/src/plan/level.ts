@@ -3,6 +3,7 @@
 
 import {
   call,
+  cast,
   column,
   columnName,
   constant,
@@ -41,6 +42,18 @@ export function namesOf(level: Level): string[] {
   return level.items.map((item) => item.alias ?? '');
 }
 
+const TAKES_LAMBDA = /^((list|array)_)?(transform|apply|filter|reduce)$/;
+
+/** No column has such a name, so none is captured when another level's expressions are written into a lambda. */
+const parameterName = (name: string): string => `__parameter_${name.toLowerCase()}`;
+
+/** Each key once. Constants decide nothing, but a grouping by them alone still has no row until an event comes. */
+export function distinctKeys(keys: readonly Expression[]): Expression[] {
+  const varying = keys.filter((key) => findAll(key, isColumn).length > 0).map((key) => withAlias(key, ''));
+  if (varying.length === 0 && keys.length > 0) return [cast(constant('VARCHAR', ''), 'VARCHAR')];
+  return [...new Map(varying.map((key) => [identityOf(key), key])).values()];
+}
+
 function sameName(a: string | undefined, b: string | undefined): boolean {
   return a?.toLowerCase() === b?.toLowerCase();
 }
@@ -64,21 +77,13 @@ class Names {
 
   /** Resolves names to inputs, or else to aliases. `parameters` are those of the enclosing lambdas. */
   resolve(expression: Expression, parameters: readonly string[] = []): Expression {
-    if (expression.class === 'LAMBDA' && expression.expr && findAll(expression.expr, isColumn).length > 0) {
-      const own = findAll(expression.lhs, isColumn).map((parameter) => columnName(parameter) ?? '');
-      // `a -> b` is JSON extraction, not a lambda, when its right side does not use the left.
-      const isLambda =
-        findAll(expression.expr, (inner) => own.some((name) => sameName(name, inner.column_names?.[0]))).length > 0;
-      if (isLambda) return { ...expression, expr: this.resolve(expression.expr, [...parameters, ...own]) };
-    }
-    if (expression.class === 'FUNCTION' && this.input(expression.schema)) {
-      const children = [column(expression.schema ?? ''), ...(expression.children ?? [])];
-      return this.resolve({ ...expression, schema: '', catalog: '', children }, parameters);
-    }
+    if (expression.class === 'POSITIONAL_REFERENCE')
+      return withAlias(column(this.inputs[Number(expression.index) - 1]), expression.alias ?? '');
+    if (expression.class === 'FUNCTION') return this.resolveCall(expression, parameters);
     const path = expression.column_names;
     if (!path) return mapChildren(expression, (child) => this.resolve(child, parameters));
     if (parameters.some((name) => sameName(name, path[0])))
-      return { ...expression, class: 'COLUMN_REF', is_parameter: true };
+      return { ...expression, column_names: [parameterName(path[0]), ...path.slice(1)] };
 
     const [name, ...fields] =
       path.length > 1 && sameName(path[0], this.tableAlias) && this.input(path[1]) ? path.slice(1) : path;
@@ -93,10 +98,33 @@ class Names {
   resolveGrouped(expression: Expression, keys: ReadonlySet<string>, isAggregate: IsAggregate): Expression {
     return rewrite(expression, (part) => {
       const resolved = this.resolve(part);
-      if (isAggregate(part) || part.class === 'LAMBDA' || keys.has(identityOf(resolved))) return resolved;
-      if (!isColumn(part)) return part.schema ? resolved : undefined;
+      if (isAggregate(part) || TAKES_LAMBDA.test(part.function_name ?? '') || keys.has(identityOf(resolved)))
+        return resolved;
+      if (!isColumn(part))
+        return part.schema || part.function_name === 'struct_pack' || part.class === 'POSITIONAL_REFERENCE'
+          ? resolved
+          : undefined;
       const aliased = this.aliases.get(columnName(part)?.toLowerCase() ?? '');
       return aliased ? withAlias(aliased, part.alias ?? '') : resolved;
+    });
+  }
+
+  private resolveCall(called: Expression, parameters: readonly string[]): Expression {
+    const { schema = '', function_name: name = '', children = [] } = called;
+    // In `value.lower()`, what the parser takes for a schema is the first argument.
+    if (this.input(schema) || parameters.some((parameter) => sameName(parameter, schema))) {
+      return this.resolveCall(
+        { ...called, schema: '', catalog: '', children: [column(schema), ...children] },
+        parameters,
+      );
+    }
+    return mapChildren(called, (child) => {
+      // Anywhere else, `a -> b` takes a field from JSON.
+      const isLambda = child.class === 'LAMBDA' && TAKES_LAMBDA.test(name) && children.indexOf(child) > 0;
+      const own = isLambda ? findAll(child.lhs, isColumn).map((parameter) => columnName(parameter) ?? '') : [];
+      const resolved = this.resolve(child, [...parameters, ...own]);
+      // A field is named after its column, which may be about to lose that name.
+      return name === 'struct_pack' && !child.alias ? withAlias(resolved, child.column_names?.at(-1) ?? '') : resolved;
     });
   }
 
@@ -105,12 +133,7 @@ class Names {
   }
 }
 
-/** The input that a resolved expression refers to, if it is a plain reference and not a lambda's parameter. */
-export function inputName(expression: Expression): string | undefined {
-  return expression.is_parameter ? undefined : columnName(expression);
-}
-
-function ordinalOf(expression: Expression): number | undefined {
+export function ordinalOf(expression: Expression): number | undefined {
   return expression.class === 'CONSTANT' && expression.value?.type.id === 'INTEGER'
     ? Number(expression.value.value)
     : undefined;
@@ -128,8 +151,7 @@ function groupKeys(
   const keys = isAll
     ? items.filter((item) => findAll(item, (part) => isAggregate(part) || isWindowFunction(part)).length === 0)
     : node.group_expressions.map((key) => items[(ordinalOf(key) ?? 0) - 1] ?? names.resolve(key));
-  const varying = keys.filter((key) => findAll(key, isColumn).length > 0).map((key) => withAlias(key, ''));
-  return [...new Map(varying.map((key) => [identityOf(key), key])).values()];
+  return distinctKeys(keys);
 }
 
 /** `outputs` are the names that DuckDB's binder gives the node's columns. */
@@ -137,7 +159,13 @@ export function levelOf(node: SelectNode, inputs: string[], outputs: string[], i
   const written = node.select_list.flatMap((item) => expandStar(item, inputs));
   const [pattern] = findAll(
     [node.select_list, node.where_clause],
-    (part) => part.class === 'STAR' && Boolean(part.columns || part.expr),
+    (part) =>
+      part.class === 'STAR' &&
+      Boolean(
+        part.columns ||
+          part.expr ||
+          (part.relation_name && !sameName(String(part.relation_name), node.from_table.alias)),
+      ),
   );
   if (pattern || written.length !== outputs.length) {
     throw new Refusal('picks columns by a pattern, or expands one into several.', 'List the columns.', pattern);
@@ -154,6 +182,7 @@ export function levelOf(node: SelectNode, inputs: string[], outputs: string[], i
   const resolveLate = (expression: Expression): Expression =>
     groupBy ? names.resolveGrouped(expression, keys, isAggregate) : names.resolve(expression);
   const resolveOrder = (expression: Expression): Expression => {
+    if (expression.class === 'POSITIONAL_REFERENCE') return constant('INTEGER', Number(expression.index));
     const position = written.findLastIndex((item) => item.alias && sameName(item.alias, columnName(expression)));
     return position >= 0 ? constant('INTEGER', position + 1) : resolveLate(expression);
   };

@@ -1,11 +1,11 @@
 import type { Column } from '@tidemark/formats';
 import type { OutputMode, QueryConfig } from '@tidemark/pipeline';
-import { column, conjunctsOf, type Expression, rewrite, withAlias } from './ast.ts';
+import { column, columnName, conjunctsOf, type Expression, rewrite, withAlias } from './ast.ts';
 import { bindQuery } from './bind-query.ts';
 import type { Binder } from './binder.ts';
 import { isWindowOrigin, planFinish, WINDOW_COLUMNS } from './finish.ts';
 import { planGrouping } from './grouping.ts';
-import { inputName, type Level, namesOf } from './level.ts';
+import { type Level, namesOf } from './level.ts';
 import { distinctAsGrouping, isPerEvent, withEventsKept, withTiesSettled } from './level-rewrites.ts';
 import { planReference } from './reference.ts';
 import { Refusal } from './refusal.ts';
@@ -17,7 +17,7 @@ type Definitions = ReadonlyMap<string, Expression>;
 
 function inlined(expression: Expression, definitions: Definitions): Expression {
   return rewrite(expression, (part) => {
-    const definition = definitions.get(inputName(part) ?? '');
+    const definition = definitions.get(columnName(part) ?? '');
     return definition && withAlias(definition, part.alias ?? '');
   });
 }
@@ -27,7 +27,7 @@ function statefulLevels([first, ...above]: Level[], definitions: Definitions, is
   const level = distinctAsGrouping(first);
   if (level.groupBy) return [level, ...above].map(withTiesSettled);
   const isWindowInput = (input: string): boolean =>
-    WINDOW_COLUMNS.some(({ name }) => name === inputName(inlined(column(input), definitions)));
+    WINDOW_COLUMNS.some(({ name }) => name === columnName(inlined(column(input), definitions)));
   const windowInputs = isWindowed ? level.inputs.filter(isWindowInput) : [];
   if (windowInputs.length > 0) return [...withEventsKept(level, windowInputs), ...above].map(withTiesSettled);
   throw new Refusal(
@@ -98,7 +98,7 @@ export async function planQuery(
   if (window && !grouping.hasWindowKey) {
     throw new Refusal(
       'reads from a window, but does not group by it.',
-      'Add window_start to the SELECT and to GROUP BY.',
+      'Add window_start itself to GROUP BY; an expression of it may be the same for several windows.',
     );
   }
   const sealsWindows = window !== undefined && mode !== 'complete';

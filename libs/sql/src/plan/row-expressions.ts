@@ -1,9 +1,9 @@
 import { BOOLEAN, type Column, type ColumnType } from '@tidemark/formats';
 import type { BoundOperator } from '../compile/bound.ts';
 import { compileKernel } from '../compile/kernel.ts';
-import { cast, type Expression, findAll } from './ast.ts';
+import { cast, columnName, type Expression, findAll } from './ast.ts';
 import type { Binder } from './binder.ts';
-import { inputName, isColumn } from './level.ts';
+import { isColumn } from './level.ts';
 import { Refusal } from './refusal.ts';
 import { ROWS_TABLE, type RowExpression } from './types.ts';
 
@@ -49,7 +49,7 @@ export class RowExpressions {
 
   private async plan(expression: Expression): Promise<RowExpression> {
     const sql = await this.binder.printExpression(expression);
-    const used = new Set(findAll(expression, isColumn).map(inputName));
+    const used = new Set(findAll(expression, isColumn).map(columnName));
     const reads = this.inputs.flatMap(({ name }, index) => (used.has(name) ? [index] : []));
     if (isColumn(expression) && reads.length === 1)
       return { sql, type: this.inputs[reads[0]].type, reads, evaluation: { by: 'column' } };

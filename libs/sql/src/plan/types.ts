@@ -63,6 +63,10 @@ export interface FinishPlan {
   isRowWise: boolean;
   /** The SQL must see one window at a time. */
   isolatesWindows: boolean;
+  /** Given for a plain Top-N, in which a group's place depends only on these aggregates and its keys. */
+  ranking?: { aggregate: number; isDescending: boolean }[];
+  /** The leading terms of the outermost ORDER BY that are output columns. */
+  order: { column: number; isDescending: boolean }[];
 }
 
 export interface GroupingPlan {

@@ -1,7 +1,7 @@
 // A checkpoint is a record file of envelopes: `start`, then log entries, panes and live rows, then `end`.
 
 import { replaceFile, withFile } from '@tidemark/disk';
-import { decodeEntry, encodeEntry, type LogEntry, type PartitionProgress } from '@tidemark/engine';
+import { decodeEntry, encodeEntry } from '@tidemark/engine';
 import {
   asBuffer,
   bytesAt,
@@ -12,25 +12,24 @@ import {
   packEnvelope,
   unpackEnvelope,
 } from '@tidemark/formats';
-import { Pane, QueryState } from './query-state.ts';
-import { checkFileHeader, FILE_HEADER_BYTES, fileHeader, readRecord, recordParts, withPath } from './record-file.ts';
+import { Pane } from '../pane.ts';
+import { checkFileHeader, FILE_HEADER_BYTES, fileHeader, readRecord, recordParts, withPath } from '../record-file.ts';
+import { MemoryPartition, type PartitionRecord } from './memory-partition.ts';
+import { QueryState } from './query-state.ts';
 import type { StreamState } from './stream-files.ts';
 
 const CHECKPOINT = { magic: 'tidemark-ckp', version: 1 };
 /** Small records are gathered to about this size, since a backfill can hold many thousands of panes. */
 const WRITE_BYTES = 1 << 20;
 
-export interface PartitionState {
-  progress: PartitionProgress;
-  /** The entries after `progress.offset`. */
-  log: LogEntry[];
-}
-
 /** All that the embedded store holds in memory. */
 export interface Snapshot {
   id: string;
   notes: Map<string, string>;
-  partitions: PartitionState[];
+  /** Counts this state's checkpoints, and names the write-ahead log that follows this one. */
+  number: number;
+  peaks: Map<string, number>;
+  partitions: MemoryPartition[];
   queries: Map<string, QueryState>;
   streams: [name: string, state: StreamState][];
 }
@@ -39,8 +38,10 @@ type RecordHeader =
   | {
       type: 'start';
       id: string;
+      number: number;
       notes: [string, string][];
-      progress: PartitionProgress[];
+      peaks: [string, number][];
+      partitions: PartitionRecord[];
       streams: Snapshot['streams'];
     }
   | { type: 'entry'; partition: number }
@@ -48,9 +49,20 @@ type RecordHeader =
   | { type: 'live'; query: string; startMicros: number }
   | { type: 'end' };
 
-function* payloadsOf({ id, notes, partitions, queries, streams }: Snapshot): Generator<Uint8Array> {
+function* payloadsOf(
+  { id, number, notes, peaks, partitions, queries, streams }: Snapshot,
+  nowMs: number,
+): Generator<Uint8Array> {
   const pack = packEnvelope<RecordHeader>;
-  yield pack({ type: 'start', id, notes: [...notes], progress: partitions.map(({ progress }) => progress), streams });
+  yield pack({
+    type: 'start',
+    id,
+    number,
+    notes: [...notes],
+    peaks: [...peaks],
+    partitions: partitions.map((partition) => partition.record(nowMs)),
+    streams,
+  });
   for (const [partition, { log }] of partitions.entries()) {
     for (const entry of log) yield pack({ type: 'entry', partition }, [encodeEntry(entry)]);
   }
@@ -68,11 +80,11 @@ function* payloadsOf({ id, notes, partitions, queries, streams }: Snapshot): Gen
   yield pack({ type: 'end' });
 }
 
-function* partsOf(snapshot: Snapshot): Generator<Uint8Array> {
+function* partsOf(snapshot: Snapshot, nowMs: number): Generator<Uint8Array> {
   let gathered: Uint8Array[] = [fileHeader(CHECKPOINT)];
   let gatheredBytes = 0;
   let index = 0;
-  for (const payload of payloadsOf(snapshot)) {
+  for (const payload of payloadsOf(snapshot, nowMs)) {
     const [header] = recordParts(payload, index++);
     gatheredBytes += payload.length;
     if (gatheredBytes < WRITE_BYTES) gathered.push(header, payload);
@@ -86,12 +98,12 @@ function* partsOf(snapshot: Snapshot): Generator<Uint8Array> {
 }
 
 /** The snapshot must not change until this returns. */
-export function writeCheckpoint(path: string, snapshot: Snapshot): Promise<void> {
-  return replaceFile(path, partsOf(snapshot));
+export function writeCheckpoint(path: string, snapshot: Snapshot, nowMs: number): Promise<void> {
+  return replaceFile(path, partsOf(snapshot, nowMs));
 }
 
 function restoreRecord(snapshot: Snapshot, header: RecordHeader, parts: Uint8Array[]): void {
-  if (header.type === 'entry') snapshot.partitions[header.partition].log.push(decodeEntry(parts[0]));
+  if (header.type === 'entry') snapshot.partitions[header.partition].push(decodeEntry(parts[0]));
   if (header.type !== 'pane' && header.type !== 'live') return;
   const state = snapshot.queries.get(header.query) ?? new QueryState();
   snapshot.queries.set(header.query, state);
@@ -119,10 +131,12 @@ export function readCheckpoint(path: string): Promise<Snapshot> {
       const { stamp, payload, end } = await readRecord(file, position, size);
       const { header, parts } = unpackEnvelope<RecordHeader>(payload);
       if (header.type === 'start') {
-        const partitions = header.progress.map((progress) => ({ progress, log: [] }));
+        const partitions = header.partitions.map((record) => new MemoryPartition(record));
         snapshot = {
           id: header.id,
+          number: header.number,
           notes: new Map(header.notes),
+          peaks: new Map(header.peaks),
           partitions,
           queries: new Map(),
           streams: header.streams,

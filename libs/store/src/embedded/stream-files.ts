@@ -2,7 +2,6 @@ import { open, readdir, rm, stat, truncate } from 'node:fs/promises';
 import { join } from 'node:path';
 import { makeDirectory, syncDirectory, syncFile, unlessMissing, withFile } from '@tidemark/disk';
 import { decodeResult, encodeResult, type Result, type StoredResult } from '@tidemark/engine';
-import type { Backlog, StreamBounds } from '../store.ts';
 import {
   checkFileHeader,
   damaged,
@@ -12,7 +11,8 @@ import {
   readRecord,
   recordParts,
   withPath,
-} from './record-file.ts';
+} from '../record-file.ts';
+import type { Backlog, StreamBounds } from '../store.ts';
 
 const SEGMENT = { magic: 'tidemark-out', version: 1 };
 const SEGMENT_BYTES = 8 << 20;
@@ -116,7 +116,13 @@ export class StreamFiles {
         while (position < segment.sizeBytes) {
           const { stamp, payload, end } = await readRecord(file, position, segment.sizeBytes);
           this.remember(sequence + 1, end);
-          yield { ...decodeResult(payload), sequence: sequence++, createdAtMs: stamp, sizeBytes: end - position };
+          yield {
+            ...decodeResult(payload),
+            previous: sequence - 1,
+            sequence: sequence++,
+            createdAtMs: stamp,
+            sizeBytes: end - position,
+          };
           position = end;
         }
       } catch (error) {
@@ -139,6 +145,16 @@ export class StreamFiles {
       },
     );
     return { sizeBytes: segments.reduce((size, segment) => size + segment.sizeBytes, -position), oldestAtMs: stamp };
+  }
+
+  /** To the nearest segment. */
+  tail(sizeBytes: number): number {
+    let left = sizeBytes;
+    const first = this.durable.segments.findLast((segment) => {
+      left -= segment.sizeBytes;
+      return left <= 0;
+    });
+    return Math.max(this.written.trimmed, (first?.firstSequence ?? 1) - 1);
   }
 
   private isNeeded(index: number): boolean {

@@ -1,0 +1,205 @@
+import { serve } from '@tidemark/admin';
+import { ask, checkpointsOf, failureLogger, isAnswered, isPassing, joinPipeline, type Member } from '@tidemark/cluster';
+import { RunError } from '@tidemark/common';
+import { type Counters, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
+import { type SourceService, startSource } from '@tidemark/gateway';
+import {
+  checkExportable,
+  checkNotPaused,
+  type Deliveries,
+  drain,
+  exportTables,
+  isPaused,
+  Loop,
+  openWindowCount,
+  type RunOptions,
+  type RunOutcome,
+  type RunStatus,
+  replayLetters,
+  rest,
+  summaryOf,
+  untilAborted,
+} from '@tidemark/runtime';
+import { SealerService } from '@tidemark/sealer';
+import { SinkService } from '@tidemark/sink';
+import { Database, type PipelinePlan } from '@tidemark/sql';
+import { StateLostError } from '@tidemark/store';
+import type { ClusterFlags } from '../shared-options.ts';
+import { connect, joinOptionsOf } from './connect.ts';
+import { openDeliveries } from './roles.ts';
+import { WorkerProcesses } from './worker-processes.ts';
+
+const POLL_MS = 20;
+const STATUS_MS = 250;
+/** A run that is to end by itself gives up on a Redis that is away this long. */
+const OUTAGE_PATIENCE_MS = 30_000;
+/** A run that is told to stop waits this long for its backlog, which otherwise stays in Redis for the next. */
+const STOP_PATIENCE_MS = 5000;
+
+/** Every service of a cluster for one pipeline: the workers as processes of their own, and the rest in this one. */
+class ClusterRun {
+  private source?: SourceService;
+  private countersAtStart?: Counters;
+  private latest: Omit<RunStatus, 'isReading'>;
+
+  constructor(
+    private readonly member: Member,
+    private readonly options: RunOptions,
+    private readonly failed: AbortSignal,
+  ) {
+    this.latest = { summary: summaryOf(member.plan, {}), watermarkMicros: null };
+  }
+
+  status(): RunStatus {
+    return { ...this.latest, isReading: this.source?.isReading ?? false };
+  }
+
+  async refreshStatus(): Promise<undefined> {
+    const { plan, store } = this.member;
+    const counters = sumCounters((await store.progress()).map((progress) => progress.counters));
+    this.countersAtStart ??= counters;
+    this.latest = {
+      summary: summaryOf(plan, counters, this.countersAtStart),
+      watermarkMicros: (await store.record({})).get(WATERMARK_PEAK) ?? null,
+    };
+  }
+
+  /** Takes input until the source ends or the run is stopped. */
+  async ingest(): Promise<void> {
+    const { member, options } = this;
+    const { source, until, replay, decodeThreadUrl } = options;
+    const served = serve(member);
+    const stop = AbortSignal.any([options.signal, this.failed]);
+    await options.onStart?.(() => this.status(), served);
+    try {
+      if (replay) await replayLetters(member.store, served.intake, member.plan.pipeline.source.format);
+      this.source = source && startSource(member, source, decodeThreadUrl);
+      stop.addEventListener('abort', () => this.source?.stop());
+      if (this.source && !stop.aborted) await this.source.finished;
+      else if (until === 'follow') await untilAborted(stop);
+    } finally {
+      await this.source?.stop();
+      await options.onStopping?.();
+    }
+    if (until === 'drain' && !stop.aborted) await this.until(() => drain(member.plan, member.store).then(() => true));
+  }
+
+  /** Waits until all that is in the log has become results. */
+  async settle(): Promise<void> {
+    const { store } = this.member;
+    let ends: number[] | undefined;
+    await this.until(async () => {
+      ends ??= (await store.logs()).map(({ end }) => end);
+      return (
+        (await store.progress()).every(({ offset }, partition) => offset >= (ends?.[partition] ?? 0)) ||
+        (await isPaused(store))
+      );
+    });
+    let request: number | undefined;
+    await this.until(async () => {
+      request ??= await ask(store, 'flush');
+      return isAnswered(await store.record({}), 'flush', request);
+    });
+  }
+
+  private async until(isDone: () => Promise<boolean>): Promise<void> {
+    let [reachedAtMs, runningAtMs] = [Date.now(), Date.now()];
+    for (; ; await rest(POLL_MS, this.failed)) {
+      this.failed.throwIfAborted();
+      if (!this.options.signal.aborted) runningAtMs = Date.now();
+      const isOutOfPatience = Date.now() - runningAtMs > STOP_PATIENCE_MS;
+      try {
+        if ((await isDone()) || isOutOfPatience) return;
+        reachedAtMs = Date.now();
+      } catch (error) {
+        if (!isPassing(error) || isOutOfPatience || Date.now() - reachedAtMs > OUTAGE_PATIENCE_MS) throw error;
+      }
+    }
+  }
+}
+
+async function runServices(
+  member: Member,
+  run: ClusterRun,
+  deliveries: Deliveries,
+  database: Database,
+  options: RunOptions,
+): Promise<void> {
+  const { plan, store, onFailure } = member;
+  const keptBytes = options.outDirectory === undefined ? plan.pipeline.retentionBytes : Number.POSITIVE_INFINITY;
+  const sealer = new SealerService(member, database, { keptBytes, followsClock: options.until === 'follow' });
+  const sinks = new SinkService(member, deliveries);
+  const watcher = new Loop(() => run.refreshStatus().catch((error) => void onFailure(error)), STATUS_MS, onFailure);
+  try {
+    await run.ingest();
+    await run.settle();
+    await sinks.stop();
+    await deliveries.flush();
+    await sealer.stop();
+    if (plan.pipeline.checkpoints.intervalMs > 0) await checkpointsOf(member).take();
+    if (options.outDirectory !== undefined) await exportTables(plan, store, options.outDirectory);
+    await run.refreshStatus();
+  } finally {
+    await Promise.all([sealer.stop(), sinks.stop(), watcher.stop()]);
+    await deliveries.close();
+  }
+}
+
+/** Decides which failures end the run. One that follows a stream outlasts an outage, and waits for a restore. */
+function failurePolicy({ until, log }: RunOptions, failed: AbortController): (error: unknown) => void {
+  const logFailure = failureLogger(log);
+  let [firstAtMs, lastAtMs] = [0, 0];
+  return (error) => {
+    if (Date.now() - lastAtMs > STOP_PATIENCE_MS) firstAtMs = Date.now();
+    lastAtMs = Date.now();
+    const mayPass =
+      until === 'follow'
+        ? isPassing(error) || error instanceof StateLostError
+        : isPassing(error) && lastAtMs - firstAtMs < OUTAGE_PATIENCE_MS;
+    if (mayPass) logFailure(error);
+    else failed.abort(error);
+  };
+}
+
+export async function runCluster(
+  plan: PipelinePlan,
+  flags: ClusterFlags & { workers: number },
+  options: RunOptions,
+): Promise<RunOutcome> {
+  const { log, resets, screen, outDirectory } = options;
+  if (outDirectory !== undefined) checkExportable(plan);
+  const failed = new AbortController();
+  const onFailure = failurePolicy(options, failed);
+  const connection = await connect(flags, log);
+  const database = await Database.open();
+  const onComplaint = (message: string): void =>
+    options.until === 'follow' ? log.warn(message) : failed.abort(new RunError(message));
+  const workers = new WorkerProcesses(plan.pipeline.file, flags, onComplaint, onFailure);
+  try {
+    // Who leads and who holds what is of interest in a service's log, but not on a terminal.
+    const quiet = { ...log, info: () => {} };
+    const member = await joinPipeline(plan, connection, {
+      ...joinOptionsOf(flags),
+      role: 'run',
+      resets,
+      log: quiet,
+      onFailure,
+    });
+    await checkNotPaused(member.store, options);
+    const run = new ClusterRun(member, options, failed.signal);
+    await run.refreshStatus();
+    workers.start(flags.workers);
+    await runServices(
+      member,
+      run,
+      await openDeliveries(member, database, screen, outDirectory !== undefined),
+      database,
+      options,
+    );
+    return { ...run.status(), openWindows: await openWindowCount(plan, member.store) };
+  } finally {
+    await workers.stop();
+    connection.close();
+    database.close();
+  }
+}

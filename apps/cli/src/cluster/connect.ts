@@ -1,0 +1,27 @@
+import type { JoinOptions, Whereabouts } from '@tidemark/cluster';
+import type { Log } from '@tidemark/common';
+import { parseRedisAddress, type RedisAddress, RedisConnection } from '@tidemark/store/redis';
+import type { ClusterFlags, StateFlags } from '../shared-options.ts';
+
+export function addressOf({ redis = '' }: StateFlags): RedisAddress {
+  return parseRedisAddress(redis, process.env.TIDEMARK_REDIS_PASSWORD || undefined);
+}
+
+export async function connect(flags: StateFlags, log?: Log): Promise<RedisConnection> {
+  const connection = await RedisConnection.open(addressOf(flags));
+  try {
+    for (const warning of await connection.checkServers()) log?.warn(warning);
+    return connection;
+  } catch (error) {
+    connection.close();
+    throw error;
+  }
+}
+
+export function whereaboutsOf({ namespace, dataDir, checkpointDir }: StateFlags): Whereabouts {
+  return { namespace, dataDirectory: dataDir, checkpointLocation: checkpointDir };
+}
+
+export function joinOptionsOf(flags: ClusterFlags): Omit<JoinOptions, 'role' | 'log' | 'onFailure'> {
+  return { ...whereaboutsOf(flags), replicaCount: flags.waitReplicas, leaseTtlMs: flags.leaseTtl };
+}

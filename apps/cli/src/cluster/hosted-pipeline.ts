@@ -1,0 +1,67 @@
+import { serve } from '@tidemark/admin';
+import { checkMember, failureLogger, joinPipeline, type Member, type Service } from '@tidemark/cluster';
+import { type Log, messageOf, RunError, UsageError } from '@tidemark/common';
+import { rest, type Sample, type ServedPipeline } from '@tidemark/runtime';
+import type { PipelinePlan } from '@tidemark/sql';
+import type { RedisConnection } from '@tidemark/store/redis';
+import type { ClusterFlags, Role } from '../shared-options.ts';
+import { joinOptionsOf } from './connect.ts';
+import { type RoleContext, startRole } from './roles.ts';
+
+const JOIN_RETRY_MS = 500;
+
+/** One pipeline in a service. Until Redis can be reached and holds its state, it keeps trying and says why not. */
+export class HostedPipeline {
+  private joined?: { member: Member; served: ServedPipeline; service?: Service };
+  private obstacle = 'the service is starting.';
+
+  constructor(
+    readonly plan: PipelinePlan,
+    private readonly log: Log,
+  ) {}
+
+  /** Rejects only for a fault that waiting cannot cure. */
+  async start(
+    role: Role,
+    flags: ClusterFlags,
+    connect: () => Promise<RedisConnection>,
+    context: RoleContext,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { plan, log } = this;
+    const onFailure = failureLogger(log);
+    while (!signal.aborted && !this.joined) {
+      try {
+        const member = await joinPipeline(plan, await connect(), { ...joinOptionsOf(flags), role, log, onFailure });
+        this.joined = { member, served: serve(member), service: await startRole(role, member, context) };
+        log.info(`Joined the pipeline as ${member.owner}.`);
+      } catch (error) {
+        if (error instanceof UsageError) throw error;
+        this.obstacle = messageOf(error);
+        onFailure(error);
+        await rest(JOIN_RETRY_MS, signal);
+      }
+    }
+  }
+
+  get served(): ServedPipeline {
+    return this.current().served;
+  }
+
+  checkReady(): Promise<void> {
+    return checkMember(this.current().member);
+  }
+
+  samples(): Sample[] {
+    return this.joined?.service?.samples() ?? [];
+  }
+
+  async stop(): Promise<void> {
+    await this.joined?.service?.stop();
+  }
+
+  private current(): NonNullable<HostedPipeline['joined']> {
+    if (!this.joined) throw new RunError(this.obstacle);
+    return this.joined;
+  }
+}

@@ -1,0 +1,71 @@
+import { checkpointsOf, findStore, nameOf, openShelf, restoreCheckpoint } from '@tidemark/cluster';
+import { RunError } from '@tidemark/common';
+import { type CheckpointInfo, loadPlan } from '@tidemark/runtime';
+import { alignedLines } from '@tidemark/sinks';
+import { connect, whereaboutsOf } from '../cluster/connect.ts';
+import type { StateFlags } from '../shared-options.ts';
+import type { Terminal } from '../terminal.ts';
+
+const LEASE_TTL_MS = 3000;
+
+function print(checkpoints: readonly CheckpointInfo[], terminal: Terminal): Promise<void> {
+  const rows = checkpoints.map(({ id, takenAtMs }) => [id, new Date(takenAtMs).toISOString()]);
+  return terminal.print(alignedLines(['checkpoint', 'taken at'], rows, []));
+}
+
+/** It reads only the checkpoint location, so it works when Redis is gone. */
+export async function listCheckpoints(file: string, flags: StateFlags, terminal: Terminal): Promise<void> {
+  const { pipeline } = await loadPlan(file, process.env);
+  const shelf = await openShelf(pipeline, whereaboutsOf(flags));
+  const checkpoints = await shelf.checkpoints();
+  if (checkpoints.length > 0) await print(checkpoints, terminal);
+  else terminal.note(`There are no checkpoints in ${shelf.folder.location}.`);
+}
+
+export async function takeCheckpoint(file: string, flags: StateFlags, terminal: Terminal): Promise<void> {
+  const plan = await loadPlan(file, process.env);
+  const shelf = await openShelf(plan.pipeline, whereaboutsOf(flags));
+  const connection = await connect(flags);
+  try {
+    const store = await findStore(connection, nameOf(plan.pipeline, flags), shelf);
+    if (!store)
+      throw new RunError(
+        `${connection.label} has no state of "${plan.pipeline.name}" in namespace "${flags.namespace}".`,
+        'Check --redis and --namespace.',
+      );
+    const member = {
+      plan,
+      store,
+      connection,
+      shelf,
+      owner: `command-${process.pid}`,
+      leaseTtlMs: LEASE_TTL_MS,
+      log: terminal.log,
+      onFailure: () => {},
+    };
+    await print([await checkpointsOf(member).take()], terminal);
+  } finally {
+    connection.close();
+  }
+}
+
+export async function restore(
+  file: string,
+  flags: StateFlags & { checkpoint?: string; replace?: boolean },
+  terminal: Terminal,
+): Promise<void> {
+  const { pipeline } = await loadPlan(file, process.env);
+  const shelf = await openShelf(pipeline, whereaboutsOf(flags));
+  const connection = await connect(flags);
+  try {
+    const { id, takenAtMs } = await restoreCheckpoint(connection, nameOf(pipeline, flags), shelf, {
+      id: flags.checkpoint,
+      replace: flags.replace,
+    });
+    terminal.note(
+      `Restored checkpoint ${id}. Files are read again from there; events sent over HTTP after ${new Date(takenAtMs).toISOString()} must be sent again.`,
+    );
+  } finally {
+    connection.close();
+  }
+}

@@ -1,0 +1,103 @@
+import { pipelineSamples } from '@tidemark/admin';
+import type { Audience, Host } from '@tidemark/api';
+import { UsageError } from '@tidemark/common';
+import { loadPlan, untilAborted } from '@tidemark/runtime';
+import { Database, type PipelinePlan } from '@tidemark/sql';
+import type { RedisConnection } from '@tidemark/store/redis';
+import { destination, pino } from 'pino';
+import { addressOf, connect } from '../cluster/connect.ts';
+import { HostedPipeline } from '../cluster/hosted-pipeline.ts';
+import { type ClusterFlags, DEFAULT_PORTS, type Role, type ServerFlags } from '../shared-options.ts';
+import { stopSignal } from '../signals.ts';
+import type { Terminal } from '../terminal.ts';
+
+export interface ServiceFlags extends ClusterFlags, ServerFlags {
+  logLevel: string;
+}
+
+const AUDIENCES: Partial<Record<Role, Audience[]>> = { gateway: ['ingest'], admin: ['admin'] };
+
+async function loadPlans(files: readonly string[]): Promise<PipelinePlan[]> {
+  const plans: PipelinePlan[] = [];
+  for (const file of files) {
+    const plan = await loadPlan(file, process.env);
+    const twin = plans.find(({ pipeline }) => pipeline.name === plan.pipeline.name);
+    if (twin)
+      throw new UsageError(
+        `${file} and ${twin.pipeline.file} both define "${plan.pipeline.name}".`,
+        'Give each pipeline its own name.',
+      );
+    plans.push(plan);
+  }
+  return plans;
+}
+
+/** Makes the thing at the first call that succeeds, and shares it. */
+function shared<T>(make: () => Promise<T>): { get: () => Promise<T>; made: () => Promise<T | undefined> } {
+  let making: Promise<T> | undefined;
+  const get = (): Promise<T> => {
+    making ??= make().catch((error) => {
+      making = undefined;
+      throw error;
+    });
+    return making;
+  };
+  return { get, made: async () => making?.catch(() => undefined) };
+}
+
+function hostOf(role: Role, pipelines: readonly HostedPipeline[]): Host {
+  return {
+    pipelines: new Map(pipelines.map((hosted) => [hosted.plan.pipeline.name, () => hosted.served])),
+    checkReady: async () => void (await Promise.all(pipelines.map((hosted) => hosted.checkReady()))),
+    samples: async () =>
+      (
+        await Promise.all(
+          pipelines.map((hosted) => (role === 'admin' ? pipelineSamples(hosted.served) : hosted.samples())),
+        )
+      ).flat(),
+  };
+}
+
+/** Runs one role for the given pipelines, until it is told to stop. */
+export async function service(
+  role: Role,
+  files: string[],
+  flags: ServiceFlags,
+  terminal: Terminal,
+  decodeThreadUrl: URL,
+): Promise<void> {
+  const signal = stopSignal();
+  const formatters = { level: (level: string) => ({ level }) };
+  const log = pino(
+    { level: flags.logLevel, formatters, timestamp: pino.stdTimeFunctions.isoTime },
+    destination({ fd: 2, sync: true }),
+  ).child({ service: role });
+  addressOf(flags);
+  const plans = await loadPlans(files);
+  const pipelines = plans.map((plan) => new HostedPipeline(plan, log.child({ pipeline: plan.pipeline.name })));
+  const serverOptions = { audiences: AUDIENCES[role] ?? [], defaultPort: DEFAULT_PORTS[role], log };
+  const server =
+    flags.port === false
+      ? undefined
+      : await (await import('../http.ts')).prepareServer(plans, flags, serverOptions)(hostOf(role, pipelines));
+  if (server) log.info({ url: server.url }, `Listening on ${server.url}.`);
+
+  const connection = shared<RedisConnection>(() => connect(flags, log));
+  const database = shared(() => Database.open());
+  const failed = new AbortController();
+  const context = { database: database.get, screen: terminal, decodeThreadUrl };
+  const starts = pipelines.map((hosted) =>
+    hosted.start(role, flags, connection.get, context, AbortSignal.any([signal, failed.signal])),
+  );
+  try {
+    await Promise.all(starts);
+    await untilAborted(signal);
+  } finally {
+    failed.abort();
+    await Promise.allSettled([...starts, server?.close()]);
+    await Promise.all(pipelines.map((hosted) => hosted.stop()));
+    (await connection.made())?.close();
+    (await database.made())?.close();
+  }
+  log.info('Stopped.');
+}

@@ -1,0 +1,68 @@
+import { type Member, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
+import { BacklogGauge, Ingestor, isPaused, Loop, rest, type Turn, Turns } from '@tidemark/runtime';
+import { DecodePool, type Source } from '@tidemark/sources';
+import { LEASES, type Lease } from '@tidemark/store';
+
+/** A source can wait where it is, so it leaves most of the backlog's room to HTTP. */
+const MAX_SOURCE_BACKLOG_BYTES = 32 << 20;
+const ROOM_POLL_MS = 10;
+const PAUSE_POLL_MS = 200;
+const TICK_MS = 50;
+
+export interface SourceService extends Service {
+  /** Resolves when the source has ended, or the service has stopped. */
+  finished: Promise<void>;
+  readonly isReading: boolean;
+}
+
+/** Holds each write back while the pipeline is paused or its backlog is long. */
+function turnWithRoom({ plan, store }: Member, signal: AbortSignal): Turn {
+  const gauge = new BacklogGauge(store);
+  const limitBytes = Math.min(MAX_SOURCE_BACKLOG_BYTES, plan.pipeline.ingest.maxBacklogBytes / 2);
+  const turns = new Turns();
+  return (write) =>
+    turns.take(async () => {
+      while (!signal.aborted && (await isPaused(store))) await rest(PAUSE_POLL_MS, signal);
+      while (!signal.aborted && (await gauge.isOver(limitBytes))) await rest(ROOM_POLL_MS, signal);
+      return write();
+    });
+}
+
+/** Reads the pipeline's pulling source whenever this process holds its lease. */
+export function startSource(member: Member, source: Source, decodeThreadUrl?: URL): SourceService {
+  const { plan, store, shelf, log } = member;
+  const stopping = new AbortController();
+  const pool = new DecodePool(plan.schema, decodeThreadUrl);
+  let ingestor: Ingestor | undefined;
+
+  const read = async (lease: Lease, signal: AbortSignal): Promise<void> => {
+    log.info('This process now reads the source.');
+    const journal = plan.pipeline.checkpoints.intervalMs > 0 ? shelf : undefined;
+    const current = new Ingestor(plan, store, lease, {
+      pool,
+      journal,
+      now: Date.now,
+      turn: turnWithRoom(member, signal),
+    });
+    ingestor = current;
+    const clock = new Loop(() => current.tick().then(() => undefined), TICK_MS, member.onFailure);
+    await current.consume(source, signal).finally(() => {
+      ingestor = undefined;
+      return clock.stop();
+    });
+  };
+  const finished = whenLeading(member, LEASES.source, stopping.signal, read).finally(() => pool.close());
+  return {
+    finished,
+    get isReading() {
+      return ingestor?.batchStartedMs !== undefined;
+    },
+    stop: () => {
+      stopping.abort();
+      return finished;
+    },
+    samples: () => [
+      sampleOf(member, 'source_owner', 'Whether this process reads the source.', Number(ingestor !== undefined)),
+    ],
+  };
+}

@@ -1,0 +1,100 @@
+import { answer, type Member, openRequest, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
+import { watermarkOf } from '@tidemark/engine';
+import { Alarm, isPaused, moveWatermark, rest, type Sample, Sealer, trimOutbox } from '@tidemark/runtime';
+import type { Database, Session } from '@tidemark/sql';
+import { LEASES, type Lease } from '@tidemark/store';
+import { Checkpointer } from './checkpointer.ts';
+
+const IDLE_POLL_MS = 100;
+/** Every commit rings the alarm, so under load this bounds how often the sealer looks. */
+const MIN_GAP_MS = 15;
+const TRIM_MS = 500;
+
+export interface SealerOptions {
+  /** How much of each query's delivered results stays in Redis. */
+  keptBytes: number;
+  /** Off for a run that only processes what is there. */
+  followsClock: boolean;
+}
+
+/** The leader among the sealers watches for idleness, seals, trims the outbox and takes checkpoints. The others stand by. */
+export class SealerService implements Service {
+  private readonly stopping = new AbortController();
+  private readonly checkpointer: Checkpointer;
+  private readonly finished: Promise<void>;
+  private session?: Session;
+  private isLeader = false;
+
+  constructor(
+    private readonly member: Member,
+    private readonly database: Database,
+    private readonly options: SealerOptions = { keptBytes: member.plan.pipeline.retentionBytes, followsClock: true },
+  ) {
+    this.checkpointer = new Checkpointer(member);
+    this.finished = whenLeading(member, LEASES.sealer, this.stopping.signal, (lease, signal) =>
+      this.lead(lease, signal),
+    );
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await this.finished;
+    await this.checkpointer.finish();
+  }
+
+  samples(): Sample[] {
+    const { member, checkpointer } = this;
+    return [
+      sampleOf(member, 'sealer_leader', 'Whether this sealer leads.', Number(this.isLeader)),
+      sampleOf(
+        member,
+        'checkpoint_seconds',
+        'When the last checkpoint that this sealer knows of was taken.',
+        checkpointer.lastTakenAtMs / 1000,
+      ),
+      sampleOf(member, 'checkpoint_failures_total', 'Checkpoints that could not be written.', checkpointer.failures),
+    ];
+  }
+
+  private async lead(lease: Lease, signal: AbortSignal): Promise<void> {
+    const { store, connection, log } = this.member;
+    const alarm = new Alarm();
+    const stopListening = connection.listen(store.channel('committed'), () => alarm.ring());
+    log.info('This sealer now leads.');
+    this.isLeader = true;
+    try {
+      await this.checkpointer.resume();
+      await this.sealUntil(signal, lease, alarm);
+    } finally {
+      this.isLeader = false;
+      stopListening();
+    }
+  }
+
+  private async sealUntil(signal: AbortSignal, lease: Lease, alarm: Alarm): Promise<void> {
+    const { plan, store } = this.member;
+    this.session ??= await this.database.session();
+    const sealer = new Sealer(plan, store, lease, this.session, Date.now);
+    let watchingSinceMs = Date.now();
+    for (let trimmedAtMs = 0; !signal.aborted; await alarm.wait(IDLE_POLL_MS)) {
+      const [peaks, paused] = await Promise.all([store.record({}), isPaused(store)]);
+      if (paused) watchingSinceMs = Date.now();
+      await moveWatermark(
+        plan,
+        store,
+        peaks,
+        watermarkOf(plan, peaks, this.options.followsClock ? { nowMs: Date.now(), watchingSinceMs } : undefined),
+      );
+
+      const flush = openRequest(peaks, 'flush');
+      await sealer.step(flush === undefined ? 'on-trigger' : 'now');
+      if (flush !== undefined) await answer(store, 'flush', flush);
+      if (Date.now() - trimmedAtMs >= TRIM_MS) {
+        await trimOutbox(plan, store, this.options.keptBytes);
+        trimmedAtMs = Date.now();
+      }
+      await this.checkpointer.step(lease, peaks);
+      await rest(MIN_GAP_MS, signal);
+    }
+  }
+}

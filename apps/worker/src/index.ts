@@ -1,0 +1,81 @@
+import { type Member, type Service, sampleOf } from '@tidemark/cluster';
+import { isPaused, Loop, type Sample } from '@tidemark/runtime';
+import type { Database, Session } from '@tidemark/sql';
+import { LEASES } from '@tidemark/store';
+import { PartitionRunner, type Shared } from './partition-runner.ts';
+
+const BALANCE_MS = 250;
+
+/** This worker's share, when the partitions are dealt evenly among the live workers in the order of their names. */
+export function shareOf(worker: string, workers: readonly string[], partitionCount: number): number {
+  return (
+    Math.floor(partitionCount / workers.length) + Number(workers.indexOf(worker) < partitionCount % workers.length)
+  );
+}
+
+/** Holds its share of the partitions. There is no leader: each worker gives up what it has too many, and takes what is free. */
+export class WorkerService implements Service {
+  private readonly runners = new Map<number, PartitionRunner>();
+  private readonly sessions = new Map<number, Session>();
+  private readonly shared: Shared = { isPaused: false, entries: 0 };
+  private readonly loop: Loop;
+  private readonly stopListening: () => void;
+  private hasAnnounced = false;
+
+  constructor(
+    private readonly member: Member,
+    private readonly database: Database,
+  ) {
+    const balance = (): Promise<undefined> =>
+      this.balance()
+        .catch(member.onFailure)
+        .then(() => undefined);
+    this.loop = new Loop(balance, BALANCE_MS, member.onFailure);
+    this.stopListening = member.connection.listen(member.store.channel('workers'), () => this.loop.alarm.ring());
+  }
+
+  async stop(): Promise<void> {
+    const { store, owner, onFailure } = this.member;
+    this.stopListening();
+    await this.loop.stop();
+    await Promise.all([...this.runners.values()].map((runner) => runner.stop()));
+    await store
+      .heartbeat(owner, 0)
+      .then(() => store.announce('workers'))
+      .catch(onFailure);
+  }
+
+  samples(): Sample[] {
+    return [
+      sampleOf(this.member, 'worker_partitions', 'Partitions that this worker holds.', this.runners.size),
+      sampleOf(this.member, 'worker_entries_total', 'Log entries that this worker has committed.', this.shared.entries),
+    ];
+  }
+
+  private async balance(): Promise<void> {
+    const { store, owner, leaseTtlMs, log } = this.member;
+    const before = [...this.runners.keys()].join();
+    const share = shareOf(owner, await store.heartbeat(owner, leaseTtlMs), store.partitionCount);
+    this.shared.isPaused = await isPaused(store);
+    const surplus = [...this.runners.values()].slice(share);
+    await Promise.all(surplus.map((runner) => runner.stop()));
+    if (surplus.length > 0 || !this.hasAnnounced) await store.announce('workers');
+    this.hasAnnounced = true;
+    for (let partition = 0; partition < store.partitionCount && this.runners.size < share; partition++) {
+      if (!this.runners.has(partition)) await this.take(partition);
+    }
+    const held = [...this.runners.keys()];
+    if (held.join() !== before) log.info(`This worker holds partitions [${held.sort((a, b) => a - b).join(', ')}].`);
+  }
+
+  private async take(partition: number): Promise<void> {
+    const { store, owner, leaseTtlMs } = this.member;
+    const lease = await store.acquire(LEASES.partition(partition), owner, leaseTtlMs);
+    if (!lease) return;
+    const session = this.sessions.get(partition) ?? (await this.database.session());
+    this.sessions.set(partition, session);
+    const runner = new PartitionRunner(this.member, partition, lease, session, this.shared);
+    this.runners.set(partition, runner);
+    void runner.ended.then(() => this.runners.delete(partition));
+  }
+}

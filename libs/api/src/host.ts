@@ -1,0 +1,33 @@
+import { suggest } from '@tidemark/pipeline';
+import type { Sample, ServedPipeline } from '@tidemark/runtime';
+import type { QueryPlan } from '@tidemark/sql';
+import { HttpError } from './http-error.ts';
+
+/** The process behind a server. */
+export interface Host {
+  /** By name. A pipeline whose store has not been reached yet throws the reason. */
+  pipelines: ReadonlyMap<string, () => ServedPipeline>;
+  /** Throws the reason why the process cannot do its work just now. */
+  checkReady(): Promise<void>;
+  samples(): Promise<Sample[]>;
+}
+
+export function pipelineNamed({ pipelines }: Host, name: string): ServedPipeline {
+  const served = pipelines.get(name);
+  if (!served) throw new HttpError(404, 'there is no such pipeline.', suggest(name, [...pipelines.keys()]));
+  return served();
+}
+
+export function queryNamed({ plan: { queries } }: ServedPipeline, name: string): QueryPlan {
+  const query = queries.find((candidate) => candidate.name === name);
+  if (!query)
+    throw new HttpError(
+      404,
+      'there is no such query.',
+      suggest(
+        name,
+        queries.map((candidate) => candidate.name),
+      ),
+    );
+  return query;
+}

@@ -1,0 +1,3 @@
+export { type Audience, checkExposure, TOKEN_VARIABLES, type Tokens } from './access.ts';
+export type { Host } from './host.ts';
+export { type Server, type ServerOptions, startServer } from './server.ts';

@@ -1,0 +1,105 @@
+import type { FormatConfig } from '@tidemark/pipeline';
+import type { FastifyInstance } from 'fastify';
+import { type Host, pipelineNamed } from '../host.ts';
+import { HttpError } from '../http-error.ts';
+import { count, errorReply, flag, listOf, object, pipelineParams, text } from './schemas.ts';
+
+const MAX_LISTED_REJECTIONS = 1000;
+const MAX_KEY_LENGTH = 255;
+/** What clients send when they are not told otherwise. These say nothing, so the pipeline's own format applies. */
+const UNSPECIFIC_TYPES = [
+  '',
+  'text/plain',
+  'application/octet-stream',
+  'application/x-www-form-urlencoded',
+  'application/gzip',
+  'application/x-gzip',
+];
+
+function encodingOf(charset: string): string {
+  try {
+    return new TextDecoder(charset).encoding;
+  } catch {
+    throw new HttpError(415, 'the charset is unknown.', 'Send UTF-8.');
+  }
+}
+
+function formatOf(contentType: string, own: FormatConfig): FormatConfig {
+  const media = contentType.split(';')[0].trim().toLowerCase();
+  const charset = /charset="?([\w.:-]+)/i.exec(contentType)?.[1];
+  const encoding = charset === undefined ? own.encoding : encodingOf(charset);
+  if (/^application\/(.+\+)?(x-)?(nd)?json(l|lines|-lines)?$/.test(media))
+    return { type: 'json', header: true, encoding };
+  if (/^(text|application)\/csv$/.test(media)) return { ...own, type: 'csv', encoding };
+  if (UNSPECIFIC_TYPES.includes(media)) return { ...own, encoding };
+  throw new HttpError(
+    415,
+    'the Content-Type is not one that holds events.',
+    'Use application/json, application/x-ndjson or text/csv.',
+  );
+}
+
+const SCHEMA = {
+  summary: 'Send events',
+  description: 'The body is a JSON object or array, JSON lines, or CSV, and may be gzipped.',
+  tags: ['ingest'],
+  security: [{ ingest: [] }],
+  params: pipelineParams,
+  headers: {
+    type: 'object',
+    properties: {
+      'idempotency-key': {
+        ...text,
+        minLength: 1,
+        maxLength: MAX_KEY_LENGTH,
+        description: 'Makes a retry of the same body safe.',
+      },
+    },
+  },
+  response: {
+    202: {
+      ...object({
+        accepted: count,
+        rejected: count,
+        errors: listOf(object({ line: count, reason: text })),
+        repeated: flag,
+      }),
+      description: `The events are stored. \`errors\` names the first ${MAX_LISTED_REJECTIONS} rejected lines; all are dead letters.`,
+    },
+    400: errorReply('The body cannot be read. Nothing is stored.'),
+    401: errorReply('No valid ingest token.'),
+    404: errorReply('No such pipeline.'),
+    413: errorReply('The body is too large. Nothing is stored.'),
+    415: errorReply('The type or encoding is not supported.'),
+    422: errorReply('The Idempotency-Key was used with another body.'),
+    429: errorReply('The backlog is full. Nothing is stored; see Retry-After.'),
+    503: errorReply('The store cannot take events. Some may be stored: retry with the same Idempotency-Key.'),
+  },
+};
+
+export function addEventRoutes(server: FastifyInstance, host: Host, maxBodyBytes: number): void {
+  server.post<{ Params: { name: string }; Body?: Buffer }>(
+    '/v1/pipelines/:name/events',
+    { schema: SCHEMA, bodyLimit: maxBodyBytes },
+    async (request, reply) => {
+      const { plan, intake } = pipelineNamed(host, request.params.name);
+      const { body = Buffer.alloc(0), headers } = request;
+      if (body.length > plan.pipeline.ingest.maxBodyBytes)
+        throw new HttpError(413, 'the body is larger than `ingest.max_body`.', 'Send fewer events in each request.');
+      if (!/^(identity|(x-)?gzip)$/i.test(headers['content-encoding'] ?? 'identity'))
+        throw new HttpError(415, 'the Content-Encoding is not supported.', 'Use gzip, or none.');
+      const format = formatOf(headers['content-type'] ?? '', plan.pipeline.source.format);
+      const { accepted, rejected, isRepeat } = await intake.submit({
+        body,
+        format,
+        idempotencyKey: headers['idempotency-key']?.toString(),
+      });
+      return reply.code(202).send({
+        accepted,
+        rejected: rejected.length,
+        errors: rejected.slice(0, MAX_LISTED_REJECTIONS),
+        repeated: isRepeat,
+      });
+    },
+  );
+}

@@ -1,0 +1,69 @@
+import { isGrouped, STREAMS, sealingWindowOf, sketchAggregatesOf, windowEndOf } from '@tidemark/engine';
+import { bytesAt } from '@tidemark/formats';
+import { isoOf } from '@tidemark/runtime';
+import { HyperLogLog, mergeEncodedSketch } from '@tidemark/sketches';
+import type { QueryPlan } from '@tidemark/sql';
+import type { Outbox } from '@tidemark/store';
+import { HttpError } from './http-error.ts';
+
+export interface Uniques {
+  uniques: number;
+  /** The windows that were merged, and the span that they cover. */
+  windows: number;
+  from: string | null;
+  to: string | null;
+  complete: boolean;
+}
+
+/** Which of a window's stored sketches stands behind the column. */
+function sketchIndexOf(query: QueryPlan, column: string | undefined): number {
+  const aggregates = isGrouped(query) && sealingWindowOf(query) ? sketchAggregatesOf(query) : [];
+  if (aggregates.length === 0)
+    throw new HttpError(
+      400,
+      'this query stores no sketches.',
+      'It needs approx_count_distinct or hll_sketch, over windows that are sealed.',
+    );
+  const indexes = query.origins.map((origin) => (origin.from === 'aggregate' ? aggregates.indexOf(origin.index) : -1));
+  const index = column === undefined ? 0 : (indexes[query.output.findIndex(({ name }) => name === column)] ?? -1);
+  if (index >= 0) return index;
+  throw new HttpError(
+    400,
+    'that column is not a sketch.',
+    `Those that are: ${query.output
+      .filter((_, at) => indexes[at] >= 0)
+      .map(({ name }) => name)
+      .join(', ')}.`,
+  );
+}
+
+export async function uniquesOver(
+  outbox: Outbox,
+  query: QueryPlan,
+  range: { fromMicros: number; toMicros: number },
+  column?: string,
+): Promise<Uniques> {
+  const index = sketchIndexOf(query, column);
+  const stream = STREAMS.sketches(query.name);
+  const endOf = (start: number): number => (query.window ? windowEndOf(query.window, start) : start);
+  const merged = new HyperLogLog();
+  const starts: number[] = [];
+  let oldestKept = Number.POSITIVE_INFINITY;
+  for await (const { rows, times = [] } of outbox.results(stream, 0)) {
+    for (const [row, start] of times.entries()) {
+      oldestKept = Math.min(oldestKept, start);
+      if (start < range.fromMicros || endOf(start) > range.toMicros) continue;
+      mergeEncodedSketch(merged, bytesAt(rows.vectors[index], row));
+      starts.push(start);
+    }
+  }
+  const complete = range.fromMicros >= oldestKept || (await outbox.bounds(stream)).trimmed === 0;
+  const last = starts.at(-1);
+  return {
+    uniques: merged.estimate(),
+    windows: starts.length,
+    from: isoOf(starts[0]),
+    to: isoOf(last === undefined ? null : endOf(last)),
+    complete,
+  };
+}

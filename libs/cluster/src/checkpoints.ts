@@ -1,0 +1,110 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf, RunError, TidemarkError, UsageError } from '@tidemark/common';
+import { CorruptDataError } from '@tidemark/formats';
+import { type CheckpointInfo, type Checkpoints, cursorIn } from '@tidemark/runtime';
+import { LEASES, type Lease } from '@tidemark/store';
+import {
+  type PipelineName,
+  type RedisConnection,
+  RedisStore,
+  restoreSnapshot,
+  writeSnapshot,
+} from '@tidemark/store/redis';
+import type { Member } from './member.ts';
+import { answer, ask, isAnswered } from './requests.ts';
+import type { Shelf, ShelvedCheckpoint } from './shelf.ts';
+import { holding } from './tenure.ts';
+
+const POLL_MS = 50;
+const ANSWER_PATIENCE_MS = 120_000;
+
+/**
+ * Dumps the state, during which the caller, as sealer, seals nothing. Returns the rest of the work, which may run
+ * beside sealing.
+ */
+export async function beginCheckpoint(
+  { plan, store, shelf }: Member,
+  lease: Lease,
+  ttlMs: number,
+): Promise<() => Promise<void>> {
+  const named = <T>(work: Promise<T>): Promise<T> =>
+    work.catch((error) =>
+      Promise.reject(
+        error instanceof TidemarkError
+          ? error
+          : new RunError(`cannot write a checkpoint to ${shelf.folder.location}: ${messageOf(error)}`),
+      ),
+    );
+  const takenAtMs = Date.now();
+  const { batch } = cursorIn(await store.notes());
+  const draft = shelf.draftName();
+  await named(shelf.folder.draftPath(draft).then((path) => writeSnapshot(store, path)));
+  // If another sealer has been at work meanwhile, the dump is not a consistent cut.
+  await store.renew(lease, ttlMs);
+  return () => named(shelf.shelve(draft, takenAtMs, batch, plan.pipeline.checkpoints.keep));
+}
+
+/** Asks the sealer, or stands in for it if there is none. */
+async function takeCheckpoint(member: Member): Promise<CheckpointInfo> {
+  const { store, shelf, owner, leaseTtlMs } = member;
+  const number = await ask(store, 'checkpoint');
+  for (
+    const deadlineMs = Date.now() + ANSWER_PATIENCE_MS;
+    !isAnswered(await store.record({}), 'checkpoint', number);
+    await sleep(POLL_MS)
+  ) {
+    if (Date.now() > deadlineMs) throw new RunError('the sealer has not taken the checkpoint.', 'Its log says why.');
+    const lease = (await store.holder(LEASES.sealer))
+      ? undefined
+      : await store.acquire(LEASES.sealer, `${owner}-checkpoint`, leaseTtlMs);
+    if (!lease) continue;
+    await holding(member, lease, new AbortController().signal, async () =>
+      (await beginCheckpoint(member, lease, leaseTtlMs))(),
+    );
+    await answer(store, 'checkpoint', number);
+  }
+  const [latest] = await shelf.checkpoints();
+  if (!latest)
+    throw new RunError(
+      `the sealer keeps its checkpoints elsewhere than ${shelf.folder.location}.`,
+      'Give every service the same checkpoint location.',
+    );
+  return latest;
+}
+
+export function checkpointsOf(member: Member): Checkpoints {
+  return { list: () => member.shelf.checkpoints(), take: () => takeCheckpoint(member) };
+}
+
+/** Fills Redis from the checkpoint `id`, or else the latest. */
+export async function restoreCheckpoint(
+  connection: RedisConnection,
+  name: PipelineName,
+  shelf: Shelf,
+  { id, replace }: { id?: string; replace?: boolean },
+): Promise<ShelvedCheckpoint> {
+  const checkpoint = (await shelf.checkpoints()).find((candidate) => id === undefined || candidate.id === id);
+  if (!checkpoint)
+    throw new UsageError(
+      `there is no ${id ? 'such ' : ''}checkpoint in ${shelf.folder.location}.`,
+      '`tidemark checkpoint list` shows those there are.',
+    );
+  if (!replace && (await RedisStore.find(connection, name))) {
+    throw new RunError(
+      `${connection.label} still holds state of "${name.pipeline}".`,
+      'Add --replace to discard it for the checkpoint.',
+    );
+  }
+  try {
+    await restoreSnapshot(connection, name, await shelf.folder.readablePath(checkpoint.name));
+  } catch (error) {
+    if (!(error instanceof CorruptDataError)) throw error;
+    throw new RunError(
+      `checkpoint ${checkpoint.id} is damaged: ${error.message}. Redis is as it was.`,
+      'Name an earlier one with --checkpoint.',
+    );
+  } finally {
+    await shelf.folder.close();
+  }
+  return checkpoint;
+}

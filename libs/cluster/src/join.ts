@@ -1,0 +1,146 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isUrl, type Log, RunError, UsageError } from '@tidemark/common';
+import { ConflictError, openFolder } from '@tidemark/disk';
+import type { Pipeline } from '@tidemark/pipeline';
+import { checkCatalog, dataDirectoryOf, readCatalog, reconcile, revisionOf } from '@tidemark/runtime';
+import type { PipelinePlan } from '@tidemark/sql';
+import { LEASES } from '@tidemark/store';
+import { lostState, type PipelineName, type RedisConnection, RedisStore } from '@tidemark/store/redis';
+import type { Member } from './member.ts';
+import { Shelf } from './shelf.ts';
+
+/** Divides evenly among 1, 2, 3, 4 and 6 workers. */
+const DEFAULT_PARTITIONS = 12;
+const DEFAULT_LEASE_TTL_MS = 3000;
+const SETUP_TTL_MS = 15_000;
+const SETUP_POLL_MS = 50;
+
+/** Where a pipeline is in a cluster. */
+export interface Whereabouts {
+  namespace: string;
+  dataDirectory?: string;
+  /** An absolute path or an s3:// URL, in place of the pipeline's `checkpoints.path`. */
+  checkpointLocation?: string;
+}
+
+export interface JoinOptions extends Whereabouts {
+  role: string;
+  replicaCount?: number;
+  leaseTtlMs?: number;
+  resets?: readonly string[];
+  log: Log;
+  onFailure: (error: unknown) => void;
+}
+
+export function nameOf({ name }: Pipeline, { namespace }: Whereabouts): PipelineName {
+  return { namespace, pipeline: name };
+}
+
+export async function openShelf(
+  pipeline: Pipeline,
+  { namespace, dataDirectory, checkpointLocation }: Whereabouts,
+): Promise<Shelf> {
+  const root =
+    checkpointLocation ?? pipeline.checkpoints.path ?? join(dataDirectoryOf(pipeline, dataDirectory), '_cluster');
+  return new Shelf(
+    await openFolder(isUrl(root) ? `${root}/${namespace}/${pipeline.name}` : join(root, namespace, pipeline.name)),
+  );
+}
+
+/** The pipeline's state, if it has any. An empty Redis is taken for a new pipeline only if the shelf knows of no other. */
+export async function findStore(
+  connection: RedisConnection,
+  name: PipelineName,
+  shelf: Shelf,
+  replicaCount?: number,
+): Promise<RedisStore | undefined> {
+  // The identity is written after the state is made, so in this order a state that is being made is never called lost.
+  const known = await shelf.identity();
+  const store = await RedisStore.find(connection, name, { replicaCount });
+  if (known !== undefined && !store) throw lostState(name, `${shelf.folder.location} is of a state that is not there`);
+  if (known === undefined || store?.id === known) return store;
+  throw new RunError(
+    `the state of "${name.pipeline}" in ${connection.label} is not the one that ${shelf.folder.location} belongs to.`,
+    'Check --redis and --namespace. To go back to the checkpointed state, run `tidemark restore --replace`.',
+  );
+}
+
+async function findOrCreate(
+  { pipeline }: PipelinePlan,
+  connection: RedisConnection,
+  shelf: Shelf,
+  options: JoinOptions,
+): Promise<RedisStore> {
+  const name = nameOf(pipeline, options);
+  const wanted = { partitionCount: pipeline.partitions ?? DEFAULT_PARTITIONS, partitionBy: pipeline.partitionBy ?? '' };
+  const store =
+    (await findStore(connection, name, shelf, options.replicaCount)) ??
+    (await RedisStore.create(connection, name, wanted, options));
+  if ((await shelf.identity()) === undefined) {
+    await shelf
+      .writeIdentity(store.id)
+      .catch((error) => (error instanceof ConflictError ? undefined : Promise.reject(error)));
+  }
+  const { partitionCount, partitionBy } = store.layout;
+  if (partitionBy === wanted.partitionBy && partitionCount === (pipeline.partitions ?? partitionCount)) return store;
+  throw new UsageError(
+    `${pipeline.file}: the state in Redis has ${partitionCount} partitions, by ${partitionBy || 'no column'}, and that cannot change.`,
+    'Put `partitions` and `partition_by` back, or start afresh in another --namespace.',
+  );
+}
+
+/** Puts this process's queries in force, unless they already are. Processes with other queries are then fenced. */
+async function agreeOnRevision(
+  plan: PipelinePlan,
+  store: RedisStore,
+  owner: string,
+  { resets = [], log }: JoinOptions,
+): Promise<void> {
+  const revision = revisionOf(plan);
+  const isAgreed = async (): Promise<boolean> =>
+    resets.length === 0 && (await store.revision()) === revision && (await readCatalog(store)).revision === revision;
+  store.workAs(revision);
+  while (!(await isAgreed())) {
+    const lease = await store.acquire(LEASES.setup, owner, SETUP_TTL_MS);
+    if (!lease) {
+      await sleep(SETUP_POLL_MS);
+      continue;
+    }
+    try {
+      if (await isAgreed()) return;
+      await checkCatalog(plan, store, resets);
+      // No process has this revision, so nothing moves while the catalog changes.
+      await store.putInForce('changing');
+      await reconcile(plan, store, resets, log);
+      return await store.putInForce(revision);
+    } finally {
+      await store.release(lease);
+    }
+  }
+}
+
+export async function joinPipeline(
+  plan: PipelinePlan,
+  connection: RedisConnection,
+  options: JoinOptions,
+): Promise<Member> {
+  const { role, log, onFailure, leaseTtlMs = DEFAULT_LEASE_TTL_MS } = options;
+  const owner = `${role}@${hostname()}-${process.pid}-${randomBytes(2).toString('hex')}`;
+  const shelf = await openShelf(plan.pipeline, options);
+  const store = await findOrCreate(plan, connection, shelf, options);
+  await agreeOnRevision(plan, store, owner, options);
+  return { plan, store, connection, shelf, owner, leaseTtlMs, log, onFailure };
+}
+
+/** Throws the reason why the member cannot work just now. */
+export async function checkMember({ plan, store }: Member): Promise<void> {
+  const [revision] = await Promise.all([store.revision(), store.logs()]);
+  if (revision === revisionOf(plan)) return;
+  throw new RunError(
+    `pipeline "${plan.pipeline.name}" was since started with other queries or columns.`,
+    'Restart this service with the current file.',
+  );
+}

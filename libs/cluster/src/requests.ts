@@ -1,0 +1,28 @@
+// Asking the sealer for something, whichever process it is in: the asker raises one peak, and the sealer another.
+
+import type { Peaks } from '@tidemark/engine';
+import type { RedisStore } from '@tidemark/store/redis';
+
+export type Request = 'checkpoint' | 'flush';
+
+/** Returns the request's number. */
+export async function ask(store: RedisStore, request: Request): Promise<number> {
+  const number = ((await store.record({})).get(`asked:${request}`) ?? 0) + 1;
+  await store.record({ peaks: new Map([[`asked:${request}`, number]]) });
+  await store.announce('committed');
+  return number;
+}
+
+/** The number of the latest request, if it is still open. */
+export function openRequest(peaks: Peaks, request: Request): number | undefined {
+  const asked = peaks.get(`asked:${request}`) ?? 0;
+  return isAnswered(peaks, request, asked) ? undefined : asked;
+}
+
+export function isAnswered(peaks: Peaks, request: Request, number: number): boolean {
+  return (peaks.get(`answered:${request}`) ?? 0) >= number;
+}
+
+export async function answer(store: RedisStore, request: Request, number: number): Promise<void> {
+  await store.record({ peaks: new Map([[`answered:${request}`, number]]) });
+}

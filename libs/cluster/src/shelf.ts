@@ -1,0 +1,92 @@
+// What a cluster keeps outside Redis, in a folder for its namespace and pipeline:
+//
+//   identity               the id of its state, which shows that an empty Redis has lost something
+//   checkpoints/T-B.ckp    a checkpoint taken at time T, when the source had come to batch B
+//   batches/N              the extent of batch N, for as long as a checkpoint from before it is kept
+
+import { randomUUID } from 'node:crypto';
+import { RunError } from '@tidemark/common';
+import type { Folder } from '@tidemark/disk';
+import type { BatchJournal, CheckpointInfo } from '@tidemark/runtime';
+
+const VERSION = 1;
+const IDENTITY = 'identity';
+const CHECKPOINT_NAME = /^checkpoints\/((\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(\d{3})Z)-(\d+)\.ckp$/;
+const DRAFTS = 'drafts';
+
+export interface ShelvedCheckpoint extends CheckpointInfo {
+  name: string;
+  batch: number;
+}
+
+export class Shelf implements BatchJournal {
+  constructor(readonly folder: Folder) {}
+
+  async identity(): Promise<string | undefined> {
+    return (await this.readRecord<{ id: string }>(IDENTITY))?.id;
+  }
+
+  async writeIdentity(id: string): Promise<void> {
+    await this.folder.swap(IDENTITY, JSON.stringify({ version: VERSION, id }), undefined);
+  }
+
+  async read(batch: number): Promise<Map<string, string | null> | undefined> {
+    const record = await this.readRecord<{ extent: [string, string | null][] }>(`batches/${batch}`);
+    return record && new Map(record.extent);
+  }
+
+  async write(batch: number, extent: ReadonlyMap<string, string | null>): Promise<void> {
+    await this.folder.swap(`batches/${batch}`, JSON.stringify({ version: VERSION, extent: [...extent] }), undefined);
+  }
+
+  /** Newest first. */
+  async checkpoints(): Promise<ShelvedCheckpoint[]> {
+    const matches = (await this.folder.list('checkpoints'))
+      .flatMap((name) => [CHECKPOINT_NAME.exec(name) ?? []])
+      .filter((match) => match.length > 0);
+    return matches.reverse().map(([name = '', id, year, month, day, hour, minute, second, ms, batch]) => ({
+      name,
+      id,
+      batch: Number(batch),
+      takenAtMs: Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}.${ms}Z`),
+    }));
+  }
+
+  /** A name under which to write a checkpoint, for `shelve`. */
+  draftName(): string {
+    return `${DRAFTS}/${randomUUID()}`;
+  }
+
+  /** Puts a finished draft among the checkpoints, and removes all but the latest `keep`. */
+  async shelve(draft: string, takenAtMs: number, batch: number, keep: number): Promise<void> {
+    const { folder } = this;
+    await folder.keep(draft);
+    await folder.move(draft, `checkpoints/${new Date(takenAtMs).toISOString().replace(/[-:.]/g, '')}-${batch}.ckp`);
+    const all = await this.checkpoints();
+    const oldestBatch = Math.min(...all.slice(0, keep).map((checkpoint) => checkpoint.batch));
+    const pastBatches = (await folder.list('batches')).filter(
+      (name) => Number(name.slice('batches/'.length)) <= oldestBatch,
+    );
+    for (const name of [
+      ...all.slice(keep).map((checkpoint) => checkpoint.name),
+      ...pastBatches,
+      ...(await folder.list(DRAFTS)),
+    ])
+      await folder.remove(name);
+  }
+
+  private async readRecord<Shape>(name: string): Promise<Shape | undefined> {
+    const stored = await this.folder.read(name);
+    if (!stored) return undefined;
+    try {
+      const record = JSON.parse(stored.text);
+      if (record.version === VERSION) return record;
+    } catch {
+      // Reported below, as for a record of another version.
+    }
+    throw new RunError(
+      `${this.folder.location}/${name} is damaged, or from a newer release.`,
+      'Restore it from a backup.',
+    );
+  }
+}

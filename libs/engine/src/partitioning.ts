@@ -1,0 +1,32 @@
+import { allRows, type Frame } from '@tidemark/formats';
+import { type EventsEntry, lineOf, withRows } from './log-entry.ts';
+import { canonical, hashRows } from './state/hashing.ts';
+
+/** Without a key, an input is dealt out in runs of this many lines, whatever blocks it was read in. */
+const LINES_PER_RUN = 8192;
+
+/** Each event's partition, by the hash of a column. */
+export function partitionsByKey(events: Frame, keyColumn: number, partitionCount: number): Int32Array {
+  const partitions = new Int32Array(events.rowCount);
+  hashRows(canonical(events.vectors[keyColumn]), allRows(events.rowCount), partitions);
+  for (let row = 0; row < partitions.length; row++) partitions[row] = (partitions[row] >>> 8) % partitionCount;
+  return partitions;
+}
+
+export function partitionsByLine(entry: EventsEntry, input: number, partitionCount: number): Int32Array {
+  return allRows(entry.events.rowCount).map(
+    (row) => (input + Math.floor(lineOf(entry, row) / LINES_PER_RUN)) % partitionCount,
+  );
+}
+
+/** The entry for each partition, given each event's. Rejected records go to partition 0. */
+export function splitEntry(entry: EventsEntry, partitions: Int32Array, partitionCount: number): EventsEntry[] {
+  const counts = new Int32Array(partitionCount);
+  for (let row = 0; row < partitions.length; row++) counts[partitions[row]]++;
+  const rowsOf = Array.from(counts, (count) => new Int32Array(count));
+  for (let row = partitions.length - 1; row >= 0; row--) rowsOf[partitions[row]][--counts[partitions[row]]] = row;
+  return rowsOf.map((rows, partition) => ({
+    ...(rows.length === partitions.length ? entry : withRows(entry, rows)),
+    rejected: partition === 0 ? entry.rejected : [],
+  }));
+}

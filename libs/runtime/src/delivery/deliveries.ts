@@ -1,0 +1,148 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isUrl, type Log } from '@tidemark/common';
+import { ConflictError } from '@tidemark/disk';
+import { type DeadLetter, deadLetterFrame, type Output, STREAMS } from '@tidemark/engine';
+import {
+  createArchiveSink,
+  createSink,
+  labelOf,
+  type RefusedRow,
+  type Screen,
+  type Sink,
+  type SinkContext,
+} from '@tidemark/sinks';
+import type { Database, PipelinePlan } from '@tidemark/sql';
+import type { Store } from '@tidemark/store';
+import { readCatalog, sinceOf } from '../catalog.ts';
+import { Delivery } from './delivery.ts';
+import { backoffMs, GuardedDelivery } from './guarded-delivery.ts';
+import { type Route, routesOf, type SinkReport, sinkReportsOf } from './routes.ts';
+
+const BLANK_SCREEN: Screen = { isTerminal: false, write: async () => {} };
+/** A run that is ending gives a failing sink about six seconds. */
+const FLUSH_ATTEMPTS = 6;
+
+export interface DeliveriesOptions {
+  screen: Screen;
+  /** Leave the queries' sinks out. The console prints nothing, and the others catch up in a later run. */
+  withoutSinks: boolean;
+  isShared: boolean;
+  /** Stores dead letters durably. */
+  keepLetters: (outputs: Output[]) => Promise<void>;
+  now: () => number;
+  log: Log;
+}
+
+/** A console that is added beside a sink with a history shows only what comes after it. */
+async function consoleSequence(store: Store, { id, stream }: Route): Promise<number> {
+  const reports = await sinkReportsOf(store);
+  const { head } = await store.bounds(stream);
+  const own = reports.get(id)?.sequence;
+  if (own !== undefined) return Math.min(own, head);
+  const report: SinkReport = {
+    stream,
+    sequence: [...reports.values()].some((other) => other.stream === stream && other.sequence > 0) ? head : 0,
+    atMs: 0,
+  };
+  await store.reportSink(id, JSON.stringify(report));
+  return report.sequence;
+}
+
+/** A write that is tried again finds the same rows, so a peak notes how far they have been kept. */
+async function keepRefused(
+  store: Store,
+  { id, config, query }: Route,
+  rows: RefusedRow[],
+  options: DeliveriesOptions,
+): Promise<void> {
+  const peak = `refused:${id}`;
+  const keptThrough = (await store.record({})).get(peak) ?? 0;
+  const letters = rows
+    .filter(({ sequence }) => sequence > keptThrough)
+    .map(
+      ({ json, reason }): DeadLetter => ({
+        kind: 'undeliverable',
+        queries: [query?.name ?? ''],
+        reason,
+        origin: labelOf(config),
+        line: 0,
+        event: Buffer.from(json),
+      }),
+    );
+  if (letters.length === 0) return;
+  await options.keepLetters([{ stream: STREAMS.deadLetters, result: { rows: deadLetterFrame(letters) } }]);
+  await store.record({ peaks: new Map([[peak, rows[rows.length - 1].sequence]]) });
+  options.log.warn(
+    `${labelOf(config)} cannot take ${letters.length} of its rows (${letters[0].reason}). They are kept as dead letters.`,
+  );
+}
+
+function sinkFor(
+  route: Route,
+  store: Store,
+  database: Database,
+  options: DeliveriesOptions,
+): Promise<Sink> | undefined {
+  const { config, query } = route;
+  const context: SinkContext = {
+    storeId: store.id,
+    database,
+    screen: options.withoutSinks ? BLANK_SCREEN : options.screen,
+    lastSequence: () => consoleSequence(store, route),
+    keepRefused: (rows) => keepRefused(store, route, rows, options),
+  };
+  if (!query) return 'path' in config ? createArchiveSink(config, context) : undefined;
+  if (!options.withoutSinks) return createSink(config, query, context);
+  return config.type === 'console' ? createSink({ ...config, format: 'table', maxRows: 0 }, query, context) : undefined;
+}
+
+/** Every sink of a pipeline. */
+export class Deliveries {
+  private constructor(readonly all: readonly GuardedDelivery[]) {}
+
+  /** In one process, local sinks are opened now, so that a wrong path stops the run before it reads anything. */
+  static async open(
+    plan: PipelinePlan,
+    store: Store,
+    database: Database,
+    options: DeliveriesOptions,
+  ): Promise<Deliveries> {
+    const { isShared, now, log } = options;
+    const catalog = await readCatalog(store);
+    const all: GuardedDelivery[] = [];
+    for (const route of routesOf(plan)) {
+      const sink = await sinkFor(route, store, database, options);
+      if (!sink) continue;
+      const record = catalog.queries.find(({ name }) => name === route.query?.name);
+      const delivery = new Delivery(store, route, sink, { isShared, now, lineage: record ? sinceOf(record) : 0 });
+      const { config } = route;
+      if (config.type === 'console' || (!isShared && 'path' in config && !isUrl(config.path))) await delivery.open();
+      all.push(new GuardedDelivery(delivery, store, log, now));
+    }
+    return new Deliveries(all);
+  }
+
+  /** Gives every sink all that is waiting. One that fails does not keep the others from theirs. */
+  async flush(): Promise<void> {
+    const flushOne = async (guarded: GuardedDelivery): Promise<void> => {
+      for (let attempt = 1; ; attempt++) {
+        const error = await guarded.attempt('flush').then(
+          () => undefined,
+          (failure: Error) => failure,
+        );
+        const { config } = guarded.delivery.route;
+        const mayPass =
+          error instanceof ConflictError || config.type === 'postgres' || ('path' in config && isUrl(config.path));
+        if (!error) return;
+        if (attempt === FLUSH_ATTEMPTS || !mayPass) throw error;
+        await sleep(backoffMs(attempt));
+      }
+    };
+    const failure = (await Promise.allSettled(this.all.map(flushOne))).find((outcome) => outcome.status === 'rejected');
+    if (failure) throw failure.reason;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.all.map((guarded) => guarded.close()));
+  }
+}

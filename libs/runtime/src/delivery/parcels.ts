@@ -1,0 +1,96 @@
+// Makes a sink's parcels from the outbox, leaving out every row that its mark shows it to have.
+
+import { type Result, STREAMS, type StoredResult, windowEndOf } from '@tidemark/engine';
+import { allRows, type Frame, FrameBuilder, int64AsNumber, storagesOf, takeRows } from '@tidemark/formats';
+import type { Mark, Parcel } from '@tidemark/sinks';
+import type { QueryPlan } from '@tidemark/sql';
+import type { Store } from '@tidemark/store';
+import { liveTable } from '../inspection/tables.ts';
+
+function keeping(frame: Frame, isNew: (row: number) => boolean): { frame: Frame; rows: Int32Array } {
+  const rows = allRows(frame.rowCount).filter(isNew);
+  return { frame: rows.length === frame.rowCount ? frame : takeRows(frame, rows), rows };
+}
+
+/** The rows of changes whose windows end after `endMicros`. */
+function changesAfter(
+  { window, windowColumn, origins, mode }: QueryPlan,
+  frame: Frame,
+  endMicros: number | undefined,
+): Frame {
+  if (!window || windowColumn === undefined || endMicros === undefined || mode !== 'update') return frame;
+  const toEnd = origins[windowColumn].from === 'window_end' ? 0 : window.sizeMicros;
+  return keeping(frame, (row) => int64AsNumber(frame.vectors[windowColumn].words, row) + toEnd > endMicros).frame;
+}
+
+function withoutRepeats(query: QueryPlan | undefined, result: Result, { sealedThroughMicros, places }: Mark): Result {
+  const { rows, removed, times, provenance } = result;
+  const only = (isNew: (row: number) => boolean): Result => {
+    const kept = keeping(rows, isNew);
+    return kept.frame === rows
+      ? result
+      : { ...result, rows: kept.frame, times: times && Float64Array.from(kept.rows, (row) => times[row]) };
+  };
+  if (provenance) {
+    const [input, line] = places?.[provenance.lane] ?? [0, 0];
+    return provenance.input > input
+      ? result
+      : only((row) => provenance.input === input && provenance.lines[row] > line);
+  }
+  const window = query?.grouping && query.window;
+  if (!query || !window || sealedThroughMicros === undefined) return result;
+  if (times) return only((row) => windowEndOf(window, times[row]) > sealedThroughMicros);
+  const gone = removed && changesAfter(query, removed, sealedThroughMicros);
+  return {
+    ...result,
+    rows: changesAfter(query, rows, sealedThroughMicros),
+    removed: gone?.rowCount ? gone : undefined,
+  };
+}
+
+function markAfter(mark: Mark, { sequence, sealedThroughMicros, provenance }: StoredResult): Mark {
+  const next = { ...mark, sequence };
+  if (sealedThroughMicros !== undefined)
+    next.sealedThroughMicros = Math.max(sealedThroughMicros, mark.sealedThroughMicros ?? sealedThroughMicros);
+  if (!provenance) return next;
+  const [input, line] = mark.places?.[provenance.lane] ?? [0, 0];
+  const lastLine = provenance.lines[provenance.lines.length - 1];
+  const isLater = provenance.input > input || (provenance.input === input && lastLine > line);
+  return isLater ? { ...next, places: { ...mark.places, [provenance.lane]: [provenance.input, lastLine] } } : next;
+}
+
+export function parcelOf(query: QueryPlan | undefined, result: StoredResult, mark: Mark): Parcel {
+  return { ...withoutRepeats(query, result, mark), createdAtMs: result.createdAtMs, mark: markAfter(mark, result) };
+}
+
+/** The whole current table, in place of what the sink has. */
+export async function* tableParcels(store: Store, query: QueryPlan, nowMs: number): AsyncGenerator<Parcel> {
+  const { head } = await store.bounds(STREAMS.changes(query.name));
+  yield {
+    rows: await liveTable(store, query),
+    mark: { sequence: head },
+    createdAtMs: nowMs,
+    replacesAfterMicros: Number.NEGATIVE_INFINITY,
+  };
+}
+
+/** For a sink that has missed changes, or has some that were undone: every row after the last window that it saw sealed. */
+export async function* catchUpParcels(
+  store: Store,
+  query: QueryPlan,
+  from: Mark,
+  nowMs: number,
+): AsyncGenerator<Parcel> {
+  // In this order, a window that is sealed meanwhile is in the final rows, and what changes meanwhile comes after `head`.
+  const { head } = await store.bounds(STREAMS.changes(query.name));
+  const live = await liveTable(store, query);
+  let mark: Mark = { ...from, sequence: head };
+  const replacesAfterMicros = from.sequence === 0 ? undefined : (from.sealedThroughMicros ?? Number.NEGATIVE_INFINITY);
+  yield { rows: new FrameBuilder(storagesOf(query.output)), mark, createdAtMs: nowMs, replacesAfterMicros };
+  for await (const result of store.results(STREAMS.final(query.name), 0)) {
+    const parcel = parcelOf(query, result, mark);
+    mark = { ...parcel.mark, sequence: head };
+    yield { ...parcel, mark };
+  }
+  yield { rows: changesAfter(query, live, mark.sealedThroughMicros), mark, createdAtMs: nowMs };
+}

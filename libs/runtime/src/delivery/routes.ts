@@ -1,0 +1,46 @@
+import { createHash } from 'node:crypto';
+import { STREAMS } from '@tidemark/engine';
+import type { SinkConfig } from '@tidemark/pipeline';
+import { feedOf, labelOf, streamOf } from '@tidemark/sinks';
+import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
+import type { Outbox } from '@tidemark/store';
+
+/** A stream, and one sink that takes it. */
+export interface Route {
+  /** The same in every process, and new when the sink points elsewhere. */
+  id: string;
+  stream: string;
+  config: SinkConfig;
+  /** Undefined for the archive. */
+  query?: QueryPlan;
+}
+
+/** What a sink last said of itself. */
+export interface SinkReport {
+  stream: string;
+  sequence: number;
+  atMs: number;
+  /** Why its last attempt failed. */
+  error?: string;
+}
+
+export function routesOf({ pipeline, queries }: PipelinePlan): Route[] {
+  const routeOf = (stream: string, config: SinkConfig, twin: number, query?: QueryPlan): Route => {
+    const target = createHash('sha256')
+      .update(`${labelOf(config).replace(pipeline.directory, '')} ${twin}`)
+      .digest('hex')
+      .slice(0, 8);
+    return { id: `${stream}.${config.type}.${target}`, stream, config, query };
+  };
+  const ofQueries = queries.flatMap((query) =>
+    query.config.sinks.map((config, index, all) => {
+      const twin = all.slice(0, index).filter((other) => labelOf(other) === labelOf(config)).length;
+      return routeOf(streamOf(feedOf(config, query), query), config, twin, query);
+    }),
+  );
+  return pipeline.archive ? [...ofQueries, routeOf(STREAMS.archive, pipeline.archive, 0)] : ofQueries;
+}
+
+export async function sinkReportsOf(outbox: Outbox): Promise<Map<string, SinkReport>> {
+  return new Map([...(await outbox.sinkReports())].map(([id, report]) => [id, JSON.parse(report)]));
+}

@@ -1,0 +1,167 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatSize } from '@tidemark/common';
+import { type Peaks, splitPeaks, watermarkOf } from '@tidemark/engine';
+import type { FormatConfig } from '@tidemark/pipeline';
+import type { PipelinePlan } from '@tidemark/sql';
+import { type EventLog, UnavailableError } from '@tidemark/store';
+import { BacklogGauge } from './backlog-gauge.ts';
+import { RefusedRequest, RequestDecoder } from './request-decoder.ts';
+import { appendsOf, type GroupedRequest, homePartitionOf } from './request-group.ts';
+import { moveWatermark, SPLITS, type Turn } from './watermarks.ts';
+
+const MAX_GROUP_BYTES = 4 << 20;
+/** Bodies held in this process, waiting for their turn, in multiples of `max_body`. */
+const MAX_WAITING_BODIES = 8;
+const MIN_WAITING_BYTES = 64 << 20;
+/** Long enough to ride out a reconnection, and short enough that an outage is reported at once. */
+const RETRY_DELAYS_MS = [100, 250];
+
+export interface Submission {
+  body: Buffer;
+  format: FormatConfig;
+  idempotencyKey?: string;
+  /** Given for a dead letter that is read again. */
+  replayOf?: { origin: string; lineShift: number };
+}
+
+export interface Receipt {
+  accepted: number;
+  rejected: { line: number; reason: string }[];
+  /** Its key was seen before. Whatever of it was already stored is not stored again. */
+  isRepeat: boolean;
+}
+
+interface Waiting extends GroupedRequest {
+  sizeBytes: number;
+  isReplay: boolean;
+  settle: { resolve: () => void; reject: (error: unknown) => void };
+}
+
+const digestOf = (data: string | Buffer): string => createHash('sha256').update(data).digest('base64url').slice(0, 22);
+
+/** Takes pushed events. Requests that arrive while a write is under way go together in the next. */
+export class Intake {
+  private readonly decoder: RequestDecoder;
+  private readonly backlog: BacklogGauge;
+  private readonly queue: Waiting[] = [];
+  private heldBytes = 0;
+  private isWriting = false;
+
+  constructor(
+    private readonly plan: PipelinePlan,
+    private readonly log: EventLog,
+    private readonly now: () => number,
+    private readonly turn: Turn = (write) => write(),
+  ) {
+    this.decoder = new RequestDecoder(plan, now);
+    this.backlog = new BacklogGauge(log);
+  }
+
+  /** Resolves once the events are durable. */
+  async submit(submission: Submission): Promise<Receipt> {
+    const { maxBacklogBytes, maxBodyBytes } = this.plan.pipeline.ingest;
+    const isCrowded = this.heldBytes > Math.max(MIN_WAITING_BYTES, maxBodyBytes * MAX_WAITING_BODIES);
+    this.heldBytes += submission.body.length;
+    try {
+      if (isCrowded || (await this.retrying(() => this.backlog.isOver(maxBacklogBytes)))) {
+        throw new RefusedRequest(
+          'backlog',
+          `over ${formatSize(isCrowded ? this.heldBytes : maxBacklogBytes)} of events are waiting.`,
+          'Send this again shortly.',
+        );
+      }
+      return await this.store(submission);
+    } finally {
+      this.heldBytes -= submission.body.length;
+    }
+  }
+
+  private async store({ body, format, idempotencyKey, replayOf }: Submission): Promise<Receipt> {
+    const decoded = await this.decoder.decode(body, format, replayOf?.origin ?? SPLITS.http);
+    const rejected = decoded.entries.flatMap((entry) => entry.rejected);
+    for (const rejection of rejected) rejection.line += replayOf?.lineShift ?? 0;
+    const token = idempotencyKey === undefined ? undefined : digestOf(`${Boolean(replayOf)} ${idempotencyKey}`);
+    const isRepeat = token !== undefined && (await this.claim(token, body));
+    await new Promise<void>((resolve, reject) => {
+      this.queue.push({
+        ...decoded,
+        token,
+        sizeBytes: body.length,
+        isReplay: replayOf !== undefined,
+        settle: { resolve, reject },
+      });
+      void this.writeQueue();
+    });
+    const accepted = decoded.entries.reduce((count, { events }) => count + events.rowCount, 0);
+    return { accepted, rejected: rejected.map(({ line, reason }) => ({ line, reason })), isRepeat };
+  }
+
+  private async claim(token: string, body: Buffer): Promise<boolean> {
+    const partition = homePartitionOf(token, this.log.partitionCount);
+    const claimed = await this.retrying(() =>
+      this.log.claim(partition, token, digestOf(body), this.plan.pipeline.ingest.idempotencyMs),
+    );
+    if (claimed !== 'conflict') return claimed === 'repeat';
+    throw new RefusedRequest(
+      'key-reused',
+      'this Idempotency-Key was used with another body.',
+      'Use a new key for each new request, and the same bytes for each retry.',
+    );
+  }
+
+  private async writeQueue(): Promise<void> {
+    if (this.isWriting) return;
+    this.isWriting = true;
+    while (this.queue.length > 0) {
+      let count = 0;
+      for (let sizeBytes = 0; count < this.queue.length && sizeBytes < MAX_GROUP_BYTES; count++)
+        sizeBytes += this.queue[count].sizeBytes;
+      const group = this.queue.splice(0, count);
+      try {
+        await this.turn(() => this.writeGroup(group), false);
+        for (const { settle } of group) settle.resolve();
+      } catch (error) {
+        for (const { settle } of group) settle.reject(error);
+      }
+    }
+    this.isWriting = false;
+  }
+
+  private async writeGroup(group: readonly Waiting[]): Promise<void> {
+    const { plan, log } = this;
+    const appends = appendsOf(plan, group, randomBytes(12).toString('base64url'), log.partitionCount);
+    const peaks = await this.retrying(() => log.append(appends, { peaks: this.peaksOf(group) }));
+    this.backlog.add(group.reduce((size, { sizeBytes }) => size + sizeBytes, 0));
+    // The events are stored, so a marker that fails is the sealer's to send.
+    await moveWatermark(plan, log, peaks, watermarkOf(plan, peaks)).catch((error) => {
+      if (!(error instanceof UnavailableError)) throw error;
+    });
+  }
+
+  private peaksOf(group: readonly Waiting[]): Peaks {
+    const latestOf = (isReplay: boolean): number | undefined => {
+      const times = group.flatMap((request) => (request.isReplay === isReplay ? (request.maxEventMicros ?? []) : []));
+      return times.length > 0 ? times.reduce((a, b) => Math.max(a, b)) : undefined;
+    };
+    const maxMicros = latestOf(false);
+    const sent = splitPeaks(SPLITS.http, {
+      maxMicros,
+      settledMicros: maxMicros,
+      inputAtMs: maxMicros === undefined ? undefined : this.now(),
+    });
+    return new Map([...sent, ...splitPeaks(SPLITS.replay, { maxMicros: latestOf(true) })]);
+  }
+
+  private async retrying<T>(attempt: () => Promise<T>): Promise<T> {
+    for (const delayMs of RETRY_DELAYS_MS) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (!(error instanceof UnavailableError)) throw error;
+      }
+      await sleep(delayMs);
+    }
+    return attempt();
+  }
+}

@@ -1,0 +1,80 @@
+import { isUtf8 } from 'node:buffer';
+import { type DeadLetter, deadLettersOf, STREAMS } from '@tidemark/engine';
+import type { FormatConfig } from '@tidemark/pipeline';
+import type { EventLog, Outbox } from '@tidemark/store';
+import type { Intake, Submission } from '../ingest/intake.ts';
+
+/** The last letter that was replayed. */
+const REPLAYED_NOTE = 'replayed';
+const REPLAY_GROUP = 500;
+
+/** A letter's result, and its index there. */
+export type LetterId = readonly [sequence: number, index: number];
+
+export interface StoredLetter extends DeadLetter {
+  id: LetterId;
+  createdAtMs: number;
+}
+
+/** A late event's window is sealed for good, and a damaged file left no record, so only rejected records qualify. */
+function isReplayable({ kind, event }: DeadLetter): boolean {
+  return kind === 'rejected' && event.length > 0;
+}
+
+function isAfter(id: LetterId, other: LetterId): boolean {
+  return id[0] > other[0] || (id[0] === other[0] && id[1] > other[1]);
+}
+
+async function lastReplayed(store: EventLog): Promise<LetterId> {
+  return JSON.parse((await store.note(REPLAYED_NOTE)) ?? '[0,0]');
+}
+
+/** The letters after `after`, oldest first, without those that have been replayed. */
+export async function* storedLetters(store: EventLog & Outbox, after: LetterId = [0, 0]): AsyncGenerator<StoredLetter> {
+  const replayed = await lastReplayed(store);
+  for await (const { rows, sequence, createdAtMs } of store.results(STREAMS.deadLetters, Math.max(0, after[0] - 1))) {
+    for (const [index, letter] of deadLettersOf(rows).entries()) {
+      const id = [sequence, index] as const;
+      if (isAfter(id, after) && (isAfter(id, replayed) || !isReplayable(letter))) yield { ...letter, id, createdAtMs };
+    }
+  }
+}
+
+function submissionOf({ id, origin, line, event, header }: StoredLetter, source: FormatConfig): Submission {
+  // Over HTTP, a record need not be in the source's format.
+  const isJson = header === undefined && /^\s*[{[]/.test(Buffer.from(event.subarray(0, 64)).toString());
+  const type = header !== undefined ? 'csv' : isJson && source.type === 'csv' ? 'json' : source.type;
+  const headerText = header === undefined || (source.type === 'csv' && !source.header) ? '' : `${header}\n`;
+  return {
+    body: Buffer.concat([Buffer.from(headerText), event, Buffer.from('\n')]),
+    // A record that is valid UTF-8 was converted when it was first read.
+    format: { ...source, type, encoding: isUtf8(event) ? undefined : source.encoding },
+    idempotencyKey: id.join(),
+    replayOf: { origin, lineShift: line - headerText.split('\n').length },
+  };
+}
+
+/** Reads the rejected records again, each once. One that is rejected again becomes a new letter. */
+export async function replayLetters(
+  store: EventLog & Outbox,
+  intake: Intake,
+  format: FormatConfig,
+): Promise<{ accepted: number; rejected: number }> {
+  const totals = { accepted: 0, rejected: 0 };
+  const group: StoredLetter[] = [];
+  const submitGroup = async (): Promise<void> => {
+    for (const { accepted, rejected } of await Promise.all(
+      group.map((letter) => intake.submit(submissionOf(letter, format))),
+    )) {
+      totals.accepted += accepted;
+      totals.rejected += rejected.length;
+    }
+    const last = group.splice(0).at(-1);
+    if (last) await store.record({ notes: new Map([[REPLAYED_NOTE, JSON.stringify(last.id)]]) });
+  };
+  for await (const letter of storedLetters(store, await lastReplayed(store))) {
+    if (isReplayable(letter) && group.push(letter) === REPLAY_GROUP) await submitGroup();
+  }
+  await submitGroup();
+  return totals;
+}

@@ -1,0 +1,77 @@
+// What can be said of a sink from its configuration alone.
+
+import { withoutSecrets } from '@tidemark/common';
+import { STREAMS } from '@tidemark/engine';
+import type { Column } from '@tidemark/formats';
+import type { FileSinkConfig, PostgresSinkConfig, Problem, SinkConfig } from '@tidemark/pipeline';
+import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
+import type { Feed } from './sink.ts';
+
+const FOLDER_KEYS = { hour: ['date', 'hour'], day: ['date'], none: [] };
+const MAX_POSTGRES_NAME_BYTES = 63;
+
+/** Parquet files cannot be changed, so they get rows that are final or, where none ever is, the whole table. */
+export function feedOf({ type }: SinkConfig, { mode, window }: QueryPlan): Feed {
+  if (mode === 'append') return 'final';
+  if (type === 'console') return 'changes';
+  if (mode === 'complete') return 'table';
+  if (type !== 'parquet') return 'changes';
+  return window ? 'final' : 'table';
+}
+
+export function streamOf(feed: Feed, query: QueryPlan): string {
+  return feed === 'final' ? STREAMS.final(query.name) : STREAMS.changes(query.name);
+}
+
+/** Whose results a sink holds. */
+export function ownerOf(storeId: string, stream: string): string {
+  return `${storeId}/${stream}`;
+}
+
+export function labelOf(config: SinkConfig): string {
+  if (config.type === 'console') return 'the console';
+  if (config.type !== 'postgres') return config.path;
+  return `table ${[config.schema, config.table].filter(Boolean).join('.')} at ${withoutSecrets(config.url)}`;
+}
+
+function folderProblems(config: FileSinkConfig, columns: readonly Column[]): Problem[] {
+  const keys: readonly string[] = FOLDER_KEYS[config.partition];
+  const clash = columns.find(({ name }) => keys.includes(name.toLowerCase()));
+  if (!clash) return [];
+  const what = `the column "${clash.name}" has the name of a partition folder, and readers would show the folder's value instead.`;
+  return [{ line: config.line, what, remedy: 'Rename the column, or set `partition: none` here.' }];
+}
+
+function tableProblems(
+  { line }: PostgresSinkConfig,
+  { name, mode, window, windowColumn, output }: QueryPlan,
+): Problem[] {
+  const long = output.find((column) => Buffer.byteLength(column.name) > MAX_POSTGRES_NAME_BYTES);
+  if (long)
+    return [
+      {
+        line,
+        what: `the name of the column "${long.name}" is too long for Postgres.`,
+        remedy: 'Give it a shorter one with AS.',
+      },
+    ];
+  if (mode !== 'update' || !window || windowColumn !== undefined) return [];
+  return [
+    {
+      line,
+      what: `query "${name}" does not say which window a row is of, so Postgres could not update it.`,
+      remedy: 'Select window_start.',
+    },
+  ];
+}
+
+/** What is wrong with the sinks, given the columns that they will receive. */
+export function sinkProblems({ pipeline, columns, queries }: PipelinePlan): Problem[] {
+  const ofQueries = queries.flatMap((query) =>
+    query.config.sinks.flatMap((sink) => {
+      if (sink.type === 'postgres') return tableProblems(sink, query);
+      return sink.type === 'console' || feedOf(sink, query) === 'table' ? [] : folderProblems(sink, query.output);
+    }),
+  );
+  return [...ofQueries, ...(pipeline.archive ? folderProblems(pipeline.archive, columns) : [])];
+}

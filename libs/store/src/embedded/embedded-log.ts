@@ -1,0 +1,110 @@
+import type { Peaks } from '@tidemark/engine';
+import type { Append, EventLog, Lease, LogStatus, Notes, Update } from '../store.ts';
+import type { Snapshot } from './checkpoint-file.ts';
+import type { MemoryLeases } from './memory-leases.ts';
+import type { LoggedWrite, WriteAheadLog } from './write-ahead-log.ts';
+
+/** The embedded store's logs, notes and peaks. What a source can give again waits for a checkpoint; the rest is logged first. */
+export class EmbeddedLog implements EventLog {
+  /** Something has changed that the last checkpoint does not hold. */
+  isDirty = false;
+  /** A marker may follow from these events, and must not be recovered without them. */
+  private hasUnloggedEvents = false;
+
+  constructor(
+    private readonly state: Snapshot,
+    private readonly wal: WriteAheadLog,
+    private readonly leases: MemoryLeases,
+    private readonly now: () => number,
+  ) {}
+
+  get partitionCount(): number {
+    return this.state.partitions.length;
+  }
+
+  /** Returns whether there was anything to recover. */
+  async recover(): Promise<boolean> {
+    for await (const { write, atMs } of this.wal.replay()) this.apply(write, atMs);
+    return this.isDirty;
+  }
+
+  /** A checkpoint of all this is about to be written. */
+  beginCheckpoint(): void {
+    this.isDirty = this.hasUnloggedEvents = false;
+  }
+
+  async append(appends: readonly Append[], update: Update, lease?: Lease): Promise<Peaks> {
+    const write: LoggedWrite = { type: 'append', appends };
+    const nowMs = this.now();
+    if (appends.some(({ guard }) => guard.type === 'tokens')) {
+      this.wal.add(write, nowMs);
+      this.wal.add({ type: 'peaks', peaks: [...(update.peaks ?? [])] }, nowMs);
+      await this.wal.sync();
+    } else this.hasUnloggedEvents = true;
+    this.apply(write, nowMs);
+    return this.record(update, lease);
+  }
+
+  async mark(watermarkMicros: number): Promise<void> {
+    const write: LoggedWrite = { type: 'marker', watermarkMicros };
+    if (this.apply(write, this.now()) && !this.hasUnloggedEvents) this.wal.add(write, this.now());
+  }
+
+  async claim(partition: number, token: string, digest: string, ttlMs: number): Promise<'new' | 'repeat' | 'conflict'> {
+    const nowMs = this.now();
+    const log = this.state.partitions[partition];
+    if (log.knows(`${token}?`, nowMs)) return log.knows(`${token}=${digest}`, nowMs) ? 'repeat' : 'conflict';
+    const write: LoggedWrite = { type: 'claim', partition, token, digest, ttlMs };
+    this.wal.add(write, nowMs);
+    this.apply(write, nowMs);
+    return 'new';
+  }
+
+  async logs(): Promise<LogStatus[]> {
+    return this.state.partitions.map(({ progress, log, backlogBytes }) => ({
+      end: progress.offset + log.length,
+      backlogBytes,
+    }));
+  }
+
+  async notes(): Promise<Notes> {
+    return new Map(this.state.notes);
+  }
+
+  async note(key: string): Promise<string | undefined> {
+    return this.state.notes.get(key);
+  }
+
+  async record({ notes = new Map(), peaks = new Map() }: Update, lease?: Lease): Promise<Peaks> {
+    if (lease) this.leases.check(lease);
+    for (const [key, value] of notes) {
+      this.isDirty ||= value !== (this.state.notes.get(key) ?? null);
+      if (value === null) this.state.notes.delete(key);
+      else this.state.notes.set(key, value);
+    }
+    this.apply({ type: 'peaks', peaks: [...peaks] }, this.now());
+    return new Map(this.state.peaks);
+  }
+
+  /** Returns whether anything changed. */
+  private apply(write: LoggedWrite, atMs: number): boolean {
+    const { partitions, peaks } = this.state;
+    switch (write.type) {
+      case 'peaks':
+        // Peaks follow from entries, or from the clock, so they need no checkpoint of their own.
+        for (const [key, value] of write.peaks) peaks.set(key, Math.max(value, peaks.get(key) ?? value));
+        return false;
+      case 'marker':
+        if (!partitions.map((partition) => partition.mark(write.watermarkMicros)).includes(true)) return false;
+        break;
+      case 'claim':
+        for (const suffix of ['?', `=${write.digest}`])
+          partitions[write.partition].remember(write.token + suffix, write.ttlMs, atMs);
+        break;
+      case 'append':
+        for (const append of write.appends) partitions[append.partition].append(append, atMs);
+    }
+    this.isDirty = true;
+    return true;
+  }
+}

@@ -1,0 +1,94 @@
+import {
+  COUNTERS,
+  type GroupedQuery,
+  type LiveRows,
+  type LogEntry,
+  type PartitionProgress,
+  type Publication,
+  type StateChange,
+  streamsOf,
+} from '@tidemark/engine';
+import { FencedError } from '../errors.ts';
+import type { Lease, PaneState, PaneStore, PaneSummary, PartitionStore } from '../store.ts';
+import type { Snapshot } from './checkpoint-file.ts';
+import type { EmbeddedOutbox } from './embedded-outbox.ts';
+import type { MemoryLeases } from './memory-leases.ts';
+import { QueryState } from './query-state.ts';
+
+/** The embedded store's panes and live rows. Every change goes with one to the outbox, which notes that a checkpoint is due. */
+export class EmbeddedState implements PartitionStore, PaneStore {
+  constructor(
+    private readonly state: Snapshot,
+    private readonly outbox: EmbeddedOutbox,
+    private readonly leases: MemoryLeases,
+  ) {}
+
+  async entries(partition: number, offset: number): Promise<LogEntry[]> {
+    const { log, progress } = this.state.partitions[partition];
+    return log.slice(offset - progress.offset);
+  }
+
+  async progress(): Promise<PartitionProgress[]> {
+    return this.state.partitions.map(({ progress }) => structuredClone(progress));
+  }
+
+  async commit(lease: Lease, partition: number, { fromOffset, progress, panes, outputs }: StateChange): Promise<void> {
+    this.leases.check(lease);
+    const log = this.state.partitions[partition];
+    if (progress.offset === log.progress.offset) return;
+    if (fromOffset !== log.progress.offset)
+      throw new FencedError('a change does not begin where its partition stands.');
+    await this.outbox.addResults(outputs);
+    for (const pane of panes) this.query(pane.table.query.name).add(pane);
+    log.advanceTo(progress);
+  }
+
+  async panes({ name }: GroupedQuery): Promise<PaneSummary[]> {
+    const summaries = [...this.query(name).panes].map(([startMicros, { isChanged }]) => ({ startMicros, isChanged }));
+    return summaries.sort((a, b) => a.startMicros - b.startMicros);
+  }
+
+  async readPane(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): Promise<PaneState> {
+    return this.query(query.name).read(query, startMicros, which);
+  }
+
+  async livePanes(query: string): Promise<number[]> {
+    return [...this.query(query).liveRows.keys()].sort((a, b) => a - b);
+  }
+
+  async liveRows(query: string, startMicros: number, identities?: readonly string[]): Promise<LiveRows> {
+    const all = this.query(query).liveRows.get(startMicros) ?? new Map<string, string>();
+    const chosen: LiveRows = new Map();
+    for (const identity of identities ?? all.keys()) {
+      const row = all.get(identity);
+      if (row !== undefined) chosen.set(identity, row);
+    }
+    return chosen;
+  }
+
+  async publish(lease: Lease, publication: Publication): Promise<void> {
+    this.leases.check(lease);
+    await this.outbox.addResults(publication.outputs);
+    this.query(publication.query.name).publish(publication);
+  }
+
+  /** A commit puts its outputs straight into the outbox, so none is ever waiting. */
+  async collect(lease: Lease): Promise<void> {
+    this.leases.check(lease);
+  }
+
+  async dropQuery(query: string): Promise<void> {
+    this.state.queries.delete(query);
+    for (const stream of streamsOf(query)) await this.outbox.trim(stream, Number.POSITIVE_INFINITY);
+    for (const { progress } of this.state.partitions) {
+      for (const counter of [COUNTERS.late(query), COUNTERS.failed(query)]) delete progress.counters[counter];
+    }
+    this.outbox.isDirty = true;
+  }
+
+  private query(name: string): QueryState {
+    const state = this.state.queries.get(name) ?? new QueryState();
+    this.state.queries.set(name, state);
+    return state;
+  }
+}

@@ -1,0 +1,95 @@
+import { initialProgress, type LineRange, type LogEntry, type PartitionProgress, withoutLines } from '@tidemark/engine';
+import { frameSizeBytes } from '@tidemark/formats';
+import { FencedError } from '../errors.ts';
+import type { Append, Guard, SourcePlace } from '../store.ts';
+
+/** What a checkpoint records of a partition, beside its entries. */
+export interface PartitionRecord {
+  progress: PartitionProgress;
+  place: SourcePlace;
+  markedMicros: number | null;
+  /** Each token, and when it is forgotten. */
+  tokens: [token: string, untilMs: number][];
+}
+
+function isBefore(a: SourcePlace, b: SourcePlace): boolean {
+  return a[0] < b[0] || (a[0] === b[0] && a[1] < b[1]);
+}
+
+function sizeOf(entry: LogEntry): number {
+  return entry.type === 'marker'
+    ? 0
+    : entry.rejected.reduce((size, { bytes }) => size + bytes.length, frameSizeBytes(entry.events));
+}
+
+/** One partition's log, in memory. */
+export class MemoryPartition {
+  progress: PartitionProgress;
+  /** The entries after `progress.offset`. */
+  readonly log: LogEntry[] = [];
+  backlogBytes = 0;
+  private place: SourcePlace;
+  private markedMicros: number | null;
+  private readonly tokens: Map<string, number>;
+
+  constructor(
+    record: PartitionRecord = { progress: initialProgress(), place: [0, 0], markedMicros: null, tokens: [] },
+  ) {
+    this.progress = record.progress;
+    this.place = record.place;
+    this.markedMicros = record.markedMicros;
+    this.tokens = new Map(record.tokens);
+  }
+
+  record(nowMs: number): PartitionRecord {
+    for (const [token, untilMs] of this.tokens) if (untilMs <= nowMs) this.tokens.delete(token);
+    return { progress: this.progress, place: this.place, markedMicros: this.markedMicros, tokens: [...this.tokens] };
+  }
+
+  push(entry: LogEntry): void {
+    this.log.push(entry);
+    this.backlogBytes += sizeOf(entry);
+  }
+
+  append({ entry, guard }: Append, nowMs: number): void {
+    const repeated = this.admit(guard, nowMs);
+    if (entry && repeated) this.push(withoutLines(entry, repeated));
+  }
+
+  /** Returns whether the marker was needed. */
+  mark(watermarkMicros: number): boolean {
+    if (this.markedMicros !== null && watermarkMicros <= this.markedMicros) return false;
+    this.markedMicros = watermarkMicros;
+    this.push({ type: 'marker', watermarkMicros });
+    return true;
+  }
+
+  /** Returns whether the token is new. */
+  remember(token: string, ttlMs: number, nowMs: number): boolean {
+    if (this.knows(token, nowMs)) return false;
+    this.tokens.set(token, nowMs + ttlMs);
+    return true;
+  }
+
+  knows(token: string, nowMs: number): boolean {
+    return (this.tokens.get(token) ?? Number.NEGATIVE_INFINITY) > nowMs;
+  }
+
+  advanceTo(progress: PartitionProgress): void {
+    for (const entry of this.log.splice(0, progress.offset - this.progress.offset)) this.backlogBytes -= sizeOf(entry);
+    this.progress = progress;
+  }
+
+  /** The lines that are repeats, or undefined if all are. */
+  private admit(guard: Guard, nowMs: number): LineRange[] | undefined {
+    if (guard.type === 'tokens') {
+      const repeated = guard.spans.filter(({ token, ttlMs }) => !this.remember(token, ttlMs, nowMs));
+      return repeated.length === guard.spans.length ? undefined : repeated.map(({ lines }) => lines);
+    }
+    const { place } = this;
+    if (isBefore(place, guard.after)) throw new FencedError('an append would leave a gap in its partition.');
+    if (!isBefore(place, guard.through)) return undefined;
+    this.place = guard.through;
+    return isBefore(guard.after, place) && place[0] === guard.through[0] ? [[0, place[1] + 1]] : [];
+  }
+}

@@ -1,0 +1,58 @@
+-- Appends an entry to a partition's log, unless the partition has it already.
+-- KEYS[2]  the log. An entry's id is its offset plus one; its fields are the entry, its repeated lines, the
+--          bytes appended up to its end, and a stamp that rises even across a restore
+-- KEYS[3]  tokens, scored by when they are forgotten
+-- ARGV[2]  the channel on which to wake the worker
+-- ARGV[3]  the entry, or '' to move the place alone
+-- ARGV[4]  the guard as JSON: a place, tokens, or a marker's watermark as text
+-- Errors   GAP if the partition lacks what comes before the entry
+
+local guard = cjson.decode(ARGV[4])
+local repeated = {}
+
+local function isBefore(a, b)
+  return a[1] < b[1] or (a[1] == b[1] and a[2] < b[2])
+end
+
+if guard.type == 'marker' then
+  local marked = redis.call('HGET', meta, 'marked')
+  if marked and tonumber(marked) >= tonumber(guard.watermark) then
+    return 0
+  end
+  redis.call('HSET', meta, 'marked', guard.watermark)
+elseif guard.type == 'place' then
+  local place = { numberAt(meta, 'input'), numberAt(meta, 'line') }
+  if isBefore(place, guard.after) then
+    return redis.error_reply('GAP')
+  end
+  if not isBefore(place, guard.through) then
+    return 0
+  end
+  if isBefore(guard.after, place) and place[1] == guard.through[1] then
+    repeated[1] = '[0,' .. digits(place[2] + 1) .. ']'
+  end
+  redis.call('HSET', meta, 'input', digits(guard.through[1]), 'line', digits(guard.through[2]))
+else
+  local now = nowMicros()
+  redis.call('ZREMRANGEBYSCORE', KEYS[3], '-inf', digits(now))
+  for _, span in ipairs(guard.spans) do
+    if redis.call('ZADD', KEYS[3], 'NX', digits(now + span.ttlMs * 1000), span.token) == 0 then
+      repeated[#repeated + 1] = '[' .. digits(span.lines[1]) .. ',' .. digits(span.lines[2]) .. ']'
+    end
+  end
+  if #repeated == #guard.spans then
+    return 0
+  end
+end
+
+if ARGV[3] == '' then
+  return 0
+end
+local offset = redis.call('HINCRBY', meta, 'end', 1)
+local bytes = redis.call('HINCRBY', meta, 'appendedBytes', #ARGV[3])
+local stamp = digits(nextAfter(numberAt(meta, 'stamp')))
+redis.call('HSET', meta, 'stamp', stamp)
+redis.call('XADD', KEYS[2], digits(offset) .. '-0', 'entry', ARGV[3],
+  'repeated', '[' .. table.concat(repeated, ',') .. ']', 'bytes', digits(bytes), 'stamp', stamp)
+redis.call('PUBLISH', ARGV[2], '')
+return 1

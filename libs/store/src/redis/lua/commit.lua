@@ -1,0 +1,59 @@
+-- Applies a worker's change and its new offset, and trims the log to there.
+-- KEYS[2]   leases
+-- KEYS[3]   the log
+-- KEYS[4]   outputs that wait for the sealer
+-- KEYS[5]   the names of the slot's changing keys
+-- KEYS[6]   a scratch key
+-- KEYS[7..] the indexes, lists and sketches that the plan refers to by position
+-- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [stream],
+--                   panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
+-- ARGV[3..] for each pane its partial, then for each sketch its values, or with a valueCount of -1 one sketch;
+--           then each output
+-- Errors    FENCED
+
+local plan = cjson.decode(ARGV[2])
+local offset = numberAt(meta, 'offset')
+if not holds(KEYS[2], plan.lease, plan.epoch) then
+  return FENCED
+end
+if offset == plan.to then
+  return 0
+end
+local id = digits(plan.to) .. '-0'
+local last = offset == plan.from and redis.call('XRANGE', KEYS[3], id, id)[1]
+if not last then
+  return FENCED
+end
+
+local taken = 2
+local function take()
+  taken = taken + 1
+  return ARGV[taken]
+end
+
+for _, pane in ipairs(plan.panes) do
+  redis.call('RPUSH', KEYS[pane.list], take())
+  redis.call('HINCRBY', KEYS[pane.index], pane.start, 1)
+  redis.call('SADD', KEYS[5], KEYS[pane.list], KEYS[pane.index])
+  for _, sketch in ipairs(pane.sketches) do
+    redis.call('SADD', KEYS[5], KEYS[sketch.key])
+    if sketch.valueCount >= 0 then
+      redis.call('PFADD', KEYS[sketch.key], unpack(ARGV, taken + 1, taken + sketch.valueCount))
+      taken = taken + sketch.valueCount
+    else
+      redis.call('SET', KEYS[6], take())
+      redis.call('PFMERGE', KEYS[sketch.key], KEYS[6])
+      redis.call('DEL', KEYS[6])
+    end
+  end
+end
+for _, stream in ipairs(plan.outputs) do
+  local number = digits(nextAfter(numberAt(meta, 'lastOutput')))
+  redis.call('HSET', meta, 'lastOutput', number)
+  redis.call('XADD', KEYS[4], number .. '-0', 'stream', stream, 'result', take())
+end
+
+redis.call('HSET', meta, 'offset', digits(plan.to), 'progress', plan.progress, 'committedBytes', last[2][6])
+redis.call('XTRIM', KEYS[3], 'MINID', digits(plan.to + 1))
+redis.call('PUBLISH', plan.channel, '')
+return 1

@@ -1,0 +1,9 @@
+-- Notes that a worker is alive, and lists those that are.
+-- KEYS[2]  the workers, scored by when they count as gone
+-- ARGV[2]  the worker
+-- ARGV[3]  milliseconds until it counts as gone; 0 to leave
+
+local now = nowMicros()
+redis.call('ZADD', KEYS[2], digits(now + ARGV[3] * 1000), ARGV[2])
+redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', digits(now))
+return redis.call('ZRANGE', KEYS[2], 0, -1)

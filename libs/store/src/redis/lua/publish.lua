@@ -1,0 +1,64 @@
+-- Adds results to the outbox, together with the sealer's live rows and its record of what it has emitted.
+-- KEYS[2]   leases
+-- KEYS[3]   the sealer's record
+-- KEYS[4]   the names of the slot's changing keys
+-- KEYS[5..] the keys that the plan refers to by position. A stream has its results, and an index of them whose
+--           members are "sequence previous bytesBefore createdAtMs"
+-- ARGV[2]   JSON: { lease, epoch, id, channel, results: [{ stream, data, index }],
+--                   live: [{ key, removals, upserts }], set: [[field, text]], unset: [field], drop: [key] }
+--           With no lease, nothing is fenced and a repeat is added again.
+-- ARGV[3..] each result; then for each live key the identities to remove, and the identities and rows to set
+-- Errors    FENCED
+
+local plan = cjson.decode(ARGV[2])
+if plan.lease then
+  if not holds(KEYS[2], plan.lease, plan.epoch) then
+    return FENCED
+  end
+  if redis.call('HGET', KEYS[2], 'published') == plan.id then
+    return 0
+  end
+  redis.call('HSET', KEYS[2], 'published', plan.id)
+end
+
+local taken = 2
+local function take()
+  taken = taken + 1
+  return ARGV[taken]
+end
+
+for _, result in ipairs(plan.results) do
+  local payload = take()
+  local previous = numberAt(meta, 'head:' .. result.stream)
+  local sequence = digits(nextAfter(previous))
+  local bytesBefore = redis.call('HINCRBY', meta, 'bytes:' .. result.stream, #payload) - #payload
+  local summary = table.concat({ sequence, digits(previous), digits(bytesBefore), digits(nowMicros() / 1000) }, ' ')
+  redis.call('XADD', KEYS[result.data], sequence .. '-0', 'summary', summary, 'result', payload)
+  redis.call('ZADD', KEYS[result.index], sequence, summary)
+  redis.call('HSET', meta, 'head:' .. result.stream, sequence)
+  redis.call('SADD', KEYS[4], KEYS[result.data], KEYS[result.index])
+end
+for _, live in ipairs(plan.live) do
+  for _ = 1, live.removals do
+    redis.call('HDEL', KEYS[live.key], take())
+  end
+  for _ = 1, live.upserts do
+    local identity = take()
+    redis.call('HSET', KEYS[live.key], identity, take())
+  end
+  redis.call('SADD', KEYS[4], KEYS[live.key])
+end
+for _, field in ipairs(plan.set) do
+  redis.call('HSET', KEYS[3], field[1], field[2])
+end
+for _, field in ipairs(plan.unset) do
+  redis.call('HDEL', KEYS[3], field)
+end
+for _, key in ipairs(plan.drop) do
+  redis.call('UNLINK', KEYS[key])
+  redis.call('SREM', KEYS[4], KEYS[key])
+end
+if #plan.results > 0 then
+  redis.call('PUBLISH', plan.channel, '')
+end
+return 1

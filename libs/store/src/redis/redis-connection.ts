@@ -1,0 +1,170 @@
+import { messageOf, RunError } from '@tidemark/common';
+import { UnavailableError } from '../errors.ts';
+import type { RedisAddress } from './redis-address.ts';
+import { createClient, mastersOf, type RedisClient } from './redis-clients.ts';
+import { SCRIPTS, type ScriptName } from './scripts.ts';
+
+export type Argument = string | number | Buffer;
+
+/** All that the store asks of Redis. Replies hold buffers. */
+export interface Transport {
+  readonly label: string;
+  /** Rises whenever the connection drops. Redis may have gone back to older data in between. */
+  readonly breaks: number;
+  script(name: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<unknown>;
+  command(name: string, args: readonly Argument[]): Promise<unknown>;
+  /** Resolves once this many replicas hold all that was written. */
+  waitForReplicas(count: number): Promise<void>;
+}
+
+const COMMAND_TIMEOUT_MS = 15_000;
+const FIRST_CONNECT_MS = 10_000;
+const REPLICA_TIMEOUT_MS = 2000;
+/** Errors that our scripts raise, which the store explains. */
+const SCRIPT_ERRORS = /^(LOST|FENCED|GAP|OUTDATED)\b/;
+
+/** Commands fail at once while Redis is away, and are never sent again behind their caller's back. */
+const FAIL_FAST = {
+  enableOfflineQueue: false,
+  maxRetriesPerRequest: 0,
+  autoResendUnfulfilledCommands: false,
+  commandTimeout: COMMAND_TIMEOUT_MS,
+};
+
+/** Connects, or throws the reason why not, which ioredis gives only to its listeners. */
+async function connected(client: RedisClient, label: string): Promise<RedisClient> {
+  let timer: NodeJS.Timeout | undefined;
+  const failure = new Promise<never>((_, reject) => {
+    client.on('error', reject);
+    timer = setTimeout(() => reject(new Error('no answer')), FIRST_CONNECT_MS);
+  });
+  try {
+    await Promise.race([client.connect(), failure]);
+    return client;
+  } catch (error) {
+    client.disconnect();
+    throw new UnavailableError(
+      `cannot reach ${label}: ${messageOf(error)}`,
+      'Check that it is running, and the URL and password.',
+    );
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+function infoField(info: string, field: string): string | undefined {
+  return new RegExp(`^${field}:(.*?)\\r?$`, 'm').exec(info)?.[1];
+}
+
+export class RedisConnection implements Transport {
+  readonly label: string;
+  breaks = 0;
+  private readonly listeners = new Map<string, Set<() => void>>();
+  private subscriber?: RedisClient;
+
+  private constructor(
+    readonly address: RedisAddress,
+    private readonly client: RedisClient,
+  ) {
+    this.label = address.label;
+    client.on('close', () => this.breaks++);
+    client.on('-node', () => this.breaks++);
+    for (const [name, lua] of Object.entries(SCRIPTS)) client.defineCommand(`tidemark_${name}`, { lua });
+  }
+
+  /** Finds out by itself whether a single address belongs to a Redis Cluster. */
+  static async open(given: RedisAddress): Promise<RedisConnection> {
+    const client = await connected(createClient(given, FAIL_FAST), given.label);
+    const connection = new RedisConnection(given, client);
+    const isClusterNode =
+      given.topology === 'direct' &&
+      infoField(String(await connection.command('info', ['cluster'])), 'cluster_enabled') === '1';
+    if (!isClusterNode) return connection;
+    connection.close();
+    return RedisConnection.open({ ...given, topology: 'cluster' });
+  }
+
+  /** Throws if a server could drop state by itself. Returns warnings. */
+  async checkServers(): Promise<string[]> {
+    const infos = await Promise.all(mastersOf(this.client).map((node) => this.explained(node.info())));
+    for (const info of infos) {
+      const version = infoField(info, 'redis_version') ?? '7';
+      if (Number.parseInt(version, 10) < 7)
+        throw new RunError(`${this.label} is version ${version}.`, 'Use Redis 7.0 or later.');
+      const policy = infoField(info, 'maxmemory_policy') ?? 'noeviction';
+      if (policy !== 'noeviction')
+        throw new RunError(
+          `${this.label} has maxmemory-policy ${policy}, so it could drop state.`,
+          'Set it to noeviction.',
+        );
+    }
+    const lacksAof = infos.some((info) => infoField(info, 'aof_enabled') === '0');
+    return lacksAof ? [`${this.label} has appendonly off, so a restart of it needs \`tidemark restore\`.`] : [];
+  }
+
+  script(name: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<unknown> {
+    const call: (args: Argument[]) => Promise<unknown> = Reflect.get(this.client, `tidemark_${name}Buffer`);
+    return this.explained(call.call(this.client, [keys.length, ...keys, ...args]));
+  }
+
+  command(name: string, args: readonly Argument[]): Promise<unknown> {
+    return this.explained(this.client.callBuffer(name, [...args]));
+  }
+
+  async waitForReplicas(count: number): Promise<void> {
+    const counts = await Promise.all(
+      mastersOf(this.client).map((node) => this.explained(node.wait(count, REPLICA_TIMEOUT_MS))),
+    );
+    if (Math.min(...counts) >= count) return;
+    throw new UnavailableError(`only ${Math.min(...counts)} of ${count} Redis replicas acknowledged the write.`);
+  }
+
+  /** A hint that there is work, which may be missed: listeners also poll. Returns a function that ends the listening. */
+  listen(channel: string, listener: () => void): () => void {
+    this.subscriber ??= this.createSubscriber();
+    const listeners = this.listeners.get(channel) ?? new Set();
+    if (listeners.size === 0) this.subscriber.subscribe(channel).catch(() => {});
+    this.listeners.set(channel, listeners.add(listener));
+    return () => {
+      if (listeners.delete(listener) && listeners.size === 0) this.subscriber?.unsubscribe(channel).catch(() => {});
+    };
+  }
+
+  /** Another client, whose commands wait out an outage, as BullMQ needs. The caller disconnects it. */
+  patientClient(): RedisClient {
+    const client = createClient(this.address, { maxRetriesPerRequest: null });
+    // An outage shows in the failures of this connection's own commands.
+    client.on('error', () => {});
+    return client;
+  }
+
+  close(): void {
+    this.client.disconnect();
+    this.subscriber?.disconnect();
+  }
+
+  private createSubscriber(): RedisClient {
+    const subscriber = this.patientClient();
+    subscriber.on('message', (channel: string) => {
+      for (const listener of this.listeners.get(channel) ?? []) listener();
+    });
+    return subscriber;
+  }
+
+  /** The new error has no cause, since ioredis attaches the command's arguments, passwords among them. */
+  private explained<T>(reply: Promise<T>): Promise<T> {
+    return reply.catch((error) => {
+      const message = messageOf(error);
+      if (SCRIPT_ERRORS.test(message)) throw new Error(message);
+      if (/\bOOM\b/.test(message))
+        throw new UnavailableError(
+          `${this.label} is out of memory.`,
+          'Raise maxmemory, or bring back the worker or sink that is behind.',
+        );
+      const isAway = /^(Stream isn't writeable|Connection is closed|Reached the max retries|Cluster isn't ready)/.test(
+        message,
+      );
+      throw new UnavailableError(`${this.label} ${isAway ? 'is not connected.' : `failed: ${message}`}`);
+    });
+  }
+}

@@ -1,0 +1,49 @@
+import { FencedError } from '../errors.ts';
+import { LEASES, type Lease, type Leases } from '../store.ts';
+import type { Slot, Slots } from './slots.ts';
+
+/** A lease lives in the slot whose writes it fences, so that one script can check it and write. */
+export class RedisLeases implements Leases {
+  /** The revision of this process's pipeline file. Partitions and the sealer are leased only to the one in force. */
+  revision = '';
+  private readonly breaksAtGrant = new WeakMap<Lease, number>();
+
+  constructor(private readonly slots: Slots) {}
+
+  async acquire(name: string, owner: string, ttlMs: number): Promise<Lease | undefined> {
+    const { breaks } = this.slots.all.transport;
+    const revision = name === LEASES.setup || name === LEASES.source ? '' : this.revision;
+    const epoch = await this.run('acquire', name, owner, ttlMs, revision);
+    if (epoch === null) return undefined;
+    const lease = { name, epoch: Number(epoch) };
+    this.breaksAtGrant.set(lease, breaks);
+    return lease;
+  }
+
+  async renew(lease: Lease, ttlMs: number): Promise<void> {
+    await this.run('renew', lease.name, this.epochOf(lease), ttlMs);
+  }
+
+  async release({ name, epoch }: Lease): Promise<void> {
+    await this.run('release', name, String(epoch));
+  }
+
+  async holder(name: string): Promise<string | undefined> {
+    return (await this.run('show', name))?.toString();
+  }
+
+  /** The epoch to send with a write. After a break Redis may hold older data, so what its holder remembers is void. */
+  epochOf(lease: Lease): string {
+    if (this.breaksAtGrant.get(lease) === this.slots.all.transport.breaks) return String(lease.epoch);
+    throw new FencedError(`the connection to Redis broke during the lease on ${lease.name}.`);
+  }
+
+  private run(action: string, name: string, ...args: (string | number)[]): Promise<unknown> {
+    const slot = this.slotOf(name);
+    return slot.run('lease', [slot.key('leases')], [action, name, ...args]);
+  }
+
+  private slotOf(name: string): Slot {
+    return this.slots.partitions.find((_, index) => LEASES.partition(index) === name) ?? this.slots.all;
+  }
+}

@@ -1,0 +1,115 @@
+import { decodeResult, encodeResult, type Output, type RowChanges, type StoredResult } from '@tidemark/engine';
+import { asBuffer } from '@tidemark/formats';
+import type { Backlog, Lease, Outbox, StreamBounds } from '../store.ts';
+import type { RedisLeases } from './redis-leases.ts';
+import type { StreamReply } from './redis-partitions.ts';
+import { KeyList, type Slot, textMapOf } from './slots.ts';
+
+const RESULTS_PER_READ = 32;
+
+export interface EncodedOutput {
+  stream: string;
+  encoded: Buffer;
+}
+
+/** What `publish.lua` applies at once. `set` and `unset` change the sealer's record. */
+export interface OutboxWrite {
+  outputs: readonly EncodedOutput[];
+  live?: readonly { key: string; changes: RowChanges }[];
+  set?: readonly (readonly [string, string])[];
+  unset?: readonly string[];
+  drop?: readonly string[];
+}
+
+export function encodeOutputs(outputs: readonly Output[]): EncodedOutput[] {
+  return outputs.map(({ stream, result }) => ({ stream, encoded: asBuffer(encodeResult(result)) }));
+}
+
+/** A result's sequence is the time of its making in microseconds, so none is used twice even after a restore. */
+export class RedisOutbox implements Outbox {
+  private writeCount = 0;
+
+  constructor(
+    private readonly slot: Slot,
+    private readonly leases: RedisLeases,
+  ) {}
+
+  async write({ outputs, live = [], set = [], unset = [], drop = [] }: OutboxWrite, lease?: Lease): Promise<void> {
+    const { slot } = this;
+    const keys = new KeyList(slot.key('leases'), slot.key('sealing'), slot.key('keys'));
+    const payloads = outputs.map(({ encoded }) => encoded);
+    for (const { changes } of live) {
+      for (const identity of changes.removals.keys()) payloads.push(Buffer.from(identity, 'latin1'));
+      for (const [identity, row] of changes.upserts)
+        payloads.push(Buffer.from(identity, 'latin1'), Buffer.from(row, 'latin1'));
+    }
+    const plan = {
+      ...(lease && { lease: lease.name, epoch: this.leases.epochOf(lease), id: `${lease.epoch} ${++this.writeCount}` }),
+      channel: slot.key('published'),
+      results: outputs.map(({ stream }) => ({
+        stream,
+        data: keys.positionOf(slot.key('results', stream)),
+        index: keys.positionOf(slot.key('index', stream)),
+      })),
+      live: live.map(({ key, changes }) => ({
+        key: keys.positionOf(key),
+        removals: changes.removals.size,
+        upserts: changes.upserts.size,
+      })),
+      set,
+      unset,
+      drop: drop.map((key) => keys.positionOf(key)),
+    };
+    await slot.run('publish', keys.keys, [JSON.stringify(plan), ...payloads]);
+  }
+
+  addResults(outputs: readonly Output[]): Promise<void> {
+    return this.write({ outputs: encodeOutputs(outputs) });
+  }
+
+  async bounds(stream: string): Promise<StreamBounds> {
+    const reply = await this.slot.call('HMGET', this.slot.key('meta'), `trimmed:${stream}`, `head:${stream}`);
+    const [trimmed, head] = (reply as (Buffer | null)[]).map(Number);
+    return { trimmed, head };
+  }
+
+  async *results(stream: string, after: number): AsyncGenerator<StoredResult> {
+    const { head } = await this.bounds(stream);
+    for (let last = after; last < head; ) {
+      const args = [this.slot.key('results', stream), last + 1, head, 'COUNT', RESULTS_PER_READ];
+      const reply = (await this.slot.transport.command('xrange', args)) as StreamReply;
+      if (reply.length === 0) return;
+      for (const [, [, summary, , encoded]] of reply) {
+        const [sequence, previous, , createdAtMs] = summary.toString().split(' ').map(Number);
+        yield { ...decodeResult(encoded), sequence, previous, createdAtMs, sizeBytes: encoded.length };
+        last = sequence;
+      }
+    }
+  }
+
+  async backlog(stream: string, sequence: number): Promise<Backlog | undefined> {
+    const reply = (await this.inspect(stream, 'backlog', sequence)) as Buffer[] | null;
+    return reply ? { sizeBytes: Number(reply[0]), oldestAtMs: Number(reply[1]) } : undefined;
+  }
+
+  async tail(stream: string, sizeBytes: number): Promise<number> {
+    return Number(await this.inspect(stream, 'tail', sizeBytes));
+  }
+
+  async trim(stream: string, sequence: number): Promise<void> {
+    await this.inspect(stream, 'trim', sequence);
+  }
+
+  async sinkReports(): Promise<ReadonlyMap<string, string>> {
+    return textMapOf(await this.slot.call('HGETALL', this.slot.key('sinks')));
+  }
+
+  async reportSink(sink: string, report: string): Promise<void> {
+    await this.slot.call('HSET', this.slot.key('sinks'), sink, report);
+  }
+
+  private inspect(stream: string, action: string, number: number): Promise<unknown> {
+    const keys = [this.slot.key('results', stream), this.slot.key('index', stream)];
+    return this.slot.run('stream', keys, [stream, action, Math.min(number, Number.MAX_SAFE_INTEGER)]);
+  }
+}

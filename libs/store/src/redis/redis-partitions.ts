@@ -1,0 +1,103 @@
+import {
+  decodeEntry,
+  encodeResult,
+  initialProgress,
+  type LogEntry,
+  type PaneChange,
+  type PartitionProgress,
+  type StateChange,
+  withoutLines,
+} from '@tidemark/engine';
+import { asBuffer } from '@tidemark/formats';
+import { FencedError } from '../errors.ts';
+import type { Lease, PartitionStore } from '../store.ts';
+import { Compactor } from './compactor.ts';
+import { encodePartial, paneKeysOf } from './pane-lists.ts';
+import type { RedisLeases } from './redis-leases.ts';
+import { KeyList, type Slot, type Slots } from './slots.ts';
+
+const ENTRIES_PER_READ = 64;
+
+export type StreamReply = [id: Buffer, fields: Buffer[]][];
+
+export async function progressIn(slot: Slot): Promise<PartitionProgress> {
+  const stored = await slot.call('HGET', slot.key('meta'), 'progress');
+  return stored ? JSON.parse(String(stored)) : initialProgress();
+}
+
+export class RedisPartitions implements PartitionStore {
+  private readonly compactors: Compactor[];
+
+  constructor(
+    private readonly slots: Slots,
+    private readonly leases: RedisLeases,
+  ) {
+    this.compactors = slots.partitions.map((slot) => new Compactor(slot));
+  }
+
+  async entries(partition: number, offset: number): Promise<LogEntry[]> {
+    const slot = this.slots.partitions[partition];
+    const reply = (await slot.transport.command('xrange', [
+      slot.key('log'),
+      offset + 1,
+      '+',
+      'COUNT',
+      ENTRIES_PER_READ,
+    ])) as StreamReply;
+    if (reply.length > 0 && String(reply[0][0]) !== `${offset + 1}-0`)
+      throw new FencedError(`partition ${partition} has moved on under another owner.`);
+    return reply.map(([, [, encoded, , repeated, , , , stamp]]) => {
+      const entry = decodeEntry(encoded);
+      if (entry.type === 'marker') return entry;
+      // A pushed entry that a checkpoint holds is applied again after a restore, and its rows must then be known.
+      return withoutLines(
+        { input: { lane: 'pushed', number: Number(stamp) }, ...entry },
+        JSON.parse(repeated.toString()),
+      );
+    });
+  }
+
+  progress(): Promise<PartitionProgress[]> {
+    return Promise.all(this.slots.partitions.map(progressIn));
+  }
+
+  async commit(lease: Lease, partition: number, { fromOffset, progress, panes, outputs }: StateChange): Promise<void> {
+    const slot = this.slots.partitions[partition];
+    const epoch = this.leases.epochOf(lease);
+    const keys = new KeyList(...['leases', 'log', 'outputs', 'keys', 'scratch'].map((name) => slot.key(name)));
+    const payloads: Buffer[] = [];
+    const plan = {
+      lease: lease.name,
+      epoch,
+      from: fromOffset,
+      to: progress.offset,
+      progress: JSON.stringify(progress),
+      channel: this.slots.all.key('committed'),
+      panes: panes.map((pane) => this.planPane(partition, pane, keys, payloads)),
+      outputs: outputs.map(({ stream }) => stream),
+    };
+    for (const { result } of outputs) payloads.push(asBuffer(encodeResult(result)));
+    await slot.run('commit', keys.keys, [JSON.stringify(plan), ...payloads]);
+    await this.compactors[partition].step(lease.name, epoch, progress.watermarkMicros);
+  }
+
+  private planPane(partition: number, { startMicros, table }: PaneChange, keys: KeyList, payloads: Buffer[]): object {
+    const { index, list, sketches } = paneKeysOf(this.slots.partitions[partition], table.query, startMicros);
+    const changes = sketches.map((_, sketch) => table.sketches[sketch].detach());
+    const partial = encodePartial(table.partial());
+    this.compactors[partition].added(table.query, startMicros, partial.length);
+    payloads.push(
+      partial,
+      ...changes.flatMap((change) => ('values' in change ? change.values : [change.encoded])).map(asBuffer),
+    );
+    return {
+      index: keys.positionOf(index),
+      list: keys.positionOf(list),
+      start: String(startMicros),
+      sketches: changes.map((change, sketch) => ({
+        key: keys.positionOf(sketches[sketch]),
+        valueCount: 'values' in change ? change.values.length : -1,
+      })),
+    };
+  }
+}

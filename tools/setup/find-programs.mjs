@@ -1,0 +1,20 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+/** @type {(command: string, flag?: string) => boolean} */
+export const exists = (command, flag = '--version') => spawnSync(command, [flag], { stdio: 'ignore' }).status === 0;
+
+/**
+ * The folder of PostgreSQL's server programs, which Debian keeps off PATH.
+ * @returns {string | undefined}
+ */
+export function postgresPrograms() {
+  const debian = '/usr/lib/postgresql';
+  const versions = existsSync(debian) ? readdirSync(debian).sort((a, b) => Number(b) - Number(a)) : [];
+  const folders = [
+    ...versions.map((version) => join(debian, version, 'bin')),
+    ...(process.env.PATH ?? '').split(delimiter),
+  ];
+  return folders.find((folder) => ['initdb', 'postgres'].every((program) => existsSync(join(folder, program))));
+}
