@@ -17,7 +17,7 @@ export interface SourceService extends Service {
 
 /** Holds each write back while the pipeline is paused or its backlog is long. */
 function turnWithRoom({ plan, store }: Member, signal: AbortSignal): Turn {
-  const gauge = new BacklogGauge(store);
+  const gauge = new BacklogGauge(store, Date.now);
   const limitBytes = Math.min(MAX_SOURCE_BACKLOG_BYTES, plan.pipeline.ingest.maxBacklogBytes / 2);
   const turns = new Turns();
   return (write) =>

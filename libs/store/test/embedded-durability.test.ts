@@ -1,4 +1,5 @@
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { initialProgress } from '@tidemark/engine';
 import { textAt, vectorOf } from '@tidemark/formats';
 import { Project } from '@tidemark/testing';
@@ -149,4 +150,20 @@ test('a write-ahead log may end in half a record, but may not be damaged before 
   const damaged = await crashedWithLog();
   writeFileSync(damaged.path, readFileSync(damaged.path).fill(7, 60, 64));
   await expect(open(damaged.project)).rejects.toThrow('wal-1 is damaged');
+});
+
+test('a key that is claimed during a checkpoint survives a crash', async () => {
+  const project = new Project();
+  const crashed = await open(project);
+  const claims = [];
+  let isWritten = false;
+  const checkpoint = crashed.checkpoint().then(() => (isWritten = true));
+  for (; !isWritten; await nextTurn()) claims.push(await crashed.claim(0, `k${claims.length}`, 'body', 1000));
+  await checkpoint;
+  await crashed.append([{ partition: 0, guard: { type: 'tokens', spans: [] } }], {});
+  await crashed.close();
+
+  const store = await open(project);
+  const again = await Promise.all(claims.map((_, index) => store.claim(0, `k${index}`, 'body', 1000)));
+  expect(new Set(again)).toEqual(new Set(['repeat']));
 });

@@ -1,3 +1,3 @@
 export * from './postgres.ts';
-export { freePort } from './process.ts';
+export { freePort, ServerProcess } from './process.ts';
 export * from './redis.ts';

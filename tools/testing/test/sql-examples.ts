@@ -128,7 +128,10 @@ export function exampleBatches(seed, batchCount = 8, batchSize = 60) {
   );
 }
 
+export const exampleAnswerTo = (sql, batches, late) =>
+  batchAnswer(sql, withWatermarks(batches, DELAY_MS), TYPES, { late });
+
 export function exampleAnswer(name, batches, late = 'window') {
   const { sql, batch = sql, mode } = SQL_EXAMPLES[name];
-  return batchAnswer(batch, withWatermarks(batches, DELAY_MS), TYPES, { late: mode === 'complete' ? 'never' : late });
+  return exampleAnswerTo(batch, batches, mode === 'complete' ? 'never' : late);
 }

@@ -55,7 +55,7 @@ export class Intake {
     private readonly turn: Turn = (write) => write(),
   ) {
     this.decoder = new RequestDecoder(plan, now);
-    this.backlog = new BacklogGauge(log);
+    this.backlog = new BacklogGauge(log, now);
   }
 
   /** Resolves once the events are durable. */

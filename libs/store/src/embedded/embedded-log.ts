@@ -31,6 +31,7 @@ export class EmbeddedLog implements EventLog {
   /** A checkpoint of all this is about to be written. */
   beginCheckpoint(): void {
     this.isDirty = this.hasUnloggedEvents = false;
+    this.wal.beginCheckpoint();
   }
 
   async append(appends: readonly Append[], update: Update, lease?: Lease): Promise<Peaks> {

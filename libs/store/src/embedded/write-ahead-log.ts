@@ -101,11 +101,15 @@ export class WriteAheadLog {
     if (isNew) await syncDirectory(this.directory);
   }
 
+  /** The checkpoint that begins now will hold what is still unwritten. A claim that is made during it stays. */
+  beginCheckpoint(): void {
+    this.unwritten = [];
+  }
+
   /** The checkpoint of this number is in place, and holds all that was logged. */
   async restartAfter(number: number): Promise<void> {
     await this.close();
     this.number = number;
-    this.unwritten = [];
     for (const name of await readdir(this.directory)) if (/^wal-\d+$/.test(name)) await rm(join(this.directory, name));
   }
 

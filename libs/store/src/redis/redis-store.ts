@@ -8,7 +8,7 @@ import { RedisLog } from './redis-log.ts';
 import { RedisOutbox } from './redis-outbox.ts';
 import { RedisPanes } from './redis-panes.ts';
 import { RedisPartitions } from './redis-partitions.ts';
-import { LAYOUT_VERSION, type PipelineName, type Slots, slotPrefix, slotsOf, textMapOf } from './slots.ts';
+import { Incarnation, LAYOUT_VERSION, type PipelineName, type Slots, slotPrefix, slotsOf, textMapOf } from './slots.ts';
 
 /** What is fixed when a pipeline's state is created. */
 export interface Layout {
@@ -99,9 +99,10 @@ export class RedisStore extends ComposedStore<Parts> {
         'Use the release that wrote it.',
       );
     }
-    const id = meta.get('id') ?? '';
+    const incarnation = new Incarnation(meta.get('id') ?? '');
     const layout = { partitionCount: Number(meta.get('partitionCount')), partitionBy: meta.get('partitionBy') ?? '' };
-    return new RedisStore(id, name, layout, slotsOf(transport, name, id, layout.partitionCount), options);
+    const slots = slotsOf(transport, name, incarnation, layout.partitionCount);
+    return new RedisStore(incarnation.stateId, name, layout, slots, options);
   }
 
   override readonly acquire: Store['acquire'] = (name, ...rest) => {
@@ -130,7 +131,9 @@ export class RedisStore extends ComposedStore<Parts> {
   /** Notes that a worker is alive for `ttlMs` more, or with 0 that it has left, and lists those that are. */
   async heartbeat(worker: string, ttlMs: number): Promise<string[]> {
     const { all } = this.slots;
-    return ((await all.run('heartbeat', [all.key('workers')], [worker, ttlMs])) as Buffer[]).map(String).sort();
+    return ((await all.run('heartbeat', [all.key('workers')], [worker, ttlMs, this.parts.leases.revision])) as Buffer[])
+      .map(String)
+      .sort();
   }
 
   /** The channel that hints at new entries in a partition, new commits, new results, or a change among the workers. */

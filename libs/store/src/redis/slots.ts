@@ -7,6 +7,7 @@
 //
 // `keys` lists the keys whose names vary, so that a slot can be dumped or deleted without a scan.
 
+import { randomBytes } from 'node:crypto';
 import { messageOf } from '@tidemark/common';
 import { FencedError, OutdatedError, StateLostError } from '../errors.ts';
 import type { Argument, Transport } from './redis-connection.ts';
@@ -42,13 +43,30 @@ export function lostState(name: PipelineName, what: string): StateLostError {
   );
 }
 
+/**
+ * The id that scripts expect in a meta hash. A restore gives it a new suffix, so that a call which was based on the
+ * state before is refused, even one that needs no lease.
+ */
+export class Incarnation {
+  constructor(public id: string) {}
+
+  static renewed(stateId: string): Incarnation {
+    return new Incarnation(`${stateId}:${randomBytes(4).toString('hex')}`);
+  }
+
+  /** The part that outlives restores. */
+  get stateId(): string {
+    return this.id.split(':')[0];
+  }
+}
+
 /** The keys of one hash tag. */
 export class Slot {
   constructor(
     readonly transport: Transport,
     private readonly name: PipelineName,
     readonly index: number | 'all',
-    private readonly stateId: string,
+    private readonly incarnation: Incarnation,
   ) {}
 
   key(...parts: (string | number)[]): string {
@@ -57,9 +75,12 @@ export class Slot {
 
   /** `keys` and `args` are those after the prelude's. */
   async run(script: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<unknown> {
+    const { id } = this.incarnation;
     try {
-      return await this.transport.script(script, [this.key('meta'), ...keys], [this.stateId, ...args]);
+      return await this.transport.script(script, [this.key('meta'), ...keys], [id, ...args]);
     } catch (error) {
+      if (messageOf(error).startsWith('LOST') && (await this.followRestore(id)))
+        throw new FencedError(`pipeline "${this.name.pipeline}" was restored from a checkpoint.`);
       throw this.explained(error);
     }
   }
@@ -67,6 +88,14 @@ export class Slot {
   /** One command, for small replies. It fails if the slot has lost its state. */
   call(command: string, key: string, ...args: Argument[]): Promise<unknown> {
     return this.run('guarded', [key], [command, ...args]);
+  }
+
+  private async followRestore(sentId: string): Promise<boolean> {
+    const found = await this.transport.command('hget', [`${slotPrefix(this.name, 'all')}:meta`, 'id']);
+    const current = new Incarnation(String(found));
+    if (current.id === sentId || current.stateId !== this.incarnation.stateId) return false;
+    this.incarnation.id = current.id;
+    return true;
   }
 
   private explained(error: unknown): unknown {
@@ -94,9 +123,17 @@ export interface Slots {
   partitions: Slot[];
 }
 
-export function slotsOf(transport: Transport, name: PipelineName, stateId: string, partitionCount: number): Slots {
-  const partitions = Array.from({ length: partitionCount }, (_, index) => new Slot(transport, name, index, stateId));
-  return { all: new Slot(transport, name, 'all', stateId), partitions };
+export function slotsOf(
+  transport: Transport,
+  name: PipelineName,
+  incarnation: Incarnation,
+  partitionCount: number,
+): Slots {
+  const partitions = Array.from(
+    { length: partitionCount },
+    (_, index) => new Slot(transport, name, index, incarnation),
+  );
+  return { all: new Slot(transport, name, 'all', incarnation), partitions };
 }
 
 /** The keys that a script's plan refers to by their position in KEYS. */

@@ -11,7 +11,7 @@ import { asBuffer, CorruptDataError, packEnvelope, unpackEnvelope } from '@tidem
 import { checkFileHeader, FILE_HEADER_BYTES, fileHeader, readRecord, recordParts } from '../record-file.ts';
 import type { Transport } from './redis-connection.ts';
 import type { RedisStore } from './redis-store.ts';
-import { type PipelineName, SAVED_KEYS, type Slot, slotPrefix } from './slots.ts';
+import { Incarnation, type PipelineName, SAVED_KEYS, type Slot, slotPrefix } from './slots.ts';
 
 const SNAPSHOT = { magic: 'tidemark-rds', version: 1 };
 const DUMP_ATTEMPTS = 50;
@@ -76,11 +76,18 @@ async function clearSlot(transport: Transport, prefix: string): Promise<void> {
 }
 
 /** No script runs in a slot without its meta hash, so that goes in last. */
-async function restoreSlot(transport: Transport, { keys }: SlotHeader, dumps: Uint8Array[]): Promise<void> {
-  const restore = (index: number): unknown =>
-    dumps[index].length > 0 && transport.command('restore', [keys[index], 0, asBuffer(dumps[index]), 'REPLACE']);
-  await Promise.all(keys.slice(1).map((_, index) => restore(index + 1)));
-  await restore(0);
+async function restoreSlot(
+  transport: Transport,
+  { keys: [meta, ...others] }: SlotHeader,
+  dumps: Uint8Array[],
+  { id }: Incarnation,
+): Promise<void> {
+  const draft = `${meta}:restoring`;
+  const restore = (key: string, index: number): unknown =>
+    dumps[index].length > 0 && transport.command('restore', [key, 0, asBuffer(dumps[index]), 'REPLACE']);
+  await Promise.all([draft, ...others].map(restore));
+  await transport.command('hset', [draft, 'id', id]);
+  await transport.command('rename', [draft, meta]);
 }
 
 /** Replaces whatever Redis holds of the pipeline, once the whole file has proved sound. If it fails, it can be run again. */
@@ -92,10 +99,11 @@ export async function restoreSnapshot(transport: Transport, name: PipelineName, 
     slots.push(slot);
   });
   for (const slot of slots) await clearSlot(transport, slotPrefix(name, slot));
+  const incarnation = Incarnation.renewed(id);
   let restoreOwnSlot = async (): Promise<void> => {};
   await readSnapshot(path, async (header, dumps) => {
-    if (header.slot === 'all') restoreOwnSlot = () => restoreSlot(transport, header, dumps);
-    else await restoreSlot(transport, header, dumps);
+    if (header.slot === 'all') restoreOwnSlot = () => restoreSlot(transport, header, dumps, incarnation);
+    else await restoreSlot(transport, header, dumps, incarnation);
   });
   await restoreOwnSlot();
   return id;

@@ -23,7 +23,7 @@ if guard.type == 'marker' then
 elseif guard.type == 'place' then
   local place = { numberAt(meta, 'input'), numberAt(meta, 'line') }
   if isBefore(place, guard.after) then
-    return redis.error_reply('GAP')
+    return redis.error_reply('GAP in the source')
   end
   if not isBefore(place, guard.through) then
     return 0

@@ -26,7 +26,7 @@ if action == 'show' then
   return owner
 end
 if ARGV[6] ~= '' and redis.call('HGET', meta, 'revision') ~= ARGV[6] then
-  return redis.error_reply('OUTDATED')
+  return redis.error_reply('OUTDATED revision')
 end
 if owner and owner ~= ARGV[4] then
   return nil

@@ -3,12 +3,13 @@
 -- ARGV[1]  the id of the state that the caller expects there
 -- Errors   LOST if the slot does not hold that state
 --
+-- An error needs more than one word, or Redis puts ERR before it.
 -- An error does not undo earlier writes, so every script checks first and writes afterwards.
 -- Lua prints only 14 digits of a number, so numbers go to Redis through `digits`.
 
 local meta = KEYS[1]
 if redis.call('HGET', meta, 'id') ~= ARGV[1] then
-  return redis.error_reply('LOST')
+  return redis.error_reply('LOST state')
 end
 
 local function digits(number)
@@ -33,4 +34,4 @@ local function holds(leases, name, epoch)
   return redis.call('HGET', leases, name .. ':epoch') == epoch
 end
 
-local FENCED = redis.error_reply('FENCED')
+local FENCED = redis.error_reply('FENCED lease')

@@ -1,0 +1,133 @@
+import { randomBytes } from 'node:crypto';
+import {
+  at,
+  comparable,
+  EXAMPLE_KEYS,
+  exampleAnswer,
+  exampleBatches,
+  exampleQueries,
+  POSTGRES_PASSWORD,
+  SEED,
+  startPostgres,
+} from '@tidemark/testing';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Job } from './job.ts';
+
+let postgres;
+beforeAll(async () => {
+  postgres = await startPostgres();
+});
+afterAll(() => postgres?.stop());
+
+const sink = (table) => ({ type: 'postgres', url: postgres.url, table });
+const rowsOf = (table) => postgres.query(`SELECT * FROM "${table}" ORDER BY 1`);
+const COUNTS = 'SELECT page, count(*) AS n FROM events GROUP BY page';
+const pages = (...names) => names.map((page) => ({ page }));
+const jobOf = (sql, sinks) => new Job({ schema: { page: 'string' }, queries: { q: { sql, sinks } } });
+
+test('each mode keeps its table equal to the batch answer, across restarts', async () => {
+  const names = [
+    'aggregates',
+    'fallback',
+    'top_qualify',
+    'updating',
+    'updating_top',
+    'running_top',
+    'running_ranks',
+    'running_keyless',
+    'total',
+    'whole',
+  ];
+  const queries = Object.entries(exampleQueries(names)).map(([name, query]) => [
+    name,
+    { ...query, sinks: [sink(name)] },
+  ]);
+  const job = new Job({ ...EXAMPLE_KEYS, queries: Object.fromEntries(queries) });
+  const batches = exampleBatches(SEED, 8);
+  for (const half of [batches.slice(0, 4), batches.slice(4)]) await job.add(...half).run();
+  await job.run('drain');
+  for (const name of names)
+    expect.soft(comparable(await rowsOf(name)), name).toEqual(comparable(await exampleAnswer(name, batches)));
+});
+
+test("names and values stay text, numbers keep their digits, and a result may pass Postgres's limit on parameters", async () => {
+  const table = 'it"s; DROP';
+  const sql =
+    'SELECT page AS "a ""b""", 9223372036854775807::HUGEINT * 2 AS big, \'nan\'::DOUBLE AS x, encode(page) AS bytes FROM events';
+  await jobOf(sql, [sink(table)])
+    .add(pages("'); --\\", ...Array(70_000).fill('x')))
+    .run();
+  const rows = await postgres.query(
+    'SELECT "a ""b""" AS page, big::text, x::text, convert_from(bytes, \'UTF8\') AS bytes, count(*) AS n FROM "it""s; DROP" GROUP BY 1, 2, 3, 4 ORDER BY n',
+  );
+  expect(rows).toMatchObject([
+    { page: "'); --\\", bytes: "'); --\\", big: '18446744073709551614', x: 'NaN', n: 1 },
+    { n: 70_000 },
+  ]);
+});
+
+test('a row that Postgres can never take is dead-lettered alone', async () => {
+  const long = randomBytes(6000).toString('hex');
+  const job = jobOf(COUNTS, [sink('poison')]).add(pages('a', 'nul\0', 'b', long, 'c'));
+  await job.run();
+  expect((await rowsOf('poison')).map(({ page }) => page)).toEqual(['a', 'b', 'c']);
+  const { stdout } = await job.tidemark('dead-letters', 'pipeline.yaml');
+  expect(
+    stdout
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line)),
+  ).toMatchObject([
+    { kind: 'undeliverable', queries: 'q', event: '{"page":"nul\\u0000","n":1}' },
+    { kind: 'undeliverable', reason: expect.stringContaining('index row') },
+  ]);
+  expect(stdout).not.toContain(POSTGRES_PASSWORD);
+});
+
+test('a table that is added later, or was dropped, is brought up to date', async () => {
+  const query = {
+    mode: 'update',
+    sql: 'SELECT window_start, count(*) AS n FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL',
+  };
+  const job = new Job({ schema: { ts: 'timestamp' }, time: { column: 'ts' }, queries: { q: query } });
+  await job.add([{ ts: at(1) }], [{ ts: at(11) }, { ts: at(12) }]).run();
+  await job.run();
+  job.define({ queries: { q: { ...query, sinks: [sink('later')] } } });
+  for (const before of ['SELECT 1', 'DROP TABLE later']) {
+    await postgres.query(before);
+    await job.run();
+    expect(await rowsOf('later')).toEqual([
+      { window_start: at(0), n: 1 },
+      { window_start: at(10), n: 2 },
+    ]);
+  }
+});
+
+test("a user's own table keeps its other columns, and another state's table is refused", async () => {
+  await postgres.query(
+    "CREATE TABLE own (page text PRIMARY KEY, n int, note text); INSERT INTO own VALUES ('a', 0, 'mine')",
+  );
+  await jobOf(COUNTS, [sink('own')])
+    .add(pages('a'))
+    .run();
+  expect(await rowsOf('own')).toEqual([{ page: 'a', n: 1, note: 'mine' }]);
+  await expect(
+    jobOf(COUNTS, [sink('own')])
+      .add(pages('b'))
+      .run(),
+  ).rejects.toThrow('holds results from another query or another state');
+});
+
+test('an outage holds up no other sink, and loses nothing', async () => {
+  const job = jobOf('SELECT page FROM events', [sink('outage'), { type: 'console' }]);
+  const stop = job.follow();
+  job.add(pages('a'));
+  await expect.poll(() => rowsOf('outage')).toEqual(pages('a'));
+  await postgres.process.end('SIGQUIT');
+  job.add(pages('b'), pages('c'));
+  await expect.poll(() => job.consoleRows()).toHaveLength(3);
+  await expect.poll(() => job.warnings.join()).toContain('cannot write to table outage at postgres://127.0.0.1');
+  await postgres.process.start();
+  await expect.poll(() => rowsOf('outage')).toEqual(pages('a', 'b', 'c'));
+  await stop();
+});

@@ -1,0 +1,319 @@
+// What every store must do. The same tests run on the embedded store, on Redis and on a Redis Cluster.
+
+import { randomUUID } from 'node:crypto';
+import { COUNTERS, GroupTable, initialProgress, lineOf } from '@tidemark/engine';
+import { allRows, cellAt, textAt, vectorOf } from '@tidemark/formats';
+import { parsePipeline } from '@tidemark/pipeline';
+import { planPipeline } from '@tidemark/sql';
+import { Project, startRedis, startRedisCluster } from '@tidemark/testing';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { EmbeddedStore, FencedError, LEASES } from '../src/index.ts';
+import { parseRedisAddress, RedisConnection, RedisStore } from '../src/redis/index.ts';
+
+const PARTITIONS = 4;
+const LONG_MS = 600_000;
+const WINDOW = 'FROM tumble(events, INTERVAL 1 SECOND) GROUP BY ALL';
+const queries = {
+  pages: { mode: 'update', sql: `SELECT window_start, s, count(*) AS n ${WINDOW}` },
+  users: { sql: `SELECT window_start, approx_count_distinct(s) AS n ${WINDOW}` },
+};
+const file = {
+  name: 'p',
+  source: { type: 'http' },
+  schema: { s: 'string', ts: 'timestamp' },
+  time: { column: 'ts' },
+  queries,
+};
+const [pages, users] = (await planPipeline(parsePipeline(JSON.stringify(file), 'p.yaml'))).queries;
+
+const frameOf = (texts) => ({ rowCount: texts.length, vectors: [vectorOf('bytes', texts)] });
+const entryOf = (linesBefore, ...texts) => ({
+  type: 'events',
+  events: frameOf(texts),
+  columns: [],
+  origin: 'test',
+  linesBefore,
+  rejected: [],
+});
+const output = (stream, ...texts) => ({ stream, result: { rows: frameOf(texts) } });
+const textsOf = ({ rowCount, vectors }) => Array.from({ length: rowCount }, (_, row) => textAt(vectors[0], row));
+const changes = (upserts, removals = {}) => ({
+  upserts: new Map(Object.entries(upserts)),
+  removals: new Map(Object.entries(removals)),
+});
+
+function paneOf(query, startMicros, texts) {
+  const table = new GroupTable(query);
+  table.add([vectorOf('bytes', texts)], allRows(texts.length));
+  return { startMicros, table };
+}
+
+describe.each([
+  ['embedded', undefined],
+  ['Redis', startRedis],
+  ['Redis Cluster', startRedisCluster],
+])('%s', (_, startServer) => {
+  let server;
+  let connection;
+  let store;
+  beforeAll(async () => {
+    server = await startServer?.();
+    connection = server && (await RedisConnection.open(parseRedisAddress(server.url)));
+  });
+  afterAll(async () => {
+    connection?.close();
+    await server?.stop();
+  });
+  beforeEach(async () => {
+    store = connection
+      ? await RedisStore.create(
+          connection,
+          { namespace: randomUUID(), pipeline: 'p' },
+          { partitionCount: PARTITIONS, partitionBy: '' },
+        )
+      : await EmbeddedStore.open(new Project().directory, { now: Date.now, partitionCount: PARTITIONS });
+    onTestFinished(() => store.close?.());
+  });
+
+  const take = (name, owner = 'a') => store.acquire(name, owner, LONG_MS);
+  const log = async (partition) =>
+    (await store.entries(partition, 0)).map((entry) =>
+      entry.type === 'marker' ? entry.watermarkMicros : textsOf(entry.events).join(''),
+    );
+  const appendAt = (after, through, entry) =>
+    store.append([{ partition: 1, entry, guard: { type: 'place', after, through } }], {});
+  const publish = (lease, parts) =>
+    store.publish(lease, { query: pages, outputs: [], sealed: [], emitted: [], liveRows: [], ...parts });
+
+  async function commit(partition, parts = {}) {
+    const lease = await take(LEASES.partition(partition));
+    const { offset } = (await store.progress())[partition];
+    await store.append(
+      [
+        {
+          partition,
+          entry: entryOf(0, 'x'),
+          guard: { type: 'tokens', spans: [{ token: randomUUID(), lines: [1, 2], ttlMs: LONG_MS }] },
+        },
+      ],
+      {},
+    );
+    const change = {
+      fromOffset: offset,
+      progress: { ...initialProgress(), offset: offset + 1, ...parts.progress },
+      panes: parts.panes ?? [],
+      outputs: parts.outputs ?? [],
+    };
+    await store.commit(lease, partition, change);
+    return { lease, change };
+  }
+
+  async function resultsOf(stream, after = 0) {
+    await store.checkpoint?.();
+    const results = [];
+    for await (const result of store.results(stream, after))
+      results.push({ ...result, text: textsOf(result.rows).join('') });
+    return results;
+  }
+
+  async function groupsOf(query, startMicros, which = 'all') {
+    const { table, groups, version } = await store.readPane(query, startMicros, which);
+    const { rowCount, vectors } = table.results(groups);
+    const rows = Array.from({ length: rowCount }, (_, row) =>
+      vectors.map((vector) => (vector.storage === 'bytes' ? textAt(vector, row) : cellAt(vector, row))).join(''),
+    );
+    return { rows: rows.sort(), version };
+  }
+
+  test('a lease has one owner, until it is released or runs out', async () => {
+    const first = await take('sealer');
+    expect([await take('sealer', 'b'), await store.holder('sealer')]).toEqual([undefined, 'a']);
+    await store.release(first);
+    const second = await store.acquire('sealer', 'b', 1);
+    await expect.poll(() => take('sealer', 'c')).toBeDefined();
+    await expect(store.renew(second, LONG_MS)).rejects.toThrow(FencedError);
+    await store.release(second);
+    expect(await store.holder('sealer')).toBe('c');
+  });
+
+  test('a source that is read again, in other stretches, adds only its new lines', async () => {
+    await appendAt([0, 0], [1, 2], entryOf(0, 'a', 'b'));
+    await appendAt([0, 0], [1, 2], entryOf(0, 'a', 'b'));
+    await appendAt([1, 1], [1, 4], entryOf(1, 'b', 'c', 'd'));
+    await appendAt([1, 4], [2, 1], undefined);
+    await appendAt([2, 1], [2, 2], entryOf(1, 'e'));
+    expect(await log(1)).toEqual(['ab', 'cd', 'e']);
+    expect(lineOf((await store.entries(1, 1))[0], 0)).toBe(3);
+    await expect(appendAt([2, 5], [2, 6], entryOf(5, 'gap'))).rejects.toThrow(/gap|lacks events/);
+  });
+
+  test('a token lets its lines in once, until it is forgotten', async () => {
+    const send = (ttlMs, ...tokens) => {
+      const spans = tokens.map((token, index) => ({ token, lines: [index + 1, index + 2], ttlMs }));
+      return store.append([{ partition: 0, entry: entryOf(0, ...tokens), guard: { type: 'tokens', spans } }], {});
+    };
+    for (const tokens of ['ab', 'ab', 'cbd']) await send(LONG_MS, ...tokens);
+    expect(await log(0)).toEqual(['ab', 'cd']);
+    await send(1, 'e');
+    await expect.poll(() => send(1, 'e').then(() => log(0))).toEqual(['ab', 'cd', 'e', 'e']);
+  });
+
+  test('a claim ties a token to one digest', async () => {
+    const claims = [];
+    for (const digest of ['x', 'x', 'y']) claims.push(await store.claim(2, 'key', digest, LONG_MS));
+    expect(claims).toEqual(['new', 'repeat', 'conflict']);
+  });
+
+  test('a marker reaches every partition once, with all its digits, and never goes back', async () => {
+    for (const micros of [-5, 1_756_296_000_123_456, 1_756_296_000_123_456, 7, 1_756_296_000_123_457])
+      await store.mark(micros);
+    for (let partition = 0; partition < PARTITIONS; partition++)
+      expect(await log(partition)).toEqual([-5, 1_756_296_000_123_456, 1_756_296_000_123_457]);
+  });
+
+  test('notes are set and deleted, peaks only rise, and both are fenced', async () => {
+    const stale = await take('source');
+    await store.record(
+      {
+        notes: new Map([
+          ['a "é"', '\n\0'],
+          ['b', '2'],
+        ]),
+        peaks: new Map([['p', 1_756_296_000_123_456]]),
+      },
+      stale,
+    );
+    await take('source');
+    await expect(store.record({ notes: new Map([['c', '3']]) }, stale)).rejects.toThrow(FencedError);
+    const peaks = await store.record({
+      notes: new Map([['b', null]]),
+      peaks: new Map([
+        ['p', 5],
+        ['q', -1],
+      ]),
+    });
+    expect([await store.notes(), await store.note('b')]).toEqual([new Map([['a "é"', '\n\0']]), undefined]);
+    expect(peaks).toEqual(
+      new Map([
+        ['p', 1_756_296_000_123_456],
+        ['q', -1],
+      ]),
+    );
+  });
+
+  test('a commit applies once, trims the log, and is refused from a stale owner or offset', async () => {
+    const { lease, change } = await commit(3, { panes: [paneOf(pages, 0, ['a'])] });
+    await store.commit(lease, 3, { ...change, panes: [paneOf(pages, 0, ['a'])] });
+    expect((await store.logs())[3]).toEqual({ end: 1, backlogBytes: 0 });
+
+    await store.mark(1);
+    const next = {
+      ...change,
+      fromOffset: 1,
+      progress: { ...change.progress, offset: 2 },
+      panes: [paneOf(pages, 0, ['b'])],
+    };
+    await expect(store.commit(lease, 3, { ...next, fromOffset: 0 })).rejects.toThrow(FencedError);
+    await take(LEASES.partition(3));
+    await expect(store.commit(lease, 3, next)).rejects.toThrow(FencedError);
+    expect([(await groupsOf(pages, 0)).rows, (await store.progress())[3].offset]).toEqual([['a1'], 1]);
+  });
+
+  test('panes merge over partitions and over many commits, sketches too', async () => {
+    const names = (from, count) => Array.from({ length: count }, (_, index) => `user ${from + index}`);
+    const whole = new GroupTable(users);
+    for (let round = 0; round < 60; round++) {
+      const texts = names(round * 100, round % 2 ? 3 : 900);
+      whole.add([vectorOf('bytes', texts)], allRows(texts.length));
+      await commit(round % 2, {
+        panes: [paneOf(users, 0, texts), paneOf(pages, -1e6, names(0, 500)), paneOf(pages, 1e6, ['a'])],
+      });
+      if (round % 7 === 0) await groupsOf(pages, -1e6, 'changed');
+    }
+    expect((await store.panes(pages)).map(({ startMicros }) => startMicros)).toEqual([-1e6, 1e6]);
+    for (const which of ['all', 'changed'])
+      expect((await groupsOf(pages, -1e6, which)).rows).toEqual(
+        names(0, 500)
+          .map((name) => `${name}60`)
+          .sort(),
+      );
+    expect((await groupsOf(users, 0)).rows).toEqual([String(cellAt(whole.results().vectors[0], 0))]);
+  });
+
+  test('after a publication, only what changes is changed', async () => {
+    const lease = await take('sealer');
+    await commit(0, { panes: [paneOf(pages, 0, ['a', 'b'])] });
+    const { version } = await groupsOf(pages, 0, 'changed');
+    await publish(lease, { emitted: [{ startMicros: 0, version }] });
+    expect(await store.panes(pages)).toEqual([{ startMicros: 0, isChanged: false }]);
+
+    await commit(0, { panes: [paneOf(pages, 0, ['b'])] });
+    await publish(lease, { emitted: [{ startMicros: 0, version }] });
+    expect(await store.panes(pages)).toEqual([{ startMicros: 0, isChanged: true }]);
+    expect((await groupsOf(pages, 0, 'changed')).rows).toEqual(['b2']);
+  });
+
+  test('sealing stores the results and frees the pane and its live rows, unless the sealer is fenced', async () => {
+    const stale = await take('sealer');
+    await commit(0, { panes: [paneOf(pages, 0, ['a']), paneOf(pages, 1e6, ['a'])] });
+    await publish(stale, { liveRows: [{ startMicros: 0, changes: changes({ '\xff\0': 'r\xe9', gone: 'x' }) }] });
+    await publish(stale, { liveRows: [{ startMicros: 0, changes: changes({}, { gone: 'x' }) }] });
+    for (const identities of [undefined, ['\xff\0', 'gone']])
+      expect(await store.liveRows('pages', 0, identities)).toEqual(new Map([['\xff\0', 'r\xe9']]));
+
+    const lease = await take('sealer');
+    await expect(publish(stale, { sealed: [0], outputs: [output('s', 'stale')] })).rejects.toThrow(FencedError);
+    await publish(lease, { sealed: [0], outputs: [output('s', 'final')] });
+    expect([await store.panes(pages), await store.livePanes('pages')]).toEqual([
+      [{ startMicros: 1e6, isChanged: true }],
+      [],
+    ]);
+    expect((await resultsOf('s')).map(({ text }) => text)).toEqual(['final']);
+  });
+
+  test("workers' outputs reach the outbox once, chained in order, and are trimmed on request", async () => {
+    const lease = await take('sealer');
+    await commit(2, { outputs: [output('s', 'a'), output('other', 'z'), output('s', 'b')] });
+    await store.collect(lease);
+    await store.collect(lease);
+    await store.addResults([output('s', 'c')]);
+    const [a, b, c] = await resultsOf('s');
+    expect([a, b, c].map(({ text, previous }) => [text, previous])).toEqual([
+      ['a', 0],
+      ['b', a.sequence],
+      ['c', b.sequence],
+    ]);
+    expect((await store.backlog('s', a.sequence)).sizeBytes).toBe(b.sizeBytes + c.sizeBytes);
+    expect([await store.backlog('s', c.sequence), await store.tail('s', 1 << 20)]).toEqual([undefined, 0]);
+
+    await store.trim('s', b.sequence);
+    expect([await store.bounds('s'), (await resultsOf('s')).map(({ text }) => text)]).toEqual([
+      { trimmed: b.sequence, head: c.sequence },
+      ['c'],
+    ]);
+  });
+
+  test('dropping a query leaves the others', async () => {
+    const counters = { [COUNTERS.late('pages')]: 1, [COUNTERS.late('users')]: 2 };
+    await commit(0, { panes: [paneOf(pages, 0, ['a']), paneOf(users, 0, ['a'])], progress: { counters } });
+    await publish(await take('sealer'), {
+      outputs: [output('final.pages', 'x')],
+      liveRows: [{ startMicros: 0, changes: changes({ a: 'b' }) }],
+    });
+    await store.dropQuery('pages');
+    expect([await store.panes(pages), await store.livePanes('pages'), await resultsOf('final.pages')]).toEqual([
+      [],
+      [],
+      [],
+    ]);
+    expect([(await groupsOf(users, 0)).rows, (await store.progress())[0].counters]).toEqual([
+      ['1'],
+      { 'late:users': 2 },
+    ]);
+  });
+
+  test("a sink's report replaces its last", async () => {
+    for (const report of ['{"n":1}', '{"n":2}']) await store.reportSink('sink', report);
+    expect(await store.sinkReports()).toEqual(new Map([['sink', '{"n":2}']]));
+  });
+});

@@ -1,0 +1,200 @@
+// Every service as a real process, on real Redis and Postgres, under a steady load of files and HTTP requests.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  at,
+  comparable,
+  freePort,
+  Project,
+  randomFrom,
+  readParquet,
+  SEED,
+  startPostgres,
+  startRedis,
+  toLines,
+} from '@tidemark/testing';
+import { expect, onTestFinished } from 'vitest';
+
+const W = 'FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL';
+const QUERIES = {
+  uv: { sql: `SELECT window_start, approx_count_distinct(who) AS uv, count(*) AS pv ${W}` },
+  top: { mode: 'update', sql: `SELECT window_start, page, count(*) AS pv ${W} ORDER BY pv DESC LIMIT 3` },
+  totals: { sql: 'SELECT page, count(*) AS pv FROM events GROUP BY page' },
+  rare: { sql: "SELECT who, ts FROM events WHERE page = '/7'" },
+};
+export const FILES = ['files.yaml', 'pushed.yaml'];
+/** Far enough ahead to seal every other window. */
+const LAST_TIME = at(100_000);
+const BATCH_MS = 50;
+const MAX_BATCHES = 1500;
+
+function pipelineOf(name, postgresUrl) {
+  const isPushed = name === 'pushed';
+  const sinksOf = (query) => [
+    { type: 'postgres', url: postgresUrl, table: `${name}_${query}` },
+    { type: 'parquet', path: `output/${name}_${query}`, roll: { age: '300ms' } },
+  ];
+  const queries = Object.entries(QUERIES).filter(([query]) => !isPushed || query === 'uv' || query === 'totals');
+  return {
+    name,
+    source: isPushed ? { type: 'http' } : { type: 'files', path: 'files', max_files_per_trigger: 1 },
+    schema: { who: 'string', page: 'string', ts: 'timestamp' },
+    // A retried request has no fixed place among the markers, so no pushed event may come near being late.
+    time: { column: 'ts', watermark: isPushed ? '1m' : '5s' },
+    partition_by: 'who',
+    partitions: 4,
+    checkpoints: { interval: '2s' },
+    queries: Object.fromEntries(queries.map(([query, keys]) => [query, { ...keys, sinks: sinksOf(query) }])),
+  };
+}
+
+export class Rig {
+  services = { gateway: [], worker: [], sealer: [], sink: [], admin: [] };
+  /** The statuses with which requests were refused. */
+  refusals = new Set();
+  private batches = [];
+  private sent = 0;
+  private isLoading = true;
+
+  static async start() {
+    const [redis, postgres] = await Promise.all([startRedis(['--appendonly', 'yes']), startPostgres()]);
+    const rig = Object.assign(new Rig(), { redis, postgres });
+    onTestFinished(async () => {
+      rig.isLoading = false;
+      rig.isOver = true;
+      await Promise.all([redis.stop(), postgres.stop()]);
+    });
+    rig.pipelines = [pipelineOf('files', postgres.url), pipelineOf('pushed', postgres.url)];
+    rig.project = new Project({ 'files.yaml': rig.pipelines[0], 'pushed.yaml': rig.pipelines[1], 'files/.keep': '' });
+    return rig;
+  }
+
+  /** Starts services, by their roles, and waits until they are ready. */
+  async add(roles, { redisPort = this.redis.port } = {}) {
+    const started = roles.split(' ').map(async (role) => {
+      const port = await freePort();
+      const service = this.project.start([role, ...FILES, '--port', String(port)], {
+        TIDEMARK_REDIS_URL: `redis://127.0.0.1:${redisPort}`,
+      });
+      service.url = `http://127.0.0.1:${port}`;
+      await expect.poll(async () => (await fetch(`${service.url}/readyz`)).status).toBe(200);
+      this.services[role].push(service);
+      return service;
+    });
+    return Promise.all(started);
+  }
+
+  async status(pipeline = 'files') {
+    return (await fetch(`${this.services.admin[0].url}/v1/pipelines/${pipeline}`)).json();
+  }
+
+  startLoad() {
+    this.loading = Promise.all([this.writeFiles(), this.sendRequests()]);
+  }
+
+  /** Waits until both pipelines have put more events into Postgres, so that the next fault strikes work in progress. */
+  async progress() {
+    const counted = async (name) =>
+      (await this.postgres.query(`SELECT coalesce(sum(pv), 0) AS n FROM ${name}_totals`).catch(() => [{ n: 0 }]))[0].n;
+    for (const name of ['files', 'pushed']) {
+      const before = await counted(name);
+      await expect.poll(() => counted(name), { interval: 100 }).toBeGreaterThan(before + 500);
+    }
+  }
+
+  /** Has the client send every request again, as it must after a restore. */
+  resendAll() {
+    this.sent = 0;
+    this.resends = (this.resends ?? 0) + 1;
+  }
+
+  /** Ends the load, and waits until the sinks hold exactly what one undisturbed process gives for it. */
+  async expectUndisturbedResults() {
+    this.isLoading = false;
+    await this.loading;
+    for (const { name } of this.expected ? [] : this.pipelines)
+      await this.project.tidemark(
+        'run',
+        `${name}.yaml`,
+        '--once',
+        '--input',
+        name,
+        '--data-dir',
+        'calm',
+        '--out',
+        `expected/${name}`,
+      );
+    const tables = this.pipelines.flatMap(({ name, queries }) =>
+      Object.keys(queries).map((query) => ({ name, query })),
+    );
+    this.expected = true;
+    for (const { name, query } of tables) {
+      const rows = this.project.rows(`expected/${name}/${query}.jsonl`);
+      const expected = comparable(rows);
+      // Parquet gets a window only once it is sealed.
+      const sealed = comparable(rows.filter(({ window_start }) => window_start !== LAST_TIME));
+      expect(expected.length).toBeGreaterThan(0);
+      const options = { interval: 200, timeout: 45_000, message: `${name}_${query}` };
+      await expect
+        .poll(async () => comparable(await this.postgres.query(`SELECT * FROM ${name}_${query}`)), options)
+        .toEqual(expected);
+      await expect
+        .poll(async () => comparable(await readParquet(this.project.path(`output/${name}_${query}`))), options)
+        .toEqual(sealed);
+    }
+  }
+
+  /** Compares once more after every service has stopped cleanly, so that nothing wrong can arrive later. */
+  async finish() {
+    await this.expectUndisturbedResults();
+    const running = Object.values(this.services)
+      .flat()
+      .filter(({ status }) => status === undefined);
+    for (const { status, stderr } of await Promise.all(running.map((service) => service.stop())))
+      expect(status, stderr).toBe(0);
+    await this.expectUndisturbedResults();
+  }
+
+  private async writeFiles() {
+    const { below } = randomFrom(SEED);
+    const write = (events) => {
+      for (const folder of ['files', 'pushed']) this.project.write(`${folder}/${this.batches.length}.jsonl`, events);
+      this.batches.push(events);
+    };
+    for (let batch = 0; this.isLoading && batch < MAX_BATCHES; batch++) {
+      write(
+        Array.from({ length: 150 }, () => ({
+          who: `u${below(3000)}`,
+          page: `/${below(1 + below(12))}`,
+          ts: at(batch * 2 - below(below(10) === 0 ? 30 : 3)),
+        })),
+      );
+      await sleep(BATCH_MS);
+    }
+    if (!this.isOver) write([{ who: 'last', page: '/0', ts: LAST_TIME }]);
+    this.isWritten = true;
+  }
+
+  private async sendRequests() {
+    for (let attempt = 0; !this.isOver && !(this.isWritten && this.sent === this.batches.length); attempt++) {
+      const { sent, resends } = this;
+      const gateways = this.services.gateway.filter(({ status }) => status === undefined);
+      const request = {
+        method: 'POST',
+        headers: { 'idempotency-key': `batch-${sent}` },
+        body: toLines(this.batches[sent] ?? []),
+        signal: AbortSignal.timeout(20_000),
+      };
+      const url = sent < this.batches.length && gateways[attempt % gateways.length]?.url;
+      const status =
+        url &&
+        (await fetch(`${url}/v1/pipelines/pushed/events`, request).then(
+          (reply) => reply.text().then(() => reply.status),
+          () => 0,
+        ));
+      if (status === 202 && resends === this.resends) this.sent++;
+      else await sleep(20);
+      if (status && status !== 202) this.refusals.add(status);
+    }
+  }
+}

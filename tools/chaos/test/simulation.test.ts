@@ -1,0 +1,159 @@
+import { sumCounters } from '@tidemark/engine';
+import { parsePipeline } from '@tidemark/pipeline';
+import { Database, planPipeline } from '@tidemark/sql';
+import { parseRedisAddress, RedisConnection } from '@tidemark/store/redis';
+import {
+  comparable,
+  EXAMPLE_KEYS,
+  exampleAnswerTo,
+  exampleBatches,
+  Project,
+  randomFrom,
+  SEED,
+  seeded,
+  startRedis,
+} from '@tidemark/testing';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Scheduler } from './scheduler.ts';
+import { World } from './simulated-world.ts';
+
+const W = 'FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL';
+const QUERIES = {
+  uv: { sql: `SELECT window_start, approx_count_distinct("user") AS uv, sum(n) AS n ${W}` },
+  pv: { mode: 'update', sql: `SELECT window_start, page, count(*) AS pv ${W} HAVING pv % 4 <> 0` },
+  top: { sql: 'SELECT "user", sum(n - 4) AS score FROM events GROUP BY ALL ORDER BY score DESC, "user" LIMIT 3' },
+  rows: { sql: 'SELECT "user", n, ts FROM events WHERE n > 8' },
+};
+const SCHEDULES = seeded(240).numRuns;
+const SCHEDULES_PER_TEST = 40;
+const STEPS = 1000;
+
+let server;
+let connection;
+let database;
+let session;
+beforeAll(async () => {
+  server = await startRedis();
+  connection = await RedisConnection.open(parseRedisAddress(server.url));
+  database = await Database.open();
+  session = await database.session();
+});
+afterAll(async () => {
+  connection?.close();
+  database?.close();
+  await server?.stop();
+});
+
+/** Pushed events have no fixed order, so their watermark is too far behind for any to be late. */
+async function scenarioOf(seed, { isPushed, isKeyed }) {
+  const time = { ...EXAMPLE_KEYS.time, ...(isPushed && { watermark: '1h' }) };
+  const file = {
+    name: 'sim',
+    source: { type: 'http' },
+    schema: EXAMPLE_KEYS.schema,
+    time,
+    ...(isKeyed && { partition_by: 'user' }),
+    queries: QUERIES,
+  };
+  const batches = exampleBatches(seed, 7, 40);
+  const expected = {};
+  for (const [name, { sql }] of Object.entries(QUERIES)) {
+    expected[name] = comparable(
+      await exampleAnswerTo(
+        sql.replace('approx_count_distinct(', 'count(DISTINCT '),
+        batches,
+        isPushed ? 'never' : 'window',
+      ),
+    );
+  }
+  return {
+    plan: await planPipeline(parsePipeline(JSON.stringify(file), 'sim.yaml')),
+    batches,
+    isPushed,
+    expected,
+    folder: new Project(),
+  };
+}
+
+async function simulate(seed, scenario, through = connection) {
+  await server.call('FLUSHALL');
+  const random = randomFrom(seed);
+  const world = new World({
+    ...scenario,
+    connection: through,
+    session,
+    random,
+    namespace: 'sim',
+    snapshotPath: scenario.folder.path(`${seed}`),
+  });
+  await world.create();
+  const scheduler = new Scheduler(random);
+  for (const twin of [1, 2]) {
+    scheduler.spawn(`gateway${twin}`, (gate) => world.ingest(`gateway${twin}`, gate));
+    scheduler.spawn(`worker${twin}`, (gate) => world.work(`worker${twin}`, gate));
+    scheduler.spawn(`sealer${twin}`, (gate) => world.seal(`sealer${twin}`, gate));
+    scheduler.spawn(`sink${twin}`, (gate) => world.deliver(gate));
+  }
+  const between = () => (random.below(200) === 0 ? world.restore() : random.below(150) === 0 && world.endLeasesOf());
+  const stragglers = await scheduler.run(STEPS, { between, onFreeze: (owner) => world.endLeasesOf(owner) });
+  const deliveredUnderFaults = [...world.tables.values()].some(({ rows }) => rows.length > 0);
+  await world.finish();
+  // Calls that were on their way when their process died arrive after everything else.
+  for (const perform of stragglers) await perform().catch(() => {});
+  await world.deliverAll();
+  const contents = () => Object.fromEntries([...world.tables].map(([name, { rows }]) => [name, comparable(rows)]));
+  const tables = contents();
+  await world.finish();
+  const { events } = sumCounters((await world.store.progress()).map(({ counters }) => counters));
+
+  return { tables, finalTables: contents(), events, scheduler, restores: world.restores, deliveredUnderFaults };
+}
+
+const groups = Array.from({ length: Math.ceil(SCHEDULES / SCHEDULES_PER_TEST) }, (_, index) => ({
+  first: SEED + index * SCHEDULES_PER_TEST,
+  isPushed: index % 3 === 2,
+  isKeyed: index % 2 === 0,
+}));
+
+test.each(groups)(
+  'schedules from seed $first give the exact answer (pushed: $isPushed, keyed: $isKeyed)',
+  async ({ first, ...shape }) => {
+    const scenario = await scenarioOf(first, shape);
+    const outcomes = [];
+    for (let seed = first; seed < first + SCHEDULES_PER_TEST; seed++) {
+      const outcome = await simulate(seed, scenario);
+      expect({ events: outcome.events, ...outcome.tables }, `seed ${seed}`).toEqual({
+        events: scenario.batches.flat().length,
+        ...scenario.expected,
+      });
+      expect(outcome.finalTables, `seed ${seed}`).toEqual(scenario.expected);
+      outcomes.push(outcome);
+    }
+    // The schedules must have been eventful for their passing to mean anything.
+    for (const fate of ['lost', 'unanswered', 'repeated', 'frozen', 'delayed'])
+      expect(outcomes.filter(({ scheduler }) => scheduler.fates[fate] > 0).length).toBeGreaterThan(20);
+    expect(outcomes.filter(({ deliveredUnderFaults }) => deliveredUnderFaults).length).toBeGreaterThan(20);
+    expect(outcomes.some(({ restores }) => restores > 0)).toBe(!shape.isPushed);
+  },
+);
+
+test('a seed replays its schedule', async () => {
+  const scenario = await scenarioOf(SEED, { isKeyed: true });
+  expect((await simulate(SEED, scenario)).scheduler.trace).toEqual((await simulate(SEED, scenario)).scheduler.trace);
+});
+
+test("without the sealer's fence, some schedule goes wrong", async () => {
+  const unfenced = {
+    command: (...args) => connection.command(...args),
+    script: (name, keys, args) => {
+      const withoutLease = () => args.with(1, JSON.stringify({ ...JSON.parse(args[1]), lease: undefined }));
+      return connection.script(name, keys, name === 'publish' ? withoutLease() : args);
+    },
+  };
+  const scenario = await scenarioOf(SEED, { isKeyed: true });
+  let isWrong = false;
+  for (let seed = SEED; seed < SEED + 80 && !isWrong; seed++) {
+    isWrong = JSON.stringify((await simulate(seed, scenario, unfenced)).tables) !== JSON.stringify(scenario.expected);
+  }
+  expect(isWrong).toBe(true);
+});
