@@ -68,6 +68,7 @@ function addServices(program: Command, terminal: Terminal, decodeThreadUrl: URL)
           .env('TIDEMARK_LOG_LEVEL')
           .default('info'),
       )
+      .option('--roll-back', 'put this pipeline file in force even though a later one has replaced it')
       .action(async (files, flags) =>
         (await import('./commands/service.ts')).service(role, files, flags, terminal, decodeThreadUrl),
       );

@@ -12,30 +12,10 @@ import {
   readParquet,
   SEED,
   SQL_EXAMPLES,
-  startRedis,
   startRedisCluster,
 } from '@tidemark/testing';
-import { expect, onTestFinished, test } from 'vitest';
-
-const SOURCE = { type: 'files', path: 'in', max_files_per_trigger: 1 };
-const UV = 'SELECT window_start, approx_count_distinct(who) AS uv FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL';
-const SMALL = {
-  name: 'small',
-  source: SOURCE,
-  schema: { who: 'string', ts: 'timestamp' },
-  time: { column: 'ts' },
-  partitions: 2,
-  queries: { uv: { sql: UV } },
-};
-const visits = (second, count = 1) => Array.from({ length: count }, (_, who) => ({ who: `u${who}`, ts: at(second) }));
-
-async function clusterOf(pipeline, start = () => startRedis(['--appendonly', 'yes'])) {
-  const redis = await start();
-  onTestFinished(() => redis.stop());
-  const project = new Project({ 'pipeline.yaml': pipeline, 'in/.keep': '' });
-  const flags = ['pipeline.yaml', '--redis', redis.url];
-  return { redis, project, flags, run: (...args) => project.tidemark('run', ...flags, ...args) };
-}
+import { expect, test } from 'vitest';
+import { clusterOf, SMALL, SOURCE, UV, visits } from './cluster-project.ts';
 
 test.each([
   ['Redis', undefined],

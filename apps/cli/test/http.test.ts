@@ -201,6 +201,7 @@ describe.each(['embedded', 'Redis'])('on %s', (store) => {
     await expect
       .poll(async () => (await get('/dead-letters')).dead_letters)
       .toMatchObject([{ line: 3, reason: expect.stringContaining('is not a number') }]);
+    expect((await call('DELETE', '/visits/dead-letters?before=2020-01-01T00:00:00%2B00')).status).toBe(400);
     await call('DELETE', '/visits/dead-letters?before=2100-01-01T00:00:00Z');
     expect((await get('/dead-letters')).dead_letters).toEqual([]);
   });

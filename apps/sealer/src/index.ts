@@ -1,4 +1,12 @@
-import { answer, type Member, openRequest, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
+import {
+  answer,
+  checkNotStale,
+  type Member,
+  openRequest,
+  type Service,
+  sampleOf,
+  whenLeading,
+} from '@tidemark/cluster';
 import { watermarkOf } from '@tidemark/engine';
 import { Alarm, isPaused, moveWatermark, rest, type Sample, Sealer, trimOutbox } from '@tidemark/runtime';
 import type { Database, Session } from '@tidemark/sql';
@@ -57,7 +65,8 @@ export class SealerService implements Service {
   }
 
   private async lead(lease: Lease, signal: AbortSignal): Promise<void> {
-    const { store, connection, log } = this.member;
+    const { store, shelf, connection, log } = this.member;
+    await checkNotStale(store, shelf);
     const alarm = new Alarm();
     const stopListening = connection.listen(store.channel('committed'), () => alarm.ring());
     log.info('This sealer now leads.');

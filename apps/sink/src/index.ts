@@ -24,6 +24,9 @@ export class SinkService implements Service {
   private readonly stopListening: () => void;
   private readonly dueSinceMs = new Map<GuardedDelivery, number>();
   private readonly serving = new Set<GuardedDelivery>();
+  /** Sinks whose report is known to match their own mark. A restore takes the reports back, and not the sinks. */
+  private readonly checked = new Set<GuardedDelivery>();
+  private incarnation?: string;
 
   constructor(
     private readonly member: Member,
@@ -79,6 +82,8 @@ export class SinkService implements Service {
 
   private async sweep(): Promise<void> {
     const reports = await sinkReportsOf(this.member.store);
+    if (this.incarnation !== this.member.store.incarnation) this.checked.clear();
+    this.incarnation = this.member.store.incarnation;
     await Promise.all(
       this.deliveries.all.map((guarded) => this.schedule(guarded, reports.get(guarded.delivery.route.id))),
     );
@@ -86,7 +91,9 @@ export class SinkService implements Service {
 
   private async schedule(guarded: GuardedDelivery, report: SinkReport | undefined): Promise<void> {
     // A sink that has never reported is opened at once, so that its table is there and its faults show.
-    if (report && !report.error && !(await guarded.delivery.isDue(report.sequence, 'when-due'))) {
+    const isChecked = this.checked.has(guarded);
+    this.checked.add(guarded);
+    if (isChecked && report && !report.error && !(await guarded.delivery.isDue(report.sequence, 'when-due'))) {
       this.dueSinceMs.delete(guarded);
       return;
     }

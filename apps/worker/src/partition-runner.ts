@@ -5,6 +5,8 @@ import type { Lease } from '@tidemark/store';
 
 /** A wake-up can be missed, so an idle partition is also looked at this often. */
 const IDLE_POLL_MS = 250;
+/** Fewer commits aggregate more. One that moves the watermark is never held back, since a window may wait for it. */
+const COMMIT_GAP_MS = 200;
 
 export interface Shared {
   isPaused: boolean;
@@ -41,11 +43,22 @@ export class PartitionRunner {
     const stopListening = connection.listen(store.channel(this.partition), () => alarm.ring());
     signal.addEventListener('abort', () => alarm.ring());
     try {
+      let committed = { ...worker.progress };
+      let nextCommitMs = 0;
       while (!signal.aborted) {
-        const { offset } = worker.progress;
-        if (this.shared.isPaused || !(await worker.step())) await alarm.wait(IDLE_POLL_MS);
-        await worker.commit();
-        this.shared.entries += worker.progress.offset - offset;
+        const isBusy = !this.shared.isPaused && (await worker.step());
+        const { offset, watermarkMicros } = worker.progress;
+        if (
+          offset > committed.offset &&
+          (watermarkMicros !== committed.watermarkMicros || performance.now() >= nextCommitMs)
+        ) {
+          await worker.commit();
+          this.shared.entries += offset - committed.offset;
+          committed = { ...worker.progress };
+          nextCommitMs = performance.now() + COMMIT_GAP_MS;
+        }
+        if (!isBusy)
+          await alarm.wait(offset > committed.offset ? Math.max(0, nextCommitMs - performance.now()) : IDLE_POLL_MS);
       }
     } finally {
       stopListening();

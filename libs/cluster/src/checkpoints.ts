@@ -13,6 +13,7 @@ import {
 import type { Member } from './member.ts';
 import { answer, ask, isAnswered } from './requests.ts';
 import type { Shelf, ShelvedCheckpoint } from './shelf.ts';
+import { noteCheckpoint } from './staleness.ts';
 import { holding } from './tenure.ts';
 
 const POLL_MS = 50;
@@ -36,6 +37,7 @@ export async function beginCheckpoint(
       ),
     );
   const takenAtMs = Date.now();
+  await noteCheckpoint(store, takenAtMs);
   const { batch } = cursorIn(await store.notes());
   const draft = shelf.draftName();
   await named(shelf.folder.draftPath(draft).then((path) => writeSnapshot(store, path)));
@@ -83,7 +85,8 @@ export async function restoreCheckpoint(
   shelf: Shelf,
   { id, replace }: { id?: string; replace?: boolean },
 ): Promise<ShelvedCheckpoint> {
-  const checkpoint = (await shelf.checkpoints()).find((candidate) => id === undefined || candidate.id === id);
+  const checkpoints = await shelf.checkpoints();
+  const checkpoint = checkpoints.find((candidate) => id === undefined || candidate.id === id);
   if (!checkpoint)
     throw new UsageError(
       `there is no ${id ? 'such ' : ''}checkpoint in ${shelf.folder.location}.`,
@@ -97,6 +100,9 @@ export async function restoreCheckpoint(
   }
   try {
     await restoreSnapshot(connection, name, await shelf.folder.readablePath(checkpoint.name));
+    // Going back past later checkpoints was the operator's choice, and is no loss to report.
+    const store = await RedisStore.find(connection, name);
+    if (store) await noteCheckpoint(store, checkpoints[0].takenAtMs);
   } catch (error) {
     if (!(error instanceof CorruptDataError)) throw error;
     throw new RunError(

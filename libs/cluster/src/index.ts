@@ -4,4 +4,5 @@ export * from './join.ts';
 export * from './member.ts';
 export * from './requests.ts';
 export type { Shelf } from './shelf.ts';
+export { checkNotStale } from './staleness.ts';
 export * from './tenure.ts';

@@ -1,22 +1,22 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { isUrl, type Log, RunError, UsageError } from '@tidemark/common';
+
+import { isUrl, RunError, UsageError } from '@tidemark/common';
 import { ConflictError, openFolder } from '@tidemark/disk';
 import type { Pipeline } from '@tidemark/pipeline';
-import { checkCatalog, dataDirectoryOf, readCatalog, reconcile, revisionOf } from '@tidemark/runtime';
+import { dataDirectoryOf, revisionOf } from '@tidemark/runtime';
 import type { PipelinePlan } from '@tidemark/sql';
-import { LEASES } from '@tidemark/store';
+
 import { lostState, type PipelineName, type RedisConnection, RedisStore } from '@tidemark/store/redis';
 import type { Member } from './member.ts';
+import { agreeOnRevision, type RevisionOptions } from './revision.ts';
 import { Shelf } from './shelf.ts';
+import { checkNotStale } from './staleness.ts';
 
 /** Divides evenly among 1, 2, 3, 4 and 6 workers. */
 const DEFAULT_PARTITIONS = 12;
 const DEFAULT_LEASE_TTL_MS = 3000;
-const SETUP_TTL_MS = 15_000;
-const SETUP_POLL_MS = 50;
 
 /** Where a pipeline is in a cluster. */
 export interface Whereabouts {
@@ -26,12 +26,11 @@ export interface Whereabouts {
   checkpointLocation?: string;
 }
 
-export interface JoinOptions extends Whereabouts {
+export interface JoinOptions extends Whereabouts, RevisionOptions {
   role: string;
   replicaCount?: number;
   leaseTtlMs?: number;
-  resets?: readonly string[];
-  log: Log;
+
   onFailure: (error: unknown) => void;
 }
 
@@ -61,6 +60,7 @@ export async function findStore(
   const known = await shelf.identity();
   const store = await RedisStore.find(connection, name, { replicaCount });
   if (known !== undefined && !store) throw lostState(name, `${shelf.folder.location} is of a state that is not there`);
+  if (store && store.id === known) await checkNotStale(store, shelf);
   if (known === undefined || store?.id === known) return store;
   throw new RunError(
     `the state of "${name.pipeline}" in ${connection.label} is not the one that ${shelf.folder.location} belongs to.`,
@@ -80,6 +80,7 @@ async function findOrCreate(
     (await findStore(connection, name, shelf, options.replicaCount)) ??
     (await RedisStore.create(connection, name, wanted, options));
   if ((await shelf.identity()) === undefined) {
+    options.log.info(`Checkpoints begin in ${shelf.folder.location}, which knows of no earlier state.`);
     await shelf
       .writeIdentity(store.id)
       .catch((error) => (error instanceof ConflictError ? undefined : Promise.reject(error)));
@@ -90,36 +91,6 @@ async function findOrCreate(
     `${pipeline.file}: the state in Redis has ${partitionCount} partitions, by ${partitionBy || 'no column'}, and that cannot change.`,
     'Put `partitions` and `partition_by` back, or start afresh in another --namespace.',
   );
-}
-
-/** Puts this process's queries in force, unless they already are. Processes with other queries are then fenced. */
-async function agreeOnRevision(
-  plan: PipelinePlan,
-  store: RedisStore,
-  owner: string,
-  { resets = [], log }: JoinOptions,
-): Promise<void> {
-  const revision = revisionOf(plan);
-  const isAgreed = async (): Promise<boolean> =>
-    resets.length === 0 && (await store.revision()) === revision && (await readCatalog(store)).revision === revision;
-  store.workAs(revision);
-  while (!(await isAgreed())) {
-    const lease = await store.acquire(LEASES.setup, owner, SETUP_TTL_MS);
-    if (!lease) {
-      await sleep(SETUP_POLL_MS);
-      continue;
-    }
-    try {
-      if (await isAgreed()) return;
-      await checkCatalog(plan, store, resets);
-      // No process has this revision, so nothing moves while the catalog changes.
-      await store.putInForce('changing');
-      await reconcile(plan, store, resets, log);
-      return await store.putInForce(revision);
-    } finally {
-      await store.release(lease);
-    }
-  }
 }
 
 export async function joinPipeline(
@@ -136,11 +107,12 @@ export async function joinPipeline(
 }
 
 /** Throws the reason why the member cannot work just now. */
-export async function checkMember({ plan, store }: Member): Promise<void> {
+export async function checkMember({ plan, store, shelf }: Member): Promise<void> {
+  await checkNotStale(store, shelf);
   const [revision] = await Promise.all([store.revision(), store.logs()]);
   if (revision === revisionOf(plan)) return;
   throw new RunError(
-    `pipeline "${plan.pipeline.name}" was since started with other queries or columns.`,
+    `pipeline "${plan.pipeline.name}" was since started with other queries, columns or sinks.`,
     'Restart this service with the current file.',
   );
 }

@@ -15,6 +15,7 @@ import { fingerprintOf, type PipelinePlan, planPipeline, type QueryPlan } from '
 import type { EventLog, Store } from '@tidemark/store';
 
 const CATALOG_NOTE = 'catalog';
+const MAX_SUPERSEDED = 20;
 
 /** Kept as written and planned afresh, so that a fingerprint never depends on the release that made it. */
 interface Definition {
@@ -39,6 +40,8 @@ export interface QueryRecord {
 
 export interface Catalog {
   revision?: string;
+  /** The latest revisions that were in force before it. */
+  superseded?: string[];
   queries: QueryRecord[];
   /** When the archive began, and the latest event time before that. */
   archive?: { sinceEvents: EventCounts; afterMicros: number | null };
@@ -73,10 +76,12 @@ function rulesOf({ pipeline }: PipelinePlan): Omit<Catalog['rules'][number], 'si
   };
 }
 
-/** Differs between two plans unless workers and sealers of both would do the same. */
+/** Differs between two plans unless workers and sealers of both would do the same. A sealer trims by the sinks it knows. */
 export function revisionOf(plan: PipelinePlan): string {
+  const sinksOf = ({ config }: QueryPlan): unknown[] =>
+    config.sinks.map((sink) => (sink.type === 'postgres' ? [sink.schema, sink.table] : sink.type));
   const parts = [
-    plan.queries.map((query) => [query.name, definitionOf(query, plan)]),
+    plan.queries.map((query) => [query.name, definitionOf(query, plan), sinksOf(query)]),
     rulesOf(plan),
     plan.pipeline.archive !== undefined,
   ];
@@ -109,7 +114,7 @@ export async function misfitOf(
   plan: PipelinePlan,
   events: number,
 ): Promise<Problem | undefined> {
-  const reset = `run once with \`--reset ${query.name}\` to start this query afresh. The others keep their state.`;
+  const reset = `use \`tidemark run --once --reset ${query.name}\` to start this query afresh. The others keep their state.`;
   const line = query.config.sqlLine;
   if ((record.removedAtEvent ?? events) !== events) {
     return {
@@ -188,7 +193,11 @@ export async function reconcile(plan: PipelinePlan, store: Store, resets: readon
   const isSameRules =
     JSON.stringify({ ...stored.rules.at(-1), sinceEvents: undefined }) === JSON.stringify(rulesOf(plan));
   const rules = isSameRules ? stored.rules : [...stored.rules, { ...rulesOf(plan), sinceEvents }];
-  const catalog: Catalog = { revision: revisionOf(plan), queries, archive, rules };
+  const revision = revisionOf(plan);
+  const superseded = [...(stored.superseded ?? []), stored.revision ?? revision]
+    .filter((other) => other !== revision)
+    .slice(-MAX_SUPERSEDED);
+  const catalog: Catalog = { revision, superseded, queries, archive, rules };
   if (watermarkMicros !== undefined && catalog.revision !== stored.revision) await store.mark(watermarkMicros);
   await store.record({ notes: notes.set(CATALOG_NOTE, JSON.stringify(catalog)) });
 }

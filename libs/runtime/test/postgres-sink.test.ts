@@ -131,3 +131,36 @@ test('an outage holds up no other sink, and loses nothing', async () => {
   await expect.poll(() => rowsOf('outage')).toEqual(pages('a', 'b', 'c'));
   await stop();
 });
+
+test.each([
+  ['required', 'CREATE TABLE required (page text, extra int NOT NULL)', 'ALTER TABLE required DROP extra'],
+  [
+    'child',
+    'CREATE TABLE parent (page text PRIMARY KEY); CREATE TABLE child (page text REFERENCES parent)',
+    "INSERT INTO parent VALUES ('a')",
+  ],
+  [
+    'parted',
+    'CREATE TABLE parted (page text) PARTITION BY LIST (page)',
+    'CREATE TABLE part PARTITION OF parted DEFAULT',
+  ],
+])('a row waits while the fault is in the table "%s"', async (table, create, mend) => {
+  await postgres.query(create);
+  const job = jobOf('SELECT page FROM events', [sink(table)]).add(pages('a'));
+  const stop = job.follow();
+  await expect.poll(() => job.warnings.join()).toContain(`cannot write to table ${table}`);
+  await postgres.query(mend);
+  await expect.poll(() => rowsOf(table)).toEqual(pages('a'));
+  await stop();
+});
+
+test('a password with a space or a quote stays out of messages', async () => {
+  const url = postgres.url.replace(POSTGRES_PASSWORD, 'top "secret');
+  const job = jobOf('SELECT page FROM events', [{ type: 'postgres', url }]).add(pages('a'));
+  const stop = job.follow();
+  await expect
+    .poll(() => job.warnings.join())
+    .toContain(`cannot write to table q at postgres://127.0.0.1:${postgres.port}/postgres:`);
+  await stop().catch(() => {});
+  expect(job.warnings.join()).not.toContain('secret');
+});

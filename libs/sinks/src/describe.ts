@@ -31,7 +31,9 @@ export function ownerOf(storeId: string, stream: string): string {
 export function labelOf(config: SinkConfig): string {
   if (config.type === 'console') return 'the console';
   if (config.type !== 'postgres') return config.path;
-  return `table ${[config.schema, config.table].filter(Boolean).join('.')} at ${withoutSecrets(config.url)}`;
+  // Parsing escapes any space or quote in the password, which would otherwise seem to end the URL.
+  const { href } = new URL(config.url.replace('@/', '@localhost/'));
+  return `table ${[config.schema, config.table].filter(Boolean).join('.')} at ${withoutSecrets(href)}`;
 }
 
 function folderProblems(config: FileSinkConfig, columns: readonly Column[]): Problem[] {

@@ -1,5 +1,6 @@
 // The real roles and the real Lua scripts on a real Redis. Only the source and the sinks are in memory.
 
+import assert from 'node:assert';
 import { ConflictError } from '@tidemark/disk';
 import { jsonRowWriter } from '@tidemark/formats';
 import {
@@ -193,7 +194,12 @@ export class World {
   async deliver(gate, route = this.random.pick(routesOf(this.plan))) {
     const store = await this.storeThrough(gate);
     const sink = new TableSink(this.tables.get(route.query.name), route.query, gate);
-    const { sequence } = await new Delivery(store, route, sink, { isShared: true, lineage: 0, now }).step('flush');
+    const { sequence } = await new Delivery(store, route, sink, {
+      isShared: true,
+      lineage: 0,
+      now,
+      log: { warn: assert.fail },
+    }).step('flush');
     await store.reportSink(route.id, JSON.stringify({ sequence }));
   }
 

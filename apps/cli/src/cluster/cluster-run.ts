@@ -181,6 +181,7 @@ export async function runCluster(
     const member = await joinPipeline(plan, connection, {
       ...joinOptionsOf(flags),
       role: 'run',
+      mayImpose: 'any',
       resets,
       log: quiet,
       onFailure,

@@ -22,6 +22,6 @@ export function whereaboutsOf({ namespace, dataDir, checkpointDir }: StateFlags)
   return { namespace, dataDirectory: dataDir, checkpointLocation: checkpointDir };
 }
 
-export function joinOptionsOf(flags: ClusterFlags): Omit<JoinOptions, 'role' | 'log' | 'onFailure'> {
+export function joinOptionsOf(flags: ClusterFlags): Omit<JoinOptions, 'role' | 'mayImpose' | 'log' | 'onFailure'> {
   return { ...whereaboutsOf(flags), replicaCount: flags.waitReplicas, leaseTtlMs: flags.leaseTtl };
 }

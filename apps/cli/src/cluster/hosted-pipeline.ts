@@ -23,16 +23,23 @@ export class HostedPipeline {
   /** Rejects only for a fault that waiting cannot cure. */
   async start(
     role: Role,
-    flags: ClusterFlags,
+    flags: ClusterFlags & { rollBack?: boolean },
     connect: () => Promise<RedisConnection>,
     context: RoleContext,
     signal: AbortSignal,
   ): Promise<void> {
     const { plan, log } = this;
     const onFailure = failureLogger(log);
+    const mayImpose = role === 'admin' ? 'none' : flags.rollBack ? 'any' : 'new';
+    const options = { ...joinOptionsOf(flags), role, mayImpose, log, onFailure } as const;
+    if ((options.checkpointLocation ?? plan.pipeline.checkpoints.path) === undefined) {
+      log.warn(
+        'Checkpoints go to this machine alone, so a service elsewhere could take an emptied Redis for a new pipeline. Set `checkpoints.path` or --checkpoint-dir.',
+      );
+    }
     while (!signal.aborted && !this.joined) {
       try {
-        const member = await joinPipeline(plan, await connect(), { ...joinOptionsOf(flags), role, log, onFailure });
+        const member = await joinPipeline(plan, await connect(), options);
         this.joined = { member, served: serve(member), service: await startRole(role, member, context) };
         log.info(`Joined the pipeline as ${member.owner}.`);
       } catch (error) {

@@ -13,6 +13,7 @@ import type { Terminal } from '../terminal.ts';
 
 export interface ServiceFlags extends ClusterFlags, ServerFlags {
   logLevel: string;
+  rollBack?: boolean;
 }
 
 const AUDIENCES: Partial<Record<Role, Audience[]>> = { gateway: ['ingest'], admin: ['admin'] };

@@ -3,6 +3,7 @@ import { asBuffer } from '@tidemark/formats';
 import { type LetterId, replayLetters, type StoredLetter, storedLetters } from '@tidemark/runtime';
 import type { FastifyInstance } from 'fastify';
 import { type Host, pipelineNamed } from '../host.ts';
+import { timeParameterMs } from '../time-parameter.ts';
 import type { OfPipeline } from './pipelines.ts';
 import { admin, count, listOf, object, options, orNull, pipelineParams, text, time } from './schemas.ts';
 
@@ -76,9 +77,10 @@ export function addDeadLetterRoutes(server: FastifyInstance, host: Host): void {
     admin('Delete old dead letters', object({ deleted: count }), CLEARING),
     async ({ params, query }) => {
       const { store } = pipelineNamed(host, params.name);
+      const beforeMs = timeParameterMs('before', query.before);
       let [deleted, through] = [0, 0];
       for await (const { createdAtMs, sequence, rows } of store.results(STREAMS.deadLetters, 0)) {
-        if (createdAtMs >= Date.parse(query.before)) break;
+        if (createdAtMs >= beforeMs) break;
         deleted += rows.rowCount;
         through = sequence;
       }

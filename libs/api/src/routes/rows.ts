@@ -2,6 +2,7 @@ import { MICROS_PER_MS } from '@tidemark/common';
 import type { FastifyInstance } from 'fastify';
 import { type Host, pipelineNamed, queryNamed } from '../host.ts';
 import { type PageRequest, RowPager } from '../row-pager.ts';
+import { timeParameterMs } from '../time-parameter.ts';
 import { uniquesOver } from '../uniques.ts';
 import { admin, columns, count, flag, listOf, object, options, orNull, queryParams, text, time } from './schemas.ts';
 
@@ -56,11 +57,13 @@ export function addRowRoutes(server: FastifyInstance, host: Host): void {
     ),
     async ({ params, query }) => {
       const served = pipelineNamed(host, params.name);
-      const micros = (iso: string | undefined, otherwise: number): number =>
-        iso === undefined ? otherwise : Date.parse(iso) * MICROS_PER_MS;
+      const micros = (name: 'from' | 'to', otherwise: number): number => {
+        const iso = query[name];
+        return iso === undefined ? otherwise : timeParameterMs(name, iso) * MICROS_PER_MS;
+      };
       const range = {
-        fromMicros: micros(query.from, Number.NEGATIVE_INFINITY),
-        toMicros: micros(query.to, Number.POSITIVE_INFINITY),
+        fromMicros: micros('from', Number.NEGATIVE_INFINITY),
+        toMicros: micros('to', Number.POSITIVE_INFINITY),
       };
       return uniquesOver(served.store, queryNamed(served, params.query), range, query.column);
     },

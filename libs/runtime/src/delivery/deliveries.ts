@@ -114,7 +114,7 @@ export class Deliveries {
       const sink = await sinkFor(route, store, database, options);
       if (!sink) continue;
       const record = catalog.queries.find(({ name }) => name === route.query?.name);
-      const delivery = new Delivery(store, route, sink, { isShared, now, lineage: record ? sinceOf(record) : 0 });
+      const delivery = new Delivery(store, route, sink, { isShared, now, log, lineage: record ? sinceOf(record) : 0 });
       const { config } = route;
       if (config.type === 'console' || (!isShared && 'path' in config && !isUrl(config.path))) await delivery.open();
       all.push(new GuardedDelivery(delivery, store, log, now));

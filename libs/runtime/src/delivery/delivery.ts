@@ -1,4 +1,4 @@
-import { RunError } from '@tidemark/common';
+import { type Log, RunError } from '@tidemark/common';
 import type { Mark, Parcel, Sink } from '@tidemark/sinks';
 import type { Store } from '@tidemark/store';
 import { catchUpParcels, parcelOf, tableParcels } from './parcels.ts';
@@ -12,6 +12,7 @@ export interface DeliveryOptions {
   /** Changes when the query is reset. */
   lineage: number;
   now: () => number;
+  log: Log;
 }
 
 /** Carries one stream of the outbox to one sink. It makes one attempt at a time. */
@@ -55,7 +56,10 @@ export class Delivery {
         Math.abs(this.options.now() - backlog.oldestAtMs) >= roll.ageMs)
     )
       return true;
-    return this.owesTable || (feed !== 'final' && holdsTable && (await this.store.bounds(stream)).trimmed > sequence);
+    if (this.owesTable || feed === 'final' || !holdsTable) return this.owesTable;
+    // The table has missed changes, or has some that a restore undid.
+    const { trimmed, head } = await this.store.bounds(stream);
+    return sequence < trimmed || sequence > head;
   }
 
   /** Writes what is due, or with `flush` all there is, and calls `onWritten` after each write. */
@@ -74,7 +78,7 @@ export class Delivery {
   private async *parcelsAfter(from: Mark): AsyncGenerator<Parcel> {
     const { store, sink } = this;
     const { stream, query } = this.route;
-    const { lineage, now } = this.options;
+    const { lineage, now, log } = this.options;
     if (query && sink.feed === 'table') return yield* tableParcels(store, query, now());
 
     let mark: Mark = { ...from, lineage };
@@ -83,6 +87,8 @@ export class Delivery {
     for await (const result of store.results(stream, from.sequence)) {
       const follows = result.previous === mark.sequence && (from.lineage ?? lineage) === lineage;
       if (needsEveryChange && !follows) break;
+      if (sink.holdsTable && mark.sequence > 0 && result.previous > mark.sequence)
+        log.warn(`${sink.label} lacks results that were freed while it was not among the pipeline's sinks.`);
       const parcel = parcelOf(query, result, mark);
       yield parcel;
       mark = parcel.mark;

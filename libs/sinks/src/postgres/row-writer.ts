@@ -9,6 +9,15 @@ const ROWS_PER_STATEMENT = 10_000;
 /** Bad data, a broken constraint, and a value past a limit: the same row would fail again. */
 const HOPELESS = /^(22|23|54)/;
 
+const VIOLATIONS = { notNull: '23502', foreignKey: '23503', check: '23514' };
+
+/** A missing parent row or partition, or a required column that the query lacks, is the table's fault, and may be mended. */
+function isRowsFault({ code = '', column, constraint }: pg.DatabaseError, { output }: QueryPlan): boolean {
+  if (code === VIOLATIONS.notNull) return output.some(({ name }) => name === column);
+  if (code === VIOLATIONS.check) return constraint !== undefined;
+  return code !== VIOLATIONS.foreignKey && HOPELESS.test(code);
+}
+
 /** Applies parcels to a table, within the caller's transaction. */
 export class RowWriter {
   readonly refused: RefusedRow[] = [];
@@ -100,7 +109,7 @@ export class RowWriter {
       await this.client.query('RELEASE rows');
       return undefined;
     } catch (error) {
-      if (!(error instanceof pg.DatabaseError && HOPELESS.test(error.code ?? ''))) throw error;
+      if (!(error instanceof pg.DatabaseError && isRowsFault(error, this.query))) throw error;
       await this.client.query('ROLLBACK TO rows; RELEASE rows');
       return printable(error.message).slice(0, 300);
     }

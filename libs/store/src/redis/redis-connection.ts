@@ -103,6 +103,7 @@ export class RedisConnection implements Transport {
   }
 
   script(name: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<unknown> {
+    this.gatherWrites();
     const call: (args: Argument[]) => Promise<unknown> = Reflect.get(this.client, `tidemark_${name}Buffer`);
     return this.explained(call.call(this.client, [keys.length, ...keys, ...args]));
   }
@@ -141,6 +142,14 @@ export class RedisConnection implements Transport {
   close(): void {
     this.client.disconnect();
     this.subscriber?.disconnect();
+  }
+
+  /** Calls to every partition at once then cost one system call, and one turn of Redis's loop. */
+  private gatherWrites(): void {
+    const socket = 'stream' in this.client ? this.client.stream : undefined;
+    if (!socket || socket.writableCorked > 0) return;
+    socket.cork();
+    process.nextTick(() => socket.uncork());
   }
 
   private createSubscriber(): RedisClient {

@@ -73,7 +73,8 @@ export class RedisLog implements EventLog {
   }
 
   private add(script: 'append' | 'mark', slot: Slot, entry: LogEntry | undefined, guard: object): Promise<unknown> {
-    const args = [slot.key('appended'), entry ? asBuffer(encodeEntry(entry)) : '', JSON.stringify(guard)];
+    const revision = script === 'append' ? this.leases.revision : '';
+    const args = [slot.key('appended'), entry ? asBuffer(encodeEntry(entry)) : '', JSON.stringify(guard), revision];
     return slot.run(script, [slot.key('log'), slot.key('tokens')], args);
   }
 }

@@ -110,7 +110,12 @@ export class RedisStore extends ComposedStore<Parts> {
     return this.parts.leases.acquire(name, ...rest);
   };
 
-  /** From now on, this process gets partitions and the sealer only while `revision` is in force. */
+  /** Changes when this process finds that the state was restored. */
+  get incarnation(): string {
+    return this.slots.all.incarnation.id;
+  }
+
+  /** From now on, this process appends events, and gets partitions and the sealer, only while `revision` is in force. */
   workAs(revision: string): void {
     this.parts.leases.revision = revision;
   }

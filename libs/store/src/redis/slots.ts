@@ -66,7 +66,7 @@ export class Slot {
     readonly transport: Transport,
     private readonly name: PipelineName,
     readonly index: number | 'all',
-    private readonly incarnation: Incarnation,
+    readonly incarnation: Incarnation,
   ) {}
 
   key(...parts: (string | number)[]): string {
@@ -109,7 +109,7 @@ export class Slot {
         return new FencedError(`the work on ${where} has passed to another owner.`);
       case 'OUTDATED':
         return new OutdatedError(
-          `pipeline "${this.name.pipeline}" was since started with other queries or columns.`,
+          `pipeline "${this.name.pipeline}" was since started with other queries, columns or sinks.`,
           'Restart this service with the current file.',
         );
       default:

@@ -5,7 +5,12 @@
 -- ARGV[2]  the channel on which to wake the worker
 -- ARGV[3]  the entry, or '' to move the place alone
 -- ARGV[4]  the guard as JSON: a place, tokens, or a marker's watermark as text
--- Errors   GAP if the partition lacks what comes before the entry
+-- ARGV[5]  the revision under which the events were decoded, or '' for any
+-- Errors   GAP if the partition lacks what comes before the entry; OUTDATED
+
+if ARGV[5] ~= '' and redis.call('HGET', meta, 'revision') ~= ARGV[5] then
+  return redis.error_reply('OUTDATED revision')
+end
 
 local guard = cjson.decode(ARGV[4])
 local repeated = {}

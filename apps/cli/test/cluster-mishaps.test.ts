@@ -1,0 +1,69 @@
+import { startPostgres, startRedis } from '@tidemark/testing';
+import { expect, onTestFinished, test } from 'vitest';
+import { clusterOf, SMALL, visits } from './cluster-project.ts';
+
+const PUSHED = { ...SMALL, source: { type: 'http' }, checkpoints: { interval: '1h' } };
+
+test.each([
+  ['a column', { schema: { ...SMALL.schema, amount: 'long' } }],
+  ['a sink', { queries: { uv: { ...SMALL.queries.uv, sinks: [{ type: 'console' }, { type: 'jsonl', path: 'uv' }] } } }],
+])('once a file with %s more is in force, the old one takes no events and returns only on request', async (_, keys) => {
+  const { project, serve } = await clusterOf(PUSHED);
+  project.write('new.yaml', { ...PUSHED, ...keys });
+  const old = await serve(['gateway', 'pipeline.yaml']);
+  await (await serve(['admin', 'new.yaml'], 'the file that the workers have')).stop();
+  expect(await old.send(visits(1))).toBe(202);
+
+  const current = await serve(['gateway', 'new.yaml']);
+  await (await serve(['worker', 'pipeline.yaml'], '--roll-back')).stop();
+  expect([await old.send(visits(1)), await current.send(visits(1))]).toEqual([503, 202]);
+
+  await serve(['worker', 'pipeline.yaml', '--roll-back']);
+  expect([await old.send(visits(1)), await current.send(visits(1))]).toEqual([202, 503]);
+});
+
+test('a Redis that comes back with data older than a checkpoint is reported', async () => {
+  const { redis, project, flags, run, serve } = await clusterOf(
+    { ...SMALL, checkpoints: { interval: '1h' } },
+    startRedis,
+  );
+  project.write('in/1.jsonl', visits(1));
+  await run('--once');
+  await redis.call('SAVE');
+  project.write('in/2.jsonl', visits(2, 3));
+  await run('--once');
+  const sealer = await serve(['sealer', 'pipeline.yaml']);
+  await redis.process.end('SIGKILL');
+  await redis.process.start();
+
+  await expect.poll(sealer.readiness).toContain('older than checkpoint');
+  await expect.poll(() => sealer.stderr).toContain('restore --replace');
+  expect(await project.attempt('run', ...flags, '--once')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('older than checkpoint'),
+  });
+  await project.tidemark('restore', ...flags, '--replace');
+  await expect.poll(sealer.readiness).toContain('"ok"');
+  await sealer.stop();
+  await run('--drain', '--out', 'out');
+  expect(project.rows('out/uv.jsonl')).toMatchObject([{ uv: 3 }]);
+});
+
+test('a restore takes an updated table back with it, without waiting for another event', async () => {
+  const postgres = await startPostgres();
+  onTestFinished(() => postgres.stop());
+  const queries = {
+    q: { sql: 'SELECT who, count(*) AS n FROM events GROUP BY who', sinks: [{ type: 'postgres', url: postgres.url }] },
+  };
+  const { redis, project, flags, serve } = await clusterOf({ ...PUSHED, queries });
+  const table = () => postgres.query('SELECT n FROM q ORDER BY who');
+  const { send } = await serve(['run', 'pipeline.yaml']);
+  await send(visits(1));
+  await expect.poll(table).toEqual([{ n: 1 }]);
+  await project.tidemark('checkpoint', 'take', ...flags);
+  await send(visits(1, 2));
+  await expect.poll(table).toEqual([{ n: 2 }, { n: 1 }]);
+  await redis.call('FLUSHALL');
+  await project.tidemark('restore', ...flags);
+  await expect.poll(table).toEqual([{ n: 1 }]);
+});
