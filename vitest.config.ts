@@ -12,6 +12,8 @@ export default defineConfig({
     // Generous, because a limit is here to end a hang, never to measure speed.
     testTimeout: 180_000,
     hookTimeout: 60_000,
+    // Most tests wait on servers, so two at a time fit on two cores.
+    maxWorkers: 2,
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 50 } },
     // Results must not depend on the host's zone, so tests run in an awkward one.
     env: { TZ: 'Pacific/Chatham', AWS_EC2_METADATA_DISABLED: 'true' },

@@ -42,7 +42,7 @@ test.each([
   const before = readFileSync(job.path('.tidemark/job/checkpoint'));
   job.define(keys);
   await expect(job.add(EVENTS).run()).rejects.toThrow(
-    `it differs in ${parts}.\nUndo the change, or run once with \`--reset sums\``,
+    `it differs in ${parts}.\nUndo the change, or use \`tidemark run --once --reset sums\``,
   );
   expect(readFileSync(job.path('.tidemark/job/checkpoint'))).toEqual(before);
 });
