@@ -50,6 +50,8 @@ test.each([SEED, SEED + 1])(
     while (kills < MAX_KILLS) {
       const running = killed.start(RUN);
       await untilWorking(killed, running);
+      // On a busy machine every kill could come before the first file, so the last one waits for it.
+      if (kills === MAX_KILLS - 1) await expect.poll(() => killed.files('output', '.parquet')).not.toEqual([]);
       await sleep(below(200));
       const { status, stderr } = await running.stop('SIGKILL');
       if (status === 0) break;
