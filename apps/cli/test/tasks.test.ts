@@ -110,7 +110,7 @@ async function attemptProcessOf({ child }) {
 /** An orphan that nobody reaps stays listed, as a zombie. */
 const isAlive = (pid) => /^\s*[^Z\s]/.test(String(spawnSync('ps', ['-o', 'stat=', '-p', String(pid)]).stdout));
 
-test.each(['embedded', 'Redis'])('the API takes, runs, lists and cancels tasks (%s)', async (store) => {
+test.each(['embedded', 'Redis'])('the API takes, runs, lists, cancels and deletes tasks (%s)', async (store) => {
   const { name, serve, rows, reaches, scratchFolders } = await shop(store);
   const service = await serve();
   const { call, url } = service;
@@ -141,6 +141,7 @@ test.each(['embedded', 'Redis'])('the API takes, runs, lists and cancels tasks (
     .poll(async () => (await fetch(`${url}/metrics`)).text())
     .toContain(`tidemark_tasks{pipeline="${name}",status="queued"} 1`);
   expect(await call('GET', `/${id}`)).toMatchObject({ status: 'queued', results: null });
+  expect(await call('DELETE', `/${id}`)).toMatchObject({ code: 409, error: expect.stringContaining('still queued') });
   expect((await call('POST', `/${endless.id}/cancel`)).status).toBe('cancelled');
 
   await reaches({ status: 'succeeded' });
@@ -154,7 +155,13 @@ test.each(['embedded', 'Redis'])('the API takes, runs, lists and cancels tasks (
   expect(await call('GET', `?before=${id}`)).toMatchObject({ tasks: [{ id: endless.id }], next: null });
   expect((await call('GET', '?status=failed')).tasks).toEqual([]);
   expect((await call('GET', '/999999')).code).toBe(404);
+  expect((await call('DELETE', '')).code).toBe(400);
+  expect((await call('DELETE', '?finished_before=2020-01-01T00:00:00Z')).deleted).toBe(0);
   expect(await rows()).toHaveLength(2);
+  expect(await call('DELETE', `/${id}`)).toMatchObject({ code: 200, id, status: 'succeeded' });
+  expect((await call('DELETE', `/${id}`)).code).toBe(404);
+  expect((await call('DELETE', '?finished_before=2999-01-01T00:00:00Z')).deleted).toBe(1);
+  expect(await rows()).toEqual([]);
   expect((await service.stop()).status).toBe(0);
 });
 
@@ -175,6 +182,23 @@ test('the command line runs a task with no service, and says what went wrong', a
   });
   const { tasks } = JSON.parse((await task('list').exited).stdout);
   expect(tasks).toMatchObject([{ status: 'failed', attempts: 1 }, { status: 'succeeded' }]);
+});
+
+test('the command line deletes finished tasks, by number or by age, and refuses one that is not', async () => {
+  const { name, task, submit, rows } = await shop('embedded');
+  const ids = await Promise.all([submit('total'), submit('total'), submit('total'), submit('total')]);
+  const [queued, old, ...recent] = ids.sort((a, b) => a - b);
+  await postgres.query(
+    `UPDATE tidemark_tasks SET status = 'succeeded', results = '{}', due_at = NULL,
+      finished_at = now() - CASE id WHEN $3 THEN interval '8d' ELSE interval '6d' END WHERE pipeline = $1 AND id <> $2`,
+    [name, queued, old],
+  );
+  const remove = (...args) => task('delete', ...args).exited;
+  expect(await remove(queued)).toMatchObject({ status: 1, stderr: expect.stringContaining('is still queued') });
+  expect(await remove()).toMatchObject({ status: 2, stderr: expect.stringContaining('number or --older-than') });
+  expect(await remove('--older-than', '7d')).toMatchObject({ status: 0, stdout: '{"deleted":1}\n' });
+  expect(await remove(recent[0], '--format', 'table')).toMatchObject({ stdout: `Deleted task ${recent[0]}.\n` });
+  expect((await rows()).map(({ id }) => id)).toEqual([queued, recent[1]]);
 });
 
 test('a task that takes too long fails', async () => {

@@ -34,4 +34,13 @@ export class TaskDesk implements Tasks {
   cancel(id: number): Promise<Task | undefined> {
     return this.table.cancel(id);
   }
+
+  /** One that has not finished stays, and is returned with no `finishedAt`. */
+  delete(id: number): Promise<Task | undefined> {
+    return this.table.delete(id);
+  }
+
+  deleteFinished(before: Date): Promise<number> {
+    return this.table.deleteFinished(before);
+  }
 }

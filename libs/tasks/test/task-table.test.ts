@@ -74,7 +74,7 @@ test('crashes count towards the limit, and polite stops do not', async () => {
   expect(await table.due(KINDS)).toEqual([]);
 });
 
-test('other namespaces, unknown kinds and rows of a later format are left alone', async () => {
+test('other namespaces, unknown kinds and rows of a later format are left alone, and the last are refused', async () => {
   const table = open({ namespace: 'a', pipeline: 'same' });
   const [mine, unknown, later] = [
     await table.insert('report', '{}'),
@@ -84,5 +84,34 @@ test('other namespaces, unknown kinds and rows of a later format are left alone'
   await postgres.query('UPDATE tidemark_tasks SET version = 2 WHERE id = $1', [later.id]);
   expect(await table.due(KINDS)).toEqual([{ id: mine.id, attempts: 0 }]);
   for (const { id } of [unknown, later]) expect(await table.claim(id, KINDS, 'runner')).toBeUndefined();
+  for (const read of [() => table.find(later.id), () => table.cancel(later.id), () => table.list({ limit: 10 })])
+    await expect(read()).rejects.toThrow(`task ${later.id} in the task table has format version 2`);
   expect(await open({ namespace: 'b', pipeline: 'same' }).cancel(mine.id)).toBeUndefined();
+});
+
+test('deleting takes only tasks that are finished, old enough, of this pipeline and of a known format', async () => {
+  const [table, other] = [open(), open()];
+  const finish = async (owner, age) => {
+    const { id } = await owner.cancel((await owner.insert('report', '{}')).id);
+    await postgres.query('UPDATE tidemark_tasks SET finished_at = now() - $2::interval WHERE id = $1', [id, age]);
+    return id;
+  };
+  const [old, later, foreign] = [await finish(table, '2d'), await finish(table, '2d'), await finish(other, '2d')];
+  const recent = await finish(table, '1h');
+  const [queued, running] = [(await table.insert('report', '{}')).id, (await table.insert('report', '{}')).id];
+  await table.claim(running, KINDS, 'runner');
+  await postgres.query('UPDATE tidemark_tasks SET version = 2 WHERE id = $1', [later]);
+  const columns = 'version, namespace, pipeline, kind, parameters, status, due_at, finished_at';
+  await postgres.query(
+    `INSERT INTO tidemark_tasks (${columns}) SELECT ${columns} FROM tidemark_tasks, generate_series(1, 250) WHERE id = $1`,
+    [old],
+  );
+
+  expect(await table.deleteFinished(new Date(Date.now() - 86_400_000))).toBe(251);
+  for (const id of [queued, running]) expect(await table.delete(id)).toMatchObject({ id, finishedAt: null });
+  expect(await table.delete(foreign)).toBeUndefined();
+  await expect(table.delete(later)).rejects.toThrow('format version 2');
+  expect(await table.delete(recent)).toMatchObject({ id: recent, status: 'cancelled' });
+  const left = await postgres.query('SELECT id FROM tidemark_tasks WHERE id >= $1 ORDER BY id', [old]);
+  expect(left.map(({ id }) => id)).toEqual([later, foreign, queued, running]);
 });

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { failureLogger } from '@tidemark/cluster';
-import { messageOf, printable, RunError, UsageError } from '@tidemark/common';
+import { counted, messageOf, printable, RunError, UsageError } from '@tidemark/common';
 import { loadPlan, stateDirectoryOf, type TaskListing, type TaskWithResults } from '@tidemark/runtime';
 import type { PipelinePlan } from '@tidemark/sql';
 import {
@@ -146,4 +146,36 @@ export function cancel(file: string, id: number, flags: TaskFlags, terminal: Ter
     await terminal.print(wantsJson(flags, terminal) ? [taskJson(task)] : taskLines(task));
     if (task.status !== 'cancelled') terminal.note(`Task ${id} had already ${task.status}, and stays as it is.`);
   });
+}
+
+function deleteOne(file: string, id: number, flags: TaskFlags, terminal: Terminal): Promise<void> {
+  return withTable(file, flags, async (table) => {
+    const task = found(await table.delete(id), id);
+    if (!task.finishedAt)
+      throw new RunError(
+        `task ${id} is still ${task.status}, so it was not deleted.`,
+        'Wait for it to finish, or end it with `tidemark task cancel`.',
+      );
+    await terminal.print([wantsJson(flags, terminal) ? taskJson(task) : `Deleted task ${id}.`]);
+  });
+}
+
+function deleteOld(file: string, ageMs: number, flags: TaskFlags, terminal: Terminal): Promise<void> {
+  return withTable(file, flags, async (table) => {
+    const deleted = await table.deleteFinished(new Date(Math.max(0, Date.now() - ageMs)));
+    await terminal.print([
+      wantsJson(flags, terminal) ? JSON.stringify({ deleted }) : `Deleted ${counted(deleted, 'task')}.`,
+    ]);
+  });
+}
+
+export function deleteTasks(
+  file: string,
+  id: number | undefined,
+  flags: TaskFlags & { olderThan?: number },
+  terminal: Terminal,
+): Promise<void> {
+  if (id !== undefined && flags.olderThan === undefined) return deleteOne(file, id, flags, terminal);
+  if (id === undefined && flags.olderThan !== undefined) return deleteOld(file, flags.olderThan, flags, terminal);
+  throw new UsageError('it is not clear which tasks to delete.', "Give either a task's number or --older-than.");
 }

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { addCommand } from '../add-command.ts';
-import { positiveNumber } from '../option-values.ts';
+import { duration, positiveNumber } from '../option-values.ts';
 import { addStateOptions } from '../shared-options.ts';
 import type { Terminal } from '../terminal.ts';
 
@@ -52,6 +52,16 @@ export function addTasks(program: Command, terminal: Terminal): void {
       positiveNumber,
     ),
   ).action(async (file, id, flags) => (await commands()).cancel(file, id, flags, terminal));
+  addStateOptions(
+    add(
+      'delete <pipeline>',
+      'delete a finished task, or all the old ones, with their results',
+      'tidemark task delete pipeline.yaml 7',
+      'tidemark task delete pipeline.yaml --older-than 30d',
+    )
+      .argument('[id]', "the task's number", positiveNumber)
+      .option('--older-than <duration>', 'in place of one task, all that finished this long ago or longer', duration),
+  ).action(async (file, id, flags) => (await commands()).deleteTasks(file, id, flags, terminal));
 
   task.command('attempt', { hidden: true }).action(async () => (await import('./attempt.ts')).attempt());
 }

@@ -1,9 +1,11 @@
 import { messageOf, printable, quoted, UsageError } from '@tidemark/common';
-import type { TaskListing, Tasks } from '@tidemark/runtime';
+import type { TaskListing } from '@tidemark/runtime';
+import type { TaskDesk } from '@tidemark/tasks';
 import { isJsonObject, parseExactJson, TASK_STATUSES, taskJson, taskWithResultsJson } from '@tidemark/tasks/json';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { type Host, pipelineNamed } from '../host.ts';
 import { HttpError } from '../http-error.ts';
+import { timeParameterMs } from '../time-parameter.ts';
 import type { OfPipeline } from './pipelines.ts';
 import {
   admin,
@@ -69,6 +71,10 @@ const LISTING = {
     limit: { type: 'integer', minimum: 1, maximum: 1000, default: 100 },
   }),
 };
+const CLEARING = {
+  params: pipelineParams,
+  querystring: object({ finished_before: { ...time, description: 'Delete the tasks that finished before this.' } }),
+};
 
 function route(summary: string, request: Record<string, Schema>, replies: Record<number, Schema>): { schema: Schema } {
   const response = {
@@ -80,10 +86,10 @@ function route(summary: string, request: Record<string, Schema>, replies: Record
   return { schema: { ...admin(summary, {}, request).schema, tags: ['tasks'], response } };
 }
 
-function tasksOf(host: Host, name: string): Tasks {
+function tasksOf(host: Host, name: string): TaskDesk {
   const { tasks } = pipelineNamed(host, name);
   if (!tasks) throw new HttpError(404, 'this pipeline has no tasks.', 'Declare them under `tasks` in its file.');
-  return tasks;
+  return tasks as TaskDesk;
 }
 
 function found<T>(task: T | undefined): T {
@@ -137,8 +143,40 @@ function addSubmission(server: FastifyInstance, host: Host): void {
   );
 }
 
+function addDeletion(server: FastifyInstance, host: Host): void {
+  server.delete<OfTask>(
+    `${PATH}/:id`,
+    route('Delete a finished task and its results', ONE_TASK, {
+      200: task,
+      409: errorReply('The task has not finished. Nothing is deleted.'),
+    }),
+    async ({ params }, reply) => {
+      const asked = found(await tasksOf(host, params.name).delete(params.id));
+      if (!asked.finishedAt)
+        throw new HttpError(
+          409,
+          `task ${asked.id} is still ${asked.status}.`,
+          'Wait for it to finish, or cancel it first.',
+        );
+      return sendJson(reply, taskJson(asked));
+    },
+  );
+  server.delete<OfPipeline & { Querystring: { finished_before: string } }>(
+    PATH,
+    route('Delete old finished tasks and their results', CLEARING, {
+      200: object({ deleted: count }),
+      400: errorReply('`finished_before` is missing, or is not a time. Nothing is deleted.'),
+    }),
+    async ({ params, query }) => {
+      const before = new Date(timeParameterMs('finished_before', query.finished_before));
+      return { deleted: await tasksOf(host, params.name).deleteFinished(before) };
+    },
+  );
+}
+
 export function addTaskRoutes(server: FastifyInstance, host: Host): void {
   addSubmission(server, host);
+  addDeletion(server, host);
 
   server.get<OfPipeline>(
     `${PATH}/kinds`,

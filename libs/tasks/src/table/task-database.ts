@@ -1,7 +1,7 @@
 import { codeOf, messageOf, RunError, withoutSecrets } from '@tidemark/common';
 import pg from 'pg';
 
-/** The format of a row. A release reads and changes only the rows that it knows. */
+/** The format of a row. A release reads rows of this version and earlier ones, and leaves later ones as they are. */
 export const ROW_VERSION = 1;
 
 const CONNECT_TIMEOUT_MS = 5000;

@@ -1,3 +1,4 @@
+import { checkVersion } from '@tidemark/common';
 import type { TasksConfig } from '@tidemark/pipeline';
 import type { Task, TaskListing, TaskWithResults } from '@tidemark/runtime';
 import type { QueryResultRow } from 'pg';
@@ -24,10 +25,13 @@ export type Outcome =
 /** A crashed task waits this long for each failure so far. */
 const RETRY_DELAY_MS = 1000;
 const MAX_DUE = 100;
+/** Each may hold megabytes of results, and a statement has a time limit. */
+const DELETED_PER_STATEMENT = 100;
 
 const TASK = `id::float8 AS id, kind, parameters::text AS "parametersJson", status, attempts, runner, error,
   submitted_at AS "submittedAt", started_at AS "startedAt", finished_at AS "finishedAt"`;
-const IN_SCOPE = `namespace = $1 AND pipeline = $2 AND version = ${ROW_VERSION}`;
+const OWNED = 'namespace = $1 AND pipeline = $2';
+const IN_SCOPE = `${OWNED} AND version <= ${ROW_VERSION}`;
 const HELD = `${IN_SCOPE} AND id = $3 AND attempts = $4 AND status = 'running'`;
 const FINISHED = 'due_at = NULL, finished_at = now()';
 
@@ -66,21 +70,43 @@ export class TaskTable {
   }
 
   async find(id: number): Promise<TaskWithResults | undefined> {
-    const sql = `SELECT ${TASK}, results::text AS "resultsJson" FROM tidemark_tasks WHERE ${IN_SCOPE} AND id = $3`;
-    return (await this.rows<TaskWithResults>(sql, id)).at(0);
+    const sql = `SELECT version, ${TASK}, results::text AS "resultsJson" FROM tidemark_tasks WHERE ${OWNED} AND id = $3`;
+    return (await this.read<TaskWithResults>(sql, id)).at(0);
   }
 
   list({ status, before, limit }: TaskListing): Promise<Task[]> {
-    const sql = `SELECT ${TASK} FROM tidemark_tasks
-      WHERE ${IN_SCOPE} AND ($3::text IS NULL OR status = $3) AND ($4::bigint IS NULL OR id < $4)
+    const sql = `SELECT version, ${TASK} FROM tidemark_tasks
+      WHERE ${OWNED} AND ($3::text IS NULL OR status = $3) AND ($4::bigint IS NULL OR id < $4)
       ORDER BY tidemark_tasks.id DESC LIMIT $5`;
-    return this.rows<Task>(sql, status, before, limit);
+    return this.read<Task>(sql, status, before, limit);
   }
 
   async cancel(id: number): Promise<Task | undefined> {
     const sql = `UPDATE tidemark_tasks SET status = 'cancelled', ${FINISHED}
       WHERE ${IN_SCOPE} AND id = $3 AND due_at IS NOT NULL RETURNING ${TASK}`;
     return (await this.rows<Task>(sql, id)).at(0) ?? this.find(id);
+  }
+
+  /** Deletes a task with its results. One that has not finished stays, and is returned with no `finishedAt`. */
+  async delete(id: number): Promise<Task | undefined> {
+    const sql = `DELETE FROM tidemark_tasks WHERE ${IN_SCOPE} AND id = $3 AND due_at IS NULL RETURNING ${TASK}`;
+    const attempt = async (): Promise<Task | undefined> => (await this.rows<Task>(sql, id)).at(0);
+    const deleted = await attempt();
+    if (deleted) return deleted;
+    const found = await this.find(id);
+    // It may have finished between the two statements.
+    return found?.finishedAt ? attempt() : found;
+  }
+
+  /** Deletes the tasks that finished before a time, with their results, and returns how many they were. */
+  async deleteFinished(before: Date): Promise<number> {
+    const sql = `DELETE FROM tidemark_tasks WHERE id IN (SELECT id FROM tidemark_tasks
+      WHERE ${IN_SCOPE} AND due_at IS NULL AND finished_at < $3 LIMIT ${DELETED_PER_STATEMENT} FOR UPDATE) RETURNING id`;
+    for (let total = 0; ; ) {
+      const { length } = await this.rows(sql, before);
+      if (length === 0) return total;
+      total += length;
+    }
   }
 
   /** How many tasks are in each status that has any and is not final. */
@@ -139,6 +165,13 @@ export class TaskTable {
   private async updateHeld({ id, attempts }: Attempt, changes: string, ...values: unknown[]): Promise<boolean> {
     const sql = `UPDATE tidemark_tasks SET ${changes} WHERE ${HELD} RETURNING id`;
     return (await this.rows(sql, id, attempts, ...values)).length > 0;
+  }
+
+  /** Refuses a row of a later format, rather than misread it or leave it out. */
+  private async read<Row extends Task>(sql: string, ...values: unknown[]): Promise<Row[]> {
+    const rows = await this.rows<Row & { version: number }>(sql, ...values);
+    for (const { id, version } of rows) checkVersion(`task ${id} in the task table`, version, ROW_VERSION);
+    return rows;
   }
 
   /** The scope is $1 and $2, and `values` follow it. */
