@@ -146,6 +146,7 @@ function addAnalysis(program: Command, terminal: Terminal): void {
     `tidemark query "SELECT count(*) FROM 'output/uv/**/*.parquet'"`,
   )
     .addOption(format())
+    .option('--allow-partial', 'answer from what is left of a table that lacks rows, with a warning')
     .action(async (file, sql, flags) => (await import('./commands/query.ts')).query(file, sql, flags, terminal));
   addReader(
     program,

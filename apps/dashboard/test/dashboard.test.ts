@@ -220,9 +220,15 @@ test('shows two pipelines of an admin service on Redis, and what is left when Re
   const [redis, cache] = [await startRedis(), await startRedis()];
   onTestFinished(() => Promise.all([redis.stop(), cache.stop()]));
   const ranking = { type: 'redis', url: cache.url, sorted_set: { key: 'most', member: '{who}', score: 'most' } };
+  const freed = { sql: 'FROM events', keep_results: false, sinks: [] };
   const common = { source: { type: 'files', path: 'in' }, schema: SCHEMA, partitions: 3 };
   const project = new Project({
-    'shop.yaml': { name: 'shop', ...common, time: { column: 'ts' }, queries: queriesOf({ largest: [ranking] }) },
+    'shop.yaml': {
+      name: 'shop',
+      ...common,
+      time: { column: 'ts' },
+      queries: { ...queriesOf({ largest: [ranking] }), freed },
+    },
     'plain.yaml': {
       name: 'plain',
       ...common,
@@ -250,6 +256,7 @@ test('shows two pipelines of an admin service on Redis, and what is left when Re
   await textOf(panel('Watermark timeline')).toMatch(/views 10s windows (sealed )+open 1 open/);
   await textOf(panel('Partitions')).toMatch(/3 on 1 worker worker@.* 0 1 2/);
   await textOf(panel('largest')).toMatch(/ann 1 1 row from Redis/);
+  await textOf(panel('freed')).toMatch(/Some rows are missing\..*keep_results: false/);
   await expectNewestFirst(call);
   await textOf(panel('Dead letters')).toMatch(/12 rejected.*c4.*c3/);
   expect(complaints).toEqual([]);

@@ -3,10 +3,11 @@ import { type Folder, openFolder } from '@tidemark/disk';
 import { ARCHIVE_COLUMNS, STREAMS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import { type Catalog, readCatalog, wholeTable } from '@tidemark/runtime';
-import { dataFilesIn, feedOf, OutputDirectory, ownerOf, parsePartName, streamOf } from '@tidemark/sinks';
+import { type Catalog, ResultScan, readCatalog, readWaitingResults, TableScan } from '@tidemark/runtime';
+import { dataFilesIn, feedOf, type Mark, NO_MARK, ownerOf, parsePartName, streamOf } from '@tidemark/sinks';
 import { type PipelinePlan, type QueryPlan, quoteFileToRead, quoteName, type Session } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
+import { readPublishedMark } from './published-mark.ts';
 
 /** A run that goes on can trim what a reader was about to read. */
 export class OvertakenError extends Error {}
@@ -18,12 +19,36 @@ export function parquetSinksOf({ config }: QueryPlan): FileSinkConfig[] {
 /** A way to read a pipeline's state without changing it. */
 export interface StateReader {
   location: string;
-  /** Undefined if there is none. */
+  /** Undefined if there is none. It throws a StateLostError if there was one, and Redis has lost it or gone back. */
   open(): Promise<Store | undefined>;
   /** Whether a run is going on. */
   isLive(): Promise<boolean>;
   /** Whether what `open` gives stays as it is during a run. */
   isSnapshot: boolean;
+}
+
+/** Throws if the state that was read has since been lost, which a reader of Redis may take for the end of the data. */
+export async function confirmState(reader: StateReader, store: Store | undefined): Promise<void> {
+  if (reader.isSnapshot || !store || (await reader.open())?.id === store.id) return;
+  throw new RunError(`the state in ${reader.location} was lost or replaced while it was being read.`, 'Try again.');
+}
+
+export interface StoredTable {
+  /** A query for its rows. */
+  sql: string;
+  /** Why those are not all its rows, as a clause. */
+  incompleteReason?: string;
+}
+
+/** A directory of Parquet files, and the stream that fills it. */
+interface Output {
+  path: string;
+  stream: string;
+  columns: readonly Column[];
+  /** Undefined for the archive. */
+  query?: QueryPlan;
+  /** The last result from before the query was reset. */
+  since: number;
 }
 
 export interface ParquetReading {
@@ -47,7 +72,7 @@ export class StoredOutputs {
     readonly catalog: Catalog,
     /** A run is going on. */
     readonly isLive: boolean,
-    private readonly marks: ReadonlyMap<string, number>,
+    private readonly marks: ReadonlyMap<string, Mark>,
   ) {}
 
   static async open(plan: PipelinePlan, reader: StateReader, session: Session): Promise<StoredOutputs> {
@@ -60,15 +85,11 @@ export class StoredOutputs {
         parquetSinksOf(query).map((sink) => ({ path: sink.path, stream: streamOf(feedOf(sink, query), query) })),
       ),
     ];
-    const marks = new Map<string, number>();
-    for (const { path, stream } of first ? directories : []) {
-      marks.set(
-        path,
-        await new OutputDirectory(await openFolder(path), ownerOf(first?.id ?? '', stream)).publishedSequence(),
-      );
-    }
+    const marks = new Map<string, Mark>();
+    for (const { path, stream } of first ? directories : [])
+      marks.set(path, await readPublishedMark(path, ownerOf(first?.id ?? '', stream)));
     // Read after the marks, so that no file holds a result that the checkpoint lacks.
-    const store = isLive ? await reader.open() : first;
+    const store = isLive && reader.isSnapshot ? await reader.open() : first;
     return new StoredOutputs(
       plan,
       session,
@@ -90,48 +111,49 @@ export class StoredOutputs {
     return name;
   }
 
-  /** A query for the table that the data directory keeps. */
-  async keptTable(query: QueryPlan): Promise<string> {
-    const kept = this.catalog.queries.find(({ name }) => name === query.name);
-    return `SELECT * FROM ${await this.tableOf(query.output, this.store && kept ? wholeTable(this.store, query) : [])}`;
+  /** The table that the store keeps. */
+  async keptTable(query: QueryPlan): Promise<StoredTable> {
+    const isKept = this.catalog.queries.some(({ name }) => name === query.name);
+    const scan = this.store && isKept ? new TableScan(this.store, query) : undefined;
+    const name = await this.tableOf(query.output, scan?.frames() ?? []);
+    return { sql: `SELECT * FROM ${name}`, incompleteReason: scan?.incompleteReason };
   }
 
-  /** A query for the rows of one of a query's Parquet sinks. */
-  parquetTable(query: QueryPlan, sink: FileSinkConfig, reading: ParquetReading): Promise<string> {
+  /** The rows of one of a query's Parquet sinks. */
+  parquetTable(query: QueryPlan, sink: FileSinkConfig, reading: ParquetReading): Promise<StoredTable> {
     const since = this.catalog.queries.find(({ name }) => name === query.name)?.sinceSequence ?? 0;
-    return this.filesAndWaiting(sink.path, streamOf(feedOf(sink, query), query), query.output, since, reading);
+    const stream = streamOf(feedOf(sink, query), query);
+    return this.filesAndWaiting({ path: sink.path, stream, columns: query.output, query, since }, reading);
   }
 
-  /** A query for the archived events. */
-  archiveTable(onlyCurrent: boolean): Promise<string> {
+  /** The archived events. */
+  archiveTable(onlyCurrent: boolean): Promise<StoredTable> {
     const { pipeline, columns } = this.plan;
     if (!pipeline.archive)
       throw new RunError('the pipeline has no archive, so its events are not kept.', 'Add `archive: true` to it.');
-    return this.filesAndWaiting(pipeline.archive.path, STREAMS.archive, [...columns, ...ARCHIVE_COLUMNS], 0, {
-      withWaiting: true,
-      onlyCurrent,
-    });
+    return this.filesAndWaiting(
+      { path: pipeline.archive.path, stream: STREAMS.archive, columns: [...columns, ...ARCHIVE_COLUMNS], since: 0 },
+      { withWaiting: true, onlyCurrent },
+    );
   }
 
   /** How long the oldest result has been waiting for this sink. */
   async waitMs(query: QueryPlan, sink: FileSinkConfig, nowMs: number): Promise<number> {
-    const backlog = await this.store?.backlog(streamOf(feedOf(sink, query), query), this.marks.get(sink.path) ?? 0);
+    const { sequence } = this.marks.get(sink.path) ?? NO_MARK;
+    const backlog = await this.store?.backlog(streamOf(feedOf(sink, query), query), sequence);
     return backlog ? nowMs - backlog.oldestAtMs : 0;
   }
 
-  private async filesAndWaiting(
-    path: string,
-    stream: string,
-    columns: readonly Column[],
-    since: number,
-    reading: ParquetReading,
-  ): Promise<string> {
-    const mark = this.marks.get(path) ?? 0;
+  private async filesAndWaiting(output: Output, reading: ParquetReading): Promise<StoredTable> {
+    const { path, columns, since } = output;
+    const mark = this.marks.get(path) ?? NO_MARK;
+    // Before the files, which may take long to fetch, since a run frees these as soon as it has rolled them.
+    const waiting = reading.withWaiting ? await this.readWaiting(output, mark) : { tables: [], lacksResults: false };
     const isWanted = (file: string): boolean => {
       const part = parsePartName(file);
       if (!part) return file.endsWith('.parquet');
       if (part.storeId !== this.store?.id || part.firstSequence <= since) return !reading.onlyCurrent;
-      return part.firstSequence <= mark || !reading.withWaiting;
+      return part.firstSequence <= mark.sequence || !reading.withWaiting;
     };
     const folder = await openFolder(path);
     this.folders.push(folder);
@@ -146,24 +168,37 @@ export class StoredOutputs {
     const parts = [`SELECT * FROM ${await this.tableOf(columns, [])}`];
     if (files.length > 0)
       parts.push(`SELECT * FROM read_parquet([${files.join(', ')}], union_by_name = true, hive_partitioning = false)`);
-    if (reading.withWaiting) parts.push(...(await this.waitingTables(stream, mark, columns)));
+    parts.push(...waiting.tables);
     // A column's type may have changed since older files were written.
     const casts = columns.map(({ name, type }) => `TRY_CAST(${quoteName(name)} AS ${type.sql}) AS ${quoteName(name)}`);
-    return `SELECT ${casts.join(', ')} FROM (${parts.join(' UNION ALL BY NAME ')})`;
+    return {
+      sql: `SELECT ${casts.join(', ')} FROM (${parts.join(' UNION ALL BY NAME ')})`,
+      incompleteReason: waiting.lacksResults
+        ? `the store has freed rows that the files in ${path} do not hold`
+        : undefined,
+    };
   }
 
-  private async waitingTables(stream: string, mark: number, usual: readonly Column[]): Promise<string[]> {
-    if (!this.store) return [];
-    if (this.isLive && stream === STREAMS.archive && (await this.store.bounds(stream)).trimmed > mark)
+  private async readWaiting(
+    { path, stream, columns: usual, query, since }: Output,
+    mark: Mark,
+  ): Promise<{ tables: string[]; lacksResults: boolean }> {
+    const { store } = this;
+    if (!store) return { tables: [], lacksResults: false };
+    const scan = new ResultScan(store, stream, Math.max(mark.sequence, since));
+    const results = await readWaitingResults(scan, query, mark);
+    if (scan.gapCount > 0 && (await readPublishedMark(path, ownerOf(store.id, stream))).sequence !== mark.sequence)
       throw new OvertakenError();
+    // A sink also records as missed the results that a reset freed, which are no part of the table.
+    const hasMissed = mark.lacksResults === true && (await store.bounds(stream)).trimmed > since;
     const bySchema = new Map<string, Frame[]>();
-    for await (const { rows, columns = usual } of this.store.results(stream, mark)) {
+    for (const { rows, columns = usual } of results) {
       const schema = JSON.stringify(columns);
       bySchema.set(schema, [...(bySchema.get(schema) ?? []), rows]);
     }
     const tables: string[] = [];
     for (const [schema, frames] of bySchema)
       tables.push(`SELECT * FROM ${await this.tableOf(JSON.parse(schema), frames)}`);
-    return tables;
+    return { tables, lacksResults: hasMissed || scan.gapCount > 0 };
   }
 }

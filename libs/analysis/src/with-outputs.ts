@@ -23,7 +23,7 @@ export async function withOutputs<T>(
       isLive = outputs.isLive;
       return await use(outputs).finally(() => outputs.close());
     } catch (error) {
-      if (!isLive || !(error instanceof OvertakenError || codeOf(error) === 'ENOENT')) throw error;
+      if (!(error instanceof OvertakenError || (isLive && codeOf(error) === 'ENOENT'))) throw error;
     } finally {
       database.close();
     }

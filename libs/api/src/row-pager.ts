@@ -1,6 +1,5 @@
-import { STREAMS } from '@tidemark/engine';
 import { type Frame, jsonRowWriter } from '@tidemark/formats';
-import { liveTable } from '@tidemark/runtime';
+import { TableScan } from '@tidemark/runtime';
 import { directionSql, type OrderTerm, type Page, type PageRange } from '@tidemark/sinks';
 import { Database, type QueryPlan, quoteName, type Session } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
@@ -10,13 +9,24 @@ import { openRows } from './open-rows.ts';
 const MAX_FINAL_BYTES = 32 << 20;
 const TABLE = '__page';
 
+export interface ExplainedPage extends Omit<Page, 'isComplete'> {
+  /** What the page and its total leave out, as a sentence. Undefined if they are of the whole table. */
+  incompleteReason?: string;
+}
+
 /** Orders and pages the store's rows of a query in DuckDB, one request at a time. */
 export class RowPager {
   private database?: Promise<Database>;
   private session?: Session;
   private last: Promise<unknown> = Promise.resolve();
 
-  page(store: Store, query: QueryPlan, order: readonly OrderTerm[], range: PageRange, open: boolean): Promise<Page> {
+  page(
+    store: Store,
+    query: QueryPlan,
+    order: readonly OrderTerm[],
+    range: PageRange,
+    open: boolean,
+  ): Promise<ExplainedPage> {
     const page = this.last.then(() => this.read(store, query, order, range, open));
     this.last = page.catch(() => {});
     return page;
@@ -33,16 +43,14 @@ export class RowPager {
     order: readonly OrderTerm[],
     { limit, offset }: PageRange,
     open: boolean,
-  ): Promise<Page> {
+  ): Promise<ExplainedPage> {
     this.database ??= Database.open();
     this.session ??= await (await this.database).session();
     const { session } = this;
-    const stream = STREAMS.final(query.name);
-    // Final rows first: a window that is sealed in between is then missed for a moment, and never shown twice.
-    const after = await store.tail(stream, MAX_FINAL_BYTES);
+    const readOpenRows = open ? () => openRows(store, query, session) : undefined;
+    const scan = new TableScan(store, query, { maxFinalBytes: MAX_FINAL_BYTES, readOpenRows });
     const frames: Frame[] = [];
-    for await (const { rows } of store.results(stream, after)) frames.push(rows);
-    frames.push(await liveTable(store, query), ...(open ? await openRows(store, query, session) : []));
+    for await (const frame of scan.frames()) frames.push(frame);
 
     await session.load(TABLE, query.output, frames);
     const terms = order.map((term) => `${quoteName(query.output[term.column].name)} ${directionSql(term)}`);
@@ -55,7 +63,7 @@ export class RowPager {
     return {
       rows: Array.from({ length: page.rowCount }, (_, row) => write(page, row)),
       total: frames.reduce((count, { rowCount }) => count + rowCount, 0),
-      isComplete: after === 0,
+      incompleteReason: scan.incompleteReason && `Query "${query.name}" lacks rows here: ${scan.incompleteReason}.`,
     };
   }
 }

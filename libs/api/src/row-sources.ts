@@ -4,11 +4,13 @@ import type { OrderTerm, Page, PageRange } from '@tidemark/sinks';
 import { TableReader } from '@tidemark/sinks/postgres';
 import { RankingReader, SinkConnection } from '@tidemark/sinks/redis';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Store } from '@tidemark/store';
+import { StateLostError } from '@tidemark/store';
+import type { HostedPipeline } from './host.ts';
 import { HttpError } from './http-error.ts';
 import { parseOrder, plainOrder, rankedOrder } from './page-order.ts';
 import { Breaker, PATIENCE_MS, whileAnswering } from './patience.ts';
-import type { RowPager } from './row-pager.ts';
+import type { ExplainedPage, RowPager } from './row-pager.ts';
+import { checkNotLost } from './state-guard.ts';
 
 export const SOURCE_NAMES = ['store', 'redis', 'postgres'] as const;
 
@@ -17,7 +19,7 @@ export interface PageRequest extends PageRange {
   open: boolean;
 }
 
-export interface SourcedPage extends Page {
+export interface SourcedPage extends ExplainedPage {
   source: (typeof SOURCE_NAMES)[number];
   /** Why it is not from the first choice. */
   fallbackReason?: string;
@@ -26,12 +28,20 @@ export interface SourcedPage extends Page {
 interface Source {
   name: SourcedPage['source'];
   label: string;
-  read(): Promise<Page>;
+  read(): Promise<ExplainedPage>;
 }
 
 function excuseOf({ label }: Source, error: unknown): string {
   const [what] = withoutSecrets(messageOf(error)).split('\n');
   return `cannot read ${label}: ${what.replace(/\.$/, '')}.`;
+}
+
+const LOST_STATE = "Redis has lost the pipeline's state, and with it any results that this sink had yet to take.";
+const NO_OPEN_ROWS = 'The rows of open windows are missing, since only the store has them.';
+
+function explainSinkPage({ isComplete, rows, total }: Page, label: string, expiry: string): ExplainedPage {
+  const causes = `it missed results that are no longer kept, refused a row, or drops rows by its \`${expiry}\``;
+  return { rows, total, incompleteReason: isComplete ? undefined : `The sink ${label} may lack rows: ${causes}.` };
 }
 
 /** The places that one query's rows can be read from. Nothing is connected to until it is needed. */
@@ -40,10 +50,10 @@ export class RowSources {
   private readonly tables: TableReader[];
   private readonly breakers = new Map<string, Breaker>();
 
-  /** `store` throws the reason if the pipeline's store has not been reached yet. */
+  /** `pipeline` throws the reason if the pipeline's store has not been reached yet. */
   constructor(
     private readonly query: QueryPlan,
-    private readonly store: () => Store,
+    private readonly pipeline: () => HostedPipeline,
     private readonly pager: RowPager,
   ) {
     const { sinks } = query.config;
@@ -57,13 +67,16 @@ export class RowSources {
   async page(request: PageRequest): Promise<SourcedPage> {
     const sources = this.sourcesFor(request);
     const excuses: string[] = [];
+    let isStateLost = false;
     for (const source of sources) {
       try {
         const page = await (source === sources.at(-1) ? source.read() : this.breakerOf(source).run(source.read));
-        return { ...page, source: source.name, fallbackReason: excuses.join(' ') || undefined };
+        const incompleteReason = page.incompleteReason ?? (isStateLost ? LOST_STATE : undefined);
+        return { ...page, incompleteReason, source: source.name, fallbackReason: excuses.join(' ') || undefined };
       } catch (error) {
         const isOurFault = source.name === 'store' && !(error instanceof TidemarkError);
         if (sources.length === 1 || isOurFault) throw error;
+        isStateLost ||= error instanceof StateLostError;
         excuses.push(excuseOf(source, error));
       }
     }
@@ -82,7 +95,8 @@ export class RowSources {
       const order = reader.order && rankedOrder(query, reader.order, asked);
       if (!order) continue;
       if (needsOpenRows) return this.unranked(order, request, needsOpenRows);
-      const read = (): Promise<Page> => reader.page(request, order[0].isDescending, this.storeId());
+      const read = async (): Promise<ExplainedPage> =>
+        explainSinkPage(await reader.page(request, order[0].isDescending, this.storeId()), reader.label, 'ttl');
       // The store comes last, since it sorts the whole result for each page, and would do so for all of Redis's readers.
       return [
         { name: 'redis', label: reader.label, read },
@@ -103,9 +117,14 @@ export class RowSources {
   }
 
   private storeSource(order: OrderTerm[], request: PageRequest, hasFallback: boolean): Source {
-    const read = async (): Promise<Page> => {
-      const store = this.store();
-      const page = this.pager.page(store, this.query, order, request, request.open);
+    const read = async (): Promise<ExplainedPage> => {
+      const pipeline = this.pipeline();
+      const { store } = pipeline;
+      // Checked afterwards, so that a loss during the reading counts too.
+      const page = this.pager.page(store, this.query, order, request, request.open).then(async (found) => {
+        await checkNotLost(pipeline);
+        return found;
+      });
       return hasFallback ? whileAnswering(page, () => store.bounds(STREAMS.final(this.query.name))) : page;
     };
     return { name: 'store', label: "the pipeline's store", read };
@@ -117,15 +136,17 @@ export class RowSources {
       name: 'postgres',
       label: reader.label,
       read: async () => {
-        const page = await reader.page(order, range, this.storeId());
-        return { ...page, isComplete: page.isComplete && !needsOpenRows };
+        const page = explainSinkPage(await reader.page(order, range, this.storeId()), reader.label, 'retention');
+        return needsOpenRows
+          ? { ...page, incompleteReason: `${NO_OPEN_ROWS} ${page.incompleteReason ?? ''}`.trim() }
+          : page;
       },
     }));
   }
 
   private storeId(): string | undefined {
     try {
-      return this.store().id;
+      return this.pipeline().store.id;
     } catch {
       return undefined;
     }

@@ -10,10 +10,11 @@ import { addBlocklistRoutes } from './routes/blocklist.ts';
 import { addDashboardRoutes } from './routes/dashboard.ts';
 import { addDeadLetterRoutes } from './routes/dead-letters.ts';
 import { addEventRoutes } from './routes/events.ts';
-import { addOverviewRoutes } from './routes/overview.ts';
-import { addPipelineRoutes } from './routes/pipelines.ts';
-import { addRowRoutes } from './routes/rows.ts';
+import { addOverviewRoutes, addWindowsRoute } from './routes/overview.ts';
+import { addCheckpointRoutes, addPipelineRoutes } from './routes/pipelines.ts';
+import { addPageRoute, addUniquesRoute } from './routes/rows.ts';
 import { addTaskRoutes } from './routes/tasks.ts';
+import { guardState } from './state-guard.ts';
 
 const RETRY_AFTER_SECONDS = 1;
 const REQUEST_TIMEOUT_MS = 120_000;
@@ -101,6 +102,16 @@ function addErrorReplies(server: FastifyInstance, log: Log): void {
   });
 }
 
+async function addAdminRoutes(server: FastifyInstance, host: Host): Promise<void> {
+  await server.register(async (scope) => {
+    scope.addHook('preHandler', guardState(host));
+    for (const add of [addPipelineRoutes, addWindowsRoute, addUniquesRoute, addDeadLetterRoutes, addBlocklistRoutes])
+      add(scope, host);
+  });
+  // These have something to give while the state is lost. A page of rows checks it only if it comes from the store.
+  for (const add of [addCheckpointRoutes, addOverviewRoutes, addPageRoute, addTaskRoutes]) add(server, host);
+}
+
 async function build(
   host: Host,
   { address, audiences, tokens, maxBodyBytes, log }: ServerOptions,
@@ -129,16 +140,7 @@ async function build(
     await server.register(async (scope) => {
       scope.addHook('onRequest', guardFor(tokens[audience], audience, address));
       if (audience === 'ingest') addEventRoutes(scope, host, maxBodyBytes);
-      else
-        for (const add of [
-          addPipelineRoutes,
-          addOverviewRoutes,
-          addRowRoutes,
-          addDeadLetterRoutes,
-          addBlocklistRoutes,
-          addTaskRoutes,
-        ])
-          add(scope, host);
+      else await addAdminRoutes(scope, host);
     });
   }
   return server;

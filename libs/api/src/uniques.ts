@@ -1,6 +1,6 @@
 import { isGrouped, STREAMS, sealingWindowOf, sketchAggregatesOf, windowEndOf } from '@tidemark/engine';
 import { bytesAt } from '@tidemark/formats';
-import { isoOf } from '@tidemark/runtime';
+import { isoOf, ResultScan } from '@tidemark/runtime';
 import { HyperLogLog, mergeEncodedSketch } from '@tidemark/sketches';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Outbox } from '@tidemark/store';
@@ -13,6 +13,7 @@ export interface Uniques {
   from: string | null;
   to: string | null;
   complete: boolean;
+  incomplete_reason?: string;
 }
 
 /** Which of a window's stored sketches stands behind the column. */
@@ -49,16 +50,21 @@ export async function uniquesOver(
   const endOf = (start: number): number => (query.window ? windowEndOf(query.window, start) : start);
   const merged = new HyperLogLog();
   const starts: number[] = [];
-  let oldestKept = Number.POSITIVE_INFINITY;
-  for await (const { rows, times = [] } of outbox.results(stream, 0)) {
+  const scan = new ResultScan(outbox, stream, 0);
+  // Every window from this one on was read, whatever was freed before or during the reading.
+  let wholeFromMicros = Number.NEGATIVE_INFINITY;
+  let knownGaps = 0;
+  for await (const { rows, times = [] } of scan.results()) {
     for (const [row, start] of times.entries()) {
-      oldestKept = Math.min(oldestKept, start);
+      if (scan.gapCount > knownGaps) [wholeFromMicros, knownGaps] = [start, scan.gapCount];
       if (start < range.fromMicros || endOf(start) > range.toMicros) continue;
       mergeEncodedSketch(merged, bytesAt(rows.vectors[index], row));
       starts.push(start);
     }
   }
-  const complete = range.fromMicros >= oldestKept || (await outbox.bounds(stream)).trimmed === 0;
+  const endsInGap = scan.gapCount > knownGaps;
+  const complete = !endsInGap && range.fromMicros >= wholeFromMicros;
+  const freed = endsInGap ? 'earlier windows' : `windows before ${isoOf(wholeFromMicros)}`;
   const last = starts.at(-1);
   return {
     uniques: merged.estimate(),
@@ -66,5 +72,6 @@ export async function uniquesOver(
     from: isoOf(starts[0]),
     to: isoOf(last === undefined ? null : endOf(last)),
     complete,
+    incomplete_reason: complete ? undefined : `The sketches of ${freed} have passed \`retention\`, or were reset.`,
   };
 }

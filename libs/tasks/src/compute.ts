@@ -1,4 +1,4 @@
-import { type StateReader, type StoredOutputs, withOutputs } from '@tidemark/analysis';
+import { confirmState, type StateReader, type StoredOutputs, withOutputs } from '@tidemark/analysis';
 import { formatSize, RunError, UsageError } from '@tidemark/common';
 import { jsonRowWriter } from '@tidemark/formats';
 import { readTable } from '@tidemark/runtime';
@@ -17,13 +17,20 @@ export interface Assignment {
   parametersJson: string;
 }
 
-async function defineTables(outputs: StoredOutputs, { statements }: Kind, stateLocation: string): Promise<void> {
+async function defineTables(outputs: StoredOutputs, { statements }: Kind, reader: StateReader): Promise<void> {
   const { session, plan, store } = outputs;
-  await session.run(`CREATE TEMP VIEW events AS ${await outputs.archiveTable(false)}`);
+  const { sql, incompleteReason } = await outputs.archiveTable(false);
+  await confirmState(reader, store);
+  if (incompleteReason)
+    throw new UsageError(
+      `the archive is incomplete: ${incompleteReason}.`,
+      'Put its files back, with their `_tidemark` folder.',
+    );
+  await session.run(`CREATE TEMP VIEW events AS ${sql}`);
   // Empty results would hide that the task is looking in the wrong place.
   if (!store && (await session.rows('SELECT 1 FROM events LIMIT 1')).length === 0) {
     throw new UsageError(
-      `the archive is empty, and the pipeline has no state in ${stateLocation}.`,
+      `the archive is empty, and the pipeline has no state in ${reader.location}.`,
       'Run the pipeline first, and give the task the same --data-dir or --redis.',
     );
   }
@@ -77,7 +84,7 @@ export async function computeResults(plan: PipelinePlan, reader: StateReader, as
   return withOutputs(plan, reader, async (outputs) => {
     const { session } = outputs;
     if (memoryBytes !== undefined) await session.run(`SET memory_limit = '${memoryBytes}B'`);
-    await defineTables(outputs, kind, reader.location);
+    await defineTables(outputs, kind, reader);
     const results: string[] = [];
     let allowedBytes = MAX_RESULT_BYTES;
     for (const statement of kind.statements) {

@@ -1,5 +1,12 @@
 import { existsSync } from 'node:fs';
-import { LETTER_COLUMNS, letterFrames, queryFiles, queryOutputs, type RowsConsumer } from '@tidemark/analysis';
+import {
+  confirmState,
+  LETTER_COLUMNS,
+  letterFrames,
+  queryFiles,
+  queryOutputs,
+  type RowsConsumer,
+} from '@tidemark/analysis';
 import { counted, UsageError } from '@tidemark/common';
 import { type Column, type Frame, jsonLines, valueText } from '@tidemark/formats';
 import { loadPlan } from '@tidemark/runtime';
@@ -10,6 +17,7 @@ import type { Terminal } from '../terminal.ts';
 
 export interface QueryFlags extends StateFlags {
   format?: 'table' | 'jsonl' | 'csv';
+  allowPartial?: boolean;
 }
 
 const DEFAULT_PIPELINE = 'pipeline.yaml';
@@ -66,7 +74,10 @@ export async function query(
   }
   if (second === undefined && !existsSync(DEFAULT_PIPELINE)) return queryFiles(first, printer(flags, terminal));
   const plan = await loadPlan(second === undefined ? DEFAULT_PIPELINE : first, process.env);
-  await withStateReader(plan, flags, (reader) => queryOutputs(plan, reader, second ?? first, printer(flags, terminal)));
+  const options = { allowPartial: flags.allowPartial ?? false, warn: terminal.log.warn };
+  await withStateReader(plan, flags, (reader) =>
+    queryOutputs(plan, reader, second ?? first, options, printer(flags, terminal)),
+  );
 }
 
 export async function deadLetters(
@@ -75,7 +86,10 @@ export async function deadLetters(
   terminal: Terminal,
 ): Promise<void> {
   const plan = await loadPlan(file, process.env);
-  await withStateReader(plan, flags, async (reader) =>
-    printer(flags, terminal)([...LETTER_COLUMNS], letterFrames(await reader.open(), flags)),
-  );
+  await withStateReader(plan, flags, async (reader) => {
+    const store = await reader.open();
+    if (!store) terminal.note(`There is no state in ${reader.location}, so there are no dead letters to list.`);
+    await printer(flags, terminal)([...LETTER_COLUMNS], letterFrames(store, flags));
+    await confirmState(reader, store);
+  });
 }

@@ -10,8 +10,8 @@ interface Setting {
 }
 
 /** Computes each task in a `tidemark task attempt` of its own. */
-export function computeFor(file: string, { dataDir, redis, namespace }: StateFlags): Compute {
-  const setting: Setting = { file, flags: { dataDir, redis, namespace } };
+export function computeFor(file: string, { dataDir, redis, namespace, checkpointDir }: StateFlags): Compute {
+  const setting: Setting = { file, flags: { dataDir, redis, namespace, checkpointDir } };
   return computeInProcess({ script: process.argv[1], args: ['task', 'attempt'], setting });
 }
 

@@ -57,13 +57,18 @@ export function Result(props: Live & { query: QueryOutline; oldestOpen?: WindowB
           <b>Read from {SOURCES[page.source]} instead.</b> <Prose text={sentence(page.fallback_reason)} />
         </Notice>
       )}
+      {page?.incomplete_reason && !failure && (
+        <Notice tone="warn">
+          <b>Some rows are missing.</b> <Prose text={page.incomplete_reason} />
+        </Notice>
+      )}
       {failure && !isOffline && (
         <Notice tone="bad">
           <Prose text={sentence(failure.message)} />
         </Notice>
       )}
       {!page && <Empty title={failure || isOffline ? 'No rows to show' : 'Loading…'} />}
-      {page?.rows.length === 0 && (
+      {page?.rows.length === 0 && page.complete && (
         <Empty title="No rows yet">
           {query.has_open_rows && !addsOpen ? 'They appear when a window is sealed.' : 'They appear as events come.'}
         </Empty>

@@ -12,6 +12,7 @@ export interface RowPage {
   fallback_reason?: string;
   total: Digits;
   complete: boolean;
+  incomplete_reason?: string;
   rows: Row[];
 }
 

@@ -14,8 +14,9 @@ export async function checkArchive(outputs: StoredOutputs, store: Store, report:
   const read = sumCounters((await store.progress()).map(({ counters }) => counters))[COUNTERS.events] ?? 0;
   const dropped = (await droppedCountOf(store)) - (catalog.archive?.droppedBefore ?? 0);
   const before = catalog.archive ? sinceOf(catalog.archive) + dropped : read;
+  const { sql: archived } = await outputs.archiveTable(true);
   await session.run(
-    `CREATE TEMP VIEW ${ARCHIVE_VIEW} AS SELECT * FROM (${await outputs.archiveTable(true)}) WHERE ${catalog.archive ? since(catalog.archive.sinceEvents) : 'false'}`,
+    `CREATE TEMP VIEW ${ARCHIVE_VIEW} AS SELECT * FROM (${archived}) WHERE ${catalog.archive ? since(catalog.archive.sinceEvents) : 'false'}`,
   );
   const [[rows, distinct]] = await session.rows(`SELECT count(*), count(DISTINCT _position) FROM ${ARCHIVE_VIEW}`);
   report.rowCount = Number(rows);

@@ -6,7 +6,14 @@ import { misfitOf, partsOf, storedLetters } from '@tidemark/runtime';
 import { feedOf } from '@tidemark/sinks';
 import { duckMessage, type PipelinePlan, type QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
-import { OvertakenError, parquetSinksOf, type StateReader, type StoredOutputs } from '../stored-outputs.ts';
+import {
+  confirmState,
+  OvertakenError,
+  parquetSinksOf,
+  type StateReader,
+  type StoredOutputs,
+  type StoredTable,
+} from '../stored-outputs.ts';
 import { withOutputs } from '../with-outputs.ts';
 import { checkArchive } from './archive-checks.ts';
 import { countedEventsSql, FAILED_TABLE, givenEventsSql, referenceSql, scopeOf } from './expected.ts';
@@ -24,7 +31,7 @@ const COUNTED = '__counted';
 interface Copy {
   location: string;
   isFinalOnly: boolean;
-  rows: () => Promise<string>;
+  rows: () => Promise<StoredTable>;
 }
 
 class Verification {
@@ -117,14 +124,16 @@ class Verification {
     const create = (table: string, sql: string): Promise<void> =>
       session.run(`CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM (${sql}) AS t(${columns})`);
     const checks = new TableChecks(plan, query, session);
-    await create(ACTUAL, await copy.rows());
+    const { sql, incompleteReason } = await copy.rows();
+    await create(ACTUAL, sql);
     report.rowCount = Number((await session.rows(`SELECT count(*) FROM ${ACTUAL}`))[0][0]);
     report.findings.push(...(await checks.nulls()), ...(await checks.duplicates()));
 
-    const isLost = !query.config.keepResults && copy.location === KEPT_LOCATION;
-    const scope = isLost
-      ? 'its results are neither kept nor in Parquet'
-      : await scopeOf(outputs, this.store, query, record, copy.isFinalOnly);
+    // Rows that a sink's files lack are a fault, but the store frees rows by design.
+    const freed = query.config.keepResults ? incompleteReason : 'its results are neither kept nor in Parquet';
+    const scope =
+      (copy.location === KEPT_LOCATION ? freed : undefined) ??
+      (await scopeOf(outputs, this.store, query, record, copy.isFinalOnly));
     if (typeof scope === 'string') {
       report.skipped = scope;
       return;
@@ -196,6 +205,7 @@ export function verifyOutputs(plan: PipelinePlan, reader: StateReader, options: 
     const { store } = outputs;
     const before = JSON.stringify(await store.progress());
     const reports = await new Verification(outputs, store, options).run();
+    await confirmState(reader, store);
     const isSound = reports.every(({ findings }) => findings.length === 0);
     // Redis has no snapshot to read, so a difference means something only if the pipeline stood still meanwhile.
     if (!isSound && !reader.isSnapshot && JSON.stringify(await store.progress()) !== before) throw new OvertakenError();

@@ -65,6 +65,9 @@ export function addOverviewRoutes(server: FastifyInstance, host: Host): void {
     admin("Every pipeline's queries and windows, even with the store away", object({ outlines: listOf(outline) }), {}),
     async () => ({ outlines: [...host.plans.values()].map(outlineOf) }),
   );
+}
+
+export function addWindowsRoute(server: FastifyInstance, host: Host): void {
   server.get<OfPipeline>(
     '/v1/pipelines/:name/windows',
     admin("Each query's latest sealed and oldest open windows", object({ windows: listOf(strip) })),

@@ -49,7 +49,9 @@ export function addPipelineRoutes(server: FastifyInstance, host: Host): void {
       },
     );
   }
+}
 
+export function addCheckpointRoutes(server: FastifyInstance, host: Host): void {
   server.get<OfPipeline>(
     '/v1/pipelines/:name/checkpoints',
     admin('Checkpoints, newest first', object({ checkpoints: listOf(checkpoint) })),

@@ -37,6 +37,7 @@ const complete = {
   ...flag,
   description: 'False if results that would belong here are no longer kept, or a sink refused them.',
 };
+const incomplete_reason = { ...text, description: 'What is missing and why. Only when `complete` is false.' };
 
 const PAGE_REPLY = object(
   {
@@ -45,24 +46,29 @@ const PAGE_REPLY = object(
     fallback_reason: { ...text, description: 'Why the page is not from the first choice of source.' },
     total: count,
     complete,
+    incomplete_reason,
     rows: listOf({ type: 'object', additionalProperties: true }),
   },
-  ['fallback_reason'],
+  ['fallback_reason', 'incomplete_reason'],
 );
 
 /** The text is put together here, since JSON.stringify would round 64-bit numbers. */
-function pageJson({ output }: QueryPlan, { source, fallbackReason, total, isComplete, rows }: SourcedPage): string {
+function pageJson(
+  { output }: QueryPlan,
+  { source, fallbackReason, total, incompleteReason, rows }: SourcedPage,
+): string {
   const head = {
     columns: output.map(({ name, type }) => ({ name, type: type.sql })),
     source,
     fallback_reason: fallbackReason,
     total,
-    complete: isComplete,
+    complete: incompleteReason === undefined,
+    incomplete_reason: incompleteReason,
   };
   return `${JSON.stringify(head).slice(0, -1)},"rows":[${rows.join()}]}`;
 }
 
-function addPageRoute(server: FastifyInstance, host: Host): void {
+export function addPageRoute(server: FastifyInstance, host: Host): void {
   const pager = new RowPager();
   const sourcesByQuery = new Map<QueryPlan, RowSources>();
   server.addHook('onClose', async () => {
@@ -74,20 +80,21 @@ function addPageRoute(server: FastifyInstance, host: Host): void {
     async ({ params, query: request }, reply) => {
       const { name } = params;
       const query = queryNamed({ plan: planNamed(host, name) }, params.query);
-      const sources = sourcesByQuery.get(query) ?? new RowSources(query, () => pipelineNamed(host, name).store, pager);
+      const sources = sourcesByQuery.get(query) ?? new RowSources(query, () => pipelineNamed(host, name), pager);
       sourcesByQuery.set(query, sources);
       return reply.type('application/json').send(pageJson(query, await sources.page(request)));
     },
   );
 }
 
-export function addRowRoutes(server: FastifyInstance, host: Host): void {
-  addPageRoute(server, host);
+export function addUniquesRoute(server: FastifyInstance, host: Host): void {
   server.get<OfQuery & { Querystring: { from?: string; to?: string; column?: string } }>(
     '/v1/pipelines/:name/queries/:query/uniques',
     admin(
       'Distinct values over a range of sealed windows, from their merged sketches',
-      object({ uniques: count, windows: count, from: orNull(time), to: orNull(time), complete }),
+      object({ uniques: count, windows: count, from: orNull(time), to: orNull(time), complete, incomplete_reason }, [
+        'incomplete_reason',
+      ]),
       RANGE,
     ),
     async ({ params, query }) => {

@@ -83,7 +83,7 @@ export function admin(
   const failures = {
     401: errorReply('No valid admin token.'),
     404: errorReply('No such pipeline or query.'),
-    503: errorReply('The store cannot be reached.'),
+    503: errorReply('The store cannot be reached, or has lost the state.'),
   };
   return {
     schema: {

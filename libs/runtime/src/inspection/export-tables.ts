@@ -8,7 +8,7 @@ import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 import { readCatalog } from '../catalog.ts';
 import { summaryOf } from './summary.ts';
-import { wholeTable } from './tables.ts';
+import { explainFreedResults, TableScan } from './table-scan.ts';
 
 export function checkExportable({ pipeline, queries }: PipelinePlan): void {
   const problems = queries
@@ -21,20 +21,24 @@ export function checkExportable({ pipeline, queries }: PipelinePlan): void {
   if (problems.length > 0) throw new PipelineError(pipeline.file, problems);
 }
 
-async function* linesOf(store: Store, query: QueryPlan): AsyncGenerator<string> {
-  for await (const frame of wholeTable(store, query)) yield* jsonLines(query.output, frame);
+function refusal({ name }: QueryPlan, reason: string): RunError {
+  return new RunError(`--out cannot give the whole table of query "${name}": ${reason}.`, 'Read its sinks instead.');
 }
 
-/** Writes each query's table as it stands, and the lifetime totals. */
+async function* linesOf(store: Store, query: QueryPlan): AsyncGenerator<string> {
+  const scan = new TableScan(store, query);
+  for await (const frame of scan.frames()) yield* jsonLines(query.output, frame);
+  // On Redis, a sealer in another process may free results while they are read.
+  if (scan.incompleteReason) throw refusal(query, scan.incompleteReason);
+}
+
+/** Writes each query's table as it stands, and the lifetime totals. No file is left that holds part of a table. */
 export async function exportTables(plan: PipelinePlan, store: Store, directory: string): Promise<void> {
-  for (const { name, sinceSequence } of (await readCatalog(store)).queries.filter(
-    (record) => record.removedAtEvent === undefined,
-  )) {
-    if ((await store.bounds(STREAMS.final(name))).trimmed <= sinceSequence) continue;
-    throw new RunError(
-      `the earliest results of query "${name}" are no longer kept, so --out cannot give its whole table.`,
-      'Read them from its sinks.',
-    );
+  const { queries } = await readCatalog(store);
+  for (const query of plan.queries) {
+    const since = queries.find(({ name }) => name === query.name)?.sinceSequence ?? 0;
+    if ((await store.bounds(STREAMS.final(query.name))).trimmed > since)
+      throw refusal(query, explainFreedResults(query));
   }
   await makeDirectory(directory);
   for (const query of plan.queries) await replaceFile(join(directory, `${query.name}.jsonl`), linesOf(store, query));

@@ -1,7 +1,7 @@
-import { decodeRows, STREAMS } from '@tidemark/engine';
+import { decodeRows } from '@tidemark/engine';
 import { type Frame, storagesOf } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Outbox, PaneStore } from '@tidemark/store';
+import type { PaneStore } from '@tidemark/store';
 
 /** The rows that update or complete mode has emitted and may still change. */
 export async function liveTable(store: PaneStore, query: QueryPlan): Promise<Frame> {
@@ -12,10 +12,4 @@ export async function liveTable(store: PaneStore, query: QueryPlan): Promise<Fra
     panes.push(rows.map(([, row]) => row));
   }
   return decodeRows(storagesOf(query.output), panes.flat());
-}
-
-/** A query's table as it stands: the final rows that are kept, then the live ones. */
-export async function* wholeTable(store: PaneStore & Outbox, query: QueryPlan): AsyncGenerator<Frame> {
-  for await (const { rows } of store.results(STREAMS.final(query.name), 0)) yield rows;
-  yield await liveTable(store, query);
 }
