@@ -17,6 +17,24 @@ const assembly = {
   },
 };
 
+/**
+ * string-width builds Unicode tables as it loads, which takes a tenth of a command's start, and only text beyond ASCII
+ * needs it. esbuild defers a module that is required, so our imports get a stand-in that requires it at the first call.
+ * @type {import('esbuild').Plugin}
+ */
+const deferredStringWidth = {
+  name: 'deferred-string-width',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^string-width$/, namespace: 'file' }, ({ path, importer, resolveDir }) =>
+      importer.includes('node_modules') ? undefined : { path, namespace: 'deferred', pluginData: resolveDir },
+    );
+    onLoad({ filter: /./, namespace: 'deferred' }, ({ pluginData }) => ({
+      contents: "export default (...args) => require('string-width').default(...args);",
+      resolveDir: pluginData,
+    }));
+  },
+};
+
 rmSync('dist', { recursive: true, force: true });
 const { metafile } = await build({
   entryPoints: process.argv.slice(2),
@@ -29,7 +47,7 @@ const { metafile } = await build({
   sourcemap: true,
   metafile: true,
   logLevel: 'warning',
-  plugins: [assembly],
+  plugins: [assembly, deferredStringWidth],
   loader: { '.lua': 'text' },
   // Packages that load native code or data from their own folders cannot be bundled, so the project lists them as
   // dependencies. All else is, since loading a library's many files is much of a command's start.
