@@ -1,6 +1,40 @@
 import { dirname, resolve } from 'node:path';
 import { configDefaults, defineConfig } from 'vitest/config';
+import { BaseSequencer, type TestSpecification } from 'vitest/node';
 import { assembledModule } from './tools/setup/assemble.mjs';
+
+const TESTS = '{apps,libs,tools}/*/test/**/*';
+const LONGEST = /tools\/chaos\/|\/(cluster|recovery|trial)[^/]*$/;
+
+/** A fresh checkout has no timings to sort by, and a long file that starts last leaves the other worker idle. */
+class LongestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    const rank = ({ moduleId }: TestSpecification): number => Number(!LONGEST.test(moduleId));
+    // A worker keeps its loaded modules only while it stays with one project.
+    return (await super.sort(files)).sort((a, b) => a.project.name.localeCompare(b.project.name) || rank(a) - rank(b));
+  }
+}
+
+/** These need Java, Helm or a registry, so `npm test` leaves them out. Each has the files `*.NAME.test.ts`. */
+const SUITES = {
+  install: { globalSetup: 'tools/install/test/install-both.ts' },
+  kafka: {
+    globalSetup: 'tools/testing/test/start-shared-kafka.ts',
+    // A file that kills its broker starts it in a hook.
+    hookTimeout: 180_000,
+  },
+  deploy: {},
+  spark: {
+    // All files run in one process, after the other suites, so that they share one JVM.
+    maxWorkers: 1,
+    sequence: { groupOrder: 1 },
+    // The bundle is loaded as a user's program loads it.
+    server: { deps: { external: [/apps\/cli\/dist/] } },
+    // Spark reads a whole stream in one hook.
+    hookTimeout: 600_000,
+    testTimeout: 600_000,
+  },
+};
 
 export default defineConfig({
   plugins: [
@@ -16,9 +50,21 @@ export default defineConfig({
     },
   ],
   test: {
-    include: ['{apps,libs,tools}/*/test/**/*.test.ts'],
-    // These need Java, Helm or a registry, so they have commands of their own.
-    exclude: [...configDefaults.exclude, '**/*.{kafka,spark,deploy,install}.test.ts'],
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: 'main',
+          include: [`${TESTS}.test.ts`],
+          exclude: [...configDefaults.exclude, `**/*.{${Object.keys(SUITES)}}.test.ts`],
+        },
+      },
+      ...Object.entries(SUITES).map(([name, settings]) => ({
+        extends: true as const,
+        test: { name, include: [`${TESTS}.${name}.test.ts`], ...settings },
+      })),
+    ],
+    sequence: { sequencer: LongestFirst },
     // Generous, because a limit is here to end a hang, never to measure speed.
     testTimeout: 180_000,
     hookTimeout: 60_000,

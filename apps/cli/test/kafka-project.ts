@@ -1,23 +1,29 @@
-import { at, freePort, fromLines, Project, startKafka } from '@tidemark/testing';
-import { afterAll, beforeAll } from 'vitest';
+import { randomBytes } from 'node:crypto';
+import { at, connectKafka, freePort, fromLines, Project, startKafka } from '@tidemark/testing';
+import { afterAll, beforeAll, inject } from 'vitest';
 
 export const TOTALS = 'SELECT window_start, sum(n) AS total FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL';
 export const event = (second, n = 1) => ({ ts: at(second), n });
 export const total = (second, sum) => ({ window_start: at(second), total: sum });
 
-/** One broker for the file. It is there once the tests run. */
+/** The broker that all files share. It is there once the tests run. */
 export function sharedKafka() {
+  const kafka = {};
+  beforeAll(async () => void Object.assign(kafka, await connectKafka(inject('kafka'))));
+  return kafka;
+}
+
+/** A broker for one file, whose tests may kill it. */
+export function ownKafka() {
   const kafka = {};
   beforeAll(async () => void Object.assign(kafka, await startKafka()));
   afterAll(() => kafka.stop?.());
   return kafka;
 }
 
-let topicCount = 0;
-
 /** A pipeline that sums a topic of its own by window. */
 export class KafkaProject extends Project {
-  topic = `topic-${++topicCount}`;
+  topic = `topic-${randomBytes(6).toString('hex')}`;
   /** Added to every command, such as `--redis`. */
   flags = [];
 

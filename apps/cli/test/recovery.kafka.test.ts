@@ -2,9 +2,9 @@ import { statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { duck, randomFrom, SEED, startRedis } from '@tidemark/testing';
 import { expect, onTestFinished, test } from 'vitest';
-import { event, KafkaProject, sharedKafka, TOTALS, total } from './kafka-project.ts';
+import { event, KafkaProject, ownKafka, TOTALS, total } from './kafka-project.ts';
 
-const kafka = sharedKafka();
+const kafka = ownKafka();
 const SINKS = {
   partitions: 2,
   checkpoints: { path: 'shelf', interval: '1h' },

@@ -12,6 +12,8 @@ declare module 'vitest' {
   }
 }
 
+const COMPILED = '.cache/assembly';
+
 /** A repository of the files as they are now, so that uncommitted changes are tested too. */
 async function snapshot(folder: string): Promise<void> {
   const { stdout } = await run(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard');
@@ -35,6 +37,8 @@ export default async function setup(project: TestProject): Promise<() => void> {
   const [origin, clone, tarball, git] = ['origin', 'clone', 'tarball', 'git'].map((name) => join(scratch, name));
   const fromTarball = async () => {
     await run(scratch, 'git', 'clone', '--quiet', origin, clone);
+    // The install from git compiles the WebAssembly afresh, and once is enough.
+    if (existsSync(join(ROOT, COMPILED))) cpSync(join(ROOT, COMPILED), join(clone, COMPILED), { recursive: true });
     const { stdout } = await run(clone, 'npm', 'pack', '--silent');
     await install(tarball, join(clone, stdout.trim()));
   };

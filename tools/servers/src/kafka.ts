@@ -29,8 +29,9 @@ export interface Placement {
   key?: string;
 }
 
-export interface KafkaServer extends Omit<KafkaConfig, 'path'> {
-  process: ServerProcess;
+export type KafkaAddress = Omit<KafkaConfig, 'path'>;
+
+export interface KafkaClient extends KafkaAddress {
   createTopic(topic: string, partitions?: number, config?: Record<string, string | number>): Promise<void>;
   produce(topic: string, values: readonly KafkaValue[], placement?: Placement): Promise<void>;
   /** Each of these two lends a client, and closes it afterwards. */
@@ -39,6 +40,10 @@ export interface KafkaServer extends Omit<KafkaConfig, 'path'> {
     options: Partial<ProducerOptions<Buffer, Buffer, Buffer, Buffer>>,
     work: (producer: Producer) => Promise<Result>,
   ): Promise<Result>;
+}
+
+export interface KafkaServer extends KafkaClient {
+  process: ServerProcess;
   stop(): Promise<void>;
 }
 
@@ -66,18 +71,25 @@ async function formatStorage({ path, security: { username, password } }: KafkaCo
 /** Starts a cluster of one node, on free ports and in a folder of its own. */
 export async function startKafka(): Promise<KafkaServer> {
   if (!existsSync(JARS)) throw new Error('Kafka is not installed; `npm run test:kafka` installs it.');
-  // Loaded here, to spare the tests that start no broker.
-  const clients = await import('@platformatic/kafka');
   const directory = mkdtempSync(join(tmpdir(), 'tidemark-kafka-'));
   const config = await writeKafkaConfig(directory);
   await formatStorage(config);
   const server = new ServerProcess('java', [...JAVA_ARGS, 'kafka.Kafka', config.path], /Kafka Server started/);
   await server.start();
-
-  const clientOptions = { ...CLIENT_OPTIONS, bootstrapBrokers: [config.brokers] };
-  const kafka: KafkaServer = {
-    ...config,
+  return {
+    ...(await connectKafka(config)),
     process: server,
+    stop: () => server.end('SIGKILL').then(() => rmSync(directory, { recursive: true, force: true })),
+  };
+}
+
+/** Uses a broker that is already running, perhaps for another process. */
+export async function connectKafka(config: KafkaAddress): Promise<KafkaClient> {
+  // Loaded here, to spare the tests that use no broker.
+  const clients = await import('@platformatic/kafka');
+  const clientOptions = { ...CLIENT_OPTIONS, bootstrapBrokers: [config.brokers] };
+  const kafka: KafkaClient = {
+    ...config,
     withAdmin: (work) => {
       const admin = new clients.Admin(clientOptions);
       return work(admin).finally(() => admin.close());
@@ -97,7 +109,6 @@ export async function startKafka(): Promise<KafkaServer> {
           await producer.send({ messages: kafkaMessages(topic, some, placement) });
         }
       }),
-    stop: () => server.end('SIGKILL').then(() => rmSync(directory, { recursive: true, force: true })),
   };
   return kafka;
 }

@@ -1,12 +1,11 @@
-import { execFileSync } from 'node:child_process';
-import { chownSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import { postgresPrograms } from '../../setup/find-programs.mjs';
+import { copyTemplate, POSTGRES_PASSWORD } from './postgres-template.ts';
 import { freePort, ServerProcess } from './process.ts';
 
-export const POSTGRES_PASSWORD = 'pg-secret-4417';
+export { POSTGRES_PASSWORD };
 
 export interface PostgresServer {
   port: number;
@@ -15,12 +14,6 @@ export interface PostgresServer {
   /** One statement, on a connection of its own. Numbers come back as numbers, and times as ISO text. */
   query(sql: string, values?: unknown[]): Promise<Record<string, unknown>[]>;
   stop(): Promise<void>;
-}
-
-/** PostgreSQL refuses to run as root. */
-function unprivileged(): { uid: number; gid: number } | undefined {
-  const idOf = (flag: string): number => Number(execFileSync('id', [flag, 'nobody']));
-  return process.getuid?.() === 0 ? { uid: idOf('-u'), gid: idOf('-g') } : undefined;
 }
 
 function parserFor(type: number): (text: string) => unknown {
@@ -32,25 +25,11 @@ function parserFor(type: number): (text: string) => unknown {
 export async function startPostgres(): Promise<PostgresServer> {
   const programs = postgresPrograms();
   if (!programs) throw new Error('PostgreSQL is not installed; `npm test` installs it.');
-  const directory = mkdtempSync(join(tmpdir(), 'tidemark-postgres-'));
-  const user = unprivileged();
-  if (user) chownSync(directory, user.uid, user.gid);
-  writeFileSync(join(directory, 'password'), POSTGRES_PASSWORD, { mode: 0o644 });
-  const options = { ...user, cwd: directory, env: { ...process.env, LC_ALL: 'C', TZ: 'UTC' } };
-  const setup = [
-    '-D',
-    'data',
-    '-U',
-    'tester',
-    '--pwfile=password',
-    '--auth=scram-sha-256',
-    '--encoding=UTF8',
-    '--no-sync',
-  ];
-  execFileSync(join(programs, 'initdb'), setup, { ...options, stdio: 'pipe' });
-
+  const options = copyTemplate(programs);
   const port = await freePort();
-  const args = ['-D', 'data', '-p', String(port), '-h', '127.0.0.1', '-k', '', '-c', 'logging_collector=off'];
+  // A killed server loses nothing without fsync. Only a crash of the machine would.
+  const settings = ['-c', 'logging_collector=off', '-c', 'fsync=off'];
+  const args = ['-D', 'data', '-p', String(port), '-h', '127.0.0.1', '-k', '', ...settings];
   const server = new ServerProcess(join(programs, 'postgres'), args, /ready to accept connections/, options);
   await server.start();
   const url = `postgres://tester:${POSTGRES_PASSWORD}@127.0.0.1:${port}/postgres`;
@@ -64,6 +43,6 @@ export async function startPostgres(): Promise<PostgresServer> {
       await client.connect();
       return (await client.query(sql, values).finally(() => client.end())).rows;
     },
-    stop: () => server.end('SIGQUIT').then(() => rmSync(directory, { recursive: true, force: true })),
+    stop: () => server.end('SIGQUIT').then(() => rmSync(options.cwd, { recursive: true, force: true })),
   };
 }

@@ -21,7 +21,9 @@ export const at = (seconds) => new Date(Date.UTC(2025, 7, 27, 12) + seconds * 10
 
 /** A Node process that is ended, at the latest, with the test. */
 export function startNode(args, options = {}) {
-  const child = spawn(process.execPath, args, { ...options, env: { ...process.env, ...options.env } });
+  // Tests reach only their own servers, and reading the host's certificates would add a tenth of a second to each start.
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, ...options.env };
+  const child = spawn(process.execPath, args, { ...options, env });
   const running = { child, stdout: '', stderr: '', status: undefined };
   for (const stream of ['stdout', 'stderr']) {
     child[stream].setEncoding('utf8').on('data', (text) => {
