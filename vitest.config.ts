@@ -18,11 +18,7 @@ class LongestFirst extends BaseSequencer {
 /** These need Java, Helm or a registry, so `npm test` leaves them out. Each has the files `*.NAME.test.ts`. */
 const SUITES = {
   install: { globalSetup: 'tools/install/test/install-both.ts' },
-  kafka: {
-    globalSetup: 'tools/testing/test/start-shared-kafka.ts',
-    // A file that kills its broker starts it in a hook.
-    hookTimeout: 180_000,
-  },
+  kafka: { globalSetup: 'tools/testing/test/start-shared-kafka.ts' },
   deploy: {},
   spark: {
     // All files run in one process, after the other suites, so that they share one JVM.
@@ -65,14 +61,14 @@ export default defineConfig({
       })),
     ],
     sequence: { sequencer: LongestFirst },
-    // Generous, because a limit is here to end a hang, never to measure speed.
-    testTimeout: 180_000,
-    hookTimeout: 60_000,
+    // Generous, because a limit is here to end a hang, never to measure speed, and CI runs two suites at once.
+    testTimeout: 360_000,
+    hookTimeout: 360_000,
     // Most tests wait on servers, so two at a time fit on two cores.
     maxWorkers: 2,
     // Loading and warming up the libraries again for each file would take minutes.
     isolate: false,
-    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 50 } },
+    expect: { requireAssertions: true, poll: { timeout: 120_000, interval: 50 } },
     // Results must not depend on the host's zone, so tests run in an awkward one.
     env: { TZ: 'Pacific/Chatham', AWS_EC2_METADATA_DISABLED: 'true' },
   },
