@@ -1,3 +1,4 @@
+import { LaterVersionError } from '@tidemark/common';
 import {
   allRows,
   CorruptDataError,
@@ -88,7 +89,7 @@ function isRefused(decode, check, bytes) {
     check(decode(bytes), bytes);
     return false;
   } catch (error) {
-    if (error instanceof CorruptDataError) return true;
+    if (error instanceof CorruptDataError || error instanceof LaterVersionError) return true;
     throw error;
   }
 }

@@ -44,5 +44,5 @@ test('a frame that is cut short, or of a later version, is refused', () => {
   const encoded = encodeFrame(frameOf([[1, 2, 3, new Uint8Array(8)]]));
   for (let length = 0; length < encoded.length; length++)
     expect(() => decodeFrame(encoded.subarray(0, length))).toThrow(CorruptDataError);
-  expect(() => decodeFrame(encoded.with(3, 2))).toThrow('frame version 2');
+  expect(() => decodeFrame(encoded.with(3, 2))).toThrow('frame has format version 2');
 });

@@ -4,6 +4,8 @@
 // of seven bits, lowest first, with the top bit set in every byte but the last: 300 is `ac 02`. A double is its eight
 // IEEE 754 bytes, sign first.
 
+import { checkVersion } from '@tidemark/common';
+
 export interface SketchFormat {
   /** For messages. */
   name: string;
@@ -49,8 +51,7 @@ export class SketchReader {
     private readonly bytes: Uint8Array,
   ) {
     if (this.byte() !== format.letter.charCodeAt(0)) throw this.invalid(`it does not open with ${format.letter}`);
-    const version = this.byte();
-    if (version !== format.version) throw this.invalid(`its version is ${version}, not ${format.version}`);
+    checkVersion(`a ${format.name} sketch`, this.byte(), format.version);
   }
 
   /** Passes over `length` bytes, and returns where they start. */

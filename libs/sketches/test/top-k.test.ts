@@ -77,7 +77,6 @@ test('the bytes are those of the specification', () => {
 
 test.each([
   ['5101', 'it does not open with T'],
-  ['5402', 'its version is 2, not 1'],
   ['54018004', 'it keeps 512 values, where k = 10 keeps 256'],
   [`5401${'ff'.repeat(9)}`, 'a number in it is too long'],
   [EXAMPLE.slice(0, -2), 'it ends early'],

@@ -1,14 +1,12 @@
-import { RunError } from '@tidemark/common';
+import { checkVersion } from '@tidemark/common';
 
 export function positionText(position: object, version: number): string {
   return JSON.stringify({ version, ...position });
 }
 
-export function parsePosition<Position>(text: string, expectedVersion: number): Position {
+/** A position of an earlier version is returned as it was written. */
+export function parsePosition<Position>(text: string, currentVersion: number): Position {
   const { version, ...position } = JSON.parse(text);
-  if (version === expectedVersion) return position;
-  throw new RunError(
-    `the source's stored position has version ${version}, which is unknown to this release.`,
-    'Run the release that wrote it, or a later one.',
-  );
+  checkVersion("the source's stored position", version, currentVersion);
+  return position;
 }

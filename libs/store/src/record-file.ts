@@ -7,7 +7,7 @@
 
 import type { FileHandle } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
-import { RunError } from '@tidemark/common';
+import { checkVersion, LaterVersionError, RunError } from '@tidemark/common';
 import { readRange } from '@tidemark/disk';
 import { CorruptDataError } from '@tidemark/formats';
 
@@ -16,7 +16,10 @@ export const RECORD_HEADER_BYTES = 16;
 
 export interface FileKind {
   magic: string;
+  /** The version that is written. Every earlier one is read. */
   version: number;
+  /** For messages. */
+  title?: string;
 }
 
 export interface StoredRecord {
@@ -33,17 +36,15 @@ export function fileHeader({ magic, version }: FileKind): Buffer {
   return header;
 }
 
-export async function checkFileHeader(file: FileHandle, kind: FileKind): Promise<void> {
+/** Returns the file's version. */
+export async function checkFileHeader(file: FileHandle, kind: FileKind): Promise<number> {
   const header = await readRange(file, 0, FILE_HEADER_BYTES);
   if (header.length < FILE_HEADER_BYTES || !header.subarray(0, 12).equals(fileHeader(kind).subarray(0, 12))) {
     throw new CorruptDataError('its header is missing or wrong');
   }
   const version = header.readUInt32LE(12);
-  if (version !== kind.version) {
-    throw new CorruptDataError(
-      `it says format version ${version}, and this release reads ${kind.version}; if a newer release wrote it, use that`,
-    );
-  }
+  if (version === 0) throw new CorruptDataError('its header has no version');
+  return checkVersion(kind.title ?? 'the file', version, kind.version);
 }
 
 export function recordParts(payload: Uint8Array, stamp: number): Uint8Array[] {
@@ -83,7 +84,12 @@ export function damaged(path: string, reason: string): RunError {
   );
 }
 
-/** Names the file in an error that says its content is wrong. */
+/** Names the file in an error that says its content is wrong, or too new. */
 export function withPath(path: string, error: unknown): unknown {
+  // No checksum covers a file's version, so damage to it looks the same.
+  if (error instanceof LaterVersionError)
+    return new LaterVersionError(
+      `${path}: ${error.message} If none wrote it, it is damaged: restore it from a backup.`,
+    );
   return error instanceof CorruptDataError ? damaged(path, error.message) : error;
 }

@@ -79,7 +79,7 @@ test('a checkpoint with any byte changed, or of any other length, is refused and
   const cut = Array.from(good, (_, length) => good.subarray(0, length));
   for (const bad of [...flipped, ...cut, Buffer.concat([good, Buffer.alloc(1)])]) {
     writeFileSync(path, bad);
-    await expect(open(project)).rejects.toThrow(/checkpoint is damaged: .*\nRestore/);
+    await expect(open(project)).rejects.toThrow(/checkpoint is damaged: .*\nRestore|If none wrote it, it is damaged/);
     expect(readFileSync(path).equals(bad)).toBe(true);
   }
 });
@@ -87,8 +87,8 @@ test('a checkpoint with any byte changed, or of any other length, is refused and
 test('a missing checkpoint is not a fresh start, and a newer one is named as such', async () => {
   const project = await closedStore();
   const path = project.path('state/checkpoint');
-  writeFileSync(path, readFileSync(path).with(12, 2));
-  await expect(open(project)).rejects.toThrow('format version 2');
+  writeFileSync(path, readFileSync(path).with(12, 99));
+  await expect(open(project)).rejects.toThrow('format version 99');
   project.remove('state/checkpoint');
   await expect(open(project)).rejects.toThrow('it is missing, though the rest of the state is there');
 });

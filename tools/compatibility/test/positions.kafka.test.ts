@@ -1,12 +1,12 @@
 import { EmbeddedStore } from '@tidemark/store';
-import { startKafka } from '@tidemark/testing';
-import { expect, onTestFinished, test } from 'vitest';
+import { connectKafka } from '@tidemark/testing';
+import { expect, inject, onTestFinished, test } from 'vitest';
 import { Frozen, RELEASES } from './frozen.ts';
 
 test.each(RELEASES)('the offsets that %s stored are where reading goes on', async (release) => {
-  const kafka = await startKafka();
-  onTestFinished(() => kafka.stop());
+  const kafka = await connectKafka(inject('kafka'));
   await kafka.createTopic('numbers', 2);
+  onTestFinished(() => kafka.withAdmin((admin) => admin.deleteTopics({ topics: ['numbers'] })));
   await kafka.produce('numbers', [{ n: 1 }, { n: 2 }, { n: 4 }, { n: 16 }], { partition: 0 });
   await kafka.produce('numbers', [{ n: 8 }, { n: 32 }], { partition: 1 });
   const frozen = new Frozen(release, 'kafka');

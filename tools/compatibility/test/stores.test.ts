@@ -1,25 +1,10 @@
-import { freePort, fromLines } from '@tidemark/testing';
+import { fromLines } from '@tidemark/testing';
 import { describe, expect, test } from 'vitest';
-import { Frozen, RELEASES, sharedPostgres } from './frozen.ts';
+import { sharedPostgres } from './deployment.ts';
+import { Frozen, RELEASES } from './frozen.ts';
 import { addLaterFile, expectedOf, expectWholeSinks, expectWholeTables, feedIn } from './whole-result.ts';
 
 const postgres = sharedPostgres();
-
-async function serve(frozen, command, env = {}) {
-  const port = await freePort();
-  const running = frozen.start([command, 'pipeline.yaml', ...frozen.flags, '--port', String(port)], env);
-  const origin = `http://127.0.0.1:${port}`;
-  const isReady = async () => (await fetch(`${origin}/readyz`).catch(() => {}))?.ok;
-  await expect.poll(async () => running.status !== undefined || (await isReady())).toBe(true);
-  expect(running.status, running.stderr).toBeUndefined();
-  const post = (route, body = {}, headers = {}) =>
-    fetch(`${origin}/v1/pipelines/frozen/${route}`, {
-      method: 'POST',
-      body: JSON.stringify(body),
-      headers: { 'content-type': 'application/json', ...headers },
-    });
-  return { post, stop: async () => expect((await running.stop()).status, running.stderr).toBe(0) };
-}
 
 /** Dedupe would drop a request that was taken again, but it would show among the duplicates. */
 async function sendRequestsAgain(frozen, { post }) {
@@ -52,7 +37,7 @@ async function expectWholeResult(frozen) {
 describe.each(RELEASES)('what %s stored', (release) => {
   test('a data directory that was paused and killed goes on to the whole result', async () => {
     const frozen = await Frozen.open(release, 'embedded', { postgres });
-    const run = await serve(frozen, 'run', clockOfFreeze(frozen));
+    const run = await frozen.serve('run', clockOfFreeze(frozen));
     await sendRequestsAgain(frozen, run);
     expect((await run.post('resume')).ok).toBe(true);
     await run.stop();
@@ -65,7 +50,7 @@ describe.each(RELEASES)('what %s stored', (release) => {
   test('keys in Redis, with work waiting at every hop, go on to the whole result', async () => {
     const frozen = (await Frozen.open(release, 'redis', { postgres })).onRedis();
     await renewTokens(frozen);
-    const gateway = await serve(frozen, 'gateway');
+    const gateway = await frozen.serve('gateway');
     await sendRequestsAgain(frozen, gateway);
     await gateway.stop();
     addLaterFile(frozen);

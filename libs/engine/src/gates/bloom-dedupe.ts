@@ -4,12 +4,12 @@
 // A change has two parts: the two hashes of each key that was added, as i32, and its slice, as f64.
 
 import type { Vector } from '@tidemark/formats';
-import { packEnvelope, rowsWhere, unpackEnvelope } from '@tidemark/formats';
+import { rowsWhere } from '@tidemark/formats';
 import { canonical, hashRows } from '../state/hashing.ts';
 import type { FilterShape } from './bloom-filter.ts';
 import { GrowingBloomFilter } from './bloom-filter.ts';
 import type { Dedupe } from './dedupe.ts';
-import type { JournaledState } from './journal.ts';
+import { type JournaledState, packRecord, unpackRecord } from './journal.ts';
 
 /** A key outlives its time by up to one slice. More slices would cost more probes and more bits. */
 const SLICES_PER_SPAN = 4;
@@ -66,7 +66,7 @@ export class BloomDedupe implements Dedupe {
   }
 
   replay(record: Uint8Array): void {
-    const { header, parts } = unpackEnvelope<RecordHeader>(record);
+    const { header, parts } = unpackRecord<RecordHeader>(record);
     if (header.slices) {
       let part = 0;
       for (const [slice, shapes] of header.slices)
@@ -85,7 +85,7 @@ export class BloomDedupe implements Dedupe {
     const { hashes, slices } = this.added;
     this.added = { hashes: [], slices: [] };
     if (slices.length === 0) return undefined;
-    return packEnvelope<RecordHeader>({}, [Int32Array.from(hashes), Float64Array.from(slices)].map(bytesOf));
+    return packRecord<RecordHeader>({}, [Int32Array.from(hashes), Float64Array.from(slices)].map(bytesOf));
   }
 
   compact(watermarkMicros: number): Uint8Array {
@@ -97,7 +97,7 @@ export class BloomDedupe implements Dedupe {
       filters.map(({ bits: _, ...shape }) => shape),
     ]);
     const bits = [...this.slices.values()].flatMap(({ filters }) => filters.map((filter) => filter.bits));
-    return packEnvelope<RecordHeader>({ slices }, bits);
+    return packRecord<RecordHeader>({ slices }, bits);
   }
 
   private isForgotten(slice: number, watermarkMicros: number): boolean {

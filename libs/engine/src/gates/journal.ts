@@ -1,6 +1,11 @@
 // State that a partition's worker must read, as it need not read panes. It is stored as a list of records: all of the
-// state, and then what each commit changed. A record is an envelope whose parts the state's own class defines.
+// state, and then what each commit changed. A record is an envelope whose parts the state's own class defines. Its
+// header holds the version, which is 1 if it is absent.
 
+import { checkVersion } from '@tidemark/common';
+import { type Envelope, type Frame, packEnvelope, unpackEnvelope } from '@tidemark/formats';
+
+const VERSION = 1;
 /** Changes are not worth replacing with the whole state below this. */
 const MIN_CHANGE_BYTES = 64 << 10;
 /** What a store spends on a record beside its bytes. */
@@ -11,6 +16,16 @@ export interface JournalChange {
   record: Uint8Array;
   /** The record holds all of the state, and replaces those before it. */
   isWhole: boolean;
+}
+
+export function packRecord<Header extends object>(header: Header, parts: readonly (Uint8Array | Frame)[]): Uint8Array {
+  return packEnvelope({ version: VERSION, ...header }, parts);
+}
+
+export function unpackRecord<Header extends object>(record: Uint8Array): Envelope<Header> {
+  const envelope = unpackEnvelope<Header & { version?: number }>(record);
+  checkVersion('the state of dedupe or the blocklist', envelope.header.version ?? 1, VERSION);
+  return envelope;
 }
 
 /** The records of each journal, by its name. */

@@ -1,8 +1,8 @@
 import type { Storage, Vector } from '@tidemark/formats';
-import { allRows, decodeFrame, packEnvelope, rowsWhere, takeRows, unpackEnvelope, withRoom } from '@tidemark/formats';
+import { allRows, decodeFrame, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
 import { vectorOver } from '../state/accumulator.ts';
 import { KeyTable } from '../state/key-table.ts';
-import type { JournaledState } from './journal.ts';
+import { type JournaledState, packRecord, unpackRecord } from './journal.ts';
 
 /** A number for each key, NaN until it is set. A record is one frame: the keys, and then the numbers. */
 export class KeyedNumbers implements JournaledState {
@@ -35,7 +35,7 @@ export class KeyedNumbers implements JournaledState {
   }
 
   replay(record: Uint8Array): void {
-    const { rowCount, vectors } = decodeFrame(unpackEnvelope(record).parts[0]);
+    const { rowCount, vectors } = decodeFrame(unpackRecord(record).parts[0]);
     const { doubles } = vectors[this.storages.length];
     const numbers = this.numbersOf(vectors.slice(0, -1), allRows(rowCount));
     for (let row = 0; row < rowCount; row++) this.values[numbers[row]] = doubles[row];
@@ -64,6 +64,6 @@ export class KeyedNumbers implements JournaledState {
       ...takeRows(this.keys, numbers).vectors,
       vectorOver(numbers, 'float64', (number) => this.values[number]),
     ];
-    return packEnvelope({}, [{ rowCount: numbers.length, vectors }]);
+    return packRecord({}, [{ rowCount: numbers.length, vectors }]);
   }
 }

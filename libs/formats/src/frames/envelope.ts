@@ -4,6 +4,7 @@
 //
 // Sections are padded to 8 bytes, as in a frame, so a part that is a frame decodes in place.
 
+import { checkVersion } from '@tidemark/common';
 import { CorruptDataError, frameSections, joinPadded, paddedSize, SectionReader } from './frame-codec.ts';
 import { asBuffer, type Frame } from './vector.ts';
 
@@ -40,8 +41,9 @@ function parsedHeader<Header>(bytes: Uint8Array): Header {
 export function unpackEnvelope<Header>(packed: Uint8Array): Envelope<Header> {
   const reader = new SectionReader(packed);
   const [tag, sectionCount] = reader.words(2);
-  if ((tag & 0xffffff) !== MAGIC || sectionCount < 1) throw new CorruptDataError('this is not a Tidemark record');
-  if (tag >>> 24 !== VERSION) throw new CorruptDataError(`record version ${tag >>> 24} is unknown to this release`);
+  if ((tag & 0xffffff) !== MAGIC || tag >>> 24 === 0 || sectionCount < 1)
+    throw new CorruptDataError('this is not a Tidemark record');
+  checkVersion('a stored record', tag >>> 24, VERSION);
   const [header, ...parts] = Array.from(reader.words(sectionCount), (length) => reader.bytes(length));
   return { header: parsedHeader(header), parts };
 }

@@ -7,6 +7,7 @@
 //             8 or 16 bytes a row               (fixed-width storages)
 //             rows + 1 i32 offsets, then text   (the bytes storage)
 
+import { checkVersion } from '@tidemark/common';
 import { type Frame, STORAGES, type Vector, WORDS_PER_VALUE } from './vector.ts';
 
 const MAGIC = 0x464d54;
@@ -126,8 +127,9 @@ function decodeVector(reader: SectionReader, rowCount: number): Vector {
 export function decodeOwnFrame(encoded: Uint8Array): Frame {
   const reader = new SectionReader(encoded);
   const [tag, rowCount, columnCount] = reader.words(HEADER_BYTES / 4);
-  if ((tag & 0xffffff) !== MAGIC || rowCount < 0 || columnCount < 0) throw new CorruptDataError('this is not a frame');
-  if (tag >>> 24 !== VERSION) throw new CorruptDataError(`frame version ${tag >>> 24} is unknown to this release`);
+  if ((tag & 0xffffff) !== MAGIC || tag >>> 24 === 0 || rowCount < 0 || columnCount < 0)
+    throw new CorruptDataError('this is not a frame');
+  checkVersion('a stored frame', tag >>> 24, VERSION);
   const vectors: Vector[] = [];
   while (vectors.length < columnCount) vectors.push(decodeVector(reader, rowCount));
   if (!reader.isAtEnd || (columnCount === 0 && rowCount > MAX_ROWS_WITHOUT_COLUMNS))

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { RunError } from '@tidemark/common';
+import { checkVersion, LaterVersionError, RunError } from '@tidemark/common';
 import type { Folder } from '@tidemark/disk';
 import type { Mark } from '../sink.ts';
 
@@ -32,13 +32,14 @@ export class MarkFile<Intent> {
     if (stored === undefined) return undefined;
     try {
       const { version, owner, mark, intent } = JSON.parse(stored.text);
-      if (version === VERSION && typeof owner === 'string' && Number.isSafeInteger(mark.sequence))
-        return { owner, mark, intent };
-    } catch {
-      // Reported below, as for any other content that is not a mark.
+      checkVersion(this.location, version, VERSION);
+      if (typeof owner === 'string' && Number.isSafeInteger(mark.sequence)) return { owner, mark, intent };
+    } catch (error) {
+      // Any other is reported below, as for all content that is not a mark.
+      if (error instanceof LaterVersionError) throw error;
     }
     throw new RunError(
-      `${this.location} is damaged, or from a newer release.`,
+      `${this.location} is damaged.`,
       'Restore it, or move it and the output beside it away: kept results are then written again.',
     );
   }

@@ -4,7 +4,7 @@
 // One master may lose its data while the head keeps the mark. So each has a witness, which a write raises before its
 // rows and again after them. A witness behind the head shows that its master has forgotten; one ahead, that the head has.
 
-import { RunError } from '@tidemark/common';
+import { checkVersion } from '@tidemark/common';
 import { ConflictError } from '@tidemark/disk';
 import type { Mark } from '../sink.ts';
 import type { Keyspace } from './keyspace.ts';
@@ -29,7 +29,7 @@ export interface HeadState {
 
 export function parseState(text: string, label: string): HeadState {
   const { format, ...state } = JSON.parse(text);
-  if (format !== FORMAT) throw new RunError(`the mark of ${label} is from a newer release.`, 'Use that release.');
+  checkVersion(`the mark of ${label}`, format, FORMAT);
   return state;
 }
 

@@ -3,7 +3,7 @@
 //   kafka:TOPIC              { version, topicId, partitionCount }
 //   kafka:TOPIC:PARTITION    a Position
 
-import { RunError } from '@tidemark/common';
+import { checkVersion } from '@tidemark/common';
 import type { PositionUpdates } from '../source.ts';
 import type { Place } from './fetch-api.ts';
 
@@ -27,11 +27,7 @@ export class Positions {
     const note = notes.get(this.key);
     if (note === undefined) return;
     const { version, topicId, partitionCount } = JSON.parse(note);
-    if (version !== VERSION)
-      throw new RunError(
-        `the stored offsets of ${topic} are from a newer release.`,
-        'Run that release, or a later one.',
-      );
+    checkVersion(`the stored position in ${topic}`, version, VERSION);
     this.topicId = topicId;
     this.partitions = Array.from({ length: partitionCount }, (_, partition) =>
       JSON.parse(notes.get(`${this.key}:${partition}`) as string),

@@ -1,5 +1,6 @@
 import { readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { checkVersion } from '@tidemark/common';
 import { unlessMissing } from '@tidemark/disk';
 import type { Output, StoredResult } from '@tidemark/engine';
 import type { Backlog, Outbox, StreamBounds } from '../store.ts';
@@ -28,6 +29,7 @@ export class EmbeddedOutbox implements Outbox {
 
   /** Checks every stream before it changes any. */
   async recover(): Promise<void> {
+    await this.sinkReports();
     for (const stream of this.streams.values()) await stream.check();
     for (const stream of this.streams.values()) await stream.discardUncommitted();
   }
@@ -72,9 +74,13 @@ export class EmbeddedOutbox implements Outbox {
   }
 
   sinkReports(): Promise<Map<string, string>> {
-    this.reports ??= unlessMissing(readFile(join(this.directory, REPORTS_FILE), 'utf8')).then((text = '') => {
+    const path = join(this.directory, REPORTS_FILE);
+    this.reports ??= unlessMissing(readFile(path, 'utf8')).then((text = '') => {
       const [version, ...lines] = text.split('\n');
-      const matches = version === String(REPORTS_VERSION) ? lines.map((line) => /^(\S+) (\{.*\})$/s.exec(line)) : [];
+      // The file is not synced, so a crash may leave anything in it.
+      if (!/^[1-9]\d*$/.test(version)) return new Map();
+      checkVersion(path, Number(version), REPORTS_VERSION);
+      const matches = lines.map((line) => /^(\S+) (\{.*\})$/s.exec(line));
       return new Map(matches.flatMap((match) => (match ? [[match[1], match[2]]] : [])));
     });
     return this.reports;

@@ -14,7 +14,7 @@ import {
 } from '../record-file.ts';
 import type { Backlog, StreamBounds } from '../store.ts';
 
-const SEGMENT = { magic: 'tidemark-out', version: 1 };
+const SEGMENT = { magic: 'tidemark-out', version: 1, title: 'the outbox segment' };
 const SEGMENT_BYTES = 8 << 20;
 const WORTH_FREEING_BYTES = 1 << 20;
 const MAX_KNOWN_POSITIONS = 1024;
@@ -49,13 +49,16 @@ export class StreamFiles {
     return { trimmed: this.written.trimmed, head: this.durable.head };
   }
 
-  /** Throws unless the files hold all that the checkpoint promises. Changes nothing. */
+  /** Throws unless the files hold all that the checkpoint promises, in a version that is known. Changes nothing. */
   async check(): Promise<void> {
     for (const segment of this.durable.segments) {
       const size = (await unlessMissing(stat(this.pathOf(segment))))?.size;
       if (size === undefined) throw damaged(this.pathOf(segment), 'it is missing');
       if (size < segment.sizeBytes)
         throw damaged(this.pathOf(segment), `it has ${size} of its ${segment.sizeBytes} bytes`);
+      await withFile(this.pathOf(segment), 'r', (file) => checkFileHeader(file, SEGMENT)).catch((error) => {
+        throw withPath(this.pathOf(segment), error);
+      });
     }
   }
 

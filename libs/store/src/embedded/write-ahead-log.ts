@@ -17,7 +17,7 @@ import {
 } from '../record-file.ts';
 import type { Append } from '../store.ts';
 
-const WAL = { magic: 'tidemark-wal', version: 1 };
+const WAL = { magic: 'tidemark-wal', version: 1, title: 'the write-ahead log' };
 
 export type LoggedWrite =
   | { type: 'append'; appends: readonly Append[] }
