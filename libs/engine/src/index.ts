@@ -19,6 +19,8 @@ export * from './sealing/session-table.ts';
 export * from './sealing/sliding-windows.ts';
 export type { SketchChange } from './state/distinct-sketches.ts';
 export * from './state/group-table.ts';
+export { findLayoutMismatch, type PartialLayout } from './state/partial-layout.ts';
+export { decodePartial, encodePartial, paneFormOf } from './state/partials.ts';
 export * from './state-change.ts';
 export * from './time/panes.ts';
 export * from './time/windows.ts';

@@ -2,12 +2,19 @@
 
 import { createHash } from 'node:crypto';
 import { type Log, UsageError } from '@tidemark/common';
-import { COUNTERS, latestEventMicros, STREAMS, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
+import {
+  COUNTERS,
+  latestEventMicros,
+  type PartialLayout,
+  STREAMS,
+  sumCounters,
+  WATERMARK_PEAK,
+} from '@tidemark/engine';
 import { BLOCKLIST_QUERY, PipelineError, type Problem, suggest, type TimeConfig } from '@tidemark/pipeline';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { EventLog, Store } from '@tidemark/store';
 import type { Definition } from './definitions.ts';
-import { misfitOf, partsOf, titleOf } from './definitions.ts';
+import { layoutMisfitOf, misfitOf, partsOf, titleOf } from './definitions.ts';
 import { unreadSourcePeaks } from './ingest/source-splits.ts';
 
 const CATALOG_NOTE = 'catalog';
@@ -19,6 +26,8 @@ export type EventCounts = number[];
 export interface QueryRecord {
   name: string;
   definition: Definition;
+  /** Of its panes. The first release recorded none. */
+  layout?: PartialLayout;
   /** The events, and the query's final results, that came before it was added or last reset. */
   sinceEvents: EventCounts;
   sinceSequence: number;
@@ -101,11 +110,25 @@ export async function checkCatalog(
   const problems: Problem[] = [];
   for (const part of partsOf(plan)) {
     const record = kept.find(({ name }) => name === part.name);
-    const problem = record && (await misfitOf(record, part, plan, events));
+    const problem = record && ((await misfitOf(record, part, plan, events)) ?? layoutMisfitOf(record, part));
     if (problem) problems.push(problem);
   }
   if (problems.length > 0) throw new PipelineError(plan.pipeline.file, problems);
   return kept;
+}
+
+/**
+ * Throws if the plan would add partials of another layout to the stored ones. A process joins a cluster without
+ * `checkCatalog` when its revision is in force, and a revision does not depend on the release.
+ */
+export async function checkLayouts(plan: PipelinePlan, log: EventLog): Promise<void> {
+  const { revision, queries } = await readCatalog(log);
+  if (revision !== revisionOf(plan)) return;
+  const problems = partsOf(plan).flatMap((part) => {
+    const record = queries.find(({ name }) => name === part.name);
+    return (record && layoutMisfitOf(record, part)) ?? [];
+  });
+  if (problems.length > 0) throw new PipelineError(plan.pipeline.file, problems);
 }
 
 /** Brings the store in line with the plan, or refuses before anything is touched. No worker or sealer may be at work. */
@@ -120,12 +143,12 @@ export async function reconcile(plan: PipelinePlan, store: Store, resets: readon
 
   const notes = new Map<string, string>();
   const queries: QueryRecord[] = [];
-  for (const { name, definition, query } of partsOf(plan)) {
+  for (const { name, definition, layout, query } of partsOf(plan)) {
     const record = kept.find((other) => other.name === name);
     if (query?.grouping && JSON.stringify(record?.definition) !== JSON.stringify(definition))
       notes.set(staleNoteOf(name), '');
     const sinceSequence = record?.sinceSequence ?? (await store.bounds(STREAMS.final(name))).head;
-    queries.push({ name, definition, sinceEvents: record?.sinceEvents ?? sinceEvents, sinceSequence });
+    queries.push({ name, definition, layout, sinceEvents: record?.sinceEvents ?? sinceEvents, sinceSequence });
   }
   for (const record of kept.filter(({ name }) => !queries.some((query) => query.name === name))) {
     log.warn(

@@ -1,5 +1,6 @@
 // What each part's stored state depends on, and whether a changed one still fits it.
 
+import { findLayoutMismatch, isGrouped, type PartialLayout, paneFormOf } from '@tidemark/engine';
 import type { Column } from '@tidemark/formats';
 import type { ColumnConfig, OutputMode, Problem } from '@tidemark/pipeline';
 import { BLOCKLIST_QUERY, DEDUPE_STATE } from '@tidemark/pipeline';
@@ -41,6 +42,7 @@ export interface Part {
   line: number;
   definition: Definition;
   query?: QueryPlan;
+  layout?: PartialLayout;
 }
 
 export function partsOf(plan: PipelinePlan): Part[] {
@@ -55,7 +57,7 @@ export function partsOf(plan: PipelinePlan): Part[] {
     const definition = gate
       ? { sql: '', columns: [], gate }
       : { sql: query?.config.sql ?? '', mode: query?.config.mode, columns, timeColumn: time?.column, tables };
-    return { name, line, definition, query };
+    return { name, line, definition, query, layout: query && isGrouped(query) ? paneFormOf(query).layout : undefined };
   };
   return [
     ...plan.queries.map((query) => partOf(query.name, query.config.sqlLine, query)),
@@ -66,6 +68,10 @@ export function partsOf(plan: PipelinePlan): Part[] {
 export function titleOf(name: string): string {
   if (name === DEDUPE_STATE) return 'dedupe';
   return name === BLOCKLIST_QUERY ? 'the blocklist' : `query "${name}"`;
+}
+
+function resetAdvice(name: string): string {
+  return `use \`tidemark run --once --reset ${name}\` to start it afresh. The rest keep their state.`;
 }
 
 async function changedParts(before: Definition, query: QueryPlan, plan: PipelinePlan): Promise<string[]> {
@@ -94,6 +100,17 @@ async function changedParts(before: Definition, query: QueryPlan, plan: Pipeline
   return Object.entries(fingerprintOf(query, plan)).flatMap(([part, value]) => (value === was[part] ? [] : [part]));
 }
 
+/** The same definition may be planned otherwise than it was by the release that stored its state. */
+export function layoutMisfitOf(record: QueryRecord, { name, line, layout }: Part): Problem | undefined {
+  const mismatch = record.layout && layout && findLayoutMismatch(name, record.layout, layout);
+  if (!mismatch) return undefined;
+  return {
+    line,
+    what: `${titleOf(name)} cannot read its stored state: ${mismatch}.`,
+    remedy: `Use the release that wrote it, or ${resetAdvice(name)}`,
+  };
+}
+
 /** Why the part cannot go on from its record, given the number of events read so far. */
 export async function misfitOf(
   record: QueryRecord,
@@ -101,7 +118,7 @@ export async function misfitOf(
   plan: PipelinePlan,
   events: number,
 ): Promise<Problem | undefined> {
-  const reset = `use \`tidemark run --once --reset ${name}\` to start it afresh. The rest keep their state.`;
+  const reset = resetAdvice(name);
   if ((record.removedAtEvent ?? events) !== events) {
     const what = `${titleOf(name)} has stored state, but missed the events read while it was removed.`;
     return { line, what, remedy: `${definition.gate ? 'Remove' : 'Rename'} it, or ${reset}` };

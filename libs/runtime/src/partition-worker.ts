@@ -1,6 +1,7 @@
 import { journalNamesOf, PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
 import type { PipelinePlan, Session } from '@tidemark/sql';
 import type { Lease, Store } from '@tidemark/store';
+import { checkLayouts } from './catalog.ts';
 import { stopWith } from './sealing/stop-at-limit.ts';
 import type { LookupTables } from './tables/lookup-tables.ts';
 
@@ -29,6 +30,7 @@ export class PartitionWorker {
     session: Session,
     tables: LookupTables,
   ): Promise<PartitionWorker> {
+    await checkLayouts(plan, store);
     const progress = (await store.progress())[partition];
     const journals = new Map<string, Uint8Array[]>();
     for (const name of journalNamesOf(plan.pipeline)) journals.set(name, await store.journal(partition, name));

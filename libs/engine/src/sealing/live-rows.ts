@@ -18,16 +18,22 @@ export function isIncremental(query: QueryPlan): boolean {
   return query.mode === 'update' && query.keyColumns !== undefined && query.grouping?.finish.isRowWise === true;
 }
 
+/** Identities are stored, so they hold the keys in the stored order. `byKey` begins with one item for each planned key. */
+function inStoredOrder<Item>({ grouping }: QueryPlan, byKey: readonly Item[]): Item[] {
+  return grouping?.stored.keys.map((key) => byKey[grouping.keys.indexOf(key)]) ?? [];
+}
+
 /** The identities that these groups' output rows have. `groups` begins with the keys. */
 export function groupIdentities(query: QueryPlan, groups: Frame): string[] {
-  const keys = groups.vectors.slice(0, query.keyColumns?.length);
+  const keys = inStoredOrder(query, groups.vectors);
   return Array.from({ length: groups.rowCount }, (_, group) => encodeRow(keys, group));
 }
 
 /** Rows are known by their group keys, and a session's end; where those are not in the output, by their values; in complete mode, by their place. */
 export function liveRowsOf(query: QueryPlan, { rowCount, vectors }: Frame): LiveRows {
   const ofSession = query.window?.type === 'session' && query.windowColumn !== undefined ? [query.windowColumn] : [];
-  const keys = query.keyColumns && [...query.keyColumns, ...ofSession].map((column) => vectors[column]);
+  const keys =
+    query.keyColumns && [...inStoredOrder(query, query.keyColumns), ...ofSession].map((column) => vectors[column]);
   const rows: LiveRows = new Map();
   const copies = new Map<string, number>();
   for (let index = 0; index < rowCount; index++) {

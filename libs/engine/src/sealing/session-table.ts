@@ -5,6 +5,7 @@ import { vectorOver } from '../state/accumulator.ts';
 import { accumulatorFor } from '../state/accumulators.ts';
 import type { GroupedQuery, PartialGroups } from '../state/group-table.ts';
 import { KeyTable } from '../state/key-table.ts';
+import { paneFormOf, sessionsFormOf } from '../state/partials.ts';
 import { microsIn } from '../time/event-times.ts';
 
 const NONE = -1;
@@ -44,10 +45,15 @@ export class SessionTable {
   }
 
   /**
-   * Joins up fragments that arrived under `watermarkMicros`. A session that had ended by then takes no more, whether or
-   * not it has been taken out. The watermarks of successive calls must not fall.
+   * Joins up the fragments of a GroupTable, or the sessions of another table, that arrived under `watermarkMicros`. A
+   * session that had ended by then takes no more, whether or not it has been taken out. The watermarks of successive
+   * calls must not fall.
    */
-  absorb([keys, ...states]: PartialGroups, watermarkMicros: number): void {
+  absorb(partial: PartialGroups, watermarkMicros: number): void {
+    const paneForm = paneFormOf(this.query);
+    const [keys, ...states] = (partial.layout === paneForm.layout ? paneForm : sessionsFormOf(this.query)).read(
+      partial,
+    );
     const [firstMicros, lastMicros] = states.slice(-2).map(timesIn);
     const knownKeys = this.keys.rowCount;
     const keyNumbers = this.keys.numbersOf(
@@ -114,7 +120,8 @@ export class SessionTable {
       rowCount: slots.length,
       vectors: [vectorOver(slots, 'int64', (slot) => micros[slot])],
     }));
-    return [this.keysOf(slots), ...this.accumulators.map((one) => one.partial(slots)), ...times];
+    const states = this.accumulators.map((one) => one.partial(slots));
+    return sessionsFormOf(this.query).write(this.keysOf(slots), [...states, ...times]);
   }
 
   private keysOf(slots: Int32Array): Frame {

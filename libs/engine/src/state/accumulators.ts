@@ -1,4 +1,4 @@
-import type { AggregatePlan, QueryPlan } from '@tidemark/sql';
+import type { AggregateKind, AggregatePlan, QueryPlan } from '@tidemark/sql';
 import type { Accumulator } from './accumulator.ts';
 import { ClampedSum } from './clamped-sum.ts';
 import { Count, DistinctCount } from './counts.ts';
@@ -8,6 +8,12 @@ import { Moments } from './moments.ts';
 import { Quantiles } from './quantiles.ts';
 import { DoubleSum, ExactSum } from './sums.ts';
 import { TopValues } from './top-values.ts';
+
+/**
+ * The version of each aggregate's stored state, where it is past 1. Raise it when the columns of its partial, or their
+ * meaning, change. Its `absorb` must go on taking the earlier ones.
+ */
+export const STATE_VERSIONS: Readonly<Partial<Record<AggregateKind, number>>> = {};
 
 export function accumulatorFor(aggregate: AggregatePlan, query: QueryPlan, hasOneGroup: boolean): Accumulator {
   const types = aggregate.args.map((index) => query.values[index].type);

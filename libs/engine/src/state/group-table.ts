@@ -1,21 +1,13 @@
-import {
-  allRows,
-  decodeFrame,
-  type Frame,
-  packEnvelope,
-  Scratch,
-  takeRows,
-  unpackEnvelope,
-  type Vector,
-} from '@tidemark/formats';
-import type { GroupingPlan, QueryPlan } from '@tidemark/sql';
+import { allRows, type Frame, Scratch, takeRows, type Vector } from '@tidemark/formats';
+import type { QueryPlan } from '@tidemark/sql';
 import type { Accumulator } from './accumulator.ts';
 import { accumulatorFor } from './accumulators.ts';
 import { DistinctSketches } from './distinct-sketches.ts';
 import { KeyTable } from './key-table.ts';
+import { type GroupedQuery, type PartialForm, type PartialGroups, paneFormOf } from './partials.ts';
 import { repeatsIn } from './repeats.ts';
 
-export type GroupedQuery = QueryPlan & { grouping: GroupingPlan };
+export type { GroupedQuery, PartialGroups };
 
 export function isGrouped(query: QueryPlan): query is GroupedQuery {
   return query.grouping !== undefined;
@@ -25,15 +17,12 @@ export function hasOneGroup({ grouping }: GroupedQuery): boolean {
   return grouping.keys.length === 0 && !grouping.fragment;
 }
 
-/** The indexes of the query's aggregates that are sketches of distinct values. */
+/** For each of the query's sketches of distinct values, its place among the stored aggregates. */
 export function sketchAggregatesOf({ grouping }: GroupedQuery): number[] {
-  return grouping.aggregates.flatMap(({ kind }, index) =>
-    kind === 'approx_count_distinct' || kind === 'hll_sketch' ? [index] : [],
-  );
+  return grouping.aggregates
+    .filter(({ kind }) => kind === 'approx_count_distinct' || kind === 'hll_sketch')
+    .map((aggregate) => grouping.stored.aggregates.indexOf(aggregate));
 }
-
-/** Groups in a form that can be stored and merged: their keys, then the state of each aggregate. */
-export type PartialGroups = readonly Frame[];
 
 const eventGroups = new Scratch();
 
@@ -41,16 +30,12 @@ const eventGroups = new Scratch();
 export class GroupTable {
   private readonly keys: KeyTable;
   private readonly accumulators: Accumulator[];
-
-  private readonly shape: Pick<GroupingPlan, 'keys' | 'aggregates'>;
+  private readonly form: PartialForm;
 
   constructor(readonly query: GroupedQuery) {
-    const { keys, aggregates, fragment } = query.grouping;
-    this.shape = fragment
-      ? { keys: [...keys, fragment.key], aggregates: [...aggregates, ...fragment.aggregates] }
-      : query.grouping;
-    this.keys = new KeyTable(this.shape.keys.map((index) => query.values[index].type.storage));
-    this.accumulators = this.shape.aggregates.map((aggregate) => accumulatorFor(aggregate, query, hasOneGroup(query)));
+    this.form = paneFormOf(query);
+    this.keys = new KeyTable(this.form.keys.map((index) => query.values[index].type.storage));
+    this.accumulators = this.form.aggregates.map((aggregate) => accumulatorFor(aggregate, query, hasOneGroup(query)));
   }
 
   get groupCount(): number {
@@ -59,7 +44,7 @@ export class GroupTable {
 
   /** Adds events, given the query's `values` for them. */
   add(values: readonly Vector[], rows: Int32Array, positions?: Float64Array): void {
-    const { keys, aggregates } = this.shape;
+    const { keys, aggregates } = this.form;
     const pick = (indexes: readonly number[]): Vector[] => indexes.map((index) => values[index]);
     const groups = this.groupsOfEvents(pick(keys), rows);
     for (const [index, accumulator] of this.accumulators.entries())
@@ -80,14 +65,15 @@ export class GroupTable {
   /** May share memory with the table, so use it before the table changes. */
   partial(): PartialGroups {
     const groups = allRows(this.groupCount);
-    return [
+    return this.form.write(
       { rowCount: groups.length, vectors: this.keys.vectors },
-      ...this.accumulators.map((accumulator) => accumulator.partial(groups)),
-    ];
+      this.accumulators.map((accumulator) => accumulator.partial(groups)),
+    );
   }
 
   /** Merges groups that hold later events, and returns their numbers in this table. */
-  absorb([keys, ...states]: PartialGroups): Int32Array {
+  absorb(partial: PartialGroups): Int32Array {
+    const [keys, ...states] = this.form.read(partial);
     const groups = this.groupsOf(keys.vectors, allRows(keys.rowCount));
     for (const [index, accumulator] of this.accumulators.entries()) accumulator.absorb(states[index], groups);
     return groups;
@@ -122,12 +108,4 @@ export class GroupTable {
     for (let index = 0; index < codes.length; index++) groups[index] = distinct[codes[index]];
     return groups;
   }
-}
-
-export function encodePartial(partial: PartialGroups): Uint8Array {
-  return packEnvelope({}, partial);
-}
-
-export function decodePartial(encoded: Uint8Array): PartialGroups {
-  return unpackEnvelope(encoded).parts.map(decodeFrame);
 }

@@ -23,8 +23,8 @@ export function fingerprintOf(query: QueryPlan, { pipeline }: PipelinePlan): Rec
         expressionsOfStep(step).map(describe),
       ]),
     filter: grouping && query.filters.map(describe),
-    'group keys': grouping && valuesAt(grouping.keys),
-    aggregates: grouping?.aggregates.map(({ kind, args, parameter }) => [kind, valuesAt(args), parameter]),
+    'group keys': grouping && valuesAt(grouping.stored.keys),
+    aggregates: grouping?.stored.aggregates.map(({ kind, args, parameter }) => [kind, valuesAt(args), parameter]),
   };
   return Object.fromEntries(Object.entries(parts).map(([part, value]) => [part, JSON.stringify(value ?? null)]));
 }

@@ -6,11 +6,13 @@ import type { Binder } from './binder.ts';
 import { type GroupColumn, WINDOW_COLUMNS } from './finish.ts';
 import type { Level } from './level.ts';
 import type { RowExpressions } from './row-expressions.ts';
-import type { AggregatePlan } from './types.ts';
+import { orderForStorage } from './stored-order.ts';
+import type { AggregatePlan, StoredOrder } from './types.ts';
 
 export interface Grouping {
   keys: number[];
   aggregates: AggregatePlan[];
+  stored: StoredOrder;
   columns: GroupColumn[];
   reader: Level;
   /** Whether the window is one of the keys. */
@@ -43,6 +45,7 @@ export async function planGrouping(
   const replacements = new Map<string, Expression>();
 
   const keys: number[] = [];
+  const plannedKeys = new Map<string, number>();
   for (const key of level.groupBy ?? []) {
     // A key that follows from the window, such as a session's length, is computed from it afterwards.
     if (hasWindowKey && readsOnlyWindow(inline(key))) {
@@ -54,6 +57,7 @@ export async function planGrouping(
     }
     const value = await rows.addValue(inline(key));
     checkComparable(inline(key), rows.values[value].type);
+    plannedKeys.set(identityOf(key), value);
     if (!keys.includes(value)) {
       columns.push({
         name: `__key${keys.length}`,
@@ -79,13 +83,16 @@ export async function planGrouping(
   // The groups need a column, even if nothing reads it.
   if (columns.length + calls.length === 0) calls.push(call('count_star', []));
   const aggregates: AggregatePlan[] = [];
+  const plannedAggregates = new Map<string, AggregatePlan>();
   for (const [index, aggregate] of calls.entries()) {
     aggregates.push(await planAggregate(inline(aggregate), rows, binder));
+    plannedAggregates.set(identityOf(aggregate), aggregates[index]);
     columns.push({ name: `__aggregate${index}`, type: aggregates[index].type, origin: { from: 'aggregate', index } });
   }
   return {
     keys,
     aggregates,
+    stored: orderForStorage(level, plannedKeys, plannedAggregates, binder),
     columns,
     hasWindowKey,
     reader: { ...clauses, inputs: columns.map(({ name }) => name), expansions: [], having: null },

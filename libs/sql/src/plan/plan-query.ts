@@ -132,7 +132,7 @@ export async function planQuery(config: QueryConfig, readable: Readable, binder:
   );
   const query = {
     ...common,
-    grouping: { keys: grouping.keys, aggregates: grouping.aggregates, finish: finish.plan },
+    grouping: { keys: grouping.keys, aggregates: grouping.aggregates, stored: grouping.stored, finish: finish.plan },
     origins,
     keyColumns: finish.isOneRowPerGroup && !keyColumns.includes(-1) ? keyColumns : undefined,
     windowColumn: origins.some(isWindowOrigin) ? origins.findIndex(isWindowOrigin) : undefined,

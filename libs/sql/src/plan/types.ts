@@ -130,10 +130,17 @@ export interface FinishPlan {
   order: { column: number; isDescending: boolean }[];
 }
 
+/** The members of a grouping's `keys` and `aggregates`, in the order in which they are stored. */
+export interface StoredOrder {
+  keys: number[];
+  aggregates: AggregatePlan[];
+}
+
 export interface GroupingPlan {
   /** Indexes into the query's `values`. The window is not among them. */
   keys: number[];
   aggregates: AggregatePlan[];
+  stored: StoredOrder;
   /**
    * For sessions. Events in one stretch of the gap's length are always in one session, so workers group by that
    * stretch too, with its first and last time, and the sealer joins these fragments up.

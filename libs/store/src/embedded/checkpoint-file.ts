@@ -1,8 +1,10 @@
 // A checkpoint is a record file of envelopes: `start`, then log entries, journal records, panes, live rows and bookmarks,
-// then `end`.
+// then `end`. A pane's parts are the frames of its partial, whose layout is that of the `layout` record before it.
+//
+// Version 1 has no `layout` records.
 
 import { replaceFile, withFile } from '@tidemark/disk';
-import type { Bookmark } from '@tidemark/engine';
+import type { Bookmark, PartialLayout } from '@tidemark/engine';
 import { decodeEntry, encodeEntry } from '@tidemark/engine';
 import {
   asBuffer,
@@ -19,7 +21,7 @@ import { MemoryPartition, type PartitionRecord } from './memory-partition.ts';
 import { QueryState } from './query-state.ts';
 import type { StreamState } from './stream-files.ts';
 
-const CHECKPOINT = { magic: 'tidemark-ckp', version: 1 };
+const CHECKPOINT = { magic: 'tidemark-ckp', version: 2, title: 'the checkpoint' };
 /** Small records are gathered to about this size, since a backfill can hold many thousands of panes. */
 const WRITE_BYTES = 1 << 20;
 
@@ -46,6 +48,7 @@ type RecordHeader =
       streams: Snapshot['streams'];
     }
   | { type: 'entry'; partition: number }
+  | { type: 'layout'; layout?: PartialLayout }
   | { type: 'pane'; query: string; startMicros: number; isChanged: boolean }
   | { type: 'live'; query: string; startMicros: number }
   | { type: 'journal'; partition: number; name: string }
@@ -71,10 +74,14 @@ function* payloadsOf(
       for (const record of records) yield pack({ type: 'journal', partition, name }, [record]);
     for (const entry of log) yield pack({ type: 'entry', partition }, [encodeEntry(entry)]);
   }
+  let lastLayout: PartialLayout | undefined;
   for (const [query, { panes, liveRows, bookmark, carried }] of queries) {
     if (bookmark) yield pack({ type: 'bookmark', query, bookmark }, carried && [carried]);
     for (const [startMicros, pane] of panes) {
-      yield pack({ type: 'pane', query, startMicros, isChanged: pane.isChanged }, pane.partial());
+      const { layout, frames } = pane.partial();
+      if (layout !== lastLayout) yield pack({ type: 'layout', layout });
+      lastLayout = layout;
+      yield pack({ type: 'pane', query, startMicros, isChanged: pane.isChanged }, frames);
     }
     for (const [startMicros, rows] of liveRows) {
       const frame = new FrameBuilder(['bytes', 'bytes']);
@@ -108,7 +115,7 @@ export function writeCheckpoint(path: string, snapshot: Snapshot, nowMs: number)
   return replaceFile(path, partsOf(snapshot, nowMs));
 }
 
-function restoreRecord(snapshot: Snapshot, header: RecordHeader, parts: Uint8Array[]): void {
+function restoreRecord(snapshot: Snapshot, header: RecordHeader, parts: Uint8Array[], layout?: PartialLayout): void {
   if (header.type === 'entry') snapshot.partitions[header.partition].push(decodeEntry(parts[0]));
   if (header.type === 'journal')
     snapshot.partitions[header.partition].addToJournal({ name: header.name, record: parts[0], isWhole: false });
@@ -121,7 +128,7 @@ function restoreRecord(snapshot: Snapshot, header: RecordHeader, parts: Uint8Arr
   }
   const frames = parts.map(decodeFrame);
   if (header.type === 'pane') {
-    const pane = new Pane(frames);
+    const pane = new Pane({ layout, frames });
     if (!header.isChanged) pane.changed = new Set();
     state.panes.set(header.startMicros, pane);
     return;
@@ -139,6 +146,7 @@ export function readCheckpoint(path: string): Promise<Snapshot> {
     await checkFileHeader(file, CHECKPOINT);
     const { size } = await file.stat();
     let snapshot: Snapshot | undefined;
+    let layout: PartialLayout | undefined;
     for (let position = FILE_HEADER_BYTES, index = 0; ; index++) {
       const { stamp, payload, end } = await readRecord(file, position, size);
       const { header, parts } = unpackEnvelope<RecordHeader>(payload);
@@ -157,7 +165,8 @@ export function readCheckpoint(path: string): Promise<Snapshot> {
       if (stamp !== index || !snapshot) throw new CorruptDataError(`record ${index} is out of place`);
       if (header.type === 'end' && end !== size) throw new CorruptDataError('it has bytes after its end');
       if (header.type === 'end') return snapshot;
-      restoreRecord(snapshot, header, parts);
+      if (header.type === 'layout') layout = header.layout;
+      restoreRecord(snapshot, header, parts, layout);
       position = end;
     }
   });

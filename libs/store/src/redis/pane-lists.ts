@@ -1,6 +1,6 @@
 // A partition holds a pane as a list of partials, one for each commit, which its worker merges now and then. So a commit
 // costs what it changed, and a reader can take only what is new. The sketches of a query without group keys are kept
-// apart, as Redis's own HyperLogLogs.
+// apart, as Redis's own HyperLogLogs. Each is numbered by its aggregate's place in the layout of those partials.
 
 import { type GroupedQuery, hasOneGroup, sketchAggregatesOf } from '@tidemark/engine';
 import type { Slot } from './slots.ts';
