@@ -27,4 +27,11 @@ export class Frozen extends Deployment {
     }
     return frozen;
   }
+
+  /** A file with only the plain query, for commands that look at no query. Planning the rest is most of their time. */
+  writeQuickPipeline() {
+    const { blocklist, queries, ...keys } = this.pipeline;
+    this.write('quick.yaml', { ...keys, queries: { plain: { sql: queries.plain.sql } } });
+    return 'quick.yaml';
+  }
 }

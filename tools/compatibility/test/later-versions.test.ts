@@ -121,14 +121,6 @@ describe('in a data directory', () => {
 describe('of a cluster', () => {
   const SHELF = 'checkpoints/default/frozen';
 
-  /** With one small query, since it is refused before any is compared. */
-  async function openCluster() {
-    const frozen = (await Frozen.open(RELEASE, 'redis')).onRedis();
-    const { tasks, blocklist, queries, ...keys } = frozen.pipeline;
-    frozen.write('pipeline.yaml', { ...keys, queries: { plain: { sql: queries.plain.sql } } });
-    return frozen;
-  }
-
   test.each([
     [
       'set of keys in Redis',
@@ -142,11 +134,13 @@ describe('of a cluster', () => {
     ],
     ['checkpoint', ['restore', '--replace'], (frozen) => edit(frozen, frozen.files(SHELF, '.ckp')[0], raiseHeader)],
   ])('a later %s is refused', async (_, [command, flag], change) => {
-    const frozen = await openCluster();
+    const frozen = (await Frozen.open(RELEASE, 'redis')).onRedis();
+    // No command gets as far as the task table.
+    frozen.pipeline.tasks = undefined;
     await change(frozen);
     const readState = async () => [await keysIn(frozen.redis, '*'), filesIn(frozen, SHELF)];
     const before = await readState();
-    await expect(frozen.tidemark(command, 'pipeline.yaml', flag, ...frozen.flags)).rejects.toThrow(NEWER);
+    await expect(frozen.tidemark(command, frozen.writeQuickPipeline(), flag, ...frozen.flags)).rejects.toThrow(NEWER);
     expect(await readState()).toEqual(before);
   });
 
@@ -205,6 +199,6 @@ test('a later row of the task table is refused', async () => {
   const frozen = await Frozen.open(RELEASE, 'embedded', { postgres });
   await frozen.sql(`UPDATE tidemark_tasks SET version = ${LATER} WHERE id = 3`);
   const before = await frozen.sql('SELECT * FROM tidemark_tasks ORDER BY id');
-  await expect(frozen.tidemark('task', 'cancel', 'pipeline.yaml', '3')).rejects.toThrow(REFUSAL);
+  await expect(frozen.tidemark('task', 'cancel', frozen.writeQuickPipeline(), '3')).rejects.toThrow(REFUSAL);
   expect(await frozen.sql('SELECT * FROM tidemark_tasks ORDER BY id')).toEqual(before);
 });

@@ -43,7 +43,9 @@ describe.each(RELEASES)('what %s stored', (release) => {
     await run.stop();
     addLaterFile(frozen);
     await expectWholeResult(frozen);
-    const letters = fromLines((await frozen.tidemark('dead-letters', 'pipeline.yaml', ...frozen.flags)).stdout);
+    const letters = fromLines(
+      (await frozen.tidemark('dead-letters', frozen.writeQuickPipeline(), ...frozen.flags)).stdout,
+    );
     expect(letters.filter(({ kind }) => kind === 'rejected')).toMatchObject([{ origin: 'input/1.jsonl', line: 41 }]);
   });
 
@@ -60,17 +62,21 @@ describe.each(RELEASES)('what %s stored', (release) => {
   test('a checkpoint of Redis, which the sinks have passed, is restored and goes on to the whole result', async () => {
     const keepsKey = (key) => !key.startsWith('tidemark:');
     const frozen = (await Frozen.open(release, 'redis', { postgres, keepsKey })).onRedis();
-    await expect(frozen.run('--once')).rejects.toThrow('Redis has lost data of pipeline "frozen"');
+    const quick = [frozen.writeQuickPipeline(), ...frozen.flags];
+    await expect(frozen.tidemark('run', ...quick, '--once')).rejects.toThrow(
+      'Redis has lost data of pipeline "frozen"',
+    );
     // One listing now finds several unread files. Only the batch records keep them apart, and so the same events late.
     addLaterFile(frozen);
-    await frozen.tidemark('restore', 'pipeline.yaml', ...frozen.flags);
-    await expectWholeResult(frozen);
+    await frozen.tidemark('restore', ...quick);
+    const [expected] = await Promise.all([expectedOf(frozen), frozen.run('--drain')]);
+    await expectWholeSinks(frozen, expected);
   });
 
   test('finished tasks keep their outcomes, and a queued one runs', async () => {
     const frozen = await Frozen.open(release, 'embedded', { postgres });
-    const show = async (...args) =>
-      JSON.parse((await frozen.tidemark('task', 'show', 'pipeline.yaml', ...args)).stdout);
+    const quick = frozen.writeQuickPipeline();
+    const show = async (...args) => JSON.parse((await frozen.tidemark('task', 'show', quick, ...args)).stdout);
     const counted = (events) => ({ status: 'succeeded', results: { counted: { rows: [{ events }] } } });
     expect(await Promise.all([show('1'), show('2'), show('3', '--wait', ...frozen.flags)])).toMatchObject([
       counted(16),
