@@ -19,24 +19,24 @@ export interface SinkContext {
   /** The mark of a sink that has nowhere of its own to keep one. */
   lastSequence: () => Promise<number>;
   keepRefused: (rows: RefusedRow[]) => Promise<void>;
+  warn: (message: string) => void;
 }
 
 export async function createSink(config: SinkConfig, query: QueryPlan, context: SinkContext): Promise<Sink> {
-  const { storeId, database } = context;
+  const { storeId, database, keepRefused, warn } = context;
   const feed = feedOf(config, query);
   const owner = ownerOf(storeId, streamOf(feed, query));
   if (config.type === 'console') return new ConsoleSink(config, query, context.screen, context.lastSequence);
   if (config.type === 'postgres')
-    return new (await import('./postgres/postgres-sink.ts')).PostgresSink(
-      config,
-      query,
+    return new (await import('./postgres/postgres-sink.ts')).PostgresSink(config, query, {
       feed,
       owner,
-      context.keepRefused,
-    );
+      keepRefused,
+      warn,
+    });
   if (config.type === 'redis') {
     const { RedisSink, SinkConnection } = await import('./redis/index.ts');
-    return new RedisSink(config, query, new SinkConnection(config.url), { storeId, keepRefused: context.keepRefused });
+    return new RedisSink(config, query, new SinkConnection(config.url), { storeId, keepRefused });
   }
 
   const linesOf = (parcel: Parcel): Iterable<string> => resultLines(query, parcel);

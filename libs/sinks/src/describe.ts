@@ -2,11 +2,12 @@
 
 import { withDefaultHost, withoutSecrets } from '@tidemark/common';
 import { STREAMS } from '@tidemark/engine';
-import type { Column } from '@tidemark/formats';
+import type { Column, Frame } from '@tidemark/formats';
 import type { FileSinkConfig, PostgresSinkConfig, Problem, SinkConfig } from '@tidemark/pipeline';
 import { redisLabelOf } from '@tidemark/redis/address';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import { retentionProblems } from './postgres/retention.ts';
+import { layoutOf } from './redis/layout.ts';
 import { redisProblems } from './redis/problems.ts';
 import type { Feed } from './sink.ts';
 
@@ -41,6 +42,17 @@ export function labelOf(config: SinkConfig): string {
   // Parsing escapes any space or quote in the password, which would otherwise seem to end the URL.
   const { href } = new URL(withDefaultHost(config.url));
   return `table ${[config.schema, config.table].filter(Boolean).join('.')} at ${withoutSecrets(href)}`;
+}
+
+/** Where a later row of an append query takes the place of an earlier one, gives the place of a row. */
+export function overwriteKeyOf(
+  config: SinkConfig,
+  query: QueryPlan,
+): ((frame: Frame, row: number) => string) | undefined {
+  if (config.type !== 'redis' || query.grouping) return undefined;
+  const { hash, sortedSet } = layoutOf(config, query);
+  const templates = hash ? [hash.key] : [sortedSet?.key, sortedSet?.member];
+  return (frame, row) => JSON.stringify(templates.map((template) => template?.render(frame, row)));
 }
 
 function folderProblems(config: FileSinkConfig, columns: readonly Column[]): Problem[] {

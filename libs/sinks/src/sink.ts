@@ -16,10 +16,23 @@ export interface Mark {
   lineage?: number;
   /** Some final rows were freed before the sink could have them. */
   lacksResults?: boolean;
-  /** Some rows became dead letters since the table was last replaced whole. */
+  /** Some rows became dead letters and have been neither replayed nor replaced. */
   hasRefusedRows?: boolean;
+  refusals?: Refusals;
   /** Given by `open`, and never stored: the rows may not be as the mark says, so a write is due to put them right. */
   isInDoubt?: boolean;
+}
+
+/**
+ * Which dead letters stand for rows that a sink still lacks. Letters are stored in numbered batches before the write
+ * that refused them commits, and count only once the mark covers them. So those of a write that failed, or that the
+ * sink has forgotten, are void: their rows come again by themselves.
+ */
+export interface Refusals {
+  /** For each writer, the number of its last batch. */
+  batches: Record<string, number>;
+  /** The letters up to this sequence of their stream have been replayed. */
+  replayedThrough: number;
 }
 
 export const NO_MARK: Mark = { sequence: 0 };
@@ -31,6 +44,8 @@ export interface Parcel extends Result {
   createdAtMs: number;
   /** First drop the rows of windows that end after this; with -Infinity, all rows. */
   replacesAfterMicros?: number;
+  /** It offers again all the rows that the sink has refused. */
+  settlesRefusals?: boolean;
 }
 
 export interface Sink {
@@ -47,6 +62,8 @@ export interface Sink {
   open(): Promise<Mark>;
   /** Writes the parcels, or the first few, with the last one's mark. Fails if another process has written since `open`. */
   write(parcels: AsyncIterable<Parcel>): Promise<Mark>;
+  /** For a sink that cannot tell every window from the next: the latest end, up to this one, that it can replace after. */
+  lastSeparableEnd?(endMicros: number): number;
   close?(): Promise<void>;
 }
 
@@ -67,6 +84,6 @@ export interface RefusedRow {
 
 /** The mark to store after `parcel`. `last` is the one before it, and `hasRefused` says that some of its rows were left out. */
 export function markWithRefusals(last: Mark, parcel: Parcel, hasRefused: boolean): Mark {
-  const isReplaced = parcel.replacesAfterMicros === Number.NEGATIVE_INFINITY;
-  return { ...parcel.mark, hasRefusedRows: hasRefused || (!isReplaced && last.hasRefusedRows) || undefined };
+  const isSettled = parcel.settlesRefusals || parcel.replacesAfterMicros === Number.NEGATIVE_INFINITY;
+  return { ...parcel.mark, hasRefusedRows: hasRefused || (!isSettled && last.hasRefusedRows) || undefined };
 }

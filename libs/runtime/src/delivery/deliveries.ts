@@ -97,6 +97,7 @@ function sinkFor(
     screen: options.withoutSinks ? BLANK_SCREEN : options.screen,
     lastSequence: () => consoleSequence(store, route),
     keepRefused: (rows) => keepRefused(store, route, rows, options),
+    warn: (message) => options.log.warn(message),
   };
   if (!query) return 'path' in config ? createArchiveSink(config, context) : undefined;
   const standIn = config.type === 'console' && options.screen.sinkFor?.(query, context.lastSequence);

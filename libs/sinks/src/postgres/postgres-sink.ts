@@ -4,88 +4,166 @@ import type { QueryPlan } from '@tidemark/sql';
 import pg from 'pg';
 import { labelOf } from '../describe.ts';
 import { type Feed, type Mark, markWithRefusals, type Parcel, type RefusedRow, type Sink } from '../sink.ts';
+import { findTables } from './catalog.ts';
+import type { StoredMark } from './marks.ts';
 import { keptWindows } from './retention.ts';
+import { lastSeparableEnd } from './rounded-windows.ts';
 import { RowWriter } from './row-writer.ts';
-import { setUpTable } from './table-setup.ts';
-import { TableSql } from './table-sql.ts';
+import { hasLostRows, hasRows, roundingOf, setUpTable, type Target } from './table-setup.ts';
 
 const CONNECT_TIMEOUT_MS = 5000;
 const QUERY_TIMEOUT_MS = 120_000;
-/** The server ends the transaction of a writer that has frozen, so that another can take over. */
-const BEGIN = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '15s'; SET LOCAL TimeZone = 'UTC'";
+/**
+ * The server ends the transaction of a writer that has frozen, so that another can take over. Values become the same
+ * text whatever the server's settings. A deferred constraint would fail the commit, and not the row at fault.
+ */
+const BEGIN = `BEGIN; SET LOCAL idle_in_transaction_session_timeout = '15s'; SET LOCAL TimeZone = 'UTC';
+  SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3; SET CONSTRAINTS ALL IMMEDIATE`;
 const TRANSACTION_BYTES = 4 << 20;
+
+export interface PostgresSinkOptions {
+  feed: Feed;
+  owner: string;
+  /** Must have stored the rows when it returns. */
+  keepRefused: (rows: RefusedRow[]) => Promise<void>;
+  warn: (message: string) => void;
+}
 
 /** Rows and the mark commit together. After any failure the mark is read afresh, since a lost reply may hide a commit. */
 export class PostgresSink implements Sink {
   readonly label: string;
+  readonly feed: Feed;
   readonly holdsTable = true;
+  readonly mayForget = true;
   readonly roll: Sink['roll'];
-  private readonly sql: TableSql;
+  private readonly warnings = new Set<string>();
   private client?: pg.Client;
-  private storedMark?: string;
+  private target?: Target;
 
-  /** `keepRefused` must have stored the rows when it returns. */
   constructor(
     private readonly config: PostgresSinkConfig,
     private readonly query: QueryPlan,
-    readonly feed: Feed,
-    private readonly owner: string,
-    private readonly keepRefused: (rows: RefusedRow[]) => Promise<void>,
+    private readonly options: PostgresSinkOptions,
   ) {
     this.label = labelOf(config);
-    this.sql = new TableSql(config, query);
+    this.feed = options.feed;
     this.roll = { sizeBytes: TRANSACTION_BYTES, ageMs: query.grouping ? 0 : query.config.triggerMs };
   }
 
   open(): Promise<Mark> {
-    return this.connected(async (client) => {
-      this.storedMark = await this.readMark(client, '');
-      return JSON.parse(this.storedMark);
+    return this.closingOnFailure(async () => {
+      const target = (await this.unchangedTarget()) ?? (await this.setUp());
+      const { mark, table } = target.stored;
+      // Rows that were rounded in another way could no longer be found.
+      return table?.rounding === roundingOf(target.sql).rounding ? mark : { ...mark, isInDoubt: true };
     });
   }
 
   write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
-    return this.connected(async (client) => {
+    return this.closingOnFailure(async () => {
+      const { client, target, config, query, options } = this;
+      const record = target?.stored.table;
+      if (!client || !target || !record) throw new ConflictError(this.label);
+      const { sql, markRow, claims } = target;
       await client.query(BEGIN);
-      let mark = await this.readMark(client, 'FOR UPDATE');
-      if (mark !== this.storedMark) throw new ConflictError(this.label);
-      const writer = new RowWriter(client, this.sql, this.query);
-      for await (const parcel of parcels) {
-        const refusedBefore = writer.refused.length;
-        await writer.apply(parcel);
-        mark = JSON.stringify(markWithRefusals(JSON.parse(mark), parcel, writer.refused.length > refusedBefore));
-      }
-      await this.removeExpired(client, JSON.parse(mark));
-      if (writer.refused.length > 0) await this.keepRefused(writer.refused);
-      await client.query(`UPDATE ${this.sql.marks} SET mark = $2 WHERE table_name = $1`, [this.config.table, mark]);
+      const stored = await markRow.read('FOR UPDATE');
+      const isSame = stored?.owner === options.owner && stored.text === target.stored.text;
+      if (!isSame || (await hasLostRows(client, sql.table, query, stored))) throw new ConflictError(this.label);
+
+      const writer = new RowWriter(client, sql, claims);
+      const mark = await this.applyAll(writer, target, parcels);
+      const kept = keptWindows(config, query, mark);
+      if (kept) await writer.removeBefore(kept.column, kept.fromMicros);
+      // The writes have locked the table, so if it is the one that was opened, it stays so until the commit.
+      if (!(await this.isTableUnchanged(client, target))) throw new ConflictError(this.label);
+      if (writer.refused.length > 0) await options.keepRefused(writer.refused);
+      const next = await markRow.write(options.owner, mark, {
+        ...record,
+        ...roundingOf(sql),
+        hasRows: query.mode !== 'append' && (await hasRows(client, sql.table)),
+      });
       await client.query('COMMIT');
-      this.storedMark = mark;
-      return JSON.parse(mark);
+      target.stored = next;
+      return mark;
     });
+  }
+
+  lastSeparableEnd(endMicros: number): number {
+    return lastSeparableEnd(this.query, endMicros, this.windowUnitMicros);
   }
 
   async close(): Promise<void> {
     const { client } = this;
     this.client = undefined;
+    this.target = undefined;
     await client?.end().catch(() => {});
   }
 
-  private async removeExpired(client: pg.Client, mark: Mark): Promise<void> {
-    const kept = keptWindows(this.config, this.query, mark);
-    if (kept) await client.query(this.sql.removeByTime(kept.column, '<'), [kept.fromMicros]);
+  /** The coarser of what the window column is now, and what it was when its rows were written. */
+  private get windowUnitMicros(): number {
+    const { sql, stored } = this.target ?? {};
+    return Math.max(sql?.unitMicros(this.query.windowColumn) ?? 1, stored?.table?.windowUnitMicros ?? 1);
   }
 
-  private async readMark(client: pg.Client, locking: string): Promise<string> {
-    const sql = `SELECT mark FROM ${this.sql.marks} WHERE table_name = $1 AND owner = $2 ${locking}`;
-    const [row] = (await client.query(sql, [this.config.table, this.owner])).rows;
-    if (!row) throw new ConflictError(this.label);
-    return row.mark;
+  private async applyAll(writer: RowWriter, { sql, stored }: Target, parcels: AsyncIterable<Parcel>): Promise<Mark> {
+    let { mark } = stored;
+    const apply = async (parcel: Parcel, spared?: Parcel[]): Promise<void> => {
+      const { replacesAfterMicros } = parcel;
+      const frames = spared?.map(({ rows }) => rows);
+      if (replacesAfterMicros !== undefined)
+        await writer.clearAfter(replacesAfterMicros, this.windowUnitMicros, frames);
+      const refusedBefore = writer.refused.length;
+      await writer.apply(parcel);
+      mark = markWithRefusals(mark, parcel, writer.refused.length > refusedBefore);
+    };
+    // To keep what users have put in other columns, a replacement must know all the rows that are to come back.
+    const held: Parcel[] = [];
+    for await (const parcel of parcels) {
+      const keepsColumns = parcel.replacesAfterMicros !== undefined && sql.keys && sql.hasOtherColumns;
+      if (keepsColumns || held.length > 0) held.push(parcel);
+      else await apply(parcel);
+    }
+    for (const [index, parcel] of held.entries()) await apply(parcel, index === 0 ? held : undefined);
+    return mark;
+  }
+
+  /** The target with its mark as it stands, unless something has happened that needs a new setup. */
+  private async unchangedTarget(): Promise<Target | undefined> {
+    const { client, target } = this;
+    if (!client || !target || !(await this.isTableUnchanged(client, target))) return undefined;
+    const stored = (await target.markRow.exists()) ? await target.markRow.read() : undefined;
+    if (!stored || !this.isOfTarget(stored, target)) return undefined;
+    if (await hasLostRows(client, target.sql.table, this.query, stored)) return undefined;
+    target.stored = stored;
+    return target;
+  }
+
+  private isOfTarget({ owner, table }: StoredMark, { sql }: Target): boolean {
+    return owner === this.options.owner && table?.oid === sql.table.oid;
+  }
+
+  private async isTableUnchanged(client: pg.Client, { sql }: Target): Promise<boolean> {
+    return JSON.stringify((await findTables(client, this.config))[0]) === JSON.stringify(sql.table);
+  }
+
+  private async setUp(): Promise<Target> {
+    const { config, query, options, warnings } = this;
+    const client = this.client ?? (await this.connect());
+    const warn = (message: string): void => {
+      if (!warnings.has(message)) options.warn(message);
+      warnings.add(message);
+    };
+    await client.query(BEGIN);
+    const target = await setUpTable(client, { config, query, owner: options.owner, warn });
+    await client.query('COMMIT');
+    this.target = target;
+    return target;
   }
 
   /** A failure ends the connection, and with it any transaction. */
-  private async connected<T>(use: (client: pg.Client) => Promise<T>): Promise<T> {
+  private async closingOnFailure<T>(use: () => Promise<T>): Promise<T> {
     try {
-      return await use(this.client ?? (await this.connect()));
+      return await use();
     } catch (error) {
       await this.close();
       throw error;
@@ -105,9 +183,6 @@ export class PostgresSink implements Sink {
     });
     this.client = client;
     await client.connect();
-    await client.query(BEGIN);
-    await setUpTable(client, this.sql, this.query, this.config.table, this.owner);
-    await client.query('COMMIT');
     return client;
   }
 }

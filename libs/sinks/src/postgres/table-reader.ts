@@ -6,7 +6,11 @@ import pg from 'pg';
 import { feedOf, labelOf, ownerOf, streamOf } from '../describe.ts';
 import { directionSql, type OrderTerm, type Page, type PageRange } from '../page.ts';
 import type { Mark } from '../sink.ts';
-import { postgresType, TableSql } from './table-sql.ts';
+import { findTables, qualify } from './catalog.ts';
+import { bindColumns } from './columns.ts';
+import { loadedSql, postgresType } from './conversions.ts';
+import { MarkRow } from './marks.ts';
+import { hasLostRows } from './table-setup.ts';
 
 const MAX_CONNECTIONS = 4;
 const CONNECT_TIMEOUT_MS = 3000;
@@ -17,9 +21,8 @@ const BEGIN = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL statem
 /** How DuckDB stores an infinite time. */
 const INFINITE = { timestamp: 2n ** 63n - 1n, date: 2n ** 31n - 1n };
 
-/** Text that `cellOf` reads. A user's own table may have given the column another type, hence the cast. */
-function textSql(name: string, type: ColumnType): string {
-  const value = `${name}::${postgresType(type)}`;
+/** Text that `cellOf` reads. */
+function textSql(value: string, type: ColumnType): string {
   if (type.kind === 'timestamp') return `round(extract(epoch FROM ${value})::numeric * 1000000)::text`;
   if (type.kind === 'date') return `round(extract(epoch FROM ${value})::numeric / 86400)::text`;
   if (type.kind === 'blob') return `encode(${value}, 'hex')`;
@@ -49,7 +52,6 @@ function cellOf({ kind }: ColumnType, text: string | null): Cell | string {
 /** Reads pages of the table that a Postgres sink keeps, with each value as the store would give it. */
 export class TableReader {
   readonly label: string;
-  private readonly sql: TableSql;
   private readonly pool: pg.Pool;
 
   constructor(
@@ -57,7 +59,6 @@ export class TableReader {
     private readonly query: QueryPlan,
   ) {
     this.label = labelOf(config);
-    this.sql = new TableSql(config, query);
     this.pool = new pg.Pool({
       connectionString: config.url,
       max: MAX_CONNECTIONS,
@@ -74,9 +75,10 @@ export class TableReader {
     const client = await this.pool.connect();
     try {
       await client.query(BEGIN);
-      const { lacksResults, hasRefusedRows } = await this.readMark(client, storeId);
-      const [{ total }] = (await client.query(`SELECT count(*) AS total FROM ${this.sql.name}`)).rows;
-      const rows = await this.readRows(client, order, range);
+      const table = await this.locate(client, storeId);
+      const { lacksResults, hasRefusedRows } = table.mark;
+      const [{ total }] = (await client.query(`SELECT count(*) AS total FROM ${table.name}`)).rows;
+      const rows = await this.readRows(client, table, order, range);
       await client.query('COMMIT');
       client.release();
       return {
@@ -95,27 +97,41 @@ export class TableReader {
     return this.pool.end();
   }
 
-  private async readMark(client: pg.PoolClient, storeId: string | undefined): Promise<Mark> {
-    const { config, query, sql } = this;
-    const text = `SELECT owner, mark FROM ${sql.marks} WHERE table_name = $1`;
-    const [stored] = (await client.query(text, [config.table])).rows;
-    if (!stored) throw new RunError('the sink has yet to fill it');
+  /** The table's name, its mark, and each output as an expression of the query's own type. */
+  private async locate(
+    client: pg.PoolClient,
+    storeId: string | undefined,
+  ): Promise<{ name: string; mark: Mark; values: string[] }> {
+    const { config, query } = this;
+    const [table] = await findTables(client, config);
+    const markRow = table && new MarkRow(client, config, table);
+    const stored = (await markRow?.exists()) ? await markRow.read() : undefined;
+    if (!stored || (await hasLostRows(client, table, query, stored))) throw new RunError('the sink has yet to fill it');
     if (storeId !== undefined && stored.owner !== ownerOf(storeId, streamOf(feedOf(config, query), query)))
       throw new RunError('it holds the results of another query or another state');
-    return JSON.parse(stored.mark);
+    const values = bindColumns(table, query, stored.table?.doubled).map((binding, output) => {
+      const { name, type } = query.output[output];
+      if (!binding) throw new RunError(`it has no column "${name}"`);
+      return `(${loadedSql(`t.${quoteName(binding.column.name)}`, type, binding.column)})`;
+    });
+    return { name: qualify(table.schema, table.name), mark: stored.mark, values };
   }
 
-  private async readRows(client: pg.PoolClient, order: readonly OrderTerm[], range: PageRange): Promise<string[]> {
+  private async readRows(
+    client: pg.PoolClient,
+    { name, values }: { name: string; values: readonly string[] },
+    order: readonly OrderTerm[],
+    range: PageRange,
+  ): Promise<string[]> {
     const { output } = this.query;
-    const names = output.map(({ name }) => `t.${quoteName(name)}`);
     const terms = order.map((term) => {
       const type = postgresType(output[term.column].type);
       // By bytes, as in the store and in Redis, and not by the database's language.
-      return `${names[term.column]}::${type}${type === 'text' ? ' COLLATE "C"' : ''} ${directionSql(term)}`;
+      return `${values[term.column]}${type === 'text' ? ' COLLATE "C"' : ''} ${directionSql(term)}`;
     });
     const { rows } = await client.query<(string | null)[]>({
-      text: `SELECT ${output.map(({ type }, column) => textSql(names[column], type)).join(', ')}
-        FROM ${this.sql.name} t ORDER BY ${[...terms, 't.ctid'].join(', ')} LIMIT $1 OFFSET $2`,
+      text: `SELECT ${output.map(({ type }, column) => textSql(values[column], type)).join(', ')}
+        FROM ${name} t ORDER BY ${[...terms, 't.tableoid', 't.ctid'].join(', ')} LIMIT $1 OFFSET $2`,
       values: [range.limit, range.offset],
       rowMode: 'array',
     });

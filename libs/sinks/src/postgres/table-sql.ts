@@ -1,102 +1,117 @@
 // The statements for one query's table. Rows are always passed as one text array a column, whatever their number.
 
-import { asBuffer, bytesAt, type ColumnType, type Frame, valueJson, valueText } from '@tidemark/formats';
-import type { PostgresSinkConfig } from '@tidemark/pipeline';
+import { asBuffer, bytesAt, type Frame, valueJson, valueText } from '@tidemark/formats';
 import { type QueryPlan, quoteName } from '@tidemark/sql';
+import { indexesOn, qualify, type Table } from './catalog.ts';
+import { type Binding, keyOutputs } from './columns.ts';
+import { comparableSql, mayRound, storedSql, timeUnitMicros } from './conversions.ts';
+import { windowStepMicros } from './rounded-windows.ts';
 
-export const MARKS_TABLE = '_tidemark_marks';
-
-const SAME_NAMED_TYPES = ['SMALLINT', 'INTEGER', 'BIGINT', 'BOOLEAN', 'DATE', 'UUID', 'TIME', 'INTERVAL'];
-const TYPES_BY_KIND: Partial<Record<ColumnType['kind'], string>> = {
-  double: 'double precision',
-  timestamp: 'timestamptz',
-  blob: 'bytea',
-  json: 'jsonb',
-};
-
-export function postgresType({ sql, kind, storage }: ColumnType): string {
-  if (SAME_NAMED_TYPES.includes(sql) || kind === 'decimal') return sql;
-  if (kind === 'integer') return storage === 'int64' ? 'bigint' : 'numeric';
-  return TYPES_BY_KIND[kind] ?? 'text';
-}
+export const timeSql = (parameter: string): string =>
+  `timestamptz 'epoch' + ${parameter}::bigint * interval '1 microsecond'`;
 
 export class TableSql {
   readonly name: string;
-  readonly marks: string;
-  /** The output columns that identify a row that may change. Undefined if none do. */
+  readonly all: number[];
+  /** The outputs that identify a row that may change. Undefined if none do. */
   readonly keys?: number[];
-  private readonly all: number[];
+  /** The outputs by which a row is found in order to change or remove it. */
+  readonly matched: number[];
+  /** The table has columns that the query does not fill. */
+  readonly hasOtherColumns: boolean;
+  private readonly written: { name: string; value: string; output: number }[];
 
   constructor(
-    { schema, table }: PostgresSinkConfig,
-    private readonly query: QueryPlan,
+    readonly table: Table,
+    readonly query: QueryPlan,
+    readonly bindings: readonly Binding[],
   ) {
-    const qualified = (name: string): string =>
-      `${schema === undefined ? '' : `${quoteName(schema)}.`}${quoteName(name)}`;
-    this.name = qualified(table);
-    this.marks = qualified(MARKS_TABLE);
-    this.all = query.output.map((_, column) => column);
-    const { mode, keyColumns, windowColumn } = query;
-    if (mode === 'update' && keyColumns)
-      this.keys = [...(windowColumn === undefined ? [] : [windowColumn]), ...keyColumns];
+    this.name = qualify(table.schema, table.name);
+    this.all = query.output.map((_, output) => output);
+    this.keys = keyOutputs(query);
+    const plain = this.all.filter((output) => !bindings[output].column.isGenerated);
+    this.matched = this.keys ?? (query.mode === 'update' ? plain : []);
+    this.written = plain.flatMap((output) => {
+      const { column, copy } = bindings[output];
+      const first = { name: quoteName(column.name), value: `c${output}`, output };
+      return copy ? [first, { name: quoteName(copy.name), value: `copy${output}`, output }] : [first];
+    });
+    this.hasOtherColumns = table.columns.length > this.written.length;
   }
 
-  create(): string {
-    return `CREATE TABLE ${this.name} (${this.all.map((column) => this.definition(column)).join(', ')})`;
+  /** The outputs among `matched` of which the table may hold two values as one. */
+  get rounded(): number[] {
+    const { query, bindings } = this;
+    return this.matched.filter((output) => {
+      const isBound = ['window_start', 'window_end'].includes(query.origins[output]?.from);
+      return mayRound(query.output[output].type, bindings[output].column, isBound ? windowStepMicros(query) : 1);
+    });
   }
 
-  addColumn(column: number): string {
-    return `ALTER TABLE ${this.name} ADD COLUMN ${this.definition(column)}`;
-  }
-
-  /** The columns that the table needs an index on. */
-  get indexed(): number[] {
-    return this.keys ?? (this.query.windowColumn === undefined ? [] : [this.query.windowColumn]);
-  }
-
-  createIndex(): string {
-    return `CREATE ${this.keys ? 'UNIQUE ' : ''}INDEX ON ${this.name} (${this.list(this.indexed)})`;
+  unitMicros(output: number | undefined): number {
+    return (output === undefined ? undefined : timeUnitMicros(this.bindings[output].column)) ?? 1;
   }
 
   insert(): string {
-    return `INSERT INTO ${this.name} (${this.list(this.all)}) SELECT * FROM ${this.given(this.all)}`;
+    const { written } = this;
+    return `INSERT INTO ${this.name} (${written.map(({ name }) => name).join(', ')}) OVERRIDING SYSTEM VALUE
+      SELECT ${written.map(({ value }) => `given.${value}`).join(', ')} FROM ${this.given(this.all)}`;
   }
 
-  /** For rows with no NULL key; a unique index does not hold NULLs equal. */
-  upsert(keys: readonly number[]): string {
-    const updates = this.all
-      .filter((column) => !keys.includes(column))
-      .map((column) => `${this.list([column])} = excluded.${this.list([column])}`);
-    return `${this.insert()} ON CONFLICT (${this.list(keys)}) DO ${updates.length > 0 ? `UPDATE SET ${updates.join(', ')}` : 'NOTHING'}`;
+  /** For rows whose keys are NULL, apart from those `present`. */
+  upsert(keys: readonly number[], present: readonly number[]): string[] {
+    const values = this.written.filter(({ output }) => !keys.includes(output));
+    if (present.length === keys.length && this.suitsOnConflict(keys)) {
+      const updates = values.map(({ name }) => `${name} = excluded.${name}`).join(', ');
+      const arbiter = keys.map((output) => this.column(output)).join(', ');
+      return [`${this.insert()} ON CONFLICT (${arbiter}) DO ${updates ? `UPDATE SET ${updates}` : 'NOTHING'}`];
+    }
+    const isSame = this.matches(keys, present);
+    const updates = values.map(({ name, value }) => `${name} = given.${value}`).join(', ');
+    return [
+      ...(updates ? [`UPDATE ${this.name} t SET ${updates} FROM ${this.given(this.all)} WHERE ${isSame}`] : []),
+      `${this.insert()} WHERE NOT EXISTS (SELECT FROM ${this.name} t WHERE ${isSame})`,
+    ];
   }
 
   /** Takes the `present` keys as parameters, and matches NULL in the others. */
   removeByKey(keys: readonly number[], present: readonly number[]): string {
-    const tests = keys.map(
-      (column) => `t.${this.list([column])} ${present.includes(column) ? `= given.c${column}` : 'IS NULL'}`,
+    return `DELETE FROM ${this.name} t ${present.length > 0 ? `USING ${this.given(present)}` : ''} WHERE ${this.matches(keys, present)}`;
+  }
+
+  /** Removes one equal row for each row given. A `ctid` is unique only within one partition or child. */
+  removeCopies(present: readonly number[]): string {
+    const values = this.matched.map((output) => `${this.comparable(`c${output}`, output)} AS c${output}`);
+    return `DELETE FROM ${this.name} gone USING (
+        SELECT t.tableoid AS part, t.ctid AS place, given.copies, row_number() OVER (PARTITION BY given.id) AS copy
+        FROM ${this.name} t, (
+          SELECT ${values.join(', ')}, count(*) AS copies, row_number() OVER () AS id
+          FROM ${this.given(this.matched)} GROUP BY ${values.map((_, index) => index + 1).join(', ')}) given
+        WHERE ${this.matches(this.matched, present)}) found
+      WHERE gone.tableoid = found.part AND gone.ctid = found.place AND found.copy <= found.copies`;
+  }
+
+  /** Removes the rows that pass `test`, apart from those with the keys given. */
+  removeOthers(keys: readonly number[], test: string): string {
+    const [stored, given] = [(key: number) => `t.${this.column(key)}`, (key: number) => `given.c${key}`].map(
+      (value) => `ROW(${keys.map(value).join(', ')})::text COLLATE "C"`,
     );
-    return `DELETE FROM ${this.name} t ${present.length > 0 ? `USING ${this.given(present)}` : ''} WHERE ${tests.join(' AND ') || 'true'}`;
+    return `${this.removeWhere(test)} AND NOT EXISTS (SELECT FROM ${this.given(keys)} WHERE ${stored} = ${given})`;
   }
 
-  /** Removes one row that equals the one given. */
-  removeOne(): string {
-    const tests = this.all.map((column) => `t.${this.list([column])} IS NOT DISTINCT FROM given.c${column}`);
-    return `DELETE FROM ${this.name} WHERE ctid = (SELECT t.ctid FROM ${this.name} t, ${this.given(this.all)} WHERE ${tests.join(' AND ')} LIMIT 1)`;
+  removeWhere(test: string): string {
+    return `DELETE FROM ${this.name} t WHERE ${test}`;
   }
 
-  removeAll(): string {
-    return `DELETE FROM ${this.name}`;
+  timeTest(output: number, comparison: '<' | '>=', micros: number): string {
+    const cast = timeUnitMicros(this.bindings[output].column) === undefined ? '::text::timestamptz' : '';
+    return `t.${this.column(output)}${cast} ${comparison} ${timeSql(`(${BigInt(micros)})`)}`;
   }
 
-  /** Takes microseconds since 1970. */
-  removeByTime(column: number, comparison: '<' | '>'): string {
-    return `${this.removeAll()} WHERE ${this.list([column])} ${comparison} timestamptz 'epoch' + $1::bigint * interval '1 microsecond'`;
-  }
-
-  parameters({ vectors }: Frame, rows: readonly number[], columns: readonly number[] = this.all): (string | null)[][] {
-    return columns.map((column) => {
-      const { type } = this.query.output[column];
-      const vector = vectors[column];
+  parameters({ vectors }: Frame, rows: readonly number[], outputs: readonly number[] = this.all): (string | null)[][] {
+    return outputs.map((output) => {
+      const { type } = this.query.output[output];
+      const vector = vectors[output];
       return rows.map((row) => {
         if (vector.nulls[row] !== 0) return null;
         if (type.kind === 'blob') return `\\x${asBuffer(bytesAt(vector, row)).toString('hex')}`;
@@ -105,17 +120,47 @@ export class TableSql {
     });
   }
 
-  private given(columns: readonly number[]): string {
-    const arrays = columns.map((_, index) => `$${index + 1}::text[]`);
-    const casts = columns.map((column) => `c${column}::${postgresType(this.query.output[column].type)}`);
-    return `(SELECT ${casts.join(', ')} FROM unnest(${arrays.join(', ')}) AS texts(${columns.map((column) => `c${column}`).join(', ')})) AS given`;
+  /** The parameters as rows: each output's `text`, its value `c` as the table would hold it, and the row's `place`. */
+  given(outputs: readonly number[]): string {
+    const values = outputs.flatMap((output) => {
+      const { column, copy } = this.bindings[output];
+      const { type } = this.query.output[output];
+      const isKey = this.keys?.includes(output) ?? false;
+      return [
+        `${storedSql(`text${output}`, type, column, isKey)} AS c${output}`,
+        ...(copy ? [`${storedSql(`text${output}`, type, copy, false)} AS copy${output}`] : []),
+      ];
+    });
+    const arrays = outputs.map((_, index) => `$${index + 1}::text[]`);
+    const texts = outputs.map((output) => `text${output}`);
+    return `(SELECT texts.*, ${values.join(', ')} FROM unnest(${arrays.join(', ')}) WITH ORDINALITY AS texts (${texts.join(', ')}, place)) AS given`;
   }
 
-  private definition(column: number): string {
-    return `${this.list([column])} ${postgresType(this.query.output[column].type)}`;
+  /** It is faster, but does not look in children, and draws a value from each default even where it only updates. */
+  private suitsOnConflict(keys: readonly number[]): boolean {
+    const indexes = indexesOn(
+      this.table,
+      keys.map((output) => this.bindings[output].column.name),
+    );
+    const hasArbiter = indexes.length > 0 && indexes.every(({ isArbiter }) => isArbiter);
+    return keys.length > 0 && hasArbiter && !this.table.isComposite && !this.hasOtherColumns;
   }
 
-  private list(columns: readonly number[]): string {
-    return columns.map((column) => quoteName(this.query.output[column].name)).join(', ');
+  /** `IS NOT DISTINCT FROM` could use no index and no hash join, so NULLs are matched apart. */
+  private matches(outputs: readonly number[], present: readonly number[]): string {
+    const tests = outputs.map((output) => {
+      const stored = `t.${this.column(output)}`;
+      if (!present.includes(output)) return `${stored} IS NULL`;
+      return `${this.comparable(stored, output)} = ${this.comparable(`given.c${output}`, output)}`;
+    });
+    return tests.join(' AND ') || 'true';
+  }
+
+  private comparable(value: string, output: number): string {
+    return comparableSql(value, this.bindings[output].column);
+  }
+
+  private column(output: number): string {
+    return quoteName(this.bindings[output].column.name);
   }
 }
