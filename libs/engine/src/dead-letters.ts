@@ -26,6 +26,10 @@ export interface DeadLetter {
   header?: string;
   /** An event's `_position` in the archive. */
   position?: number;
+  /** The rows that one write to a sink refused are a batch, which the sink's mark names if the write took effect. */
+  batch?: { writer: string; number: number };
+  /** With a batch: the sequence of the result that the row came in. */
+  resultSequence?: number;
 }
 
 const COLUMNS: readonly Column[] = [
@@ -38,6 +42,12 @@ const COLUMNS: readonly Column[] = [
   { name: 'header', type: STRING },
   { name: 'position', type: LONG },
 ];
+/** Only a frame of letters with a batch has these. */
+const BATCH_COLUMNS: readonly Column[] = [
+  { name: 'writer', type: STRING },
+  { name: 'number', type: LONG },
+  { name: 'result_sequence', type: LONG },
+];
 
 /** Encodes a run of equal texts once. Letters come by the thousand, and most of their text repeats. */
 function runEncoder(): (text: string) => Uint8Array {
@@ -49,9 +59,9 @@ function runEncoder(): (text: string) => Uint8Array {
 }
 
 export function deadLetterFrame(letters: readonly DeadLetter[]): Frame {
-  const frame = new FrameBuilder(storagesOf(COLUMNS));
+  const frame = new FrameBuilder(storagesOf(letters[0]?.batch ? [...COLUMNS, ...BATCH_COLUMNS] : COLUMNS));
   const [kindOf, queriesOf, reasonOf, originOf, headerOf] = Array.from({ length: 5 }, runEncoder);
-  for (const { kind, queries, reason, origin, line, event, header, position } of letters) {
+  for (const { kind, queries, reason, origin, line, event, header, position, batch, resultSequence } of letters) {
     frame.appendValues([
       kindOf(kind),
       queriesOf(queries.join()),
@@ -61,13 +71,16 @@ export function deadLetterFrame(letters: readonly DeadLetter[]): Frame {
       event,
       header === undefined ? null : headerOf(header),
       position ?? null,
+      batch?.writer ?? null,
+      batch?.number ?? null,
+      resultSequence ?? null,
     ]);
   }
   return frame;
 }
 
 export function deadLettersOf({ rowCount, vectors }: Frame): DeadLetter[] {
-  const [kinds, queries, reasons, origins, lines, events, headers, positions] = vectors;
+  const [kinds, queries, reasons, origins, lines, events, headers, positions, writers, numbers, sequences] = vectors;
   return Array.from({ length: rowCount }, (_, row) => ({
     kind: textAt(kinds, row) as DeadLetter['kind'],
     queries: textAt(queries, row).split(',').filter(Boolean),
@@ -77,5 +90,7 @@ export function deadLettersOf({ rowCount, vectors }: Frame): DeadLetter[] {
     event: bytesAt(events, row),
     header: headers.nulls[row] ? undefined : textAt(headers, row),
     position: positions.nulls[row] ? undefined : Number(integerAt(positions, row)),
+    batch: writers && { writer: textAt(writers, row), number: Number(integerAt(numbers, row)) },
+    resultSequence: sequences && Number(integerAt(sequences, row)),
   }));
 }

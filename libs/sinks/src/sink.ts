@@ -18,6 +18,7 @@ export interface Mark {
   lacksResults?: boolean;
   /** Some rows became dead letters and have been neither replayed nor replaced. */
   hasRefusedRows?: boolean;
+  /** The sink must store this object as it is once `keepRefused` has returned, which adds to it. */
   refusals?: Refusals;
   /** Given by `open`, and never stored: the rows may not be as the mark says, so a write is due to put them right. */
   isInDoubt?: boolean;

@@ -93,7 +93,10 @@ export function addDeadLetterRoutes(server: FastifyInstance, host: Host): void {
 
   server.post<OfPipeline>(
     `${PATH}/replay`,
-    admin('Read the rejected records again, each once', object({ accepted: count, rejected: count })),
+    admin(
+      'Read the rejected records again, and offer undeliverable rows to their sinks again, each once',
+      object({ accepted: count, rejected: count, undeliverable: count }),
+    ),
     async ({ params }) => {
       const { plan, store, intake } = pipelineNamed(host, params.name);
       return replayLetters(store, intake, plan.pipeline.source.format);

@@ -1,22 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isUrl, type Log } from '@tidemark/common';
 import { ConflictError } from '@tidemark/disk';
-import { type DeadLetter, deadLetterFrame, type Output, STREAMS } from '@tidemark/engine';
-import {
-  createArchiveSink,
-  createSink,
-  labelOf,
-  type RefusedRow,
-  type Screen,
-  type Sink,
-  type SinkContext,
-} from '@tidemark/sinks';
+import type { Output } from '@tidemark/engine';
+import { createArchiveSink, createSink, type Screen, type Sink, type SinkContext } from '@tidemark/sinks';
 import type { Database, PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 import { readCatalog, sinceOf } from '../catalog.ts';
 import { Delivery } from './delivery.ts';
 import { backoffMs, GuardedDelivery } from './guarded-delivery.ts';
 import type { WhenDurable } from './parcels.ts';
+import { RefusalLog } from './refusals.ts';
 import { type Route, routesOf, type SinkReport, sinkReportsOf } from './routes.ts';
 
 const BLANK_SCREEN: Screen = { isTerminal: false, write: async () => {} };
@@ -55,39 +48,11 @@ async function consoleSequence(store: Store, { id, stream }: Route): Promise<num
   return report.sequence;
 }
 
-/** A write that is tried again finds the same rows, so a peak notes how far they have been kept. */
-async function keepRefused(
-  store: Store,
-  { id, config, query }: Route,
-  rows: RefusedRow[],
-  options: DeliveriesOptions,
-): Promise<void> {
-  const peak = `refused:${id}`;
-  const keptThrough = (await store.record({})).get(peak) ?? 0;
-  const letters = rows
-    .filter(({ sequence }) => sequence > keptThrough)
-    .map(
-      ({ json, reason }): DeadLetter => ({
-        kind: 'undeliverable',
-        queries: [query?.name ?? ''],
-        reason,
-        origin: labelOf(config),
-        line: 0,
-        event: Buffer.from(json),
-      }),
-    );
-  if (letters.length === 0) return;
-  await options.keepLetters([{ stream: STREAMS.deadLetters, result: { rows: deadLetterFrame(letters) } }]);
-  await store.record({ peaks: new Map([[peak, rows[rows.length - 1].sequence]]) });
-  options.log.warn(
-    `${labelOf(config)} cannot take ${letters.length} of its rows (${letters[0].reason}). They are kept as dead letters.`,
-  );
-}
-
 function sinkFor(
   route: Route,
   store: Store,
   database: Database,
+  refusals: RefusalLog,
   options: DeliveriesOptions,
 ): Promise<Sink> | undefined {
   const { config, query } = route;
@@ -96,7 +61,7 @@ function sinkFor(
     database,
     screen: options.withoutSinks ? BLANK_SCREEN : options.screen,
     lastSequence: () => consoleSequence(store, route),
-    keepRefused: (rows) => keepRefused(store, route, rows, options),
+    keepRefused: (rows) => refusals.keep(rows),
     warn: (message) => options.log.warn(message),
   };
   if (!query) return 'path' in config ? createArchiveSink(config, context) : undefined;
@@ -121,7 +86,8 @@ export class Deliveries {
     const catalog = await readCatalog(store);
     const all: GuardedDelivery[] = [];
     for (const route of routesOf(plan)) {
-      const sink = await sinkFor(route, store, database, options);
+      const refusals = new RefusalLog(store, route, options.keepLetters, log);
+      const sink = await sinkFor(route, store, database, refusals, options);
       if (!sink) continue;
       const record = catalog.queries.find(({ name }) => name === route.query?.name);
       const delivery = new Delivery(store, route, sink, {
@@ -130,6 +96,8 @@ export class Deliveries {
         now,
         log,
         lineage: record ? sinceOf(record) : 0,
+        sinceSequence: record?.sinceSequence,
+        refusals: 'url' in route.config ? refusals : undefined,
       });
       const { config } = route;
       if (config.type === 'console' || (!isShared && 'path' in config && !isUrl(config.path))) await delivery.open();

@@ -1,13 +1,20 @@
-import { type Log, RunError } from '@tidemark/common';
-import { STREAMS } from '@tidemark/engine';
-import type { Mark, Parcel, Sink } from '@tidemark/sinks';
+import { isUrl, type Log, RunError } from '@tidemark/common';
+import { ConflictError } from '@tidemark/disk';
+import { type Mark, overwriteKeyOf, type Parcel, type Sink } from '@tidemark/sinks';
+import type { QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
+import { parseLetters } from './letter-rows.ts';
+import { hasMissedResults } from './missed-results.ts';
 import type { WhenDurable } from './parcels.ts';
 import { catchUpParcels, parcelOf, tableParcels } from './parcels.ts';
+import type { RefusalLog } from './refusals.ts';
+import { replayParcels } from './replay.ts';
 import type { Route } from './routes.ts';
 
-/** How often an idle sink that may forget is asked for its mark. */
+/** How often an idle sink that may forget is asked for its mark. Object storage charges for each request. */
 const RECHECK_MS = 2000;
+const BUCKET_RECHECK_MS = 60_000;
+const STEADY_READ_ATTEMPTS = 5;
 
 export type Urgency = 'when-due' | 'flush';
 
@@ -16,6 +23,10 @@ export interface DeliveryOptions {
   isShared: boolean;
   /** Changes when the query is reset. */
   lineage: number;
+  /** The query's final rows up to this sequence are from before it was reset. */
+  sinceSequence?: number;
+  /** For a sink that may refuse rows. */
+  refusals?: RefusalLog;
   /** Default: at once, for a store whose every change is durable. */
   whenDurable?: WhenDurable;
   now: () => number;
@@ -29,6 +40,8 @@ export class Delivery {
   /** With the `table` feed, what the sink holds is not known to be current until this process has written it. */
   private owesTable: boolean;
   private checkedAtMs = 0;
+  private readonly sinceSequence: number;
+  private readonly whenDurable: WhenDurable;
 
   constructor(
     private readonly store: Store,
@@ -37,6 +50,8 @@ export class Delivery {
     private readonly options: DeliveryOptions,
   ) {
     this.owesTable = sink.feed === 'table';
+    this.sinceSequence = options.sinceSequence ?? 0;
+    this.whenDurable = options.whenDurable ?? ((read) => read());
   }
 
   async open(): Promise<Mark> {
@@ -54,10 +69,46 @@ export class Delivery {
 
   /** Whether a sink that last reported `sequence` needs a step. The sink is not asked, so a slow one delays no caller. */
   async isDue(sequence: number, when: Urgency): Promise<boolean> {
+    const { config } = this.route;
     const nowMs = this.options.now();
-    if (!this.sink.mayForget || Math.abs(nowMs - this.checkedAtMs) < RECHECK_MS) return this.isBehind(sequence, when);
+    const recheckMs = 'path' in config && isUrl(config.path) ? BUCKET_RECHECK_MS : RECHECK_MS;
+    if (!this.sink.mayForget || Math.abs(nowMs - this.checkedAtMs) < recheckMs) return this.isBehind(sequence, when);
     this.checkedAtMs = nowMs;
     return true;
+  }
+
+  /** Writes what is due, or with `flush` all there is, and calls `onWritten` after each write. */
+  async step(when: Urgency, onWritten: (mark: Mark) => Promise<void> = async () => {}): Promise<Mark> {
+    let mark = await this.currentMark(when);
+    for (let parcels = await this.nextWrite(mark, when); parcels; parcels = await this.nextWrite(mark, when)) {
+      this.mark = undefined;
+      mark = await this.sink.write(this.options.refusals?.track(mark, parcels) ?? parcels);
+      this.mark = mark;
+      this.owesTable = false;
+      await onWritten(mark);
+    }
+    return mark;
+  }
+
+  private async currentMark(when: Urgency): Promise<Mark> {
+    const { mark } = this;
+    if (!mark || this.options.isShared) return this.open();
+    if (!this.sink.mayForget) return mark;
+    const mayWrite =
+      when === 'flush' || (await this.isDue(mark.sequence, when)) || (await this.options.refusals?.replayDue(mark));
+    return mayWrite ? this.open() : mark;
+  }
+
+  private async nextWrite(mark: Mark, when: Urgency): Promise<AsyncIterable<Parcel> | undefined> {
+    const { config, query } = this.route;
+    const { refusals } = this.options;
+    // A database shows its stale rows to readers. A log of changes can wait for the next result to void its own.
+    if ('url' in config && this.needsRepair(mark)) return this.parcelsAfter(mark);
+    const asked = await refusals?.replayDue(mark);
+    if (!query || !refusals || asked === undefined)
+      return (await this.isBehind(mark.sequence, when)) ? this.parcelsAfter(mark) : undefined;
+    if (this.needsEveryChange && (await this.isBehind(mark.sequence, 'flush'))) return this.parcelsAfter(mark);
+    return this.replay(query, refusals, mark, asked);
   }
 
   private get needsEveryChange(): boolean {
@@ -80,54 +131,82 @@ export class Delivery {
         Math.abs(this.options.now() - backlog.oldestAtMs) >= roll.ageMs)
     )
       return true;
-    if (this.owesTable || feed === 'final' || !holdsTable) return this.owesTable;
-    // The table has missed changes, or has some that a restore undid.
+    if (this.owesTable || !holdsTable) return this.owesTable;
     const { trimmed, head } = await this.store.bounds(stream);
+    if (feed === 'final') return trimmed > Math.max(sequence, this.sinceSequence);
+    // The table has missed changes, or has some that a restore undid.
     return sequence < trimmed || sequence > head;
   }
 
-  /** Writes what is due, or with `flush` all there is, and calls `onWritten` after each write. */
-  async step(when: Urgency, onWritten: (mark: Mark) => Promise<void> = async () => {}): Promise<Mark> {
-    let mark = this.mark && !this.options.isShared && !this.sink.mayForget ? this.mark : await this.open();
-    // A database shows its stale rows to readers. A log of changes can wait for the next result to void its own.
-    const isDatabase = 'url' in this.route.config;
-    while ((isDatabase && this.needsRepair(mark)) || (await this.isBehind(mark.sequence, when))) {
-      this.mark = undefined;
-      mark = await this.sink.write(this.parcelsAfter(mark));
-      this.mark = mark;
-      this.owesTable = false;
-      await onWritten(mark);
+  private async *replay(query: QueryPlan, refusals: RefusalLog, from: Mark, asked: number): AsyncGenerator<Parcel> {
+    const { store, route, sink, sinceSequence, whenDurable } = this;
+    if (sink.feed === 'table') {
+      await refusals.settle(from, [], asked);
+      return yield* this.parcelsAfter(from);
     }
-    return mark;
+    const limits = { sizeBytes: sink.roll.sizeBytes, nowMs: this.options.now() };
+    yield* replayParcels({ store, route, query, refusals, sinceSequence, whenDurable, ...limits }, from, asked);
   }
 
   private async *parcelsAfter(from: Mark): AsyncGenerator<Parcel> {
     const { store, sink } = this;
     const { stream, query } = this.route;
-    const { lineage, now, log, whenDurable = (read) => read() } = this.options;
-    if (query && sink.feed === 'table') return yield* tableParcels(store, query, now(), whenDurable);
+    const { lineage, now } = this.options;
+    if (query && sink.feed === 'table') return yield* tableParcels(store, query, now(), this.whenDurable);
 
+    const mayMiss = sink.feed === 'final' && sink.holdsTable;
+    const { trimmed } = await store.bounds(stream);
     let mark: Mark = { ...from, lineage, isInDoubt: undefined };
-    if (await this.hasMissedResults(from)) mark.lacksResults = true;
+    const hasGap = (previous: number): boolean => mayMiss && previous > Math.max(mark.sequence, this.sinceSequence);
+    if (hasGap(trimmed)) {
+      const parcel = await this.gapParcel(mark, trimmed);
+      yield parcel;
+      mark = parcel.mark;
+    }
     let sizeBytes = 0;
-    for await (const result of store.results(stream, from.sequence)) {
+    for await (const result of store.results(stream, mark.sequence)) {
       if (this.needsEveryChange && (result.previous !== mark.sequence || this.needsRepair(from))) break;
-      if (sink.holdsTable && mark.sequence > 0 && result.previous > mark.sequence)
-        log.warn(`${sink.label} lacks results that were freed while it was not among the pipeline's sinks.`);
+      // Freed just now, by a report from before the sink went back.
+      if (hasGap(result.previous)) throw new ConflictError(sink.label);
       const parcel = parcelOf(query, result, mark);
       yield parcel;
       mark = parcel.mark;
       sizeBytes += result.sizeBytes;
       if (sizeBytes >= sink.roll.sizeBytes) return;
     }
-    if (query && this.needsEveryChange && sizeBytes === 0)
-      yield* catchUpParcels(store, query, mark, now(), whenDurable);
+    if (query && this.needsEveryChange && sizeBytes === 0) yield* this.catchUp(query, mark);
   }
 
-  /** Whether results that the sink has not taken are gone, and the final rows cannot stand in for them. */
-  private async hasMissedResults({ sequence }: Mark): Promise<boolean> {
-    const { stream, query } = this.route;
-    if (!query || !this.sink.holdsTable || sequence >= (await this.store.bounds(stream)).trimmed) return false;
-    return (await this.store.bounds(STREAMS.final(query.name))).trimmed > 0;
+  /** Records the loss of the results up to `trimmed`. Of their rows, only those kept as dead letters are left to give. */
+  private async gapParcel(from: Mark, trimmed: number): Promise<Parcel> {
+    const { config, query } = this.route;
+    const mayBeStale = !query || overwriteKeyOf(config, query) !== undefined;
+    const letters = mayBeStale ? [] : await this.options.refusals?.forgotten(from, trimmed);
+    return {
+      rows: parseLetters(query?.output ?? [], letters ?? []).rows,
+      mark: { ...from, sequence: trimmed, lacksResults: true },
+      createdAtMs: this.options.now(),
+    };
+  }
+
+  private async *catchUp(query: QueryPlan, from: Mark): AsyncGenerator<Parcel> {
+    const { store, route, sink } = this;
+    const mark = { ...from };
+    if (mark.sealedThroughMicros !== undefined && sink.lastSeparableEnd)
+      mark.sealedThroughMicros = sink.lastSeparableEnd(mark.sealedThroughMicros);
+    if (await hasMissedResults(store, route, query, mark, this.sinceSequence)) mark.lacksResults = true;
+    const whenDurable: WhenDurable = (read) => this.whenDurable(query.keyColumns ? read : () => this.steadily(read));
+    yield* catchUpParcels(store, query, mark, this.options.now(), whenDurable);
+  }
+
+  /** Reads between two changes. A row without a key would otherwise come twice: in the table, and in its change. */
+  private async steadily<T>(read: () => Promise<T>): Promise<T> {
+    const readHead = async (): Promise<number> => (await this.store.bounds(this.route.stream)).head;
+    for (let attempt = 0; attempt < STEADY_READ_ATTEMPTS; attempt++) {
+      const head = await readHead();
+      const value = await read();
+      if ((await readHead()) === head) return value;
+    }
+    throw new ConflictError(this.sink.label);
   }
 }

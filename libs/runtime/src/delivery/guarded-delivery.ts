@@ -1,10 +1,12 @@
+import { isDeepStrictEqual } from 'node:util';
 import { type Log, messageOf, RunError, TidemarkError, withoutSecrets } from '@tidemark/common';
 import { ConflictError } from '@tidemark/disk';
 import type { Mark } from '@tidemark/sinks';
 import { type Outbox, StateLostError, UnavailableError } from '@tidemark/store';
 import CircuitBreaker from 'opossum';
 import type { Delivery, Urgency } from './delivery.ts';
-import type { SinkReport } from './routes.ts';
+import { readRefusals } from './refusals.ts';
+import { describeLoss, type SinkReport, sinkReportsOf } from './routes.ts';
 
 const BREAKER = {
   // A timeout here would not stop the write, so each sink has its own.
@@ -35,6 +37,7 @@ export class GuardedDelivery {
   private running: Promise<unknown> = Promise.resolve();
   private reported?: SinkReport;
   private lastError?: TidemarkError;
+  private hasToldLoss = false;
 
   constructor(
     readonly delivery: Delivery,
@@ -44,7 +47,7 @@ export class GuardedDelivery {
   ) {
     const written = (mark: Mark): Promise<void> => {
       this.totals.writes++;
-      return this.report(mark.sequence);
+      return this.report(this.progressAt(mark));
     };
     this.breaker = new CircuitBreaker((when) => delivery.step(when, written), BREAKER);
   }
@@ -70,8 +73,12 @@ export class GuardedDelivery {
   private async attemptNow(when: Urgency, lastReport = this.reported): Promise<void> {
     const { label } = this.delivery.sink;
     try {
-      const { sequence } = await this.breaker.fire(when);
-      if (lastReport?.sequence !== sequence || lastReport.error) await this.report(sequence);
+      const progress = this.progressAt(await this.breaker.fire(when));
+      const isReported = isDeepStrictEqual(
+        JSON.parse(JSON.stringify({ ...progress, atMs: lastReport?.atMs })),
+        lastReport,
+      );
+      if (!isReported) await this.report(progress);
       if (this.lastError) this.log.info(`${label} is taking results again.`);
       this.failures = 0;
       this.lastError = undefined;
@@ -85,10 +92,10 @@ export class GuardedDelivery {
       if (error.message !== this.lastError?.message) this.log.warn(error.message);
       this.lastError = error;
       this.totals.failures++;
-      await this.report(
-        Math.max(lastReport?.sequence ?? 0, this.reported?.sequence ?? 0),
-        error.message.split('\n')[0],
-      );
+      // Not this process's own last word, which a sink that has gone back since would no longer bear out.
+      const { id, stream } = this.delivery.route;
+      const known = (await sinkReportsOf(this.outbox)).get(id) ?? { stream, sequence: 0 };
+      await this.report({ ...known, error: error.message.split('\n')[0] });
       throw error;
     }
   }
@@ -101,9 +108,18 @@ export class GuardedDelivery {
     );
   }
 
-  private async report(sequence: number, error?: string): Promise<void> {
-    const { id, stream } = this.delivery.route;
-    this.reported = { stream, sequence, atMs: this.now(), error };
-    await this.outbox.reportSink(id, JSON.stringify(this.reported));
+  private progressAt(mark: Mark): Omit<SinkReport, 'atMs'> {
+    const { route, sink } = this.delivery;
+    const { sequence, sealedThroughMicros, lacksResults = false } = mark;
+    if (lacksResults && !this.hasToldLoss)
+      this.log.warn(`${describeLoss(sink.label)}\nRestore a later copy of it, or run the input again with new state.`);
+    this.hasToldLoss = lacksResults;
+    return { stream: route.stream, sequence, sealedThroughMicros, lacksResults, refusals: readRefusals(route, mark) };
+  }
+
+  private async report(progress: Omit<SinkReport, 'atMs'>): Promise<void> {
+    const text = JSON.stringify({ ...progress, atMs: this.now() });
+    this.reported = JSON.parse(text);
+    await this.outbox.reportSink(this.delivery.route.id, text);
   }
 }

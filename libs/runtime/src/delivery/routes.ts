@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { STREAMS } from '@tidemark/engine';
 import type { SinkConfig } from '@tidemark/pipeline';
-import { feedOf, labelOf, streamOf } from '@tidemark/sinks';
+import { feedOf, labelOf, type Refusals, streamOf } from '@tidemark/sinks';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { Outbox } from '@tidemark/store';
 
@@ -15,6 +15,12 @@ export interface Route {
   query?: QueryPlan;
 }
 
+/** A sink's `Refusals`, with what its letters call it. */
+export interface SinkRefusals extends Refusals {
+  query: string;
+  origin: string;
+}
+
 /** What a sink last said of itself. */
 export interface SinkReport {
   stream: string;
@@ -22,6 +28,15 @@ export interface SinkReport {
   atMs: number;
   /** Why its last attempt failed. */
   error?: string;
+  /** These repeat its mark, for readers that cannot ask the sink. */
+  sealedThroughMicros?: number;
+  lacksResults?: boolean;
+  refusals?: SinkRefusals;
+}
+
+/** What is said of a sink whose mark has `lacksResults`. */
+export function describeLoss(label: string): string {
+  return `${label} lacks results that can no longer be written: it went back in time, was emptied or was added after the store had freed them.`;
 }
 
 export function routesOf({ pipeline, queries }: PipelinePlan): Route[] {

@@ -2,6 +2,8 @@ import { isUtf8 } from 'node:buffer';
 import { type DeadLetter, deadLettersOf, STREAMS } from '@tidemark/engine';
 import type { FormatConfig } from '@tidemark/pipeline';
 import type { EventLog, Outbox } from '@tidemark/store';
+import { isLetterOf, isOutstanding, REPLAY_PEAK } from '../delivery/refusals.ts';
+import { sinkReportsOf } from '../delivery/routes.ts';
 import type { Intake, Submission } from '../ingest/intake.ts';
 
 /** The last letter that was replayed. */
@@ -18,7 +20,7 @@ export interface StoredLetter extends DeadLetter {
   createdAtMs: number;
 }
 
-/** A late event's window is sealed for good, and a damaged file left no record, so only rejected records qualify. */
+/** A late event's window is sealed for good, and a damaged file left no record, so only rejected records are read again. */
 function isReplayable({ kind, event }: DeadLetter): boolean {
   return kind === 'rejected' && event.length > 0;
 }
@@ -31,13 +33,23 @@ async function lastReplayed(store: EventLog): Promise<LetterId> {
   return JSON.parse((await store.note(REPLAYED_NOTE)) ?? '[0,0]');
 }
 
+/** Tells the letters that still stand from those that were replayed, or whose rows have reached their sink otherwise. */
+async function readStanding(store: EventLog & Outbox): Promise<(letter: DeadLetter, id: LetterId) => boolean> {
+  const [replayed, reports] = await Promise.all([lastReplayed(store), sinkReportsOf(store)]);
+  const sinks = [...reports.values()].flatMap(({ refusals }) => refusals ?? []);
+  return (letter, id) => {
+    const sink = sinks.find((refusals) => isLetterOf(refusals, letter));
+    return sink ? isOutstanding(sink, letter, id[0]) : isAfter(id, replayed) || !isReplayable(letter);
+  };
+}
+
 /** The letters after `after`, oldest first, without those that have been replayed. */
 export async function* storedLetters(store: EventLog & Outbox, after: LetterId = [0, 0]): AsyncGenerator<StoredLetter> {
-  const replayed = await lastReplayed(store);
+  const stands = await readStanding(store);
   for await (const { rows, sequence, createdAtMs } of store.results(STREAMS.deadLetters, Math.max(0, after[0] - 1))) {
     for (const [index, letter] of deadLettersOf(rows).entries()) {
       const id = [sequence, index] as const;
-      if (isAfter(id, after) && (isAfter(id, replayed) || !isReplayable(letter))) yield { ...letter, id, createdAtMs };
+      if (isAfter(id, after) && stands(letter, id)) yield { ...letter, id, createdAtMs };
     }
   }
 }
@@ -53,11 +65,9 @@ export async function newestLetters(
   store: EventLog & Outbox,
   { kind, before, limit }: { kind?: string; before?: LetterId; limit: number },
 ): Promise<LetterPage> {
-  const [replayed, { trimmed, head }] = await Promise.all([lastReplayed(store), store.bounds(STREAMS.deadLetters)]);
+  const [stands, { trimmed, head }] = await Promise.all([readStanding(store), store.bounds(STREAMS.deadLetters)]);
   const isWanted = (letter: DeadLetter, id: LetterId): boolean =>
-    (kind === undefined || letter.kind === kind) &&
-    (!before || isAfter(before, id)) &&
-    (isAfter(id, replayed) || !isReplayable(letter));
+    (kind === undefined || letter.kind === kind) && (!before || isAfter(before, id)) && stands(letter, id);
   const letters: StoredLetter[] = [];
   let through = Math.min(head, before ? before[0] - Number(before[1] === 0) : head);
   for (let step = 1, searchedBytes = 0; through > trimmed; step *= 8) {
@@ -97,13 +107,17 @@ function submissionOf({ id, origin, line, event, header }: StoredLetter, source:
   };
 }
 
-/** Reads the rejected records again, each once. One that is rejected again becomes a new letter. */
+/**
+ * Reads the rejected records again, each once, and asks the sinks to try their undeliverable rows again, which they do
+ * in their own time and process. A record or row that fails again becomes a new letter.
+ */
 export async function replayLetters(
   store: EventLog & Outbox,
   intake: Intake,
   format: FormatConfig,
-): Promise<{ accepted: number; rejected: number }> {
-  const totals = { accepted: 0, rejected: 0 };
+): Promise<{ accepted: number; rejected: number; undeliverable: number }> {
+  const totals = { accepted: 0, rejected: 0, undeliverable: 0 };
+  const { head } = await store.bounds(STREAMS.deadLetters);
   const group: StoredLetter[] = [];
   const submitGroup = async (): Promise<void> => {
     for (const { accepted, rejected } of await Promise.all(
@@ -115,9 +129,11 @@ export async function replayLetters(
     const last = group.splice(0).at(-1);
     if (last) await store.record({ notes: new Map([[REPLAYED_NOTE, JSON.stringify(last.id)]]) });
   };
-  for await (const letter of storedLetters(store, await lastReplayed(store))) {
+  for await (const letter of storedLetters(store)) {
+    if (letter.kind === 'undeliverable' && letter.id[0] <= head) totals.undeliverable++;
     if (isReplayable(letter) && group.push(letter) === REPLAY_GROUP) await submitGroup();
   }
   await submitGroup();
+  await store.record({ peaks: new Map([[REPLAY_PEAK, head]]) });
   return totals;
 }

@@ -3,7 +3,7 @@ import { sumCounters } from '@tidemark/engine';
 import { labelOf } from '@tidemark/sinks';
 import type { PipelinePlan } from '@tidemark/sql';
 import { LEASES, type Store } from '@tidemark/store';
-import { routesOf, sinkReportsOf } from '../delivery/routes.ts';
+import { describeLoss, routesOf, sinkReportsOf } from '../delivery/routes.ts';
 import { isPaused } from '../pause.ts';
 import { type Summary, summaryOf } from './summary.ts';
 import { isoOf, type WatermarkReport, watermarkReport } from './watermark-report.ts';
@@ -13,7 +13,10 @@ export interface SinkStatus {
   /** Null for the archive. */
   query: string | null;
   target: string;
+  /** Why its last attempt failed, or else that it lacks results for good. */
   error: string | null;
+  failing: boolean;
+  lacks_results: boolean;
   backlog_bytes: number;
   oldest_waiting_at: string | null;
 }
@@ -37,7 +40,13 @@ async function sinkStatuses(plan: PipelinePlan, store: Store): Promise<SinkStatu
       backlog_bytes: backlog?.sizeBytes ?? 0,
       oldest_waiting_at: isoOf(backlog && backlog.oldestAtMs * MICROS_PER_MS),
     };
-    return { id, query: query?.name ?? null, target: labelOf(config), error: report?.error ?? null, ...waiting };
+    const target = labelOf(config);
+    const health = {
+      error: report?.error ?? (report?.lacksResults ? describeLoss(target) : null),
+      failing: report?.error !== undefined,
+      lacks_results: report?.lacksResults ?? false,
+    };
+    return { id, query: query?.name ?? null, target, ...health, ...waiting };
   });
   return Promise.all(statuses);
 }

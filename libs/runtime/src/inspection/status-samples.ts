@@ -59,16 +59,21 @@ function workSamples({ paused, partitions, sealer }: PipelineStatus): Sample[] {
 }
 
 function sinkSamples({ sinks }: PipelineStatus): Sample[] {
-  return sinks.flatMap(({ id: sink, backlog_bytes: bytes, oldest_waiting_at: since, error }) => [
-    ...sample('sink_backlog_bytes', 'Results waiting for a sink.', bytes, { sink }),
-    ...sample(
-      'sink_waiting_since_seconds',
-      'The Unix time since which the oldest result has waited.',
-      secondsOf(since),
-      { sink },
-    ),
-    ...sample('sink_failing', "Whether a sink's last attempt failed.", Number(error !== null), { sink }),
-  ]);
+  return sinks.flatMap(
+    ({ id: sink, backlog_bytes: bytes, oldest_waiting_at: since, failing, lacks_results: lacks }) => [
+      ...sample('sink_backlog_bytes', 'Results waiting for a sink.', bytes, { sink }),
+      ...sample(
+        'sink_waiting_since_seconds',
+        'The Unix time since which the oldest result has waited.',
+        secondsOf(since),
+        { sink },
+      ),
+      ...sample('sink_failing', "Whether a sink's last attempt failed.", Number(failing), { sink }),
+      ...sample('sink_lacks_results', 'Whether a sink lacks results that the store has freed.', Number(lacks), {
+        sink,
+      }),
+    ],
+  );
 }
 
 /** The status as metrics. They describe the whole pipeline, so every process that exports them gives the same values. */

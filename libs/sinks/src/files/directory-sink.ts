@@ -1,10 +1,10 @@
 import { basename } from 'node:path';
-import { MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MS } from '@tidemark/common';
+import { counted, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MS, RunError } from '@tidemark/common';
 import type { Column } from '@tidemark/formats';
 import type { FileSinkConfig } from '@tidemark/pipeline';
 import { type Feed, type Mark, NO_MARK, type Parcel, type Sink } from '../sink.ts';
 import type { FileWriter, Piece } from './file-writers.ts';
-import type { Moves, OutputDirectory } from './output-directory.ts';
+import { dataFilesIn, type Moves, type OutputDirectory } from './output-directory.ts';
 
 const FOLDER_MICROS = { hour: MICROS_PER_HOUR, day: MICROS_PER_DAY, none: Number.POSITIVE_INFINITY };
 
@@ -26,6 +26,7 @@ export class DirectorySink implements Sink {
   readonly label: string;
   readonly feed: Feed;
   readonly holdsTable = true;
+  readonly mayForget = true;
   readonly roll: Sink['roll'];
   private readonly partition: FileSinkConfig['partition'];
   private mark = NO_MARK;
@@ -42,8 +43,27 @@ export class DirectorySink implements Sink {
   }
 
   async open(): Promise<Mark> {
-    this.mark = await this.directory.recover();
-    return this.mark;
+    const mark = await this.directory.recover();
+    const mayBeRestored = this.mark === NO_MARK || mark.sequence < this.mark.sequence;
+    if (this.feed === 'final' && mark.sequence > 0 && mayBeRestored) await this.refuseLaterFiles();
+    this.mark = mark;
+    return mark;
+  }
+
+  /** A backup that is copied over the folder takes the mark back and leaves the later files, whose rows would come twice. */
+  private async refuseLaterFiles(): Promise<void> {
+    const names = await dataFilesIn(this.directory.folder);
+    // Read after the listing, so that it covers whatever another process has published meanwhile.
+    const { sequence } = await this.directory.recover();
+    const later = names.filter((name) => {
+      const part = parsePartName(name);
+      return part?.storeId === this.options.storeId && part.firstSequence > sequence;
+    });
+    if (later.length === 0) return;
+    throw new RunError(
+      `${this.label} has ${counted(later.length, 'file')} later than its mark, such as ${later[0]}, as when a backup is copied over it.`,
+      `Move away the files whose number is above ${sequence}: kept results are then written again.`,
+    );
   }
 
   async write(parcels: AsyncIterable<Parcel>): Promise<Mark> {

@@ -14,6 +14,7 @@ interface Intent {
 export class SingleFileSink implements Sink {
   readonly label: string;
   readonly holdsTable = true;
+  readonly mayForget = true;
   readonly roll: Sink['roll'];
   private readonly markFile: MarkFile<Intent>;
   private readonly privateStem: string;

@@ -1,0 +1,27 @@
+import { STREAMS } from '@tidemark/engine';
+import type { Mark } from '@tidemark/sinks';
+import type { QueryPlan } from '@tidemark/sql';
+import type { Store } from '@tidemark/store';
+import { type Route, sinkReportsOf } from './routes.ts';
+
+/** For a sink that is to catch up from the final rows: whether some that were sealed after its mark may have been freed. */
+export async function hasMissedResults(
+  store: Store,
+  { id, stream }: Route,
+  query: QueryPlan,
+  { sealedThroughMicros }: Mark,
+  sinceSequence: number,
+): Promise<boolean> {
+  const final = STREAMS.final(query.name);
+  if ((await store.bounds(final)).trimmed <= sinceSequence) return false;
+  if (sealedThroughMicros === undefined) return true;
+  const isBehindMark = (micros: number | undefined): boolean => micros !== undefined && micros <= sealedThroughMicros;
+  for await (const oldest of store.results(final, 0)) {
+    if (isBehindMark(oldest.sealedThroughMicros)) return false;
+    break;
+  }
+  // Final rows are freed only once the sink has reported the changes that sealed them.
+  const report = (await sinkReportsOf(store)).get(id);
+  if (!report || report.sequence < (await store.bounds(stream)).trimmed) return true;
+  return !isBehindMark(report.sealedThroughMicros);
+}
