@@ -133,12 +133,14 @@ test('a database that goes back to before a replay is given the rows again', asy
 });
 
 test.each([
-  [true, ['a', 'b', 'b']],
-  [false, ['b', 'b']],
+  [true, ['a', 'b', 'b', 'd']],
+  [false, ['b', 'b', 'd']],
 ])(
   'a table that is mended by making it again gets each refused row once, with keep_results %s',
   async (keeps, rows) => {
     const { database, job } = await refusing({ keep_results: keeps });
+    // The checkpoint of this run frees the results of the last.
+    await job.runEach(keys('d'));
     await database.run(`DROP TABLE q; ${PICKY}; ${MEND}`);
     await job.replay();
     expect(await database.rows('TABLE q')).toEqual(rows);

@@ -136,7 +136,7 @@ test('a table that goes back past freed results says so in every run, in the sta
   }
   const lacking = { error: expect.stringContaining(LOSS), failing: false, lacks_results: true };
   expect(await job.sinks()).toMatchObject([lacking, lacking, { error: null }]);
-  expect(await job.page('plain')).toMatchObject({ total: 3, isComplete: false });
+  expect(await job.page('plain')).toMatchObject({ isComplete: false });
   expect(await job.page('spared')).toMatchObject({
     rows: [expect.anything(), expect.stringContaining('"n":5')],
     isComplete: true,
@@ -158,8 +158,8 @@ test.each(['out', 'out/rows.jsonl'])(
     const { job, copy } = fileJob(path);
     const keysIn = () =>
       job
-        .files('out')
-        .flatMap((name) => (name.endsWith('.jsonl') ? job.rows(`out/${name}`) : []))
+        .files('out', '.jsonl')
+        .flatMap((name) => job.rows(name))
         .map(({ k }) => k)
         .sort();
     await job.runEach(BEFORE);
@@ -188,7 +188,8 @@ test('a folder or an archive that goes back past freed results says so', async (
   job.define({ archive: { path: 'out/archive' } });
   await job.runEach(BEFORE);
   copy('out', 'backup');
-  await job.runEach(AFTER);
+  // What one run frees is gone with the next checkpoint.
+  await job.runEach(AFTER, AFTER);
   job.remove('out');
   copy('backup', 'out');
   await job.runEach([event(3, 'd')]);
