@@ -36,7 +36,8 @@ async function lastReplayed(store: EventLog): Promise<LetterId> {
 /** Tells the letters that still stand from those that were replayed, or whose rows have reached their sink otherwise. */
 async function readStanding(store: EventLog & Outbox): Promise<(letter: DeadLetter, id: LetterId) => boolean> {
   const [replayed, reports] = await Promise.all([lastReplayed(store), sinkReportsOf(store)]);
-  const sinks = [...reports.values()].flatMap(({ refusals }) => refusals ?? []);
+  // A query whose mode has changed leaves an older report for the same sink.
+  const sinks = [...reports.values()].sort((a, b) => b.atMs - a.atMs).flatMap(({ refusals }) => refusals ?? []);
   return (letter, id) => {
     const sink = sinks.find((refusals) => isLetterOf(refusals, letter));
     return sink ? isOutstanding(sink, letter, id[0]) : isAfter(id, replayed) || !isReplayable(letter);

@@ -104,8 +104,9 @@ export class TableReader {
   ): Promise<{ name: string; mark: Mark; values: string[] }> {
     const { config, query } = this;
     const [table] = await findTables(client, config);
-    const markRow = table && new MarkRow(client, config, table);
-    const stored = (await markRow?.exists()) ? await markRow.read() : undefined;
+    if (!table) throw new RunError('it does not exist');
+    const markRow = new MarkRow(client, config, table);
+    const stored = (await markRow.exists()) ? await markRow.read() : undefined;
     if (!stored || (await hasLostRows(client, table, query, stored))) throw new RunError('the sink has yet to fill it');
     if (storeId !== undefined && stored.owner !== ownerOf(storeId, streamOf(feedOf(config, query), query)))
       throw new RunError('it holds the results of another query or another state');
