@@ -107,12 +107,14 @@ test('Redis, Postgres and the store give the same pages, and each fallback says 
   expect(textsOf(fromPostgres)).toEqual(textsOf(fromRedis));
   expect(fromPostgres[0].fallback_reason).toContain(`cannot read ranking in Redis at 127.0.0.1:${cache.port}: `);
 
-  await postgres.query('ALTER TABLE "it""s" RENAME TO away');
+  // A table that was merely gone would be made and filled again.
+  await postgres.query('ALTER TABLE _tidemark_marks RENAME mark TO away');
   const fromStore = await pagesFrom('store');
   expect(textsOf(fromStore)).toEqual(textsOf(fromRedis));
   expect(fromStore[0].fallback_reason).toMatch(/in Redis .* cannot read table it"s at .* does not exist/);
   expect(fromStore[0].fallback_reason).not.toContain(POSTGRES_PASSWORD);
 
+  await postgres.query('ALTER TABLE _tidemark_marks RENAME away TO mark');
   await cache.process.start();
   expect(textsOf(await pagesFrom('redis'))).toEqual(textsOf(fromRedis));
   expect(await running.stop()).toMatchObject({ status: 0 });

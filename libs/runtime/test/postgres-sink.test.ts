@@ -263,5 +263,5 @@ test('with keep_results off, the rows API asks Postgres before the store', async
   const [query] = (await loadPlan(job.path('pipeline.yaml'), {})).queries;
   const sources = new RowSources(query, () => expect.unreachable(), undefined);
   const page = await sources.page({ limit: 10, offset: 0, open: false }).finally(() => sources.close());
-  expect(page).toMatchObject({ source: 'postgres', fallbackReason: undefined, total: 2, isComplete: true });
+  expect(page).toMatchObject({ source: 'postgres', fallbackReason: undefined, total: 2, incompleteReason: undefined });
 });

@@ -104,6 +104,38 @@ test("a refill keeps users' own columns, and the sealed windows that a date hold
   expect(await job.letters()).toEqual([]);
 });
 
+test('a refill neither loses nor repeats windows of any kind whose column rounds', async () => {
+  const windows = {
+    local: ['window_start', "tumble(events, INTERVAL 1 DAY, 'Europe/Berlin')", 'date'],
+    ends: ['window_end', HOURS, 'date'],
+    hops: ['window_start', 'hop(events, INTERVAL 3 HOUR, INTERVAL 1 HOUR)', 'date'],
+    sessions: ['window_end', 'session(events, INTERVAL 30 MINUTE)', 'date'],
+    brief: ['window_start', 'tumble(events, INTERVAL 200 MILLISECOND)', 'timestamp(0)'],
+  };
+  const entries = Object.entries(windows);
+  const creates = entries.map(([name, [, , type]]) => `CREATE TABLE ${name} (t ${type}, n int)`);
+  const database = await createDatabase(postgres, creates.join(';'));
+  const queries = entries.map(([name, [bound, window]]) => [
+    name,
+    {
+      sql: `SELECT ${bound} AS t, count(*) AS n FROM ${window} GROUP BY window_start, window_end, k`,
+      sinks: [database.sink(name), database.sink(`${name}_exact`)],
+    },
+  ]);
+  const job = new PostgresJob(database, Object.fromEntries(queries));
+  const near = (ms) => event(6 + ms / 3_600_000, 'a');
+  await job.runEach([event(-30, 'a'), event(0, 'a'), event(2, 'a'), near(-700), near(-300), near(100)]);
+  await database.backUp();
+  await job.runEach([near(100), event(7, 'b')]);
+  await database.restore();
+  await job.run();
+  for (const [name, [, , type]] of entries) {
+    const expected = await database.rows(`SELECT t::${type}, n FROM ${name}_exact`);
+    expect.soft(await database.rows(`TABLE ${name}`), name).toEqual(expected);
+    expect.soft(expected.length, name).toBeGreaterThan(2);
+  }
+});
+
 test('rows that a consumer takes out of an append table, or copies to a new one, do not come again', async () => {
   const database = await createDatabase(postgres);
   const job = new PostgresJob(database, { queue: PLAIN, moved: PLAIN });
