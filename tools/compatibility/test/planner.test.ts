@@ -3,7 +3,7 @@ import { at } from '@tidemark/testing';
 import { describe, expect, test } from 'vitest';
 import { Deployment, filesIn, keysIn, sharedPostgres } from './deployment.ts';
 import { Frozen, RELEASES } from './frozen.ts';
-import { addLaterFile, expectedOf, expectWholeSinks } from './whole-result.ts';
+import { addLaterFile, expectedOf, expectWholeSinks, expectWholeTables } from './whole-result.ts';
 
 const OTHER_PLANNER = new URL('other-planner.mjs', import.meta.url).href;
 const REVERSED = { NODE_OPTIONS: `--import=${OTHER_PLANNER}` };
@@ -48,6 +48,7 @@ describe('a planner that reverses keys and aggregates', () => {
     addLaterFile(frozen);
     const [expected] = await Promise.all([expectedOf(frozen), frozen.run('--drain')]);
     await expectWholeSinks(frozen, expected);
+    return expected;
   }
 
   test.each(RELEASES)('goes on from the data directory of %s', async (release) => {
@@ -57,7 +58,10 @@ describe('a planner that reverses keys and aggregates', () => {
     await run.post('resume');
     await run.stop();
     Object.assign(frozen.env, REVERSED);
-    await expectWholeResult(frozen);
+    const expected = await expectWholeResult(frozen);
+    // A live row that was not recognised by its keys would be there twice.
+    await frozen.run('--once', '--out', 'out');
+    await expectWholeTables(frozen, expected);
   });
 
   test.each(RELEASES)('goes on from the keys in Redis of %s', async (release) => {
