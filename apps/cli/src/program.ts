@@ -22,7 +22,7 @@ function addRun(program: Command, terminal: Terminal, decodeThreadUrl: URL): voi
       ),
     )
     .option('--drain', 'as --once, then seal every window')
-    .option('--input <path>', 'read this file or directory, or - for stdin, in place of the source')
+    .option('--input <path>', 'read this file, directory or pattern, or - for stdin, in place of the source')
     .option('--out <dir>', "in place of the sinks, leave each query's table and summary.json here")
     .option(
       '--reset <query>',

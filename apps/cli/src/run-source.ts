@@ -1,20 +1,10 @@
-import { readdirSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
 import { printable, UsageError } from '@tidemark/common';
-import type { FormatConfig, Pipeline, SourceConfig } from '@tidemark/pipeline';
-import { isWithin } from '@tidemark/pipeline';
+import type { FileSinkConfig, FilesSourceConfig, FormatConfig, Pipeline, SourceConfig } from '@tidemark/pipeline';
+import { filesPattern, isSkippedName, isWithin, matchesOutput } from '@tidemark/pipeline';
+import { listSourceFiles } from '@tidemark/sources';
 import { shownPath } from './shown-path.ts';
-
-/** The first file at or below `path` that a listing would not skip. */
-function someFileIn(path: string): string | undefined {
-  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) return path;
-  for (const entry of readdirSync(path, { withFileTypes: true })) {
-    if (/^[._]|\.tmp$/.test(entry.name)) continue;
-    const file = entry.isDirectory() ? someFileIn(join(path, entry.name)) : entry.name;
-    if (file !== undefined) return file;
-  }
-  return undefined;
-}
 
 /** The source's own format, unless a file's name shows that one of the two is Parquet and the other is not. */
 function formatOfInput(own: FormatConfig, file = ''): FormatConfig {
@@ -24,19 +14,27 @@ function formatOfInput(own: FormatConfig, file = ''): FormatConfig {
   return { type: extension.endsWith('sv') ? 'csv' : 'json', header: true };
 }
 
-export function sourceOf({ source }: Pipeline, input: string | undefined): SourceConfig {
+export async function sourceOf({ source }: Pipeline, input: string | undefined): Promise<SourceConfig> {
   if (input === undefined) return source;
   // Parquet cannot come down a pipe.
   const piped: FormatConfig = source.format.type === 'parquet' ? { type: 'json', header: true } : source.format;
   if (input === '-') return { type: 'stdin', format: piped };
   const stats = statSync(input, { throwIfNoEntry: false });
-  if (!stats) throw new UsageError(`--input ${input} does not exist.`, 'Give a file, a directory, or - for stdin.');
-  return {
+  const own = source.type === 'files' ? source : undefined;
+  const config: FilesSourceConfig = {
+    ...own,
     type: 'files',
     path: resolve(input),
-    format: stats.isFile() || stats.isDirectory() ? formatOfInput(source.format, someFileIn(input)) : piped,
-    maxFilesPerBatch: source.type === 'files' ? source.maxFilesPerBatch : undefined,
+    pattern: stats ? undefined : filesPattern(process.cwd(), input),
+    format: piped,
   };
+  if (stats && !stats.isFile() && !stats.isDirectory()) return config;
+  const [file] = (await listSourceFiles(config)) ?? [];
+  if (!stats && file === undefined) {
+    const fault = config.pattern ? 'matches no file' : 'does not exist';
+    throw new UsageError(`--input ${input} ${fault}.`, 'Give a file, a directory, a pattern, or - for stdin.');
+  }
+  return { ...config, format: formatOfInput(source.format, file) };
 }
 
 /** What a run writes inside its source would come back as input. */
@@ -46,18 +44,16 @@ export function checkOutsideSource(
   others: readonly (string | undefined)[],
 ): void {
   if (source.type !== 'files' && source.type !== 'tail') return;
-  const sinks = [archive, ...queries.flatMap((query) => query.sinks)].map((sink) =>
-    sink && 'path' in sink ? sink.path : undefined,
+  const outputs = [archive, ...queries.flatMap((query) => query.sinks)].flatMap((sink) =>
+    sink && 'path' in sink ? [sink] : [],
   );
-  const isSkipped = (path: string): boolean =>
-    relative(source.path, path)
-      .split(sep)
-      .some((name) => /^[._]/.test(name));
-  const isRead = (path: string): boolean =>
-    source.type === 'tail'
-      ? source.pattern.covers(join(path, 'query.jsonl'))
-      : isWithin(path, source.path) && !isSkipped(path);
-  const inside = [...sinks, ...others].find((path) => path !== undefined && isRead(path));
+  const isRead = ({ path, type }: Pick<FileSinkConfig, 'path' | 'type'>): boolean => {
+    if (source.type === 'tail') return source.pattern.covers(join(path, 'query.jsonl'));
+    if (source.pattern && !existsSync(source.path)) return matchesOutput(source.pattern, path, type);
+    return isWithin(path, source.path) && !relative(source.path, path).split(sep).some(isSkippedName);
+  };
+  const folders = others.flatMap((path) => (path === undefined ? [] : [{ path, type: 'jsonl' as const }]));
+  const inside = [...outputs, ...folders].find(isRead)?.path;
   if (inside)
     throw new UsageError(
       `${shownPath(inside)} lies inside the input, and would be read as events.`,

@@ -39,6 +39,9 @@ export class Column {
   text: usize;
   /** The address that the offset 0 stands for, so that offsets are already those of the host's vector. */
   textOrigin: usize;
+  /** The value for a record that lacks the column's field, as it is stored, or 0 for none. */
+  defaultValue: usize;
+  defaultBytes: i32;
   next: Column | null;
 }
 
@@ -74,6 +77,11 @@ export function defineColumn(kind: Kind, isRequired: bool, precision: i32, scale
   firstColumn = column;
   columnCount++;
   return column;
+}
+
+export function defineDefault(column: Column, value: usize, sizeBytes: i32): void {
+  column.defaultValue = value;
+  column.defaultBytes = sizeBytes;
 }
 
 export function nullsOf(column: Column): usize {

@@ -9,6 +9,7 @@ import { firstLanes, isSameText, NULL_WORD } from './bytes';
 import { DECLINED, Reader } from './columns';
 import { skipValue } from './json-tokens';
 import { readInto } from './json-values';
+import { record } from './records';
 
 const TREE_BYTES = 256 << 10;
 /** Each branch is tried in turn, so with more of them a look-up is the faster. */
@@ -66,6 +67,12 @@ function beginsWith(at: i32, step: Step): bool {
   return step.length <= 16 || isSameText(at + 16, textOf(step) + 16, step.length - 16, i8x16.splat(0));
 }
 
+/** A field that is null is still there, so its columns do not take their defaults. */
+function readNull(readers: Reader | null, at: i32): i32 {
+  for (let reader = readers; reader; reader = (reader as Reader).next) reader.column.foundIn = record;
+  return at + 4;
+}
+
 /** Reads a line of a known shape, and returns where the next begins. */
 export function readByShape(start: i32): i32 {
   let at = start;
@@ -78,7 +85,7 @@ export function readByShape(start: i32): i32 {
     at += step.length;
     if (!step.next) return at;
     const readers = step.readers;
-    if (load<i32>(at) === NULL_WORD) at += 4;
+    if (load<i32>(at) === NULL_WORD) at = readNull(readers, at);
     else at = readers ? readInto(readers, at) : skipValue(at, 0);
     if (at < 0) break;
     step = step.next;

@@ -2,9 +2,10 @@ import { byteAt, lanesWith, NEWLINE, RETURN } from './bytes';
 import { Column, copyText, firstColumn, ROWS_PER_SCAN } from './columns';
 import { beginRecord, endRecord, markFilled, row } from './records';
 
-/** Makes each line the value of the one column. */
+/** Makes each line the value of the schema's first column, which is the last in the list. */
 export function scanText(start: i32, end: i32): i32 {
-  const column = firstColumn as Column;
+  let column = firstColumn as Column;
+  while (column.next) column = column.next as Column;
   let recordStart = start;
   while (recordStart < end && row < ROWS_PER_SCAN) {
     let at = recordStart;

@@ -1,6 +1,6 @@
 // What the scanners of every format do with a record's values.
 
-import { Column, columnCount, DECLINED, endText, firstColumn, Kind, textStart } from './columns';
+import { Column, columnCount, copyText, DECLINED, endText, firstColumn, Kind, textStart } from './columns';
 import { INT64_DIGITS, readBoolean, readDecimal, readDouble, readLong } from './numbers';
 import { readTime } from './times';
 
@@ -51,9 +51,22 @@ export function markFilled(column: Column): void {
   filledCount++;
 }
 
-function fillWithNulls(): bool {
+function fillWithDefault(column: Column): bool {
+  const value = column.defaultValue as i32;
+  store<u8>(column.nulls + row, 0);
+  if (column.kind === Kind.Text) return copyText(column, row, value, value + column.defaultBytes);
+  if (column.defaultBytes === 16) v128.store(column.values + (row << 4), v128.load(value));
+  else store<i64>(column.values + (row << 3), load<i64>(value));
+  return true;
+}
+
+function fillTheRest(): bool {
   for (let column = firstColumn; column; column = (column as Column).next) {
     if (column.filledIn === record) continue;
+    if (column.defaultValue !== 0 && column.foundIn !== record) {
+      if (!fillWithDefault(column)) return false;
+      continue;
+    }
     if (column.isRequired) return false;
     store<u8>(column.nulls + row, 1);
     // What an earlier scan left in the cell must not reach a log.
@@ -66,7 +79,7 @@ function fillWithNulls(): bool {
 
 /** Keeps the row, unless the general decoder must judge it. */
 export function endRecord(): bool {
-  if (filledCount < columnCount && !fillWithNulls()) return false;
+  if (filledCount < columnCount && !fillTheRest()) return false;
   const times = timeColumn;
   if (times) {
     const micros = load<i64>(times.values + (row << 3));

@@ -1,6 +1,6 @@
 // The scanners, in AssemblyScript. Their interface is typed in ../src/scanning/module.ts.
 
-export { beginText, defineColumn, forgetColumns, nullsOf, textOf, valuesOf } from './columns';
+export { beginText, defineColumn, defineDefault, forgetColumns, nullsOf, textOf, valuesOf } from './columns';
 export { defineFields, readFieldInto, scanCsv } from './csv';
 export { defineKey, defineRoot, readKeyInto, scanJson } from './json';
 export { scanText } from './lines';

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { type Block, blockOf, countLines, type Layout } from './block.ts';
 import { csvFieldTexts } from './csv/csv-fields.ts';
 import { readCsvRecord } from './csv/records.ts';
+import { recordWithDefaults } from './fields/defaults.ts';
 import { columnTypeOf } from './frames/column-type.ts';
 import { encodeFrame } from './frames/frame-codec.ts';
 import { allRows } from './frames/vector.ts';
@@ -9,7 +10,7 @@ import { VectorBuilder, withRoom } from './frames/vector-builder.ts';
 import { westernText } from './framing/western-text.ts';
 import { jsonFieldTexts } from './json/json-fields.ts';
 import { Scanner } from './scanning/scanner.ts';
-import { EventRules, type EventSchema } from './values/event-rules.ts';
+import { EventRules, type EventSchema, type FieldTexts } from './values/event-rules.ts';
 
 export interface RejectedRecord {
   /** The lines of the block that precede it. */
@@ -123,9 +124,10 @@ export class BlockDecoder {
 
     const texts = fault ?? (isUtf8(record) ? this.fieldTexts(layout, record, csv?.fields) : NOT_UTF8);
     if (texts === undefined) return end;
-    const values = typeof texts === 'string' ? texts : this.rules.valuesOf(texts, latestMicros, layout.decimalMark);
+    const values = typeof texts === 'string' ? texts : this.rules.valuesOf(texts, latestMicros, layout);
     if (typeof values === 'string') {
-      rejected.push({ line, reason: values, bytes: new Uint8Array(record) });
+      const kept = fault ? record : recordWithDefaults(record, layout, this.rules.schema.columns);
+      rejected.push({ line, reason: values, bytes: new Uint8Array(kept) });
       return end;
     }
     for (const [column, vector] of this.vectors.entries()) vector.append(values[column]);
@@ -134,7 +136,7 @@ export class BlockDecoder {
   }
 
   /** Undefined for a blank record. */
-  private fieldTexts(layout: Layout, record: Buffer, csvFields?: string[]): (string | null)[] | string | undefined {
+  private fieldTexts(layout: Layout, record: Buffer, csvFields?: string[]): FieldTexts | string | undefined {
     if (layout.type === 'text') return record.length === 0 ? undefined : [record.toString()];
     if (layout.type === 'csv') {
       const isBlank = csvFields?.every((field) => field === '') || record.toString().trim() === '';

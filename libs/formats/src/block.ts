@@ -1,6 +1,9 @@
 import type { DecodedBlock } from './block-decoder.ts';
 import type { DecimalMark } from './values/decimal-mark.ts';
 
+/** By column, the text of its field for a record that lacks the field. Null stands for NULL, and undefined for none. */
+export type Defaults = readonly (string | null | undefined)[];
+
 export interface CsvLayout {
   type: 'csv';
   delimiter: number;
@@ -10,10 +13,12 @@ export interface CsvLayout {
   fieldCount: number;
   header?: string;
   decimalMark?: DecimalMark;
+  defaults?: Defaults;
 }
 
 /** How the records of one input are written. `json-document` is JSON that framing has put one record to a line. */
-export type Layout = { type: 'json' | 'json-document' | 'text'; decimalMark?: DecimalMark } | CsvLayout;
+export type Layout =
+  { type: 'json' | 'json-document' | 'text'; decimalMark?: DecimalMark; defaults?: Defaults } | CsvLayout;
 
 /** Scanners read whole words, so this many readable bytes follow a block. */
 export const BLOCK_PADDING_BYTES = 32;

@@ -4,10 +4,12 @@ export {
   blockOf,
   type CsvLayout,
   countLines,
+  type Defaults,
   type Layout,
   recycleBlockBuffer,
 } from './block.ts';
 export { BlockDecoder, type DecodedBlock, type RejectedRecord } from './block-decoder.ts';
+export { headerWithDefaults } from './fields/defaults.ts';
 export { FieldDecoder, type FieldForm } from './fields/field-decoder.ts';
 export * from './frames/column-type.ts';
 export * from './frames/envelope.ts';

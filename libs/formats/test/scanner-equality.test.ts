@@ -340,3 +340,25 @@ test('a NULL holds nothing of an earlier block', () => {
   encoded(scanning, '{"n":77,"wide":-77}\n');
   expect(encoded(scanning, '{}\n')).toEqual(encoded(new BlockDecoder(schema, false), '{}\n'));
 });
+
+test.each([
+  [
+    { type: 'json' },
+    '{"id":1}\n{"id":2,"k":null}\n{"id":3,"k":"own"}\n{"id":4,"k":null}\n{"id":5,"d":null}\n{"id":6}\n',
+  ],
+  [{ type: 'csv', delimiter: 44, fields: [0, 1, -1, -1, -1, -1], fieldCount: 2, header: 'id,k' }, '1,own\n2,\n'],
+])('the scanner gives defaults as the general decoder does, and keeps their lines: %j', (layout, lines) => {
+  const columns = { id: 'long', k: 'string', t: 'timestamp', d: 'decimal(30,2)', x: 'double', b: 'boolean' };
+  const schema = schemaOf(columns, { time: 't' });
+  const decodeWith = (useScanner, defaults) =>
+    new BlockDecoder(schema, useScanner).decode(blockOf([Buffer.from(lines)], { ...layout, defaults }), 2e15);
+  for (const [x, isScanned] of [
+    ['1.5', true],
+    [null, true],
+    ['bad', false],
+  ]) {
+    const defaults = [undefined, 'é', '2025-08-27', '-12345678901234567890123.45', x, 'yes'];
+    const [scanned, general] = [decodeWith(true, defaults), decodeWith(false, defaults)];
+    expect(scanned).toEqual({ ...general, generalCount: isScanned ? 0 : general.lineCount });
+  }
+});

@@ -70,17 +70,10 @@ function* referenceFindings({ columns, time, partitionBy }: Pipeline, written: P
   }
 }
 
-function* pathFindings({ source, archive, queries }: Pipeline): Generator<Finding> {
+function* pathFindings({ archive, queries }: Pipeline): Generator<Finding> {
   const sinks = queries.flatMap((query) => query.sinks).filter((sink): sink is FileSinkConfig => 'path' in sink);
   const outputs = archive ? [archive, ...sinks] : sinks;
   for (const [index, output] of outputs.entries()) {
-    if (source.type === 'files' && isWithin(output.path, source.path)) {
-      yield [
-        output.line,
-        'this output lies inside the source, and would be read as input.',
-        'Give it a path elsewhere.',
-      ];
-    }
     if (isUrl(output.path) && !/^s3:\/\/[^/:@]+(\/|$)/.test(output.path)) {
       yield [
         output.line,

@@ -1,10 +1,12 @@
 export { pipelineJsonSchema } from './file-schema.ts';
+export { filesPattern, matchesOutput } from './files-keys.ts';
 export type * from './format-keys.ts';
 export type * from './gate-keys.ts';
 export { BLOCKLIST_QUERY, DEDUPE_STATE, fitsLocalDays } from './gate-keys.ts';
 export type * from './kafka-keys.ts';
 export * from './locations.ts';
 export { parsePipeline } from './parse.ts';
+export { isSkippedName, type PathPattern, type PatternStep } from './path-pattern.ts';
 export { PipelineError, type Problem, suggest } from './problems.ts';
 export { isZone } from './scalars.ts';
 export type * from './sink-keys.ts';

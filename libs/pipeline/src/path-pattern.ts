@@ -8,6 +8,11 @@ export interface PatternStep {
   isAnyDepth: boolean;
 }
 
+/** Writers give such names to files that are not whole yet, or that hold no events. */
+export function isSkippedName(name: string): boolean {
+  return name.startsWith('.') || name.startsWith('_') || name.endsWith('.tmp');
+}
+
 function classOf(members: string): string {
   const ranges = [...members.replace(/^[!^]/, '').matchAll(/(.)(?:-(.))?/gsu)]
     .filter(([, low, high = low]) => (low.codePointAt(0) ?? 0) <= (high.codePointAt(0) ?? 0))
@@ -26,8 +31,13 @@ function sourceOf(step: string): string {
   );
 }
 
-function stepOf(written: string): PatternStep {
-  const names = new RegExp(`^${written.startsWith('.') ? '' : '(?!\\.)'}${sourceOf(written)}$`, 'su');
+function stepOf(written: string, isForWholeFiles: boolean): PatternStep {
+  const guards = [
+    written.startsWith('.') ? '' : '(?!\\.)',
+    isForWholeFiles && !written.startsWith('_') ? '(?!_)' : '',
+    isForWholeFiles && !written.endsWith('.tmp') ? '(?!.*\\.tmp$)' : '',
+  ];
+  const names = new RegExp(`^${guards.join('')}${sourceOf(written)}$`, 'su');
   return { names, isAnyDepth: written === '**' };
 }
 
@@ -45,19 +55,30 @@ export class PathPattern {
   /** The names after it. With none, the pattern is one file, or all that lies below one directory. */
   readonly steps: readonly PatternStep[];
 
-  /** Only `written` can hold wildcards: the pipeline's directory may have any name. */
-  constructor(directory: string, written: string) {
+  /**
+   * Only `written` can hold wildcards: the pipeline's directory may have any name. For whole files, a wildcard matches
+   * no skipped name, and a folder that matches stands for all below it.
+   */
+  constructor(
+    directory: string,
+    written: string,
+    readonly isForWholeFiles = false,
+  ) {
     const names = written.split(sep === '/' ? '/' : /[/\\]/);
     const firstWild = names.findIndex((name) => /[*?]|\[.+\]|\{.*,.*\}/.test(name));
     const wild = firstWild < 0 ? [] : names.splice(firstWild).filter(Boolean);
     this.root = resolve(directory, [...names, '.'].join('/'));
-    this.steps = (wild.at(-1) === '**' ? [...wild, '*'] : wild).map(stepOf);
+    this.steps = (wild.at(-1) === '**' ? [...wild, '*'] : wild).map((name) => stepOf(name, isForWholeFiles));
   }
 
   /** Whether a file at `path` would be one of the pattern's. */
   covers(path: string): boolean {
     if (!isWithin(path, this.root)) return false;
     const names = relative(this.root, path).split(sep);
-    return this.steps.length === 0 ? !names.some((name) => /^[._]|\.tmp$/.test(name)) : stepsMatch(this.steps, names);
+    if (this.steps.length === 0) return !names.some(isSkippedName);
+    const fewest = this.isForWholeFiles ? names.findLastIndex(isSkippedName) + 1 : names.length;
+    for (let count = names.length; count >= fewest; count--)
+      if (stepsMatch(this.steps, names.slice(0, count))) return true;
+    return false;
   }
 }

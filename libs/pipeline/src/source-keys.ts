@@ -1,5 +1,5 @@
-import { resolve } from 'node:path';
 import * as z from 'zod';
+import { type FilesSourceConfig, filesFindings, filesKeys, isFolderColumn, resolveFiles } from './files-keys.ts';
 import type { FormatConfig } from './format-keys.ts';
 import { formatKeys, resolveFormat } from './format-keys.ts';
 import type { KafkaSourceConfig } from './kafka-keys.ts';
@@ -11,24 +11,15 @@ import {
   redisStreamKeys,
   resolveRedisStream,
 } from './redis-stream-keys.ts';
-import * as scalar from './scalars.ts';
 import { section } from './section.ts';
 import { resolveSocket, type SocketSourceConfig, socketKeys } from './socket-keys.ts';
 import { resolveTail, type TailSourceConfig, tailFindings, tailKeys } from './tail-keys.ts';
 import type { Pipeline } from './types.ts';
 
-export type { PathPattern, PatternStep } from './path-pattern.ts';
-export type { RedisSourceConfig, SocketSourceConfig, TailSourceConfig };
+export type { FilesSourceConfig, RedisSourceConfig, SocketSourceConfig, TailSourceConfig };
 
 export const sourceKeys = z.discriminatedUnion('type', [
-  section({
-    type: z.literal('files'),
-    path: scalar.text.describe('A directory to watch, or one file.'),
-    max_files_per_trigger: scalar.positiveInteger
-      .optional()
-      .describe('Files in one batch. Default: all that are found.'),
-    ...formatKeys,
-  }),
+  filesKeys,
   tailKeys,
   socketKeys,
   redisStreamKeys,
@@ -38,7 +29,7 @@ export const sourceKeys = z.discriminatedUnion('type', [
 ]);
 
 export type SourceConfig =
-  | { type: 'files'; format: FormatConfig; path: string; maxFilesPerBatch?: number }
+  | FilesSourceConfig
   | TailSourceConfig
   | SocketSourceConfig
   | RedisSourceConfig
@@ -50,22 +41,23 @@ export function resolveSource(source: z.output<typeof sourceKeys>, directory: st
   if (source.type === 'tail') return resolveTail(source, directory);
   if (source.type === 'redis') return resolveRedisStream(source);
   if (source.type === 'socket') return resolveSocket(source);
-  const format = resolveFormat(source);
-  if (source.type !== 'files') return { type: source.type, format };
-  return {
-    type: 'files',
-    format,
-    path: resolve(directory, source.path),
-    maxFilesPerBatch: source.max_files_per_trigger,
-  };
+  if (source.type === 'files') return resolveFiles(source, directory);
+  return { type: source.type, format: resolveFormat(source) };
 }
 
 export function* sourceFindings(pipeline: Pipeline, written: z.output<typeof sourceKeys>): Generator<Finding> {
   const { columns, source } = pipeline;
+  if (source.type === 'files') yield* filesFindings(source, pipeline);
   if (source.type === 'tail') yield* tailFindings(source, pipeline);
   if (written.type === 'redis') yield* redisStreamFindings(written);
-  if (source.format.type === 'text' && (columns.length !== 1 || columns[0].type.name !== 'string')) {
-    yield [['schema'], 'the text format has one string column.', 'Write `schema: { value: string }`.'];
+  const [line, ...others] = columns;
+  if (
+    source.format.type === 'text' &&
+    (line?.type.name !== 'string' || !others.every((column) => isFolderColumn(source, column)))
+  ) {
+    const remedy =
+      'Write `schema: { value: string }`. Other columns may follow it if `path` names their `key=value` folders.';
+    yield [['schema'], 'the text format has one string column.', remedy];
   }
   if (source.format.type === 'parquet' && source.type !== 'files') {
     const remedy =

@@ -21,6 +21,9 @@ test.each([
   [['type: tail', 'path: a.gz'], /:4: a compressed file cannot be tailed/],
   [['type: tail', 'path: a', 'encoding: utf-16'], /:5: a file in UTF-16 cannot be tailed/],
   [['type: tail', 'path: "**/*.jsonl"'], /:6: this output lies inside the source/],
+  [['type: files', 'path: "**/*.jsonl"'], /:6: this output lies inside the source/],
+  [['type: files', 'path: "{in,out}"'], /:6: this output lies inside the source/],
+  [['type: files', 'path: "*/date=*/*"'], /:6: this output lies inside the source/],
   [['type: redis', 'url: http://:s3cret@host', 'stream: s'], /^(?!.*s3cret).*:4: source.url is not a Redis URL/s],
   [[...REDIS, 'format: csv'], /:6: format csv needs a payload.*`field`/s],
   [[...REDIS, 'field: f', 'format: csv', 'header: true'], /:8: an entry is one row/],
@@ -36,4 +39,8 @@ test.each([
 ])('the tail path %s covers the files that it should', (path, covered, others) => {
   const { pattern } = parsed(['type: tail', `path: "${path}"`]).source;
   expect([...covered, ...others].filter((name) => pattern.covers(resolve('a[1]', name)))).toEqual(covered);
+});
+
+test.each(['*.jsonl', '**/*.csv', 'ou[t]'])('the files path %s may have the output beside it', (path) => {
+  expect(parsed(['type: files', `path: "${path}"`]).source.pattern.root).toBe(resolve('a[1]'));
 });

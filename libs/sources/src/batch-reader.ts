@@ -7,9 +7,11 @@ import {
   decodeOwnFrame,
   type EventSchema,
   eventColumns,
+  headerWithDefaults,
   readBlocks,
 } from '@tidemark/formats';
 import type { DecodePool } from './decode-pool.ts';
+import { folderDefaults } from './folder-fields.ts';
 import type { InputWatch } from './input-watch.ts';
 import { type BlockMessages, messageBlocks, numberedByMessage } from './messages.ts';
 import { readAhead } from './read-ahead.ts';
@@ -112,7 +114,9 @@ export class BatchReader {
       'blocks' in input
         ? input.blocks(schema)
         : readBlocks(input.open(), input.format, schema.columns, input.linesRead);
-    for await (const block of blocks) yield { block };
+    const defaults = 'open' in input ? folderDefaults(input.folderFields ?? [], schema.columns) : undefined;
+    for await (const block of blocks)
+      yield { block: defaults ? { ...block, layout: { ...block.layout, defaults } } : block };
   }
 
   private started(input: Input, block: Block): Piece {
@@ -135,7 +139,8 @@ export function entryOf(
     events: decodeOwnFrame(decoded.events),
     columns: signatureOf(eventColumns(schema.columns)),
     origin,
-    header: layout.type === 'csv' && decoded.rejected.length > 0 ? layout.header : undefined,
+    header:
+      layout.type === 'csv' && decoded.rejected.length > 0 ? headerWithDefaults(layout, schema.columns) : undefined,
     linesBefore,
     lines: decoded.lines,
     rejected: decoded.rejected.map((record) => ({ ...record, line: linesBefore + record.line + 1 })),

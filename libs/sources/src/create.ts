@@ -1,6 +1,6 @@
 import { createReadStream, statSync } from 'node:fs';
 import type { Pipeline, SourceConfig } from '@tidemark/pipeline';
-import { FilesSource } from './files-source.ts';
+import { FilesSource } from './files/files-source.ts';
 import { SocketSource } from './socket/socket-source.ts';
 import type { Source, SourceOptions } from './source.ts';
 import { StdinSource } from './stdin-source.ts';

@@ -2,7 +2,14 @@
 
 import { counted, formatCount, printable, quoted } from '@tidemark/common';
 import type { EventsEntry } from '@tidemark/engine';
-import { type Block, type CsvLayout, type DecodedBlock, type EventSchema, surveyJson } from '@tidemark/formats';
+import {
+  type Block,
+  type CsvLayout,
+  type DecodedBlock,
+  type Defaults,
+  type EventSchema,
+  surveyJson,
+} from '@tidemark/formats';
 
 const SAMPLE_BYTES = 64 << 10;
 /** Counts start again after this many records, so that a long good past does not hide a bad present. */
@@ -61,18 +68,24 @@ export class InputWatch {
       );
     }
     if (block.layout.type === 'csv') this.checkHeader(entry.origin, block.layout);
-    else if (sample) this.checkFields(entry, block.decoded ? undefined : sample);
+    else if (sample) this.checkFields(entry, block.layout.defaults, block.decoded ? undefined : sample);
     this.checkRejections(entry);
   }
 
-  private checkHeader(origin: string, { fields, header = '' }: CsvLayout): void {
+  private checkHeader(origin: string, { fields, header = '', defaults }: CsvLayout): void {
     for (const [column, field] of fields.entries())
-      if (field < 0) this.tellAbsent(origin, column, `The header is ${quoted(header, 200)}. `);
+      if (field < 0 && defaults?.[column] === undefined)
+        this.tellAbsent(origin, column, `The header is ${quoted(header, 200)}. `);
   }
 
   /** Parquet has no `sample`, so there a field that is absent and one that is always NULL look alike. */
-  private checkFields({ origin, events: { rowCount, vectors }, rejected }: EventsEntry, sample?: Buffer): void {
+  private checkFields(
+    { origin, events: { rowCount, vectors }, rejected }: EventsEntry,
+    defaults?: Defaults,
+    sample?: Buffer,
+  ): void {
     const empty = [...vectors.keys()].filter((column) => {
+      if (defaults?.[column] !== undefined) return false;
       if (vectors[column].nulls.subarray(0, rowCount).includes(0)) this.seenColumns.add(column);
       else return !this.seenColumns.has(column) || rowCount + rejected.length >= MIN_EVENTS_TO_MISS;
       return false;

@@ -1,5 +1,6 @@
 import type { Block, Chunks, EventSchema } from '@tidemark/formats';
 import type { FormatConfig } from '@tidemark/pipeline';
+import type { FolderField } from './folder-fields.ts';
 
 /** Changes to a source's stored position, by key. Null deletes. */
 export type PositionUpdates = ReadonlyMap<string, string | null>;
@@ -22,6 +23,8 @@ interface InputBase {
 export interface ByteInput extends InputBase {
   /** From the first byte, whatever `linesRead` is. A chunk is valid only until the next is asked for. */
   open(): Chunks;
+  /** Fields for the records that lack them. */
+  folderFields?: readonly FolderField[];
 }
 
 /** Input that the source has cut into blocks by itself. */
@@ -86,9 +89,10 @@ export interface Batch {
 export interface Source {
   /**
    * The first batch is what an earlier run left unfinished, which may be nothing. The next is asked for only when the
-   * last has been taken. Ends with the input, or when `signal` aborts.
+   * last has been taken. Ends with the input, or when `signal` aborts. `isReplay` says that the first batch had
+   * been read before the state went back, so that what cannot be read again is lost, and not merely unread.
    */
-  batches(positions: ReadonlyMap<string, string>, signal: AbortSignal): AsyncIterable<Batch>;
+  batches(positions: ReadonlyMap<string, string>, signal: AbortSignal, isReplay?: boolean): AsyncIterable<Batch>;
 }
 
 export interface SourceOptions {

@@ -1,5 +1,6 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { Database } from '@tidemark/sql';
 import { afterAll, expect, test } from 'vitest';
 import { SourceReading } from './source-reading.ts';
@@ -181,3 +182,23 @@ test('a name is taken as it is, whatever a glob would make of it', async () => {
   const { events, rejected } = await folder.take({ id: 'long' });
   expect([idsOf(events).sort(), rejected]).toEqual([[...names.keys()], []]);
 });
+
+test.each(['moved', 'gzipped'])(
+  'a file that is %s in the middle of its batch goes on, with its first folders',
+  async (how) => {
+    const folder = await new Folder().parquet('k=a/1.parquet', 'SELECT range AS id FROM range(400000)');
+    const schema = { id: 'long', k: 'string' };
+    const first = await folder.take(schema, { maxSteps: 1 });
+    const bytes = readFileSync(folder.path('in/k=a/1.parquet'));
+    folder.remove('in/k=a');
+    if (how === 'moved') folder.write('in/done/1.parquet', bytes);
+    else folder.write('in/done/1.parquet.gz', gzipSync(bytes, { level: 1 }));
+    const { events, rejected } = await folder.take(schema);
+    expect([first.events.length + events.length, JSON.parse(events.at(-1)), rejected]).toEqual([
+      400_000,
+      { id: 399_999, k: 'a' },
+      [],
+    ]);
+    expect(events.length).toBeLessThan(400_000);
+  },
+);

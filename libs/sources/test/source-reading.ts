@@ -13,6 +13,8 @@ export class SourceReading extends Project {
   warnings = [];
   watchWarnings = [];
   splits = {};
+  /** The extent of each batch, as a cluster keeps them. */
+  journal = [];
   now = Date.now;
 
   constructor(source, schema, files = {}) {
@@ -25,7 +27,7 @@ export class SourceReading extends Project {
   }
 
   /** Starts a run. `next` takes one batch, calling `afterStep` as it goes; if that returns true, it stops as at a crash. */
-  async open(follow = true) {
+  async open(follow = true, isReplay = false) {
     const pipeline = parsePipeline(JSON.stringify(this.keys), this.path('p.yaml'));
     const { columns, time } = pipeline;
     const schema = {
@@ -43,7 +45,7 @@ export class SourceReading extends Project {
     const warn = (message) => this.warnings.push(message);
     const source = await this.createSource(pipeline, { follow, now: () => this.now(), warn });
     const stopping = new AbortController();
-    const batches = source.batches(new Map(this.positions), stopping.signal)[Symbol.asyncIterator]();
+    const batches = source.batches(new Map(this.positions), stopping.signal, isReplay)[Symbol.asyncIterator]();
     const close = () => {
       stopping.abort();
       return batches.return();
@@ -53,6 +55,7 @@ export class SourceReading extends Project {
       const { value: batch } = await batches.next();
       if (!batch) return undefined;
       this.store(batch.extent);
+      if (batch.inputs.length > 0 && batch.extent.size > 0) this.journal.push(batch.extent);
       if (batch.splits) this.splits = Object.fromEntries(batch.splits);
       for await (const { entry, position } of reader.steps(batch)) {
         this.store(position());
@@ -76,14 +79,24 @@ export class SourceReading extends Project {
     return this.events.slice(before).map((text) => JSON.parse(text));
   }
 
+  /** Forgets all that was read, as a restore does, and reads the journal's batches again. */
+  async replay() {
+    [this.positions, this.events, this.rejected] = [new Map(), [], []];
+    for (const extent of this.journal) {
+      this.store(extent);
+      const run = await this.open(false, true);
+      await run.next().finally(run.close);
+    }
+  }
+
   store(updates) {
     for (const [key, value] of updates) value === null ? this.positions.delete(key) : this.positions.set(key, value);
   }
 
-  keep({ events, rejected, origin }, schema) {
+  keep({ events, rejected, origin, header }, schema) {
     for (const text of jsonLines(eventColumns(schema.columns), events)) this.events.push(...text.trimEnd().split('\n'));
     for (const { line, reason, bytes } of rejected)
-      this.rejected.push({ origin, line, reason, record: Buffer.from(bytes).toString() });
+      this.rejected.push({ origin, line, reason, record: Buffer.from(bytes).toString(), header });
   }
 
   get ids() {

@@ -256,6 +256,21 @@ test('files that were rotated before the first run are read only if the path nam
   }
 });
 
+test.each([
+  ['logs', 'logs/app.log.2.gz, logs/app.log.3.xz, logs/gone.log.1.gz will not be read', 2],
+  ['logs/app.log', 'logs/app.log.2.gz will not be read', 1],
+])('with the path %s, compressed files that are not read are named', async (path, warning, runsThatWarn) => {
+  const logs = new Logs({ path });
+  for (const name of ['app.log.2.gz', 'app.log.3.xz', 'gone.log.1.gz']) logs.append(gzipSync('{"id":-1}\n'), name);
+  logs.log(1);
+  const run = await logs.following();
+  await run.next();
+  await run.next();
+  await logs.once();
+  logs.expectAllOnce();
+  expect(logs.warnings).toEqual(Array(runsThatWarn).fill(expect.stringContaining(warning)));
+});
+
 test('a log with a backlog says so, and one that is rotated away stops being a split', async () => {
   const logs = new Logs({ path: 'logs/*.log' });
   logs.batchBytes = 1 << 20;

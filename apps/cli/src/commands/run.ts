@@ -55,7 +55,7 @@ export async function run(file: string, flags: RunFlags, terminal: Terminal, dec
   const plan = await loadPlan(file, process.env);
   const { pipeline } = plan;
   const { log } = terminal;
-  const config = sourceOf(pipeline, flags.input);
+  const config = await sourceOf(pipeline, flags.input);
   const stateDirectory = stateDirectoryOf(pipeline, flags.dataDir);
   const outDirectory = flags.out === undefined ? undefined : resolve(flags.out);
   checkOutsideSource(config, pipeline, [

@@ -2,9 +2,10 @@
 
 import { quoted } from '@tidemark/common';
 import type { CsvLayout } from '../block.ts';
+import type { FieldTexts } from '../values/event-rules.ts';
 
-/** The text of each column's field, or the reason to reject the record. Empty and absent fields are NULL. */
-export function csvFieldTexts(fields: readonly string[] | undefined, layout: CsvLayout): (string | null)[] | string {
+/** The text of each column's field, or the reason to reject the record. Empty fields are NULL. */
+export function csvFieldTexts(fields: readonly string[] | undefined, layout: CsvLayout): FieldTexts | string {
   if (layout.fieldCount === 0) {
     return `no row at the top names a column of the schema (the first is ${quoted(layout.header ?? '')}); set \`header: false\`, \`delimiter\` or \`from\``;
   }
@@ -13,5 +14,7 @@ export function csvFieldTexts(fields: readonly string[] | undefined, layout: Csv
     const expected = layout.header === undefined ? 'schema' : 'header';
     return `the row has ${fields.length} fields and the ${expected} ${layout.fieldCount}; quote values that hold the delimiter`;
   }
-  return layout.fields.map((index) => fields[index] || null);
+  // A header speaks for every row, however short.
+  const fieldCount = layout.header === undefined ? fields.length : layout.fieldCount;
+  return layout.fields.map((index) => (index < 0 || index >= fieldCount ? undefined : fields[index] || null));
 }

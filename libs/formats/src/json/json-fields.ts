@@ -4,7 +4,7 @@ import { messageOf, printable } from '@tidemark/common';
 import type { ColumnConfig } from '@tidemark/pipeline';
 import { parse } from 'lossless-json';
 import type { DecimalMark } from '../values/decimal-mark.ts';
-import { foldedName, isNumeric } from '../values/event-rules.ts';
+import { type FieldTexts, foldedName, isNumeric } from '../values/event-rules.ts';
 
 /** The parser recurses, and where the stack ends differs from thread to thread. */
 const MAX_DEPTH = 500;
@@ -58,7 +58,7 @@ export function jsonFieldTexts(
   line: string,
   columns: readonly ColumnConfig[],
   mark?: DecimalMark,
-): (string | null)[] | string {
+): FieldTexts | string {
   if (isTooDeep(line)) return `the JSON is nested more than ${MAX_DEPTH} deep`;
   try {
     const record = parse(line, null, {
@@ -67,10 +67,10 @@ export function jsonFieldTexts(
     });
     if (!isObject(record)) return 'not a JSON object';
     return columns.map((column) => {
-      const value = fieldOf(record, column.from) ?? null;
+      const value = fieldOf(record, column.from);
       // A bare number has a point whatever the mark of the quoted ones is.
       if (mark === ',' && value instanceof NumberText && isNumeric(column)) return value.text.replace('.', ',');
-      return value === null || typeof value === 'string' ? value : jsonOf(value);
+      return value === undefined || value === null || typeof value === 'string' ? value : jsonOf(value);
     });
   } catch (error) {
     return `not valid JSON: ${printable(messageOf(error)).slice(0, 120)}`;

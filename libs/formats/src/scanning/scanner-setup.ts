@@ -2,7 +2,11 @@
 
 import type { ColumnConfig } from '@tidemark/pipeline';
 import { BLOCK_PADDING_BYTES, type CsvLayout, type Layout } from '../block.ts';
+import { columnTypeOf } from '../frames/column-type.ts';
+import { bytesAt, WORDS_PER_VALUE } from '../frames/vector.ts';
+import { vectorOf } from '../frames/vector-builder.ts';
 import { type EventRules, foldedName } from '../values/event-rules.ts';
+import { Unreadable } from '../values/numbers.ts';
 import { EPOCH_SCALES } from '../values/timestamps.ts';
 import type { ScannerExports, ScannerModule } from './module.ts';
 
@@ -57,12 +61,37 @@ function defineFields(exports: ScannerExports, layout: CsvLayout, columns: reado
   for (const [index, field] of layout.fields.entries()) if (field >= 0) exports.readFieldInto(field, columns[index]);
 }
 
+/** A column whose default cannot be read counts as required, which leaves the rejection to the general decoder. */
+function defineColumnWithDefault(
+  module: ScannerModule,
+  rules: EventRules,
+  index: number,
+  text?: string | null,
+): number {
+  const { exports } = module;
+  const config = rules.schema.columns[index];
+  const value = typeof text === 'string' ? rules.parse(index, text) : null;
+  const column = defineColumn(exports, config, rules.isRequired(index) || value instanceof Unreadable);
+  if (value === null || value instanceof Unreadable) return column;
+  const vector = vectorOf(columnTypeOf(config.type).storage, [value]);
+  const sizeBytes = WORDS_PER_VALUE[vector.storage] * 4;
+  const stored = sizeBytes === 0 ? bytesAt(vector, 0) : new Uint8Array(vector.words.buffer, 0, sizeBytes);
+  const address = exports.allocate(stored.length + BLOCK_PADDING_BYTES);
+  module.bytes.set(stored, address);
+  exports.defineDefault(column, address, stored.length);
+  return column;
+}
+
 /** Replaces whatever the module was set up for, and returns the address of each column. */
 export function setUp(module: ScannerModule, rules: EventRules, layout: Layout): number[] {
   const { exports } = module;
   const configs = rules.schema.columns;
   exports.forgetColumns();
-  const columns = configs.map((config, index) => defineColumn(exports, config, rules.isRequired(index)));
+  // The scanner takes only CSV rows that have all their fields.
+  const hasField = (index: number): boolean => layout.type === 'csv' && layout.fields[index] >= 0;
+  const columns = configs.map((_, index) =>
+    defineColumnWithDefault(module, rules, index, hasField(index) ? undefined : layout.defaults?.[index]),
+  );
   if (layout.type === 'csv') defineFields(exports, layout, columns);
   else if (layout.type !== 'text') {
     const hasNestedNames = configs.some(({ from }) => from.includes('.'));

@@ -31,7 +31,7 @@ export class Scanner {
     if (rules.schema.columns.length > MAX_COLUMNS || (layout.type === 'csv' && layout.fieldCount === 0))
       return undefined;
     const fields = layout.type === 'csv' ? [layout.delimiter, layout.fieldCount, layout.fields] : [];
-    const shape = [layout.type, layout.decimalMark, ...fields].join(' ');
+    const shape = [layout.type, layout.decimalMark, JSON.stringify(layout.defaults), ...fields].join(' ');
     if (Scanner.last?.rules !== rules || Scanner.last.shape !== shape) Scanner.last = new Scanner(rules, layout, shape);
     return Scanner.last;
   }

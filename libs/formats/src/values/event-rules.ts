@@ -2,6 +2,7 @@
 
 import { formatInstant, quoted } from '@tidemark/common';
 import type { ColumnConfig } from '@tidemark/pipeline';
+import type { Layout } from '../block.ts';
 import { type DecimalMark, plainNumber } from './decimal-mark.ts';
 import { parseBoolean, parseDecimal, parseDouble, parseLong, Unreadable } from './numbers.ts';
 import { timestampParser } from './timestamps.ts';
@@ -14,6 +15,9 @@ export interface EventSchema {
   timeColumn: number;
   zone: string;
 }
+
+/** For each column, the text of its field: null where that is null or empty, and undefined where it is absent. */
+export type FieldTexts = readonly (string | null | undefined)[];
 
 export type FieldValue = string | number | bigint | null;
 
@@ -71,10 +75,12 @@ export class EventRules {
   }
 
   /** The event's values, or the reason to reject it. */
-  valuesOf(texts: readonly (string | null)[], latestMicros: number, mark?: DecimalMark): FieldValue[] | string {
+  valuesOf(texts: FieldTexts, latestMicros: number, { decimalMark, defaults }: Layout): FieldValue[] | string {
     const values: FieldValue[] = [];
-    for (const [column, text] of texts.entries()) {
-      const value = text === null ? null : this.parsers[column](text, mark);
+    for (const [column, parse] of this.parsers.entries()) {
+      const isAbsent = texts[column] === undefined;
+      const text = (isAbsent ? defaults : texts)?.[column] ?? null;
+      const value = text === null ? null : parse(text, isAbsent ? undefined : decimalMark);
       if (value instanceof Unreadable) return this.unreadableFault(column, text ?? '', value);
       if (value === null && this.isRequired(column)) return this.missingFault(column);
       values.push(value);

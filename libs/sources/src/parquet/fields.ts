@@ -1,10 +1,9 @@
 // The fields of a Parquet file, as SQL over its rows: which one a column means, and the form in which to fetch it.
 
-import { dirname, sep } from 'node:path';
-import { unescape as percentDecoded } from 'node:querystring';
 import { BLOB, type ColumnType, columnTypeOf, type FieldForm, indexOfField, STRING } from '@tidemark/formats';
 import type { ColumnConfig, DeclaredType } from '@tidemark/pipeline';
 import { quoteText } from '@tidemark/sql';
+import type { FolderField } from '../folder-fields.ts';
 
 /** What is needed of a DuckDB type. */
 export interface FieldType {
@@ -36,23 +35,13 @@ export interface Selection {
   form: FieldForm;
 }
 
-const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
 const TEXT: FieldType = { toString: () => 'VARCHAR' };
 const INSTANT = 'TIMESTAMP WITH TIME ZONE';
 const FITS_LONG = /^(U?(TINYINT|SMALLINT|INTEGER)|BIGINT)$/;
 const NESTED = /^(STRUCT|MAP|UNION|VARIANT)\b|\]$/;
 
-/** A field for each folder named `key=value`, the innermost first. */
-export function folderFields(path: string): Field[] {
-  return dirname(path)
-    .split(sep)
-    .reverse()
-    .flatMap((folder) => {
-      const [, key, value] = /^([^=]+)=(.*)$/s.exec(folder) ?? [];
-      if (key === undefined) return [];
-      const sql = value === HIVE_NULL ? 'NULL::VARCHAR' : quoteText(percentDecoded(value).replaceAll('\0', '%00'));
-      return [{ name: percentDecoded(key).replaceAll('\0', '%00'), sql, type: TEXT }];
-    });
+export function constantField({ name, text }: FolderField): Field {
+  return { name, sql: text === null ? 'NULL::VARCHAR' : quoteText(text), type: TEXT };
 }
 
 function named(fields: readonly Field[], name: string): Field | undefined {

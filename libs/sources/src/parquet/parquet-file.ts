@@ -1,7 +1,8 @@
 import { type Frame, integerAt, LONG, STRING, textAt } from '@tidemark/formats';
 import type { ColumnConfig } from '@tidemark/pipeline';
 import { quoteFileToRead, type Session } from '@tidemark/sql';
-import { type FileFields, fieldsInUse, folderFields, recordOf, type Selection, strictJson } from './fields.ts';
+import type { FolderField } from '../folder-fields.ts';
+import { constantField, type FileFields, fieldsInUse, recordOf, type Selection, strictJson } from './fields.ts';
 
 /** A stream holds its connection, so questions in the middle of one need another. */
 export interface Sessions {
@@ -29,7 +30,12 @@ function topNames(nodes: readonly { name: string; childCount: number }[]): strin
   return names;
 }
 
-async function fieldsOf(session: Session, path: string, table: string): Promise<FileFields> {
+async function fieldsOf(
+  session: Session,
+  path: string,
+  table: string,
+  folders: readonly FolderField[],
+): Promise<FileFields> {
   const rows = await session.rows(`SELECT name, num_children, type FROM parquet_schema(${quoteFileToRead(path)})`);
   const nodes = rows.map(([name, count, type]) => ({ name: String(name), childCount: Number(count), type }));
   const names = topNames(nodes);
@@ -40,7 +46,7 @@ async function fieldsOf(session: Session, path: string, table: string): Promise<
   // Spark writes instants as INT96, which has no mark to say so.
   const sparkTimes = new Set(nodes.filter(({ type }) => type === 'INT96').map(({ name }) => name));
   return {
-    fields: [...own, ...folderFields(path)],
+    fields: [...own, ...folders.map(constantField)],
     isArchive,
     isInstant: ({ name }) => isArchive || sparkTimes.has(name),
   };
@@ -56,10 +62,10 @@ export class ParquetFile {
     private readonly rowCount: number,
   ) {}
 
-  static async open(sessions: Sessions, path: string): Promise<ParquetFile> {
+  static async open(sessions: Sessions, path: string, folders: readonly FolderField[]): Promise<ParquetFile> {
     const file = quoteFileToRead(path);
     const table = `read_parquet(${file}, hive_partitioning = false)`;
-    const fields = await fieldsOf(sessions.asking, path, table);
+    const fields = await fieldsOf(sessions.asking, path, table, folders);
     const [[rowCount]] = await sessions.asking.rows(`SELECT num_rows FROM parquet_file_metadata(${file})`);
     // Under names of our own, no field can hide `file_row_number`.
     const aliases = fields.fields.map(({ sql }) => sql).filter((sql) => /^c\d+$/.test(sql));

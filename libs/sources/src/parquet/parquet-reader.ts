@@ -1,13 +1,16 @@
-import type { FileHandle } from 'node:fs/promises';
-import { printable } from '@tidemark/common';
+import { open } from 'node:fs/promises';
+import { codeOf, printable } from '@tidemark/common';
 import { readRange } from '@tidemark/disk';
 import { type Block, blockOf, DamagedInputError, type EventSchema, FieldDecoder } from '@tidemark/formats';
 import { Database, duckMessage } from '@tidemark/sql';
-import { type FileExtent, openExtent, unreadable } from '../file-extent.ts';
+import { FileChangedError } from '../files/file-bytes.ts';
+import { digestAt, type FileExtent } from '../files/file-extent.ts';
+import { folderFields } from '../folder-fields.ts';
+import { unreadable } from '../unreadable.ts';
 import { selectionOf } from './fields.ts';
 import { ParquetFile, type Sessions } from './parquet-file.ts';
 
-const MAGIC = 'PAR1';
+export const PARQUET_MAGIC = 'PAR1';
 /** The magic at both ends, and the footer's length. */
 const MIN_FILE_BYTES = 12;
 const BLOCK_BYTES = 1 << 20;
@@ -19,18 +22,26 @@ const SETTINGS = { enable_external_file_cache: 'false' };
 const NOT_DAMAGE =
   /^(Out of Memory|Parser|Binder|Catalog|Permission|INTERRUPT) Error|^IO Error: (Cannot open|Could not read from|No files found)/;
 
-export async function endsAsParquet(file: FileHandle, sizeBytes: number): Promise<boolean> {
-  return sizeBytes >= MIN_FILE_BYTES && (await readRange(file, sizeBytes - 4, 4)).toString('latin1') === MAGIC;
+export interface ParquetInput {
+  path: string;
+  /** Where it was when its batch was recorded, which is where its `key=value` folders are taken from. */
+  recordedPath: string;
+  extent: FileExtent;
 }
 
 /** DuckDB opens files by name, so this is done around its reads. */
 async function checkFile(path: string, extent: FileExtent): Promise<void> {
-  const file = await openExtent(path, extent);
+  const { sizeBytes, digest } = extent;
+  const file = await open(path, 'r').catch((error) => {
+    throw codeOf(error) === 'ENOENT' ? new FileChangedError() : unreadable(path, error);
+  });
   try {
+    if ((await digestAt(file, sizeBytes)) !== digest) throw new FileChangedError();
     const start = (await readRange(file, 0, 4)).toString('latin1');
     if (start === 'PARE') throw new DamagedInputError('the Parquet file is encrypted');
-    if (!MAGIC.startsWith(start)) throw new DamagedInputError('this is not Parquet; check `format` on the source');
-    if (!(await endsAsParquet(file, extent.sizeBytes)))
+    if (!PARQUET_MAGIC.startsWith(start))
+      throw new DamagedInputError('this is not Parquet; check `format` on the source');
+    if (sizeBytes < MIN_FILE_BYTES || (await readRange(file, sizeBytes - 4, 4)).toString('latin1') !== PARQUET_MAGIC)
       throw new DamagedInputError('the Parquet file has no footer, so it is cut short or still being written');
   } finally {
     await file.close();
@@ -46,25 +57,27 @@ export class ParquetReader {
   /** `latestMicros` gives the time after which an event is too far in the future. */
   constructor(private readonly latestMicros: () => number) {}
 
-  /** Throws DamagedInputError where it can read no further. */
-  async *blocks(path: string, extent: FileExtent, rowsRead: number, schema: EventSchema): AsyncGenerator<Block> {
-    if (extent.sizeBytes === 0) return;
+  /** Throws DamagedInputError where it can read no further, and FileChangedError if the file leaves its path. */
+  async *blocks(
+    { path, recordedPath, extent }: ParquetInput,
+    rowsRead: number,
+    schema: EventSchema,
+  ): AsyncGenerator<Block> {
     const { rests } = this;
     await checkFile(path, extent);
     const duck = this.spare ?? (await ParquetReader.openDuck());
     this.spare = undefined;
     let isWhole = false;
     try {
-      let isFirst = true;
-      for await (const block of this.decode(await ParquetFile.open(duck.sessions, path), rowsRead, schema)) {
-        // The stream's start and each fetch of rejected rows opened the path again, which must have meant this file.
-        if (isFirst || block.decoded?.rejected.length) await checkFile(path, extent);
-        isFirst = false;
+      const file = await ParquetFile.open(duck.sessions, path, folderFields(recordedPath));
+      for await (const block of this.decode(file, rowsRead, schema)) {
+        // Each stream and each fetch of rejected rows opens the path again, which must have meant this file.
+        await checkFile(path, extent);
         yield block;
       }
       isWhole = true;
     } catch (error) {
-      if (error instanceof TypeError || error instanceof RangeError) throw error;
+      if (error instanceof TypeError || error instanceof RangeError || error instanceof FileChangedError) throw error;
       await checkFile(path, extent);
       const message = duckMessage(error);
       if (NOT_DAMAGE.test(message)) throw unreadable(path, message);

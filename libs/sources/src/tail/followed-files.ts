@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { formatCount, printable } from '@tidemark/common';
 import type { TailSourceConfig } from '@tidemark/pipeline';
+import { naturalOrder } from '../listing.ts';
 import type { SourceOptions } from '../source.ts';
 import type { LogFile } from './log-file.ts';
 import { LogListing } from './log-listing.ts';
@@ -12,6 +13,7 @@ import type { TailLedger, TailRecord } from './tail-ledger.ts';
 const ROTATION_GRACE_MS = 5000;
 /** Long enough that a folder which was briefly moved or unmounted is not read twice. */
 const FORGET_AFTER_MS = 7 * 86_400_000;
+const MAX_LISTED_NAMES = 20;
 
 export interface Followed {
   id: string;
@@ -33,6 +35,8 @@ export class FollowedFiles {
   private holders = new Map<string, LogFile>();
   /** Records whose files were read to their end after they had lost their names. */
   private readonly drained = new Set<string>();
+  /** The compressed files that have been named as unread: by inode where that is known, since rotation renames them. */
+  private unread = new Set<string>();
 
   constructor(
     private readonly config: TailSourceConfig,
@@ -47,7 +51,8 @@ export class FollowedFiles {
   async look(): Promise<Look> {
     await this.releaseNameless();
     const records = this.ownRecords();
-    const { holders, newcomers } = await Survey.of(this.listing, records);
+    const { holders, newcomers, old } = await Survey.of(this.listing, records);
+    this.reportUnread([...old].filter((file) => ![...holders.values()].includes(file)));
     const look: Look = { followed: [], changes: new Map() };
     const follow = (id: string, record: TailRecord, file: LogFile): void => {
       look.followed.push({ id, record, file, standing: this.standingOf(file, record) });
@@ -82,6 +87,23 @@ export class FollowedFiles {
   /** Those of an earlier `path` are kept, in case it is put back. */
   private ownRecords(): Map<string, TailRecord> {
     return new Map([...this.ledger.records].filter(([, { log }]) => this.config.pattern.covers(log)));
+  }
+
+  /** Whoever gives a path that matches a compressed file, or starts at the earliest line, may expect it to count. */
+  private reportUnread(old: readonly LogFile[]): void {
+    const { pattern, start } = this.config;
+    const isExpected = (path: string): boolean => pattern.covers(path) || this.ledger.batch === undefined;
+    const rotated = start === 'latest' ? [] : old.filter(({ isCompressed, path }) => isCompressed && isExpected(path));
+    const found = [...rotated, ...this.listing.unopened.map((path) => ({ path, inode: path }))];
+    const names = found.filter(({ inode }) => !this.unread.has(inode)).map(({ path }) => this.ledger.nameOf(path));
+    this.unread = new Set(found.map(({ inode }) => inode));
+    if (names.length === 0) return;
+    const shown = names.sort(naturalOrder).slice(0, MAX_LISTED_NAMES).map(printable).join(', ');
+    const more = names.length > MAX_LISTED_NAMES ? ` and ${names.length - MAX_LISTED_NAMES} more` : '';
+    this.options.warn(
+      `${shown}${more} will not be read: \`tail\` reads a compressed file only if it is a gzipped rotation made since the first run. ` +
+        'To count lines that have not counted yet, give the file to `--input`.',
+    );
   }
 
   /** An open file keeps its disk space. */

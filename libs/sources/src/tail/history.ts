@@ -3,7 +3,8 @@
 
 import { RunError } from '@tidemark/common';
 import { countLines } from '@tidemark/formats';
-import { digestOf, type LogFile } from './log-file.ts';
+import { digestOf } from '../digest.ts';
+import type { LogFile } from './log-file.ts';
 
 const SAMPLE_BYTES = 64 << 10;
 

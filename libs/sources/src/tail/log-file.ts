@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { readRange, unlessMissing } from '@tidemark/disk';
-import { unreadable } from '../file-extent.ts';
+import { digestOf } from '../digest.ts';
+import { unreadable } from '../unreadable.ts';
 import { GzipReader } from './gzip-reader.ts';
 
 const HEAD_BYTES = 512;
@@ -21,10 +21,6 @@ export interface Bookmark {
 
 export function fileKeyOf({ dev, ino }: BigIntStats): string {
   return `${dev}:${ino}`;
-}
-
-export function digestOf(bytes: Buffer): string {
-  return createHash('sha256').update(bytes).digest('base64url').slice(0, 16);
 }
 
 /** One inode. It stays open once it has been read, so that its last lines outlast its name. */

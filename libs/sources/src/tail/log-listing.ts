@@ -3,10 +3,10 @@ import { stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { unlessMissing } from '@tidemark/disk';
 import type { PathPattern } from '@tidemark/pipeline';
-import { unreadable } from '../file-extent.ts';
-import { naturalOrder } from '../listing.ts';
+import { namesIn, naturalOrder } from '../listing.ts';
+import { unreadable } from '../unreadable.ts';
 import { fileKeyOf, LogFile } from './log-file.ts';
-import { namesIn, pathsOf, rotatedFrom, unnumbered } from './log-names.ts';
+import { pathsOf, rotatedFrom, uncompressed, unnumbered } from './log-names.ts';
 import type { TailRecord } from './tail-ledger.ts';
 
 async function statsOf(paths: Iterable<string>): Promise<[string, BigIntStats][]> {
@@ -31,6 +31,8 @@ export class LogListing {
   private logs = new Set<string>();
   /** The path of each file that the last listing found. */
   paths: ReadonlyMap<string, string> = new Map();
+  /** Compressed files that the path matches, but that are no log's gzipped rotation, and so are never opened. */
+  unopened: readonly string[] = [];
 
   constructor(private readonly pattern: PathPattern) {}
 
@@ -76,7 +78,8 @@ export class LogListing {
   }
 
   private async find(records: readonly TailRecord[]): Promise<{ found: [string, BigIntStats][]; named: Set<string> }> {
-    const named = new Set((await pathsOf(this.pattern)).sort(naturalOrder));
+    const { plain, compressed } = await pathsOf(this.pattern);
+    const named = new Set(plain.sort(naturalOrder));
     const candidates = new Set([...named, ...records.map(({ log }) => log)]);
     this.logs = new Set([...candidates].filter((path) => !rotatedFrom(path, candidates)));
     const beside = new Set(await pathsBeside(this.logs));
@@ -87,6 +90,7 @@ export class LogListing {
     const present = records.filter(({ missingSinceMs }) => missingSinceMs === undefined);
     const paths = new Set([...named, ...[...beside].filter(isRotated), ...present.map(({ path }) => path)]);
     const found = await statsOf(paths);
+    this.unopened = compressed.filter((path) => !paths.has(path) && !named.has(uncompressed(path)));
 
     // A rename may give any name at all.
     const inodes = new Set(found.map(([, { ino }]) => String(ino)));

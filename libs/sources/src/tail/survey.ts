@@ -24,7 +24,7 @@ export class Survey {
   private readonly unclaimed: Set<LogFile>;
   private readonly histories = new Map<string, History>();
   /** Rotated before their logs were first read. */
-  private readonly old = new Set<LogFile>();
+  readonly old = new Set<LogFile>();
 
   private constructor(
     private readonly listing: LogListing,

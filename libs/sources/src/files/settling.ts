@@ -1,0 +1,47 @@
+import { printable } from '@tidemark/common';
+import type { SourceOptions } from '../source.ts';
+import type { Arrival } from './survey.ts';
+import type { Verdict } from './verdicts.ts';
+
+/** A batch waits this long for its last files, which is enough for those that are whole but new. */
+const PATIENCE_MS = 3000;
+const WAIT_WARNING_MS = 10_000;
+
+export interface Choice {
+  /** The files to read now, in order. */
+  taken: Verdict[];
+  /** `whole`: no file of their listing is still to come. `split`: the last batch lacks some, so it must not move the watermark. */
+  listing: 'whole' | 'waiting' | 'split';
+}
+
+/** Keeps the files of one listing under one watermark when some of them are still being written. */
+export class Settling {
+  /** Only these are waited for, or a steady flow of new files would hold the watermark for ever. */
+  private awaited?: { names: ReadonlySet<string>; sinceMs: number; hasWarned: boolean };
+
+  constructor(
+    private readonly batchSize: number,
+    private readonly options: SourceOptions,
+  ) {}
+
+  choose(arrivals: readonly Arrival[]): Choice {
+    const verdictsOf = (some: readonly Arrival[]): Verdict[] => some.flatMap(({ verdict }) => verdict ?? []);
+    const readyCount = arrivals.findIndex(({ verdict }) => !verdict);
+    const due = readyCount < 0 ? arrivals : arrivals.filter(({ name }) => this.awaited?.names.has(name) ?? true);
+    if (due.every(({ verdict }) => verdict)) {
+      this.awaited = undefined;
+      return { taken: verdictsOf(due), listing: 'whole' };
+    }
+    const nowMs = this.options.now();
+    this.awaited ??= { names: new Set(arrivals.map(({ name }) => name)), sinceMs: nowMs, hasWarned: false };
+    const waitedMs = nowMs - this.awaited.sinceMs;
+    if (waitedMs >= WAIT_WARNING_MS && !this.awaited.hasWarned) {
+      this.awaited.hasWarned = true;
+      const name = printable(arrivals[readyCount].name);
+      this.options.warn(`${name} is still being written, and the watermark and the files after it are waiting for it.`);
+    }
+    const inFullBatches = readyCount - (readyCount % this.batchSize);
+    const count = waitedMs < PATIENCE_MS ? inFullBatches : readyCount;
+    return { taken: verdictsOf(arrivals.slice(0, count)), listing: count > inFullBatches ? 'split' : 'waiting' };
+  }
+}

@@ -1,0 +1,21 @@
+// The names that rotation gives to files.
+
+/** `app.log.1`, `app.log-20250827`, `app.log.2025-08-27_12` and `app.log.old`. */
+const SUFFIXED = /^(.+?)[._-](?:\d[\dT._-]*|old|bak)$/s;
+/** `app-2025-08-27.log` and `app.20250827.1.log`. A bare number would be a worker's as often as a rotation's. */
+const DATED = /^(.+?)[._-](?:19|20)\d\d-?\d\d-?\d\d[\dT._-]*(\.[^.]+)$/s;
+
+export function withoutGzip(name: string): string {
+  return name.replace(/\.gz$/, '');
+}
+
+/** The names of which `name` may be a rotated or gzipped form. It has no folder. */
+export function namesBeforeRotation(name: string): string[] {
+  const plain = withoutGzip(name);
+  const names = [plain, DATED.exec(plain)?.slice(1).join('')];
+  // A log's own name may end in digits, so each place at which the suffix could begin is tried.
+  const shortest = SUFFIXED.exec(plain)?.[1].length ?? plain.length;
+  for (let end = shortest; end < plain.length - 1; end++)
+    if ('._-'.includes(plain[end])) names.push(plain.slice(0, end));
+  return names.flatMap((earlier) => (earlier === undefined || earlier === name ? [] : earlier));
+}
