@@ -24,6 +24,22 @@ async function contentOf(project, table) {
   return (await duck(sql, [project.path(`output/${table}/**/*.parquet`)]))[0];
 }
 
+async function readOutcome(project) {
+  const sql = 'SELECT count(*) AS n, count(DISTINCT (origin, line)) AS places FROM dead_letters';
+  const outcome = { letters: (await project.tidemark('query', sql)).stdout };
+  for (const table of TABLES) outcome[table] = await contentOf(project, table);
+  return outcome;
+}
+
+let undisturbed;
+
+/** The input is the same for every seed, and so is the run that nothing disturbs. */
+async function runUndisturbed() {
+  const project = await clicksProject(SHAPE);
+  await project.tidemark('run', 'pipeline.yaml', '--drain');
+  return readOutcome(project);
+}
+
 /** Waits for a new checkpoint, so that a kill falls in the work and not in start-up, however slow the machine. */
 async function untilWorking(project, running) {
   const stamp = () => statSync(project.path('.tidemark/clicks/checkpoint'), { throwIfNoEntry: false })?.mtimeMs;
@@ -33,8 +49,8 @@ async function untilWorking(project, running) {
 test.each([SEED, SEED + 1])(
   'SIGKILL at random moments (seed %i) changes no output, and rewrites no file',
   async (seed) => {
-    const [calm, killed] = await Promise.all([clicksProject(SHAPE), clicksProject(SHAPE)]);
-    await calm.tidemark('run', 'pipeline.yaml', '--drain');
+    undisturbed ??= await runUndisturbed();
+    const killed = await clicksProject(SHAPE);
 
     const { below } = randomFrom(seed);
     const published = new Map();
@@ -67,10 +83,7 @@ test.each([SEED, SEED + 1])(
 
     expect(kills).toBeGreaterThan(2);
     expect(filesBeforeLastRun).toBeGreaterThan(0);
-    for (const table of TABLES) expect(await contentOf(killed, table), table).toEqual(await contentOf(calm, table));
-    const letters = (project) =>
-      project.tidemark('query', 'SELECT count(*) AS n, count(DISTINCT (origin, line)) AS places FROM dead_letters');
-    expect((await letters(killed)).stdout).toBe((await letters(calm)).stdout);
+    expect(await readOutcome(killed)).toEqual(undisturbed);
     await killed.tidemark('verify', 'pipeline.yaml');
   },
 );
