@@ -122,6 +122,20 @@ test('a state that goes back to before a replay does not make it again', async (
   expect(await database.rows('TABLE q')).toEqual(['a', 'b', 'b']);
 });
 
+test('a state that goes back to before its letters says that the sink lacks their rows', async () => {
+  const database = await createDatabase(postgres, PICKY);
+  const job = new PostgresJob(database, { q: 'SELECT k FROM events' }, 'append');
+  await job.runEach(keys('a'));
+  cpSync(job.path('.tidemark'), job.path('saved'), { recursive: true });
+  await job.runEach(keys('b'), keys('a'));
+  expect(await job.sinks()).toMatchObject([{ lacks_results: false }]);
+  job.remove('.tidemark');
+  cpSync(job.path('saved'), job.path('.tidemark'), { recursive: true });
+  await job.run();
+  expect(await job.sinks()).toMatchObject([{ lacks_results: true }]);
+  expect(await database.rows('TABLE q')).toEqual(['a', 'a']);
+});
+
 test('a database that goes back to before a replay is given the rows again', async () => {
   const { database, job, expectMended } = await refusing();
   await database.run(MEND);

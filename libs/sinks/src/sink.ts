@@ -14,7 +14,7 @@ export interface Mark {
   places?: Record<string, [input: number, line: number]>;
   /** Changes when the query is reset. */
   lineage?: number;
-  /** Some final rows were freed before the sink could have them. */
+  /** Some final rows were freed, or lost as dead letters, before the sink could have them. */
   lacksResults?: boolean;
   /** Some rows became dead letters and have been neither replayed nor replaced. */
   hasRefusedRows?: boolean;
@@ -34,6 +34,8 @@ export interface Refusals {
   batches: Record<string, number>;
   /** The letters up to this sequence of their stream have been replayed. */
   replayedThrough: number;
+  /** The stream's head once the last batch was in it. A state that lacks this sequence has gone back. */
+  storedThrough?: number;
 }
 
 export const NO_MARK: Mark = { sequence: 0 };

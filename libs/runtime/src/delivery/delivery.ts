@@ -1,5 +1,6 @@
 import { isUrl, type Log, RunError } from '@tidemark/common';
 import { ConflictError } from '@tidemark/disk';
+import { FrameBuilder, storagesOf } from '@tidemark/formats';
 import { type Mark, overwriteKeyOf, type Parcel, type Sink } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
@@ -104,6 +105,8 @@ export class Delivery {
     const { refusals } = this.options;
     // A database shows its stale rows to readers. A log of changes can wait for the next result to void its own.
     if ('url' in config && this.needsRepair(mark)) return this.parcelsAfter(mark);
+    if (query?.mode === 'append' && !mark.lacksResults && (await refusals?.hasLostLetters(mark)))
+      return this.recordLoss(query, mark);
     const asked = await refusals?.replayDue(mark);
     if (!query || !refusals || asked === undefined)
       return (await this.isBehind(mark.sequence, when)) ? this.parcelsAfter(mark) : undefined;
@@ -136,6 +139,11 @@ export class Delivery {
     if (feed === 'final') return trimmed > Math.max(sequence, this.sinceSequence);
     // The table has missed changes, or has some that a restore undid.
     return sequence < trimmed || sequence > head;
+  }
+
+  private async *recordLoss({ output }: QueryPlan, mark: Mark): AsyncGenerator<Parcel> {
+    const rows = new FrameBuilder(storagesOf(output));
+    yield { rows, mark: { ...mark, lacksResults: true }, createdAtMs: this.options.now() };
   }
 
   private async *replay(query: QueryPlan, refusals: RefusalLog, from: Mark, asked: number): AsyncGenerator<Parcel> {

@@ -55,7 +55,11 @@ export class RefusalLog {
   /** Makes the parcels of a write that goes on from `from` carry its refusals. */
   async *track(from: Mark, parcels: AsyncIterable<Parcel>): AsyncGenerator<Parcel> {
     const { batches, replayedThrough = 0 } = readRefusals(this.route, from) ?? {};
-    const refusals: Refusals = { batches: { ...batches }, replayedThrough };
+    const refusals: Refusals = {
+      batches: { ...batches },
+      replayedThrough,
+      storedThrough: from.refusals?.storedThrough,
+    };
     this.pending = refusals;
     for await (const parcel of parcels) {
       if (parcel.replacesAfterMicros === Number.NEGATIVE_INFINITY) refusals.batches = {};
@@ -90,9 +94,21 @@ export class RefusalLog {
     );
     await this.keepLetters([{ stream: STREAMS.deadLetters, result: { rows: deadLetterFrame(letters) } }]);
     pending.batches[batch.writer] = batch.number;
+    pending.storedThrough = (await this.store.bounds(STREAMS.deadLetters)).head;
     this.log.warn(
       `${origin} cannot take ${rows.length} of its rows (${rows[0].reason}). They are kept as dead letters.`,
     );
+  }
+
+  /** Whether the state has gone back to before letters whose rows the sink lacks. The mark drops those rows as repeats. */
+  async hasLostLetters({ refusals }: Mark): Promise<boolean> {
+    const { storedThrough = 0, replayedThrough = 0 } = refusals ?? {};
+    if (storedThrough <= replayedThrough) return false;
+    // Sizes are cheaper than the letters. In this order, new ones can only hide a loss until the next look.
+    const bytesAfter = async (sequence: number): Promise<number> =>
+      (await this.store.backlog(STREAMS.deadLetters, sequence))?.sizeBytes ?? 0;
+    if ((await bytesAfter(storedThrough)) < (await bytesAfter(storedThrough - 1))) return false;
+    return (await this.store.bounds(STREAMS.deadLetters)).trimmed < storedThrough;
   }
 
   /** The sequence through which a replay has been asked for, if the sink has yet to make it. */

@@ -36,7 +36,7 @@ export interface SinkReport {
 
 /** What is said of a sink whose mark has `lacksResults`. */
 export function describeLoss(label: string): string {
-  return `${label} lacks results that can no longer be written: it went back in time, was emptied or was added after the store had freed them.`;
+  return `${label} lacks results that can no longer be written: the store had freed them when it went back in time, was emptied or was added, or has lost their dead letters.`;
 }
 
 export function routesOf({ pipeline, queries }: PipelinePlan): Route[] {
