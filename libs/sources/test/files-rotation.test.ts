@@ -221,6 +221,20 @@ test.each([
   expect(landing.warnings).toEqual([naming('a', name)]);
 });
 
+test('among many files that begin alike, each is still known by its name, its time or its text', async () => {
+  const landing = new Landing();
+  const text = (id) => `{"pad":"${'x'.repeat(64)}","id":${id}}\n`;
+  for (const id of range(0, 80)) landing.put(`part-${id}.log`, text(id));
+  await landing.once();
+  landing.gzip('part-1.log');
+  landing.copy('part-2.log', 'old/part-2.1.log');
+  landing.copy('part-3.log', 'moved', true);
+  for (const id of [2, 3]) landing.delete(`part-${id}.log`);
+  landing.put('equal', text(4));
+  expect(await landing.once()).toEqual([{ id: 4 }]);
+  expect(landing.warnings).toContainEqual(naming('equal', 'part-4.log'));
+});
+
 test('what was taken for a copy is read whole once it goes its own way', async () => {
   const landing = new Landing();
   landing.put('a', lines(0, 2));

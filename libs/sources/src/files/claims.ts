@@ -119,7 +119,7 @@ export class Claims {
   ): Promise<void> {
     const leads: Lead[] = [];
     for (const file of files) {
-      for (const record of this.ledger.beginningAs(await file.headKeys())) {
+      for (const record of await this.ledger.leadsFor(file)) {
         const rank = isEligible(record) ? this.rankOf(record, file, haveNamesakes.has(record)) : undefined;
         if (rank !== undefined) leads.push({ record, file, rank });
       }

@@ -7,15 +7,20 @@
 // no `version` and no `name`: its ID is the name.
 
 import { checkVersion, printable } from '@tidemark/common';
+import { GroupIndex } from '../group-index.ts';
 import type { PositionUpdates } from '../source.ts';
 import type { FileExtent } from './file-extent.ts';
-import type { FileIdentity } from './listed-file.ts';
+import { logsBefore, numbering } from './kinship.ts';
+import type { FileIdentity, ListedFile } from './listed-file.ts';
 
 const VERSION = 2;
 const KEY_PREFIX = 'file:';
 const HOLDING_KEY = 'files:holding';
 /** Stands for the head in records of version 1. */
 const UNKNOWN_HEAD = '?';
+/** Small files may all begin alike, and comparing each with every other would take time by the square of their number. */
+const MAX_ALIKE = 64;
+const WHOLE_SECOND_MS = Array.from({ length: 1001 }, (_, index) => index - 1);
 
 /** What is stored of each file that the source has met. */
 export interface FileRecord extends FileExtent, FileIdentity {
@@ -34,33 +39,15 @@ export interface FileRecord extends FileExtent, FileIdentity {
   missingSinceMs?: number;
 }
 
-class RecordIndex<Key> {
-  private readonly groups = new Map<Key, Set<FileRecord>>();
-
-  constructor(private readonly keyOf: (record: FileRecord) => Key) {}
-
-  get(key: Key): FileRecord[] {
-    return [...(this.groups.get(key) ?? [])];
-  }
-
-  add(record: FileRecord): void {
-    const key = this.keyOf(record);
-    this.groups.set(key, (this.groups.get(key) ?? new Set<FileRecord>()).add(record));
-  }
-
-  delete(record: FileRecord): void {
-    const key = this.keyOf(record);
-    const group = this.groups.get(key);
-    if (group?.delete(record) && group.size === 0) this.groups.delete(key);
-  }
-}
-
 /** The files that have been read. */
 export class FileLedger {
   readonly records = new Map<string, FileRecord>();
-  readonly byName = new RecordIndex(({ name }) => name);
-  readonly byInode = new RecordIndex(({ inode }) => inode);
-  private readonly byHead = new RecordIndex(({ head }) => head ?? UNKNOWN_HEAD);
+  readonly byName = new GroupIndex(({ name }: FileRecord) => name);
+  readonly byInode = new GroupIndex(({ inode }: FileRecord) => inode);
+  private readonly byHead = new GroupIndex(({ head }: FileRecord) => head ?? UNKNOWN_HEAD);
+  private readonly byLog = new GroupIndex(({ name }: FileRecord) => numbering(name).log);
+  private readonly byTime = new GroupIndex(({ modifiedMs }: FileRecord) => Math.floor(modifiedMs));
+  private readonly byDigest = new GroupIndex(({ digest }: FileRecord) => digest);
   isHolding: boolean;
 
   constructor(positions: ReadonlyMap<string, string>) {
@@ -74,9 +61,19 @@ export class FileLedger {
     }
   }
 
-  /** The records whose text a file with these head keys may begin with. */
-  beginningAs(headKeys: readonly string[]): FileRecord[] {
-    return [...headKeys, UNKNOWN_HEAD].flatMap((key) => this.byHead.get(key));
+  /** Records whose text the file may begin with. Those that its name, time or digest leads to are always among them. */
+  async leadsFor(file: ListedFile): Promise<FileRecord[]> {
+    const heads = [...(await file.headKeys()), UNKNOWN_HEAD];
+    if (heads.reduce((count, head) => count + this.byHead.count(head), 0) <= MAX_ALIKE)
+      return heads.flatMap((head) => this.byHead.get(head));
+    const { name, modifiedMs } = file;
+    const steps = modifiedMs % 1000 === 0 ? WHOLE_SECOND_MS : [-1, 0, 1];
+    const leads = new Set([
+      ...logsBefore(name).flatMap((log) => this.byLog.get(log)),
+      ...steps.flatMap((step) => this.byTime.get(Math.floor(modifiedMs) + step)),
+      ...this.byDigest.get((await file.sample()).digest),
+    ]);
+    return [...leads].filter(({ head = UNKNOWN_HEAD }) => heads.includes(head));
   }
 
   /** The last file to have had the name. */
@@ -115,7 +112,7 @@ export class FileLedger {
 
   private remember(id: string, record: FileRecord | undefined): void {
     const before = this.records.get(id);
-    for (const index of [this.byName, this.byInode, this.byHead]) {
+    for (const index of [this.byName, this.byInode, this.byHead, this.byLog, this.byTime, this.byDigest]) {
       if (before) index.delete(before);
       if (record) index.add(record);
     }

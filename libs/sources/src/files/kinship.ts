@@ -21,6 +21,12 @@ export function numbering(name: string): { log: string; number: number } {
   return stem === undefined ? { log: plain, number: -1 } : { log: stem + extension, number: Number(number) };
 }
 
+/** The logs, as `numbering` gives them, of all the names that can be kin to this one. */
+export function logsBefore(name: string): string[] {
+  const base = posix.basename(name);
+  return [base, ...namesBeforeRotation(base)].map((earlier) => numbering(earlier).log);
+}
+
 /** The same lines under other `key=value` folders are other events. */
 export function haveSameFolderFields(a: string, b: string): boolean {
   const [shorter, longer] = [a, b].map((name) => folderFields(name)).sort((x, y) => x.length - y.length);

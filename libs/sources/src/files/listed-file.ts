@@ -190,6 +190,10 @@ export class ListedFile implements FileIdentity {
     throw new FileChangedError();
   }
 
+  async check(): Promise<void> {
+    await (await this.open()).close();
+  }
+
   async use<T>(read: (file: FileHandle) => Promise<T>): Promise<T> {
     const file = await this.open();
     try {

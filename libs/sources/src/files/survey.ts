@@ -126,7 +126,7 @@ export class Survey {
       return true;
     const isLead = (record: FileRecord): boolean =>
       file.hasTimeOf(record) || kinshipOf(record.name, file.name) !== undefined;
-    return this.originals.candidatesFor(file.name).length > 0 || ledger.beginningAs(await file.headKeys()).some(isLead);
+    return this.originals.candidatesFor(file.name).length > 0 || (await ledger.leadsFor(file)).some(isLead);
   }
 
   /** A move to another disk, or a copytruncate, makes the copy first. A moment later the original is gone, or is not. */
@@ -134,7 +134,7 @@ export class Survey {
     if (!this.isRecent(file.changedMs)) return false;
     const isOriginal = ({ name, head }: FileRecord): boolean =>
       Boolean(head) && this.names.has(name) && kinshipOf(name, file.name) !== undefined;
-    return this.ledger.beginningAs(await file.headKeys()).some(isOriginal);
+    return (await this.ledger.leadsFor(file)).some(isOriginal);
   }
 
   /** Its lines are all in the plain file, so nothing need wait for it. */

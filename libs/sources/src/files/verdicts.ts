@@ -132,7 +132,7 @@ export class Verdicts {
       candidates.filter((candidate) => this.recordOf(candidate)),
     );
     if (original) return this.copy(file, record, original);
-    const alike = this.ledger.beginningAs(await file.headKeys()).filter((other) => this.hasEvents(other));
+    const alike = (await this.ledger.leadsFor(file)).filter((other) => this.hasEvents(other));
     for (const other of alike) {
       // Copytruncate drops the lines that were written after its copy, though they may have been read.
       const isRotated = this.found.claims.isFree(other) && kinshipOf(other.name, file.name) === 'rotated';
@@ -174,7 +174,10 @@ export class Verdicts {
       ...alike.filter(({ head }) => head).slice(-MAX_LOOK_ALIKES),
     ]) {
       const name = this.nameNow(other);
-      if (name !== file.name && haveSameFolderFields(name, file.name) && (await file.holds(other))) return name;
+      if (name === file.name || !haveSameFolderFields(name, file.name) || !(await file.holds(other))) continue;
+      // The twin may have been rotated into this very file since it was listed, and then this throws.
+      await this.found.files.get(name)?.check();
+      return name;
     }
     return undefined;
   }
