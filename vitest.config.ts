@@ -15,11 +15,13 @@ class LongestFirst extends BaseSequencer {
   }
 }
 
-/** These need Java, Helm or a registry, so `npm test` leaves them out. Each has the files `*.NAME.test.ts`. */
+/** These need Java, Helm, a registry or much time, so `npm test` leaves them out. Each has the files `*.NAME.test.ts`. */
 const SUITES = {
   install: { globalSetup: 'tools/install/test/install-both.ts' },
   kafka: { globalSetup: 'tools/testing/test/start-shared-kafka.ts' },
   deploy: {},
+  // Not part of CI: these take an hour.
+  campaign: { testTimeout: 1_800_000 },
   spark: {
     // All files run in one process, after the other suites, so that they share one JVM.
     maxWorkers: 1,

@@ -1,12 +1,12 @@
-import { checkMember, checkpointsOf, type Member } from '@tidemark/cluster';
-import { Intake, pipelineStatus, type Sample, type ServedPipeline, statusSamples } from '@tidemark/runtime';
+import { checkMember, checkpointsOf, GatewayIntake, type Member } from '@tidemark/cluster';
+import { pipelineStatus, type Sample, type ServedPipeline, statusSamples } from '@tidemark/runtime';
 
 export { TaskService } from './task-service.ts';
 
 /** What the HTTP routes need of a pipeline in a cluster. */
-export function serve(member: Member): ServedPipeline & { checkReady(): Promise<void> } {
-  const { plan, store, log } = member;
-  const intake = new Intake(plan, store, Date.now, undefined, (message) => log.warn(message));
+export function serve(member: Member): ServedPipeline & { intake: GatewayIntake; checkReady(): Promise<void> } {
+  const { plan, store } = member;
+  const intake = new GatewayIntake(member);
   return { plan, store, intake, checkpoints: checkpointsOf(member), checkReady: () => checkMember(member) };
 }
 

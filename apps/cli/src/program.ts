@@ -29,7 +29,7 @@ function addRun(program: Command, terminal: Terminal, decodeThreadUrl: URL): voi
       "discard this query's state and kept results first (repeatable)",
       (name: string, names: string[] = []) => [...names, name],
     )
-    .option('--replay', 'first read the rejected records in the dead-letter store again')
+    .option('--replay', 'first read rejected records again, and offer undeliverable rows to their sinks again')
     .addOption(
       new Option('--checkpoint-interval <duration>', 'embedded: time between checkpoints under a backlog')
         .argParser(duration)
@@ -124,13 +124,19 @@ function addOperations(program: Command, terminal: Terminal): void {
     addCommand(
       program,
       'restore <pipeline>',
-      'fill an empty Redis from a checkpoint',
+      'put a checkpoint back into Redis',
       `tidemark restore pipeline.yaml ${redis}`,
     ),
     true,
   )
     .option('--checkpoint <id>', 'which one (default: the latest)')
     .option('--replace', 'discard the state that Redis holds of this pipeline')
+    .addOption(
+      new Option(
+        '--accept-loss',
+        'restore nothing, and let a pipeline that has lost data go on with what is left',
+      ).conflicts(['checkpoint', 'replace']),
+    )
     .action(async (file, flags) => (await import('./commands/checkpoint.ts')).restore(file, flags, terminal));
 }
 

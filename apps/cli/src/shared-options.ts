@@ -58,7 +58,10 @@ export function addStateOptions(command: Command, needsRedis = false): Command {
 export function addClusterOptions(command: Command): Command {
   return command
     .addOption(
-      new Option('--wait-replicas <n>', 'with Redis: answer 202 only once this many replicas hold the events')
+      new Option(
+        '--wait-replicas <n>',
+        'with Redis: answer 202, and free state, only once this many replicas hold the data',
+      )
         .env('TIDEMARK_WAIT_REPLICAS')
         .argParser(wholeNumber),
     )

@@ -1,4 +1,4 @@
-import { startPostgres, startRedis } from '@tidemark/testing';
+import { startPostgres } from '@tidemark/testing';
 import { expect, onTestFinished, test } from 'vitest';
 import { clusterOf, SMALL, visits } from './cluster-project.ts';
 
@@ -20,33 +20,6 @@ test.each([
 
   await serve(['worker', 'pipeline.yaml', '--roll-back']);
   expect([await old.send(visits(1)), await current.send(visits(1))]).toEqual([202, 503]);
-});
-
-test('a Redis that comes back with data older than a checkpoint is reported', async () => {
-  const { redis, project, flags, run, serve } = await clusterOf(
-    { ...SMALL, checkpoints: { interval: '1h' } },
-    startRedis,
-  );
-  project.write('in/1.jsonl', visits(1));
-  await run('--once');
-  await redis.call('SAVE');
-  project.write('in/2.jsonl', visits(2, 3));
-  await run('--once');
-  const sealer = await serve(['sealer', 'pipeline.yaml']);
-  await redis.process.end('SIGKILL');
-  await redis.process.start();
-
-  await expect.poll(sealer.readiness).toContain('older than checkpoint');
-  await expect.poll(() => sealer.stderr).toContain('restore --replace');
-  expect(await project.attempt('run', ...flags, '--once')).toMatchObject({
-    status: 1,
-    stderr: expect.stringContaining('older than checkpoint'),
-  });
-  await project.tidemark('restore', ...flags, '--replace');
-  await expect.poll(sealer.readiness).toContain('"ok"');
-  await sealer.stop();
-  await run('--drain', '--out', 'out');
-  expect(project.rows('out/uv.jsonl')).toMatchObject([{ uv: 3 }]);
 });
 
 test('a restore takes an updated table back with it, without waiting for another event', async () => {

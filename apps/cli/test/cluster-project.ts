@@ -25,10 +25,14 @@ export async function clusterOf(pipeline, start = () => startRedis(['--appendonl
     const url = `http://127.0.0.1:${await freePort()}`;
     const running = project.start([...args, '--redis', redis.url, '--port', new URL(url).port]);
     const readiness = async () => (await fetch(`${url}/readyz`)).text();
-    const send = async (events) =>
-      (await fetch(`${url}/v1/pipelines/small/events`, { method: 'POST', body: toLines(events) })).status;
+    const post = async (events, key) => {
+      const request = { method: 'POST', body: toLines(events), headers: key ? { 'idempotency-key': key } : {} };
+      const reply = await fetch(`${url}/v1/pipelines/small/events`, request);
+      return { status: reply.status, ...(await reply.json()) };
+    };
+    const send = async (events, key) => (await post(events, key)).status;
     await expect.poll(readiness).toContain(expected);
-    return Object.assign(running, { url, readiness, send });
+    return Object.assign(running, { url, readiness, post, send });
   };
   return { redis, project, flags, serve, run: (...args) => project.tidemark('run', ...flags, ...args) };
 }

@@ -3,6 +3,8 @@ import { BacklogGauge, Ingestor, isPaused, Loop, rest, type Turn, Turns } from '
 import { DecodePool, type Source } from '@tidemark/sources';
 import { LEASES, type Lease } from '@tidemark/store';
 
+export { startHeartbeat } from './heartbeat.ts';
+
 /** A source can wait where it is, so it leaves most of the backlog's room to HTTP. */
 const MAX_SOURCE_BACKLOG_BYTES = 32 << 20;
 const ROOM_POLL_MS = 10;
@@ -64,6 +66,12 @@ export function startSource(member: Member, source: Source, decodeThreadUrl?: UR
     },
     samples: () => [
       sampleOf(member, 'source_owner', 'Whether this process reads the source.', Number(ingestor !== undefined)),
+      sampleOf(
+        member,
+        'source_down',
+        "Whether this process reads the source, and cannot reach the source's server.",
+        Number(ingestor !== undefined && source.isDown === true),
+      ),
     ],
   };
 }

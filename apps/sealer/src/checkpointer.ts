@@ -1,7 +1,7 @@
-import { answer, beginCheckpoint, isPassing, type Member, openRequest } from '@tidemark/cluster';
+import { answer, beginCheckpoint, type Member, openRequest } from '@tidemark/cluster';
 import { messageOf } from '@tidemark/common';
 import type { Peaks } from '@tidemark/engine';
-import type { Lease } from '@tidemark/store';
+import { isPassing, type Lease } from '@tidemark/store';
 
 const RETRY_MS = 10_000;
 

@@ -1,13 +1,5 @@
-import {
-  answer,
-  checkNotStale,
-  type Member,
-  openRequest,
-  type Service,
-  sampleOf,
-  whenLeading,
-} from '@tidemark/cluster';
-import { watermarkOf } from '@tidemark/engine';
+import { answer, type Member, openRequest, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
+import { heardClock, watermarkOf } from '@tidemark/engine';
 import { Alarm, isPaused, LookupTables, moveWatermark, rest, type Sample, Sealer, trimOutbox } from '@tidemark/runtime';
 import type { Database, Session } from '@tidemark/sql';
 import { LEASES, type Lease } from '@tidemark/store';
@@ -16,7 +8,7 @@ import { Checkpointer } from './checkpointer.ts';
 const IDLE_POLL_MS = 100;
 /** Every commit rings the alarm, so under load this bounds how often the sealer looks. */
 const MIN_GAP_MS = 15;
-const TRIM_MS = 500;
+const UPKEEP_MS = 500;
 
 export interface SealerOptions {
   /** How much of each query's delivered results stays in Redis. */
@@ -79,8 +71,7 @@ export class SealerService implements Service {
   }
 
   private async lead(lease: Lease, signal: AbortSignal): Promise<void> {
-    const { store, shelf, connection, log } = this.member;
-    await checkNotStale(store, shelf);
+    const { store, connection, log } = this.member;
     const alarm = new Alarm();
     const stopListening = connection.listen(store.channel('committed'), () => alarm.ring());
     log.info('This sealer now leads.');
@@ -99,22 +90,19 @@ export class SealerService implements Service {
     this.session ??= await this.database.session();
     const sealer = new Sealer(plan, store, lease, this.session, Date.now, this.tables);
     let watchingSinceMs = Date.now();
-    for (let trimmedAtMs = 0; !signal.aborted; await alarm.wait(IDLE_POLL_MS)) {
+    for (let upkeepAtMs = 0; !signal.aborted; await alarm.wait(IDLE_POLL_MS)) {
       const [peaks, paused] = await Promise.all([store.record({}), isPaused(store)]);
       if (paused) watchingSinceMs = Date.now();
-      await moveWatermark(
-        plan,
-        store,
-        peaks,
-        watermarkOf(plan, peaks, this.options.followsClock ? { nowMs: Date.now(), watchingSinceMs } : undefined),
-      );
+      const clock = heardClock({ nowMs: Date.now(), watchingSinceMs }, peaks, true);
+      await moveWatermark(plan, store, peaks, watermarkOf(plan, peaks, this.options.followsClock ? clock : undefined));
 
       const flush = openRequest(peaks, 'flush');
       await sealer.step(flush === undefined ? 'on-trigger' : 'now');
       if (flush !== undefined) await answer(store, 'flush', flush);
-      if (Date.now() - trimmedAtMs >= TRIM_MS) {
+      if (Date.now() - upkeepAtMs >= UPKEEP_MS) {
+        await store.check();
         await trimOutbox(plan, store, this.options.keptBytes);
-        trimmedAtMs = Date.now();
+        upkeepAtMs = Date.now();
       }
       await this.checkpointer.step(lease, peaks);
       await rest(MIN_GAP_MS, signal);

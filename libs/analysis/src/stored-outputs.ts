@@ -4,10 +4,18 @@ import { ARCHIVE_COLUMNS, STREAMS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import type { FileSinkConfig } from '@tidemark/pipeline';
 import { type Catalog, ResultScan, readCatalog, readWaitingResults, TableScan } from '@tidemark/runtime';
-import { dataFilesIn, feedOf, type Mark, NO_MARK, ownerOf, parsePartName, streamOf } from '@tidemark/sinks';
+import {
+  dataFilesIn,
+  feedOf,
+  type Mark,
+  NO_MARK,
+  OutputDirectory,
+  ownerOf,
+  parsePartName,
+  streamOf,
+} from '@tidemark/sinks';
 import { type PipelinePlan, type QueryPlan, quoteFileToRead, quoteName, type Session } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
-import { readPublishedMark } from './published-mark.ts';
 
 /** A run that goes on can trim what a reader was about to read. */
 export class OvertakenError extends Error {}
@@ -127,12 +135,17 @@ export class StoredOutputs {
   }
 
   /** The archived events. */
-  archiveTable(onlyCurrent: boolean): Promise<StoredTable> {
+  archiveTable(onlyCurrent: boolean, extra: readonly Column[] = []): Promise<StoredTable> {
     const { pipeline, columns } = this.plan;
     if (!pipeline.archive)
       throw new RunError('the pipeline has no archive, so its events are not kept.', 'Add `archive: true` to it.');
     return this.filesAndWaiting(
-      { path: pipeline.archive.path, stream: STREAMS.archive, columns: [...columns, ...ARCHIVE_COLUMNS], since: 0 },
+      {
+        path: pipeline.archive.path,
+        stream: STREAMS.archive,
+        columns: [...columns, ...ARCHIVE_COLUMNS, ...extra],
+        since: 0,
+      },
       { withWaiting: true, onlyCurrent },
     );
   }
@@ -201,4 +214,8 @@ export class StoredOutputs {
       tables.push(`SELECT * FROM ${await this.tableOf(JSON.parse(schema), frames)}`);
     return { tables, lacksResults: hasMissed || scan.gapCount > 0 };
   }
+}
+
+async function readPublishedMark(path: string, owner: string): Promise<Mark> {
+  return new OutputDirectory(await openFolder(path), owner).publishedMark();
 }

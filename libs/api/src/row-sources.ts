@@ -10,7 +10,7 @@ import { HttpError } from './http-error.ts';
 import { parseOrder, plainOrder, rankedOrder } from './page-order.ts';
 import { Breaker, PATIENCE_MS, whileAnswering } from './patience.ts';
 import type { ExplainedPage, RowPager } from './row-pager.ts';
-import { checkNotLost } from './state-guard.ts';
+import { checkNotLost, LossWatch } from './state-guard.ts';
 
 export const SOURCE_NAMES = ['store', 'redis', 'postgres'] as const;
 
@@ -49,6 +49,7 @@ export class RowSources {
   private readonly rankings: RankingReader[];
   private readonly tables: TableReader[];
   private readonly breakers = new Map<string, Breaker>();
+  private readonly lossWatch: LossWatch;
 
   /** `pipeline` throws the reason if the pipeline's store has not been reached yet. */
   constructor(
@@ -57,6 +58,7 @@ export class RowSources {
     private readonly pager: RowPager,
   ) {
     const { sinks } = query.config;
+    this.lossWatch = new LossWatch(pipeline);
     this.rankings = sinks
       .filter((sink) => sink.type === 'redis')
       .map((sink) => new RankingReader(sink, query, new SinkConnection(sink.url, PATIENCE_MS)));
@@ -71,6 +73,7 @@ export class RowSources {
     for (const source of sources) {
       try {
         const page = await (source === sources.at(-1) ? source.read() : this.breakerOf(source).run(source.read));
+        if (source.name !== 'store') isStateLost ||= await this.lossWatch.hasLostState();
         const incompleteReason = page.incompleteReason ?? (isStateLost ? LOST_STATE : undefined);
         return { ...page, incompleteReason, source: source.name, fallbackReason: excuses.join(' ') || undefined };
       } catch (error) {

@@ -4,6 +4,7 @@ import { CorruptDataError } from '@tidemark/formats';
 import { type CheckpointInfo, type Checkpoints, cursorIn } from '@tidemark/runtime';
 import { LEASES, type Lease } from '@tidemark/store';
 import {
+  CHECKPOINT_PEAK,
   type PipelineName,
   type RedisConnection,
   RedisStore,
@@ -11,9 +12,8 @@ import {
   writeSnapshot,
 } from '@tidemark/store/redis';
 import type { Member } from './member.ts';
-import { answer, ask, isAnswered } from './requests.ts';
+import { answer, ask, pollAnswer } from './requests.ts';
 import type { Shelf, ShelvedCheckpoint } from './shelf.ts';
-import { noteCheckpoint } from './staleness.ts';
 import { holding } from './tenure.ts';
 
 const POLL_MS = 50;
@@ -37,10 +37,12 @@ export async function beginCheckpoint(
       ),
     );
   const takenAtMs = Date.now();
-  await noteCheckpoint(store, takenAtMs);
+  // Redis hears of it first, so a checkpoint that it has not heard of shows that it has gone back.
+  await store.record({ peaks: new Map([[CHECKPOINT_PEAK, takenAtMs]]) }, lease);
+  const isReplicated = await store.tryToReplicate([store.slots.all]);
   const { batch } = cursorIn(await store.notes());
   const draft = shelf.draftName();
-  await named(shelf.folder.draftPath(draft).then((path) => writeSnapshot(store, path)));
+  await named(shelf.folder.draftPath(draft).then((path) => writeSnapshot(store, path, !isReplicated)));
   // If another sealer has been at work meanwhile, the dump is not a consistent cut.
   await store.renew(lease, ttlMs);
   return () => named(shelf.shelve(draft, takenAtMs, batch, plan.pipeline.checkpoints.keep));
@@ -52,7 +54,7 @@ async function takeCheckpoint(member: Member): Promise<CheckpointInfo> {
   const number = await ask(store, 'checkpoint');
   for (
     const deadlineMs = Date.now() + ANSWER_PATIENCE_MS;
-    !isAnswered(await store.record({}), 'checkpoint', number);
+    !(await pollAnswer(store, 'checkpoint', number));
     await sleep(POLL_MS)
   ) {
     if (Date.now() > deadlineMs) throw new RunError('the sealer has not taken the checkpoint.', 'Its log says why.');
@@ -99,18 +101,25 @@ export async function restoreCheckpoint(
     );
   }
   try {
-    await restoreSnapshot(connection, name, await shelf.folder.readablePath(checkpoint.name));
     // Going back past later checkpoints was the operator's choice, and is no loss to report.
-    const store = await RedisStore.find(connection, name);
-    if (store) await noteCheckpoint(store, checkpoints[0].takenAtMs);
+    const checkpointedAtMs = Math.max(Date.now(), checkpoints[0].takenAtMs);
+    await shelf.withCheckpointFile(checkpoint.id, (path) => restoreSnapshot(connection, name, path, checkpointedAtMs));
   } catch (error) {
     if (!(error instanceof CorruptDataError)) throw error;
     throw new RunError(
       `checkpoint ${checkpoint.id} is damaged: ${error.message}. Redis is as it was.`,
       'Name an earlier one with --checkpoint.',
     );
-  } finally {
-    await shelf.folder.close();
   }
   return checkpoint;
+}
+
+/** Lets a pipeline that has stopped at a loss go on with what Redis still holds. Returns what was given up. */
+export async function acceptLoss(connection: RedisConnection, name: PipelineName, shelf: Shelf): Promise<string[]> {
+  const store = await RedisStore.find(connection, name, { storage: shelf });
+  if (store) return store.acceptLoss();
+  throw new RunError(
+    `${connection.label} holds no state of "${name.pipeline}" to go on with.`,
+    'Check --redis and --namespace, or restore a checkpoint.',
+  );
 }

@@ -1,14 +1,8 @@
 import { type Log, messageOf, TidemarkError, withoutSecrets } from '@tidemark/common';
-import { ConflictError } from '@tidemark/disk';
-import { FencedError, UnavailableError } from '@tidemark/store';
+import { isPassing } from '@tidemark/store';
 
 const REPEAT_AFTER_MS = 30_000;
 const MAX_REMEMBERED = 100;
-
-/** Whether starting over is all that it takes. */
-export function isPassing(error: unknown): boolean {
-  return error instanceof FencedError || error instanceof UnavailableError || error instanceof ConflictError;
-}
 
 /** Logs failures, each kind now and then, since every loop meets the same outage many times a second. */
 export function failureLogger(log: Log): (error: unknown) => void {

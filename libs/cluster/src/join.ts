@@ -4,14 +4,20 @@ import { join } from 'node:path';
 import { isUrl, RunError, UsageError } from '@tidemark/common';
 import { ConflictError, openFolder } from '@tidemark/disk';
 import type { Pipeline } from '@tidemark/pipeline';
-import { checkCatalog, dataDirectoryOf, readCatalog, revisionOf } from '@tidemark/runtime';
+import { checkCatalog, dataDirectoryOf, isReplayable, readCatalog, revisionOf } from '@tidemark/runtime';
 import type { PipelinePlan } from '@tidemark/sql';
 
-import { lostState, type PipelineName, type RedisConnection, RedisStore } from '@tidemark/store/redis';
+import {
+  type Layout,
+  lostState,
+  type PipelineName,
+  type RedisConnection,
+  RedisStore,
+  type RedisStoreOptions,
+} from '@tidemark/store/redis';
 import type { Member } from './member.ts';
 import { agreeOnRevision, type RevisionOptions } from './revision.ts';
 import { Shelf } from './shelf.ts';
-import { checkNotStale } from './staleness.ts';
 
 /** Divides evenly among 1, 2, 3, 4 and 6 workers. */
 const DEFAULT_PARTITIONS = 12;
@@ -48,19 +54,25 @@ export async function openShelf(
   );
 }
 
-/** The pipeline's state, if it has any. An empty Redis is taken for a new pipeline only if the shelf knows of no other. */
+/**
+ * The pipeline's state, if it has any, once it has proved whole. An empty Redis is taken for a new pipeline only if the
+ * shelf knows of no other. With a `layout`, a state that has lost even the record of its layout can be repaired.
+ */
 export async function findStore(
   connection: RedisConnection,
   name: PipelineName,
   shelf: Shelf,
-  replicaCount?: number,
+  { layout, ...given }: RedisStoreOptions & { layout?: Layout } = {},
 ): Promise<RedisStore | undefined> {
   // The identity is written after the state is made, so in this order a state that is being made is never called lost.
   const known = await shelf.identity();
-  const store = await RedisStore.find(connection, name, { replicaCount });
-  if (known !== undefined && !store) throw lostState(name, `${shelf.folder.location} is of a state that is not there`);
-  if (store && store.id === known) await checkNotStale(store, shelf);
-  if (known === undefined || store?.id === known) return store;
+  const options = { ...given, storage: shelf };
+  let store = await RedisStore.find(connection, name, options);
+  if (known !== undefined && !store) {
+    if (!layout) throw lostState(name, `${shelf.folder.location} is of a state that is not there`);
+    store = RedisStore.expected(connection, name, known, layout, options);
+  }
+  if (known === undefined || store?.id === known) return store?.check().then(() => store);
   throw new RunError(
     `the state of "${name.pipeline}" in ${connection.label} is not the one that ${shelf.folder.location} belongs to.`,
     'Check --redis and --namespace. To go back to the checkpointed state, run `tidemark restore --replace`.',
@@ -75,9 +87,17 @@ async function findOrCreate(
 ): Promise<RedisStore> {
   const name = nameOf(pipeline, options);
   const wanted = { partitionCount: pipeline.partitions ?? DEFAULT_PARTITIONS, partitionBy: pipeline.partitionBy ?? '' };
+  const storeOptions: RedisStoreOptions = {
+    replicaCount: options.replicaCount,
+    storage: shelf,
+    // The admin service only reads, and would then serve what the checkpoint held as if it were all.
+    mayRestore: options.role !== 'admin',
+    hasOnlyPushes: !isReplayable(pipeline.source),
+    warn: (message) => options.log.warn(message),
+  };
   const store =
-    (await findStore(connection, name, shelf, options.replicaCount)) ??
-    (await RedisStore.create(connection, name, wanted, options));
+    (await findStore(connection, name, shelf, { ...storeOptions, layout: wanted })) ??
+    (await RedisStore.create(connection, name, wanted, storeOptions));
   if ((await shelf.identity()) === undefined) {
     options.log.info(`Checkpoints begin in ${shelf.folder.location}, which knows of no earlier state.`);
     await shelf
@@ -121,14 +141,15 @@ export async function joinPipeline(
   const shelf = await openShelf(plan.pipeline, options);
   const store = await findOrCreate(plan, connection, shelf, options);
   await agreeOnRevision(plan, store, owner, options);
+  // Not before the file has proved to fit, so that a refused upgrade leaves the earlier release able to start.
+  await store.upgrade();
   return { plan, store, connection, shelf, owner, leaseTtlMs, log, onFailure };
 }
 
 /** Throws the reason why the member cannot work just now. */
-export async function checkMember({ plan, store, shelf }: Member): Promise<void> {
-  await checkNotStale(store, shelf);
-  const [revision] = await Promise.all([store.revision(), store.logs()]);
-  if (revision === revisionOf(plan)) return;
+export async function checkMember({ plan, store }: Member): Promise<void> {
+  await store.check();
+  if ((await store.revision()) === revisionOf(plan)) return;
   throw new RunError(
     `pipeline "${plan.pipeline.name}" was since started with other queries, columns or sinks.`,
     'Restart this service with the current file.',

@@ -7,10 +7,16 @@ export type Request = 'checkpoint' | 'flush';
 
 /** Returns the request's number. */
 export async function ask(store: RedisStore, request: Request): Promise<number> {
-  const number = ((await store.record({})).get(`asked:${request}`) ?? 0) + 1;
-  await store.record({ peaks: new Map([[`asked:${request}`, number]]) });
+  const peaks = await store.record({});
+  const number = Math.max(peaks.get(`asked:${request}`) ?? 0, peaks.get(`answered:${request}`) ?? 0) + 1;
+  await pollAnswer(store, request, number);
   await store.announce('committed');
   return number;
+}
+
+/** Whether it has been answered. It asks again each time, since Redis may have lost the question. */
+export async function pollAnswer(store: RedisStore, request: Request, number: number): Promise<boolean> {
+  return isAnswered(await store.record({ peaks: new Map([[`asked:${request}`, number]]) }), request, number);
 }
 
 /** The number of the latest request, if it is still open. */
@@ -19,7 +25,7 @@ export function openRequest(peaks: Peaks, request: Request): number | undefined 
   return isAnswered(peaks, request, asked) ? undefined : asked;
 }
 
-export function isAnswered(peaks: Peaks, request: Request, number: number): boolean {
+function isAnswered(peaks: Peaks, request: Request, number: number): boolean {
   return (peaks.get(`answered:${request}`) ?? 0) >= number;
 }
 

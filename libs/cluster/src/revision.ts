@@ -4,6 +4,7 @@ import { type Catalog, checkCatalog, readCatalog, reconcile, revisionOf } from '
 import type { PipelinePlan } from '@tidemark/sql';
 import { LEASES } from '@tidemark/store';
 import type { RedisStore } from '@tidemark/store/redis';
+import { ask } from './requests.ts';
 
 const SETUP_TTL_MS = 15_000;
 const SETUP_POLL_MS = 50;
@@ -59,7 +60,11 @@ export async function agreeOnRevision(
       // No process has this revision, so nothing moves while the catalog changes.
       await store.putInForce('changing');
       await reconcile(plan, store, resets, log);
-      return await store.putInForce(revision);
+      await store.renew(lease, SETUP_TTL_MS);
+      await store.putInForce(revision);
+      // An earlier checkpoint would take the change back, so no recovery may use it.
+      if (plan.pipeline.checkpoints.intervalMs > 0) await ask(store, 'checkpoint');
+      return;
     } finally {
       await store.release(lease);
     }

@@ -3,11 +3,13 @@
 //   identity               the id of its state, which shows that an empty Redis has lost something
 //   checkpoints/T-B.ckp    a checkpoint taken at time T, when the source had come to batch B
 //   batches/N              the extent of batch N, for as long as a checkpoint from before it is kept
+//   requests/SINK/         the earlier part of a sink's ledger of requests
 
 import { randomUUID } from 'node:crypto';
-import { RunError } from '@tidemark/common';
-import type { Folder } from '@tidemark/disk';
+import { checkVersion, RunError } from '@tidemark/common';
+import { ConflictError, type Folder } from '@tidemark/disk';
 import type { BatchJournal, CheckpointInfo } from '@tidemark/runtime';
+import type { CheckpointStorage } from '@tidemark/store/redis';
 
 const VERSION = 1;
 const IDENTITY = 'identity';
@@ -19,7 +21,7 @@ export interface ShelvedCheckpoint extends CheckpointInfo {
   batch: number;
 }
 
-export class Shelf implements BatchJournal {
+export class Shelf implements BatchJournal, CheckpointStorage {
   constructor(readonly folder: Folder) {}
 
   async identity(): Promise<string | undefined> {
@@ -52,6 +54,16 @@ export class Shelf implements BatchJournal {
     }));
   }
 
+  async withCheckpointFile<T>(id: string, use: (path: string) => Promise<T>): Promise<T> {
+    const checkpoint = (await this.checkpoints()).find((stored) => stored.id === id);
+    if (!checkpoint) throw new ConflictError(`${this.folder.location}/checkpoints`);
+    try {
+      return await use(await this.folder.readablePath(checkpoint.name));
+    } finally {
+      await this.folder.close();
+    }
+  }
+
   /** A name under which to write a checkpoint, for `shelve`. */
   draftName(): string {
     return `${DRAFTS}/${randomUUID()}`;
@@ -78,15 +90,14 @@ export class Shelf implements BatchJournal {
   private async readRecord<Shape>(name: string): Promise<Shape | undefined> {
     const stored = await this.folder.read(name);
     if (!stored) return undefined;
+    const location = `${this.folder.location}/${name}`;
+    let record: Shape & { version?: unknown };
     try {
-      const record = JSON.parse(stored.text);
-      if (record.version === VERSION) return record;
+      record = JSON.parse(stored.text);
     } catch {
-      // Reported below, as for a record of another version.
+      throw new RunError(`${location} is damaged.`, 'Restore it from a backup.');
     }
-    throw new RunError(
-      `${this.folder.location}/${name} is damaged, or from a newer release.`,
-      'Restore it from a backup.',
-    );
+    checkVersion(location, record?.version, VERSION);
+    return record;
   }
 }

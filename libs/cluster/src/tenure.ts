@@ -1,6 +1,5 @@
 import { rest } from '@tidemark/runtime';
-import type { Lease } from '@tidemark/store';
-import { isPassing } from './failures.ts';
+import { isPassing, type Lease } from '@tidemark/store';
 import type { Member } from './member.ts';
 
 const RENEWALS_PER_TTL = 6;

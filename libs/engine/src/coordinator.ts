@@ -11,6 +11,11 @@ export const WATERMARK_PEAK = 'watermark';
 /** The last marker that every partition is known to have. */
 export const MARKED_PEAK = 'marked';
 
+/** When a gateway last said that it was taking input. */
+export const HEARD_UNTIL_PEAK = 'heard-until';
+/** The last moment at which input may have gone unheard: no gateway took it, or the source's server was away. */
+export const UNHEARD_AT_PEAK = 'unheard-at';
+
 export interface SplitReport {
   /** The greatest valid event time, the batch in progress included. */
   maxMicros?: number;
@@ -43,10 +48,22 @@ export interface Clock {
   watchingSinceMs: number;
 }
 
+/** The clock as far as input was heard. With `hasGateways`, other processes take the input, and may all be down. */
+export function heardClock({ nowMs, watchingSinceMs }: Clock, peaks: Peaks, hasGateways: boolean): Clock {
+  return {
+    nowMs: Math.min(nowMs, peaks.get(HEARD_UNTIL_PEAK) ?? (hasGateways ? Number.NEGATIVE_INFINITY : nowMs)),
+    watchingSinceMs: Math.max(watchingSinceMs, peaks.get(UNHEARD_AT_PEAK) ?? 0),
+  };
+}
+
 export function splitPeaks(id: string, report: SplitReport): Map<string, number> {
   return new Map(
     Object.entries(report).flatMap(([field, value]) => (value === undefined ? [] : [[`split:${field}:${id}`, value]])),
   );
+}
+
+export function isLatestEventPeak(key: string): boolean {
+  return key.startsWith('split:maxMicros:');
 }
 
 export function presenceOf({ presence = 0 }: SplitReport): Presence {
@@ -81,7 +98,7 @@ export function isInBatch({ batchesBegun = 0, batchesEnded = 0 }: SplitReport): 
 function quietUntilMs(split: Split, { nowMs }: Clock): number {
   return split.batchesBegun === undefined || presenceOf(split) === 'gone'
     ? nowMs
-    : (split.caughtUpAtMs ?? Number.NEGATIVE_INFINITY);
+    : Math.min(nowMs, split.caughtUpAtMs ?? Number.NEGATIVE_INFINITY);
 }
 
 /** Without a clock, only a split that is gone counts as idle. */
@@ -106,9 +123,10 @@ export function watermarkOf(plan: PipelinePlan, peaks: Peaks, clock?: Clock): nu
   const active = splits.filter((split) => standingOf(plan, split, clock) === 'active');
   const timesOf = (some: Split[]): number[] => some.map((split) => split.settledMicros ?? Number.NEGATIVE_INFINITY);
   const followsClock = time.advanceWhenIdle && clock && splits.length > 0;
-  const clockMicros = followsClock
-    ? [Math.floor(Math.min(...splits.map((split) => quietUntilMs(split, clock)))) * MICROS_PER_MS]
-    : [];
+  const heardUntilMs = followsClock ? Math.min(...splits.map((split) => quietUntilMs(split, clock))) : 0;
+  // A split that is gone is idle at once, but the clock still waits for senders that were not heard.
+  const isHeard = followsClock && heardUntilMs - clock.watchingSinceMs >= (time.idleTimeoutMs ?? 0);
+  const clockMicros = isHeard ? [Math.floor(heardUntilMs) * MICROS_PER_MS] : [];
   const leading = active.length > 0 ? Math.min(...timesOf(active)) : Math.max(...timesOf(splits), ...clockMicros);
   return atLeastStored(leading - time.delayMs * MICROS_PER_MS, peaks);
 }

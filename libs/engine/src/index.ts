@@ -1,3 +1,4 @@
+export * from './arrival-order.ts';
 export * from './coordinator.ts';
 export * from './dead-letters.ts';
 export { blocklistKeyColumnsOf } from './gates/blocklist.ts';

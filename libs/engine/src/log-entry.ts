@@ -17,6 +17,15 @@ export interface Rejection {
   bytes: Uint8Array;
 }
 
+/** Lines of an entry that came in a request of their own. */
+export interface RequestSpan {
+  lines: LineRange;
+  /** Stands for its Idempotency-Key and its body, so it is the same when the request is sent again. */
+  id?: string;
+  /** Of a dead letter that is read again: where its first line first stood. */
+  replayOf?: { origin: string; line: number };
+}
+
 /** Events from one stretch of one input, in their order, with the records there that were not events. */
 export interface EventsEntry {
   type: 'events';
@@ -34,6 +43,10 @@ export interface EventsEntry {
   /** For each event, the lines of the stretch that precede it. Undefined when every line is an event. */
   lines?: Int32Array;
   rejected: Rejection[];
+  /** In order of their lines. */
+  requests?: RequestSpan[];
+  /** Added to an event's line, this gives its order of arrival among the events of all partitions. */
+  arrivalBase?: number;
 }
 
 /** Everything after this entry is judged against this watermark. */
@@ -60,6 +73,27 @@ export function lineOf({ linesBefore, lines }: EventsEntry, row: number): number
 
 /** Lines `from` up to, but not including, `to`. */
 export type LineRange = readonly [from: number, to: number];
+
+export function requestAt(requests: readonly RequestSpan[] | undefined, line: number): RequestSpan | undefined {
+  let [low, high] = [0, (requests?.length ?? 0) - 1];
+  while (requests && low <= high) {
+    const middle = (low + high) >> 1;
+    const [from, to] = requests[middle].lines;
+    if (line < from) high = middle - 1;
+    else if (line >= to) low = middle + 1;
+    else return requests[middle];
+  }
+  return undefined;
+}
+
+/** Where an event first came from, as its dead letter tells. */
+export function originOf(entry: EventsEntry, row: number): { origin: string; line: number } {
+  const line = lineOf(entry, row);
+  const request = requestAt(entry.requests, line);
+  if (!request) return { origin: entry.origin, line };
+  const first = request.replayOf ?? { origin: entry.origin, line: 1 };
+  return { origin: first.origin, line: first.line + line - request.lines[0] };
+}
 
 export function withRows(entry: EventsEntry, rows: Int32Array): EventsEntry {
   const { lines } = entry;

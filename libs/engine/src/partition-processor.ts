@@ -6,12 +6,12 @@ import { blocklistKeyColumnsOf } from './gates/blocklist.ts';
 import { Gates } from './gates/gates.ts';
 import type { Journals } from './gates/journal.ts';
 import type { BlocklistEntry } from './log-entry.ts';
-import { type EventsEntry, eventsAs, type LogEntry, lineOf, signatureOf } from './log-entry.ts';
+import { type EventsEntry, eventsAs, type LogEntry, lineOf, originOf, signatureOf } from './log-entry.ts';
 import { QueryProcessor } from './query-processor.ts';
-import { ARCHIVE_COLUMNS, type Output, type Provenance, type Result, STREAMS } from './results.ts';
+import { ARCHIVE_COLUMNS, ARRIVAL_COLUMN, type Provenance, type Result, STREAMS } from './results.ts';
 import type { Lookups } from './rows/lookup-join.ts';
 import { vectorOver } from './state/accumulator.ts';
-import { COUNTERS, type PartitionProgress, type StateChange } from './state-change.ts';
+import { COUNTERS, type PartitionOutput, type PartitionProgress, type StateChange } from './state-change.ts';
 import { EventTimes } from './time/event-times.ts';
 
 const LATE_REASONS = { window: 'its window was already sealed', event: 'its time was at or behind the watermark' };
@@ -31,7 +31,7 @@ export class PartitionProcessor {
   private readonly gates: Gates;
   private readonly eventJson: (frame: Frame, row: number) => string;
   private fromOffset: number;
-  private outputs: Output[] = [];
+  private outputs: PartitionOutput[] = [];
 
   constructor(
     private readonly plan: PipelinePlan,
@@ -121,7 +121,9 @@ export class PartitionProcessor {
     // Like any event that fails, one that no gate could judge is archived, and has a letter for each query.
     const archived = unjudged.size === 0 ? rows : Int32Array.from([...rows, ...unjudged.keys()]).sort();
     if (archived.length === 0) return;
-    const positionOf = (row: number): number => this.positionOf(row);
+    const { arrivalBase } = entry;
+    const positionOf = (row: number): number =>
+      arrivalBase === undefined ? this.positionOf(row) : arrivalBase + lineOf(entry, row);
     const lateFor = new Map<number, string[]>();
     for (const processor of this.queries) {
       const { name } = processor.query;
@@ -152,24 +154,29 @@ export class PartitionProcessor {
     const { rowCount, vectors } = isAll ? entry.events : takeRows(entry.events, rows);
     const positions = vectorOver(rows, 'int64', (row) => this.positionOf(row));
     const watermarks = vectorOver(rows, 'int64', () => this.progress.watermarkMicros);
+    const { arrivalBase } = entry;
+    const arrivals =
+      arrivalBase === undefined ? [] : [vectorOver(rows, 'int64', (row) => arrivalBase + lineOf(entry, row))];
     this.emit(STREAMS.archive, {
-      rows: { rowCount, vectors: [...vectors, positions, watermarks] },
+      rows: { rowCount, vectors: [...vectors, positions, watermarks, ...arrivals] },
       times: (isAll ? times : times?.take(rows))?.micros,
       provenance: this.provenanceOf(entry, rows),
-      columns: [...this.plan.columns, ...ARCHIVE_COLUMNS],
+      columns: [...this.plan.columns, ...ARCHIVE_COLUMNS, ...arrivals.map(() => ARRIVAL_COLUMN)],
     });
   }
 
   private letterFor(entry: EventsEntry, row: number, why: Pick<DeadLetter, 'kind' | 'queries' | 'reason'>): DeadLetter {
     const event = Buffer.from(this.eventJson(entry.events, row));
-    return { ...why, origin: entry.origin, line: lineOf(entry, row), event, position: this.positionOf(row) };
+    return { ...why, ...originOf(entry, row), event, position: this.positionOf(row) };
   }
 
   private provenanceOf(entry: EventsEntry, rows: Int32Array): Provenance | undefined {
     if (entry.input === undefined) return undefined;
     const lines = new Float64Array(rows.length);
     for (let index = 0; index < rows.length; index++) lines[index] = lineOf(entry, rows[index]);
-    return { lane: `${entry.input.lane} ${this.partition.index}`, input: entry.input.number, lines };
+    const requests = entry.requests?.filter(({ id }) => id !== undefined);
+    const lane = `${entry.input.lane} ${this.partition.index}`;
+    return { lane, input: entry.input.number, lines, requests: requests?.length ? requests : undefined };
   }
 
   /** Partitions count their events in turns, so that no two share a position. */
@@ -178,7 +185,7 @@ export class PartitionProcessor {
   }
 
   private emit(stream: string, result: Result): void {
-    this.outputs.push({ stream, result });
+    this.outputs.push({ stream, result, offset: this.progress.offset });
     if (stream !== STREAMS.archive) this.pendingBytes += frameSizeBytes(result.rows);
   }
 

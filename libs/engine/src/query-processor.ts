@@ -3,6 +3,7 @@ import { allRows, takeRows } from '@tidemark/formats';
 import { BLOCKLIST_QUERY, type TimeConfig } from '@tidemark/pipeline';
 import type { HopPlan, PipelinePlan, QueryPlan, RowFailure, WindowPlan } from '@tidemark/sql';
 import { readsWindowColumns, type Session } from '@tidemark/sql';
+import { breaksTiesByArrival } from './arrival-order.ts';
 import { checkGroupCount, longKeys } from './limits.ts';
 import type { Result } from './results.ts';
 import { placedAt } from './rows/expanded-rows.ts';
@@ -32,7 +33,7 @@ export interface Arrival {
   times?: EventTimes;
   watermarkMicros: number | null;
   lookups: Lookups;
-  /** Where a row of `events` stands in the stream. */
+  /** Rises in the order in which the rows of `events`, and those of other partitions, arrived. */
   positionOf: (row: number) => number;
 }
 
@@ -62,8 +63,7 @@ export class QueryProcessor {
   ) {
     this.pipeline = new RowPipeline(query, session);
     this.lateRule = plan.pipeline.time?.late ?? 'window';
-    this.needsPositions =
-      query.grouping?.aggregates.some(({ kind }) => kind === 'arg_min' || kind === 'arg_max') ?? false;
+    this.needsPositions = breaksTiesByArrival(query);
     this.readsWindow = readsWindowColumns(query, plan.columns.length);
   }
 

@@ -8,6 +8,7 @@ import {
   TIMESTAMP,
   unpackEnvelope,
 } from '@tidemark/formats';
+import type { RequestSpan } from './log-entry.ts';
 
 /** The outbox is a set of named, ordered streams of results. */
 export const STREAMS = {
@@ -31,6 +32,9 @@ export const ARCHIVE_COLUMNS: readonly Column[] = [
   { name: '_watermark', type: TIMESTAMP },
 ];
 
+/** Archived too where a query breaks ties by it, and the positions of several partitions could not show it. */
+export const ARRIVAL_COLUMN: Column = { name: '__arrival', type: LONG };
+
 export interface Result {
   rows: Frame;
   /** For each final row, its window's start, its event's time, or that of its session's last event, in microseconds. */
@@ -51,6 +55,8 @@ export interface Provenance {
   input: number;
   /** Each row's line in that input, ascending. */
   lines: Float64Array;
+  /** The requests among those lines that could be sent again, and would then have another input's number. */
+  requests?: RequestSpan[];
 }
 
 export interface Output {
@@ -84,7 +90,7 @@ export function encodeResult({ rows, times, removed, provenance, columns, sealed
   const header = {
     columns,
     sealedThroughMicros,
-    provenance: provenance && { lane: provenance.lane, input: provenance.input },
+    provenance: provenance && { lane: provenance.lane, input: provenance.input, requests: provenance.requests },
   };
   return packEnvelope<StoredHeader>(header, [rows, bytesOf(times), removed ?? NOTHING, bytesOf(provenance?.lines)]);
 }

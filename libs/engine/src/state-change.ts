@@ -38,11 +38,16 @@ export interface PaneChange {
   table: GroupTable;
 }
 
+export interface PartitionOutput extends Output {
+  /** That of the log entry which it came from. */
+  offset?: number;
+}
+
 /** The effect of consecutive log entries. A store applies all of it or none. */
 export interface StateChange {
   fromOffset: number;
   progress: PartitionProgress;
   panes: PaneChange[];
   journals: JournalChange[];
-  outputs: Output[];
+  outputs: PartitionOutput[];
 }

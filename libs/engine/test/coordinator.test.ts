@@ -1,7 +1,17 @@
 import { parsePipeline } from '@tidemark/pipeline';
 import { planPipeline } from '@tidemark/sql';
 import { expect, test } from 'vitest';
-import { MARKED_PEAK, needsMarker, reportPresence, splitPeaks, WATERMARK_PEAK, watermarkOf } from '../src/index.ts';
+import {
+  HEARD_UNTIL_PEAK,
+  heardClock,
+  MARKED_PEAK,
+  needsMarker,
+  reportPresence,
+  splitPeaks,
+  UNHEARD_AT_PEAK,
+  WATERMARK_PEAK,
+  watermarkOf,
+} from '../src/index.ts';
 
 const SECOND = 1_000_000;
 
@@ -53,6 +63,20 @@ test('quiet counts only while somebody was looking', async () => {
   expect(secondOf(plan, [pulled(15, { caughtUpAtMs: 1000 })], 900_000)).toBe(10);
   expect(secondOf(plan, [pulled(15, { caughtUpAtMs: 100_000 })], 900_000)).toBe(95);
   expect(secondOf(plan, [pushed('http', 15)], 900_000, 899_000)).toBe(10);
+});
+
+test('the clock stops with the last gateway, and senders get the idle timeout anew when one is back', async () => {
+  const plan = await planWith({ idle_timeout: '1m', advance_when_idle: true });
+  const secondAt = (nowMs, heard, reports = [pushed('http', 15)]) => {
+    const peaks = new Map([...reports.flatMap((report) => [...report]), ...Object.entries(heard)]);
+    return watermarkOf(plan, peaks, heardClock({ nowMs, watchingSinceMs: 0 }, peaks, true)) / SECOND;
+  };
+  expect(secondAt(900_000, {})).toBe(10);
+  expect(secondAt(900_000, { [HEARD_UNTIL_PEAK]: 100_000 })).toBe(95);
+  const back = { [HEARD_UNTIL_PEAK]: 900_000, [UNHEARD_AT_PEAK]: 850_000 };
+  expect(secondAt(900_000, back)).toBe(10);
+  expect(secondAt(900_000, back, [pulled(15), through('files', 'gone')])).toBe(10);
+  expect(secondAt(910_000, { ...back, [HEARD_UNTIL_PEAK]: 910_000 })).toBe(905);
 });
 
 test('a marker is needed only when it could change an outcome', async () => {

@@ -54,6 +54,10 @@ export interface Tasks {
   find(id: number): Promise<TaskWithResults | undefined>;
   /** A task that has finished stays as it is. */
   cancel(id: number): Promise<Task | undefined>;
+  /** One that has not finished stays, and is returned with no `finishedAt`. */
+  delete(id: number): Promise<Task | undefined>;
+  /** Returns how many had finished before then. */
+  deleteFinished(before: Date): Promise<number>;
 }
 
 /** What the HTTP routes need of a pipeline, on either store. */

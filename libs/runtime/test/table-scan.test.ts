@@ -77,6 +77,23 @@ test('a window that is sealed in the middle of a scan is read once', async () =>
   expect(await scanTable(store, plan.queries[0])).toEqual({ rowCount: 3, incompleteReason: undefined });
 });
 
+test('a window whose rows wait for a checkpoint is waited for, or said to be missing', async () => {
+  const { plan, stateAfter } = await openJob('update');
+  const [before, after] = [await stateAfter(1, 11), await stateAfter(21)];
+  const scanPendingFor = (looks) => {
+    let looksLeft = looks;
+    const store = new Proxy(after, {
+      get: (_, method) => {
+        if (method === 'hasPending') return async () => looksLeft-- > 0;
+        return (looksLeft > 0 && ['results', 'bounds'].includes(method) ? before : after)[method];
+      },
+    });
+    return scanTable(store, plan.queries[0]);
+  };
+  expect(await scanPendingFor(1)).toMatchObject({ rowCount: 3, incompleteReason: undefined });
+  expect(await scanPendingFor(Infinity)).toMatchObject({ rowCount: 2, incompleteReason: expect.any(String) });
+});
+
 test('a scan that may read only the latest rows says so', async () => {
   const { plan, stateAfter } = await openJob('append');
   const state = await stateAfter(1, 11, 21);

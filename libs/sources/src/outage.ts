@@ -18,6 +18,10 @@ export class Outage {
     private readonly options: SourceOptions,
   ) {}
 
+  get isOngoing(): boolean {
+    return this.sinceMs !== undefined;
+  }
+
   /** Waits until the next attempt is due. Throws when the run should wait no longer. */
   async failed(error: unknown, signal: AbortSignal): Promise<void> {
     const { follow, now, warn } = this.options;

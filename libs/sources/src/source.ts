@@ -87,10 +87,12 @@ export interface Batch {
 }
 
 export interface Source {
+  /** Its server cannot be reached just now. Undefined for a source that has none. */
+  readonly isDown?: boolean;
   /**
    * The first batch is what an earlier run left unfinished, which may be nothing. The next is asked for only when the
-   * last has been taken. Ends with the input, or when `signal` aborts. `isReplay` says that the first batch had
-   * been read before the state went back, so that what cannot be read again is lost, and not merely unread.
+   * last has been taken. Ends with the input, or when `signal` aborts. `isReplay` says that the first batch may
+   * have been read before the state went back, so that what cannot be read again is lost, and not merely unread.
    */
   batches(positions: ReadonlyMap<string, string>, signal: AbortSignal, isReplay?: boolean): AsyncIterable<Batch>;
 }

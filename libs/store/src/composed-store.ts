@@ -28,7 +28,7 @@ export class ComposedStore<Parts extends StoreParts> implements Store {
   readonly holder: Store['holder'] = (name) => this.parts.leases.holder(name);
 
   readonly append: Store['append'] = (...args) => this.parts.log.append(...args);
-  readonly mark: Store['mark'] = (watermarkMicros) => this.parts.log.mark(watermarkMicros);
+  readonly mark: Store['mark'] = (...args) => this.parts.log.mark(...args);
   readonly claim: Store['claim'] = (...args) => this.parts.log.claim(...args);
   readonly logs: Store['logs'] = () => this.parts.log.logs();
   readonly notes: Store['notes'] = () => this.parts.log.notes();
@@ -50,6 +50,7 @@ export class ComposedStore<Parts extends StoreParts> implements Store {
   readonly dropQuery: Store['dropQuery'] = (query) => this.parts.panes.dropQuery(query);
 
   readonly bounds: Store['bounds'] = (stream) => this.parts.outbox.bounds(stream);
+  readonly hasPending: Store['hasPending'] = (stream) => this.parts.outbox.hasPending(stream);
   readonly results: Store['results'] = (...args) => this.parts.outbox.results(...args);
   readonly backlog: Store['backlog'] = (...args) => this.parts.outbox.backlog(...args);
   readonly tail: Store['tail'] = (...args) => this.parts.outbox.tail(...args);

@@ -36,6 +36,9 @@ export interface Leases {
   holder(name: string): Promise<string | undefined>;
 }
 
+/** The note in which a recovery leaves each log's end. Until workers are there again, panes may be behind the results. */
+export const RECOVERED_NOTE = 'recovered';
+
 /** Small texts by key, such as source positions and the catalog. In an update, null deletes. */
 export type Notes = ReadonlyMap<string, string>;
 export type NoteUpdates = ReadonlyMap<string, string | null>;
@@ -43,6 +46,8 @@ export type NoteUpdates = ReadonlyMap<string, string | null>;
 export interface Update {
   notes?: NoteUpdates;
   peaks?: Peaks;
+  /** The peaks that it was worked out from, as the store gave them. It is refused if the store may have gone back since. */
+  basis?: Peaks;
 }
 
 /** A place in a source: the number of an input, and the lines of it that are behind. */
@@ -51,7 +56,7 @@ export type SourcePlace = readonly [input: number, lines: number];
 /** How a partition knows a repeat. Either way, it takes only the lines that are new to it. */
 export type Guard =
   /** The entry covers the source from `after` to `through`. A gap before it is refused. */
-  | { type: 'place'; after: SourcePlace; through: SourcePlace }
+  | { type: 'place'; after: SourcePlace; through: SourcePlace; isUnrepeatable?: boolean }
   /** Each token, remembered for a while, stands for some of the entry's lines. */
   | { type: 'tokens'; spans: readonly { token: string; lines: LineRange; ttlMs: number }[] };
 
@@ -77,8 +82,8 @@ export interface EventLog {
    * a source, so they and the update's peaks are durable on return.
    */
   append(appends: readonly Append[], update: Update, lease?: Lease): Promise<Peaks>;
-  /** Appends a marker to each partition that has none as late. */
-  mark(watermarkMicros: number): Promise<void>;
+  /** Appends a marker to each partition that has none as late. `basis` is as in an update. */
+  mark(watermarkMicros: number, basis?: Peaks): Promise<void>;
   /** Ties a token to the digest of a request, and says whether it already was, to this one or to another. */
   claim(partition: number, token: string, digest: string, ttlMs: number): Promise<'new' | 'repeat' | 'conflict'>;
   logs(): Promise<LogStatus[]>;
@@ -148,6 +153,8 @@ export interface Backlog {
 /** What delivery reads. */
 export interface Outbox {
   bounds(stream: string): Promise<StreamBounds>;
+  /** Whether the stream has results that cannot be read until they are durable. */
+  hasPending(stream: string): Promise<boolean>;
   /** The results after `sequence` that are still there. */
   results(stream: string, sequence: number): AsyncIterable<StoredResult>;
   backlog(stream: string, sequence: number): Promise<Backlog | undefined>;

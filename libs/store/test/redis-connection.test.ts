@@ -106,3 +106,12 @@ test('a full Redis refuses events whole but lets work go on, and an emptied one 
     expect(await attempt).toBeInstanceOf(StateLostError);
   expect(await server.call('DBSIZE')).toBe(0);
 });
+
+test('a process waits for as many replicas as a gateway has asked for, before it counts on a write', async () => {
+  const { url } = await redis();
+  const [gateway, other] = [await storeAt(url, { replicaCount: 1 }), await storeAt(url)];
+  await push(other, 'a');
+  await gateway.record({ peaks: gateway.replicaWish() });
+  await other.record({});
+  await expect(push(other, 'b')).rejects.toThrow('only 0 of 1 Redis replicas');
+});

@@ -35,7 +35,6 @@ export class TaskDesk implements Tasks {
     return this.table.cancel(id);
   }
 
-  /** One that has not finished stays, and is returned with no `finishedAt`. */
   delete(id: number): Promise<Task | undefined> {
     return this.table.delete(id);
   }

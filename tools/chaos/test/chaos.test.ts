@@ -65,7 +65,7 @@ test('a worker and a sealer frozen past their leases with a write in flight, the
     await expect.poll(() => victim.stderr).toMatch(/passed to another owner|timed out/);
   await expect
     .poll(async () => (await rig.status()).sinks.map((sink) => sink.backlog_bytes))
-    .toEqual(Array(13).fill(0));
+    .toEqual(Array(14).fill(0));
   await rig.finish();
 });
 

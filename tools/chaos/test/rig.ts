@@ -11,6 +11,7 @@ import {
   SEED,
   startPostgres,
   startRedis,
+  startReplicatedCluster,
   toLines,
 } from '@tidemark/testing';
 import { expect, onTestFinished } from 'vitest';
@@ -32,7 +33,8 @@ export const FILES = ['files.yaml', 'pushed.yaml'];
 /** Far enough ahead to seal every other window. */
 const LAST_TIME = at(100_000);
 const BATCH_MS = 50;
-const MAX_BATCHES = 1500;
+const MAX_BATCHES = 4000;
+const PUSHED_QUERIES = ['uv', 'totals', 'rare'];
 
 function pipelineOf(name, postgresUrl) {
   const isPushed = name === 'pushed';
@@ -40,7 +42,7 @@ function pipelineOf(name, postgresUrl) {
     { type: 'postgres', url: postgresUrl, table: `${name}_${query}` },
     { type: 'parquet', path: `output/${name}_${query}`, roll: { age: '300ms' } },
   ];
-  const queries = Object.entries(QUERIES).filter(([query]) => !isPushed || query === 'uv' || query === 'totals');
+  const queries = Object.entries(QUERIES).filter(([query]) => !isPushed || PUSHED_QUERIES.includes(query));
   return {
     name,
     source: isPushed ? { type: 'http' } : { type: 'files', path: 'files', max_files_per_trigger: 1 },
@@ -55,21 +57,38 @@ function pipelineOf(name, postgresUrl) {
       blocklist: { key: 'who', window: '10s', limit: 3, sinks: sinksOf('_blocklist').slice(0, 1) },
     }),
     checkpoints: { interval: '2s' },
+    archive: { path: `output/${name}_archive`, roll: { age: '1s' } },
     queries: Object.fromEntries(queries.map(([query, keys]) => [query, { ...keys, sinks: sinksOf(query) }])),
   };
+}
+
+/** The first rows that two sorted lists do not have equally often. A diff of the whole lists would take minutes. */
+function differences(actual, expected) {
+  const surplus = new Map();
+  for (const row of actual) surplus.set(row, (surplus.get(row) ?? 0) + 1);
+  for (const row of expected) surplus.set(row, (surplus.get(row) ?? 0) - 1);
+  return [...surplus].filter(([, count]) => count !== 0).slice(0, 20);
 }
 
 export class Rig {
   services = { gateway: [], worker: [], sealer: [], sink: [], admin: [] };
   /** The statuses with which requests were refused. */
   refusals = new Set();
+  /** How often the sender was told of a loss, and restored the pipeline. Only `mayRestore` lets it. */
+  restores = 0;
+  mayRestore = false;
   private batches = [];
+  private acknowledgedAtMs = [];
   private sent = 0;
   private isLoading = true;
 
-  static async start() {
-    const [redis, postgres] = await Promise.all([startRedis(['--appendonly', 'yes']), startPostgres()]);
-    const rig = Object.assign(new Rig(), { redis, postgres });
+  /** With `isCluster`, Redis is three masters with a replica each. `flags` go to every service. */
+  static async start({ isCluster = false, flags = [], batchMs = BATCH_MS } = {}) {
+    const [redis, postgres] = await Promise.all([
+      isCluster ? startReplicatedCluster() : startRedis(['--appendonly', 'yes']),
+      startPostgres(),
+    ]);
+    const rig = Object.assign(new Rig(), { redis, postgres, flags, batchMs });
     onTestFinished(async () => {
       rig.isLoading = false;
       rig.isOver = true;
@@ -77,15 +96,20 @@ export class Rig {
     });
     rig.pipelines = [pipelineOf('files', postgres.url), pipelineOf('pushed', postgres.url)];
     rig.project = new Project({ 'files.yaml': rig.pipelines[0], 'pushed.yaml': rig.pipelines[1], 'files/.keep': '' });
+    for (const { archive: _, queries, ...keys } of rig.pipelines)
+      rig.project.write(`calm-${keys.name}.yaml`, {
+        ...keys,
+        queries: { ...queries, archived: { sql: 'FROM events' } },
+      });
     return rig;
   }
 
   /** Starts services, by their roles, and waits until they are ready. */
-  async add(roles, { redisPort = this.redis.port } = {}) {
+  async add(roles, { redisPort = undefined } = {}) {
     const started = roles.split(' ').map(async (role) => {
       const port = await freePort();
-      const service = this.project.start([role, ...FILES, '--port', String(port)], {
-        TIDEMARK_REDIS_URL: `redis://127.0.0.1:${redisPort}`,
+      const service = this.project.start([role, ...FILES, '--port', String(port), ...this.flags], {
+        TIDEMARK_REDIS_URL: redisPort ? `redis://127.0.0.1:${redisPort}` : this.redis.url,
       });
       service.url = `http://127.0.0.1:${port}`;
       await expect.poll(async () => (await fetch(`${service.url}/readyz`)).status).toBe(200);
@@ -126,7 +150,7 @@ export class Rig {
     for (const { name } of this.expected ? [] : this.pipelines)
       await this.project.tidemark(
         'run',
-        `${name}.yaml`,
+        `calm-${name}.yaml`,
         '--once',
         '--input',
         name,
@@ -158,6 +182,16 @@ export class Rig {
         .poll(async () => comparable(await readParquet(this.project.path(`output/${name}_${query}`))), options)
         .toEqual(sealed);
     }
+    for (const { name } of this.pipelines) {
+      const archived = async () =>
+        (await readParquet(this.project.path(`output/${name}_archive`))).map(({ who, page, ts }) => ({
+          who,
+          page,
+          ts,
+        }));
+      const expected = comparable(this.project.rows(`expected/${name}/archived.jsonl`));
+      await expect.poll(async () => differences(comparable(await archived()), expected), { interval: 500 }).toEqual([]);
+    }
   }
 
   /** Compares once more after every service has stopped cleanly, so that nothing wrong can arrive later. */
@@ -185,7 +219,7 @@ export class Rig {
           ts: at(batch * 2 - below(below(10) === 0 ? 30 : 3)),
         })),
       );
-      await sleep(BATCH_MS);
+      await sleep(this.batchMs);
     }
     if (!this.isOver) write([{ who: 'last', page: '/0', ts: LAST_TIME }]);
     this.isWritten = true;
@@ -202,15 +236,32 @@ export class Rig {
         signal: AbortSignal.timeout(20_000),
       };
       const url = sent < this.batches.length && gateways[attempt % gateways.length]?.url;
-      const status =
-        url &&
-        (await fetch(`${url}/v1/pipelines/pushed/events`, request).then(
-          (reply) => reply.text().then(() => reply.status),
-          () => 0,
-        ));
-      if (status === 202 && resends === this.resends) this.sent++;
+      const [status, text] = url
+        ? await fetch(`${url}/v1/pipelines/pushed/events`, request).then(
+            async (reply) => [reply.status, await reply.text()],
+            () => [],
+          )
+        : [];
+      if (status === 202 && resends === this.resends) this.acknowledgedAtMs[this.sent++] = Date.now();
       else await sleep(20);
       if (status && status !== 202) this.refusals.add(status);
+      if (this.mayRestore && text?.includes('restore --replace')) await this.restorePushed();
     }
+  }
+
+  /** Does what the error says: restores, and sends again just what was acknowledged after the checkpoint. */
+  private async restorePushed() {
+    const { status, stderr } = await this.project.attempt(
+      'restore',
+      'pushed.yaml',
+      '--replace',
+      '--redis',
+      this.redis.url,
+    );
+    if (status !== 0) return;
+    const takenAtMs = Date.parse(/after (\S+Z)/.exec(stderr)[1]);
+    const first = this.acknowledgedAtMs.findIndex((atMs) => atMs >= takenAtMs);
+    if (first >= 0) this.sent = Math.min(this.sent, first);
+    this.restores++;
   }
 }

@@ -1,8 +1,8 @@
 import { serve } from '@tidemark/admin';
-import { ask, checkpointsOf, failureLogger, isAnswered, isPassing, joinPipeline, type Member } from '@tidemark/cluster';
+import { ask, checkpointsOf, failureLogger, joinPipeline, type Member, pollAnswer } from '@tidemark/cluster';
 import { RunError } from '@tidemark/common';
 import { type Counters, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
-import { type SourceService, startSource } from '@tidemark/gateway';
+import { type SourceService, startHeartbeat, startSource } from '@tidemark/gateway';
 import {
   checkExportable,
   checkNotPaused,
@@ -10,6 +10,7 @@ import {
   drain,
   exportTables,
   isPaused,
+  isReplayable,
   LateWatch,
   Loop,
   openWindowCount,
@@ -24,7 +25,7 @@ import {
 import { SealerService } from '@tidemark/sealer';
 import { SinkService } from '@tidemark/sink';
 import { Database, type PipelinePlan } from '@tidemark/sql';
-import { StateLostError } from '@tidemark/store';
+import { isPassing, StateLostError } from '@tidemark/store';
 import type { ClusterFlags } from '../shared-options.ts';
 import { connect, joinOptionsOf } from './connect.ts';
 import { openDeliveries } from './roles.ts';
@@ -43,12 +44,17 @@ class ClusterRun {
   private countersAtStart?: Counters;
   private latest: Omit<RunStatus, 'isReading'>;
   private readonly lateWatch: LateWatch;
+  private readonly stop: AbortSignal;
+  /** That under which all input so far was taken. */
+  private incarnation: string;
 
   constructor(
     private readonly member: Member,
     private readonly options: RunOptions,
     private readonly failed: AbortSignal,
   ) {
+    this.stop = AbortSignal.any([options.signal, failed]);
+    this.incarnation = member.store.incarnation;
     this.latest = { summary: summaryOf(member.plan, {}), watermarkMicros: null };
     this.lateWatch = new LateWatch(member.plan, (message) => options.log.warn(message));
   }
@@ -71,28 +77,58 @@ class ClusterRun {
   /** Takes input until the source ends or the run is stopped. */
   async ingest(): Promise<void> {
     const { member, options } = this;
-    const { source, until, replay, decodeThreadUrl } = options;
     const served = serve(member);
-    const stop = AbortSignal.any([options.signal, this.failed]);
     await options.onStart?.(() => this.status(), served);
+    const heartbeat = startHeartbeat(member, served.intake);
     try {
-      if (replay) await replayLetters(member.store, served.intake, member.plan.pipeline.source.format);
-      this.source = source && startSource(member, source, decodeThreadUrl);
-      stop.addEventListener('abort', () => this.source?.stop());
+      if (options.replay) await replayLetters(member.store, served.intake, member.plan.pipeline.source.format);
+      await this.readSource();
+    } finally {
+      await Promise.all([heartbeat.stop(), options.onStopping?.()]);
+    }
+    // A run that is stopped leaves it to the next to read the source again.
+    if (this.stop.aborted) this.incarnation = member.store.incarnation;
+  }
+
+  /** Turns all input into results and calls `conclude`, and does both again if a recovery may have taken some back. */
+  async finish(conclude: () => Promise<void>): Promise<void> {
+    const { plan, store } = this.member;
+    for (;;) {
+      // Draining a state that lacks some of the source would make the rest late.
+      if (this.options.until === 'drain' && !this.stop.aborted)
+        await this.untilRecovery(() => drain(plan, store).then(() => true));
+      await this.settle();
+      if (!this.wasRecovered || this.stop.aborted)
+        await conclude().catch((error) => (isPassing(error) && this.wasRecovered ? undefined : Promise.reject(error)));
+      await this.untilRecovery(() => store.check().then(() => true));
+      if (!this.wasRecovered || this.stop.aborted) return;
+      this.incarnation = store.incarnation;
+      if (isReplayable(plan.pipeline.source)) await this.readSource();
+    }
+  }
+
+  private get wasRecovered(): boolean {
+    return this.member.store.incarnation !== this.incarnation;
+  }
+
+  private async readSource(): Promise<void> {
+    const { stop } = this;
+    const { source, until, decodeThreadUrl } = this.options;
+    this.source = source && startSource(this.member, source, decodeThreadUrl);
+    stop.addEventListener('abort', () => this.source?.stop());
+    try {
       if (this.source && !stop.aborted) await this.source.finished;
       else if (until === 'follow') await untilAborted(stop);
     } finally {
       await this.source?.stop();
-      await options.onStopping?.();
     }
-    if (until === 'drain' && !stop.aborted) await this.until(() => drain(member.plan, member.store).then(() => true));
   }
 
   /** Waits until all that is in the log has become results. */
-  async settle(): Promise<void> {
+  private async settle(): Promise<void> {
     const { store } = this.member;
     let ends: number[] | undefined;
-    await this.until(async () => {
+    await this.untilRecovery(async () => {
       ends ??= (await store.logs()).map(({ end }) => end);
       return (
         (await store.progress()).every(({ offset }, partition) => offset >= (ends?.[partition] ?? 0)) ||
@@ -100,20 +136,21 @@ class ClusterRun {
       );
     });
     let request: number | undefined;
-    await this.until(async () => {
+    await this.untilRecovery(async () => {
       request ??= await ask(store, 'flush');
-      return isAnswered(await store.record({}), 'flush', request);
+      return pollAnswer(store, 'flush', request);
     });
   }
 
-  private async until(isDone: () => Promise<boolean>): Promise<void> {
+  /** Polls until `isDone`, or until a recovery has made that moot. */
+  private async untilRecovery(isDone: () => Promise<boolean>): Promise<void> {
     let [reachedAtMs, runningAtMs] = [Date.now(), Date.now()];
     for (; ; await rest(POLL_MS, this.failed)) {
       this.failed.throwIfAborted();
       if (!this.options.signal.aborted) runningAtMs = Date.now();
       const isOutOfPatience = Date.now() - runningAtMs > STOP_PATIENCE_MS;
       try {
-        if ((await isDone()) || isOutOfPatience) return;
+        if (this.wasRecovered || (await isDone()) || isOutOfPatience) return;
         reachedAtMs = Date.now();
       } catch (error) {
         if (!isPassing(error) || isOutOfPatience || Date.now() - reachedAtMs > OUTAGE_PATIENCE_MS) throw error;
@@ -136,12 +173,12 @@ async function runServices(
   const watcher = new Loop(() => run.refreshStatus().catch((error) => void onFailure(error)), STATUS_MS, onFailure);
   try {
     await run.ingest();
-    await run.settle();
-    await sinks.stop();
-    await deliveries.flush();
-    await sealer.stop();
-    if (plan.pipeline.checkpoints.intervalMs > 0) await checkpointsOf(member).take();
-    if (options.outDirectory !== undefined) await exportTables(plan, store, options.outDirectory);
+    await run.finish(async () => {
+      await sinks.stop();
+      await deliveries.flush();
+      if (plan.pipeline.checkpoints.intervalMs > 0) await checkpointsOf(member).take();
+      if (options.outDirectory !== undefined) await exportTables(plan, store, options.outDirectory);
+    });
     await run.refreshStatus();
   } finally {
     await Promise.all([sealer.stop(), sinks.stop(), watcher.stop()]);

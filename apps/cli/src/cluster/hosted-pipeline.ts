@@ -56,7 +56,11 @@ export class HostedPipeline {
         const member = await joinPipeline(plan, connection, options);
         const taskService = startTasks?.();
         const served = { ...serve(member), tasks: taskService?.tasks };
-        this.joined = { member, served, service: taskService ?? (await startRole(role, member, context)) };
+        this.joined = {
+          member,
+          served,
+          service: taskService ?? (await startRole(role, member, served.intake, context)),
+        };
         log.info(`Joined the pipeline as ${member.owner}.`);
       } catch (error) {
         rethrowRefusal(error);

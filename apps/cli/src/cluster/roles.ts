@@ -1,4 +1,4 @@
-import type { Member, Service } from '@tidemark/cluster';
+import type { GatewayIntake, Member, Service } from '@tidemark/cluster';
 import { Deliveries } from '@tidemark/runtime';
 import type { Screen } from '@tidemark/sinks';
 import { createSource } from '@tidemark/sources';
@@ -12,7 +12,7 @@ export interface RoleContext {
 }
 
 export function openDeliveries(
-  { plan, store, log }: Member,
+  { plan, store, shelf, log }: Member,
   database: Database,
   screen: Screen,
   withoutSinks: boolean,
@@ -22,6 +22,13 @@ export function openDeliveries(
     withoutSinks,
     isShared: true,
     keepLetters: store.addResults,
+    ledgers: {
+      folder: shelf.folder,
+      incarnation: () => store.incarnation,
+      oldestCheckpointAtMs: async () => (await shelf.checkpoints()).at(-1)?.takenAtMs,
+      idempotencyMs: plan.pipeline.ingest.idempotencyMs,
+      now: Date.now,
+    },
     now: Date.now,
     log,
   });
@@ -31,6 +38,7 @@ export function openDeliveries(
 export async function startRole(
   role: Role,
   member: Member,
+  intake: GatewayIntake,
   { database, screen, decodeThreadUrl }: RoleContext,
 ): Promise<Service | undefined> {
   const { pipeline } = member.plan;
@@ -41,9 +49,18 @@ export async function startRole(
     const service = new (await import('@tidemark/sink')).SinkService(member, deliveries);
     return { samples: () => service.samples(), stop: () => service.stop().then(() => deliveries.close()) };
   }
-  // A service has no stdin to speak of.
-  if (role === 'admin' || pipeline.source.type === 'stdin') return undefined;
+  if (role === 'admin') return undefined;
+  const { startHeartbeat, startSource } = await import('@tidemark/gateway');
   const warn = (message: string): void => member.log.warn(message);
-  const source = await createSource(pipeline.source, pipeline, { follow: true, now: Date.now, warn });
-  return source && (await import('@tidemark/gateway')).startSource(member, source, decodeThreadUrl);
+  // A service has no stdin to speak of.
+  const source =
+    pipeline.source.type === 'stdin'
+      ? undefined
+      : await createSource(pipeline.source, pipeline, { follow: true, now: Date.now, warn });
+  const reader = source && startSource(member, source, decodeThreadUrl);
+  const heartbeat = startHeartbeat(member, intake);
+  return {
+    samples: () => reader?.samples() ?? [],
+    stop: async () => void (await Promise.all([heartbeat.stop(), reader?.stop()])),
+  };
 }

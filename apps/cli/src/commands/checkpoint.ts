@@ -1,4 +1,4 @@
-import { checkpointsOf, findStore, nameOf, openShelf, restoreCheckpoint } from '@tidemark/cluster';
+import { acceptLoss, checkpointsOf, findStore, nameOf, openShelf, restoreCheckpoint } from '@tidemark/cluster';
 import { RunError } from '@tidemark/common';
 import { type CheckpointInfo, loadPlan } from '@tidemark/runtime';
 import { alignedLines } from '@tidemark/sinks';
@@ -51,19 +51,25 @@ export async function takeCheckpoint(file: string, flags: StateFlags, terminal: 
 
 export async function restore(
   file: string,
-  flags: StateFlags & { checkpoint?: string; replace?: boolean },
+  flags: StateFlags & { checkpoint?: string; replace?: boolean; acceptLoss?: boolean },
   terminal: Terminal,
 ): Promise<void> {
   const { pipeline } = await loadPlan(file, process.env);
   const shelf = await openShelf(pipeline, whereaboutsOf(flags));
   const connection = await connect(flags);
   try {
+    if (flags.acceptLoss) {
+      const losses = await acceptLoss(connection, nameOf(pipeline, flags), shelf);
+      if (losses.length === 0)
+        return terminal.note('Redis has lost nothing that is known of, so nothing was given up.');
+      return terminal.note(`The pipeline goes on, and its results may lack what was lost: ${losses.join('; ')}.`);
+    }
     const { id, takenAtMs } = await restoreCheckpoint(connection, nameOf(pipeline, flags), shelf, {
       id: flags.checkpoint,
       replace: flags.replace,
     });
     terminal.note(
-      `Restored checkpoint ${id}. Files, topics and streams are read again from there; events sent over HTTP or a socket after ${new Date(takenAtMs).toISOString()} must be sent again. Aggregates then count each once; a query without one, and the archive, repeat those that they had already delivered.`,
+      `Restored checkpoint ${id}. Files, topics and streams are read again from there; events sent over HTTP or a socket after ${new Date(takenAtMs).toISOString()} must be sent again. A request counts once if it has the same Idempotency-Key as before.`,
     );
   } finally {
     connection.close();

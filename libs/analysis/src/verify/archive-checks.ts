@@ -1,5 +1,5 @@
 import { counted, formatCount } from '@tidemark/common';
-import { COUNTERS, sumCounters } from '@tidemark/engine';
+import { ARRIVAL_COLUMN, COUNTERS, sumCounters } from '@tidemark/engine';
 import { droppedCountOf, sinceOf } from '@tidemark/runtime';
 import { quoteName } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
@@ -14,7 +14,7 @@ export async function checkArchive(outputs: StoredOutputs, store: Store, report:
   const read = sumCounters((await store.progress()).map(({ counters }) => counters))[COUNTERS.events] ?? 0;
   const dropped = (await droppedCountOf(store)) - (catalog.archive?.droppedBefore ?? 0);
   const before = catalog.archive ? sinceOf(catalog.archive) + dropped : read;
-  const { sql: archived } = await outputs.archiveTable(true);
+  const { sql: archived } = await outputs.archiveTable(true, [ARRIVAL_COLUMN]);
   await session.run(
     `CREATE TEMP VIEW ${ARCHIVE_VIEW} AS SELECT * FROM (${archived}) WHERE ${catalog.archive ? since(catalog.archive.sinceEvents) : 'false'}`,
   );

@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import { counted, isUrl, printable, RunError, TidemarkError, UsageError } from '@tidemark/common';
-import { firstStartAfter } from '@tidemark/engine';
+import { ARRIVAL_COLUMN, breaksTiesByArrival, firstStartAfter } from '@tidemark/engine';
 import { FrameBuilder, LONG, TIMESTAMP } from '@tidemark/formats';
 import { misfitOf, partsOf, storedLetters } from '@tidemark/runtime';
 import { feedOf } from '@tidemark/sinks';
@@ -179,7 +179,8 @@ class Verification {
     const [[hasFailures]] = await session.rows(`SELECT count(*) > 0 FROM ${FAILED_TABLE}`);
     if (needsOrder) await session.run('SET threads = 1');
     const isStored = needsOrder || hasFailures;
-    if (isStored) await session.run(`CREATE OR REPLACE TEMP TABLE __stored AS ${sql} ORDER BY _position`);
+    const order = breaksTiesByArrival(query) ? `${ARRIVAL_COLUMN.name} NULLS FIRST, _position` : '_position';
+    if (isStored) await session.run(`CREATE OR REPLACE TEMP TABLE __stored AS ${sql} ORDER BY ${order}`);
     await session.run(`CREATE OR REPLACE TEMP VIEW ${COUNTED} AS ${isStored ? 'SELECT * FROM __stored' : sql}`);
   }
 

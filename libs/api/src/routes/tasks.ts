@@ -1,6 +1,5 @@
 import { messageOf, printable, quoted, UsageError } from '@tidemark/common';
-import type { TaskListing } from '@tidemark/runtime';
-import type { TaskDesk } from '@tidemark/tasks';
+import type { TaskListing, Tasks } from '@tidemark/runtime';
 import { isJsonObject, parseExactJson, TASK_STATUSES, taskJson, taskWithResultsJson } from '@tidemark/tasks/json';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { type Host, pipelineNamed } from '../host.ts';
@@ -86,10 +85,10 @@ function route(summary: string, request: Record<string, Schema>, replies: Record
   return { schema: { ...admin(summary, {}, request).schema, tags: ['tasks'], response } };
 }
 
-function tasksOf(host: Host, name: string): TaskDesk {
+function tasksOf(host: Host, name: string): Tasks {
   const { tasks } = pipelineNamed(host, name);
   if (!tasks) throw new HttpError(404, 'this pipeline has no tasks.', 'Declare them under `tasks` in its file.');
-  return tasks as TaskDesk;
+  return tasks;
 }
 
 function found<T>(task: T | undefined): T {

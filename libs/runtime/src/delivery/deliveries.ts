@@ -10,6 +10,7 @@ import { Delivery } from './delivery.ts';
 import { backoffMs, GuardedDelivery } from './guarded-delivery.ts';
 import type { WhenDurable } from './parcels.ts';
 import { RefusalLog } from './refusals.ts';
+import { type LedgerOptions, RequestLedger } from './request-ledger.ts';
 import { type Route, routesOf, type SinkReport, sinkReportsOf } from './routes.ts';
 
 const BLANK_SCREEN: Screen = { isTerminal: false, write: async () => {} };
@@ -29,6 +30,8 @@ export interface DeliveriesOptions {
   /** Stores dead letters durably. */
   keepLetters: (outputs: Output[]) => Promise<void>;
   whenDurable?: WhenDurable;
+  /** Where sinks keep their ledgers of requests, if the store can lose any. */
+  ledgers?: LedgerOptions;
   now: () => number;
   log: Log;
 }
@@ -82,7 +85,7 @@ export class Deliveries {
     database: Database,
     options: DeliveriesOptions,
   ): Promise<Deliveries> {
-    const { isShared, whenDurable, now, log } = options;
+    const { isShared, whenDurable, ledgers, now, log } = options;
     const catalog = await readCatalog(store);
     const all: GuardedDelivery[] = [];
     for (const route of routesOf(plan)) {
@@ -98,6 +101,7 @@ export class Deliveries {
         lineage: record ? sinceOf(record) : 0,
         sinceSequence: record?.sinceSequence,
         refusals: 'url' in route.config ? refusals : undefined,
+        ledger: ledgers && sink.holdsTable && !route.query?.grouping ? new RequestLedger(route.id, ledgers) : undefined,
       });
       const { config } = route;
       if (config.type === 'console' || (!isShared && 'path' in config && !isUrl(config.path))) await delivery.open();

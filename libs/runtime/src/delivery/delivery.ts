@@ -10,6 +10,7 @@ import type { WhenDurable } from './parcels.ts';
 import { catchUpParcels, parcelOf, tableParcels } from './parcels.ts';
 import type { RefusalLog } from './refusals.ts';
 import { replayParcels } from './replay.ts';
+import type { RequestLedger } from './request-ledger.ts';
 import type { Route } from './routes.ts';
 
 /** How often an idle sink that may forget is asked for its mark. Object storage charges for each request. */
@@ -28,6 +29,8 @@ export interface DeliveryOptions {
   sinceSequence?: number;
   /** For a sink that may refuse rows. */
   refusals?: RefusalLog;
+  /** For a sink of single events, on a store that can lose requests. */
+  ledger?: RequestLedger;
   /** Default: at once, for a store whose every change is durable. */
   whenDurable?: WhenDurable;
   now: () => number;
@@ -80,10 +83,12 @@ export class Delivery {
 
   /** Writes what is due, or with `flush` all there is, and calls `onWritten` after each write. */
   async step(when: Urgency, onWritten: (mark: Mark) => Promise<void> = async () => {}): Promise<Mark> {
+    const { ledger, refusals } = this.options;
     let mark = await this.currentMark(when);
     for (let parcels = await this.nextWrite(mark, when); parcels; parcels = await this.nextWrite(mark, when)) {
       this.mark = undefined;
-      mark = await this.sink.write(this.options.refusals?.track(mark, parcels) ?? parcels);
+      const fresh = ledger?.withoutResends(parcels, mark) ?? parcels;
+      mark = await this.sink.write(refusals?.track(mark, fresh) ?? fresh);
       this.mark = mark;
       this.owesTable = false;
       await onWritten(mark);

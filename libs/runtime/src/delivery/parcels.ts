@@ -20,14 +20,22 @@ function changesAfter(query: QueryPlan, frame: Frame, endMicros: number | undefi
   return keeping(frame, (row) => int64AsNumber(frame.vectors[windowColumn].words, row) >= least).frame;
 }
 
+export function keepRows<Some extends Result>(result: Some, isNew: (row: number) => boolean): Some {
+  const { times, provenance } = result;
+  const kept = keeping(result.rows, isNew);
+  if (kept.frame === result.rows) return result;
+  const keptOf = (numbers: Float64Array): Float64Array => Float64Array.from(kept.rows, (row) => numbers[row]);
+  return {
+    ...result,
+    rows: kept.frame,
+    times: times && keptOf(times),
+    provenance: provenance && { ...provenance, lines: keptOf(provenance.lines) },
+  };
+}
+
 function withoutRepeats(query: QueryPlan | undefined, result: Result, { sealedThroughMicros, places }: Mark): Result {
   const { rows, removed, times, provenance } = result;
-  const only = (isNew: (row: number) => boolean): Result => {
-    const kept = keeping(rows, isNew);
-    return kept.frame === rows
-      ? result
-      : { ...result, rows: kept.frame, times: times && Float64Array.from(kept.rows, (row) => times[row]) };
-  };
+  const only = (isNew: (row: number) => boolean): Result => keepRows(result, isNew);
   if (provenance) {
     const [input, line] = places?.[provenance.lane] ?? [0, 0];
     return provenance.input > input

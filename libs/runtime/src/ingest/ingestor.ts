@@ -1,17 +1,21 @@
 import { MICROS_PER_MS } from '@tidemark/common';
 import {
   type EventsEntry,
+  needsArrivalNumbers,
+  numberArrivals,
   type Peaks,
   partitionsByKey,
   partitionsByLine,
   splitEntry,
   splitPeaks,
+  UNHEARD_AT_PEAK,
   watermarkOf,
 } from '@tidemark/engine';
 import {
   type Batch,
   BatchReader,
   type DecodePool,
+  type Input,
   InputWatch,
   joinedSteps,
   type PositionUpdates,
@@ -71,6 +75,7 @@ export function cursorIn(notes: Notes): Cursor {
 export class Ingestor {
   private readonly reader: BatchReader;
   private readonly keyColumn: number;
+  private source?: Source;
   private cursor = cursorIn(new Map());
   private peaks: Peaks = new Map();
   /** A pipe has no listing that could show it to be idle. */
@@ -100,18 +105,23 @@ export class Ingestor {
 
   /** Returns when the source ends or `signal` aborts. A batch that is cut short gets no marker, and is resumed. */
   async consume(source: Source, signal: AbortSignal): Promise<void> {
+    this.source = source;
     await this.options.turn(() => this.advance(new Map()), false);
     for (let isReplaying = true; isReplaying && !signal.aborted; ) {
       const notes = await this.log.notes();
       this.cursor = cursorIn(notes);
-      isReplaying = await this.readBatches(source.batches(notes, signal), signal);
+      // Where a restore is possible, any unfinished batch may be one whose results are already out.
+      const batches = source.batches(notes, signal, this.options.journal !== undefined);
+      isReplaying = await this.readBatches(batches, signal);
     }
   }
 
-  /** Ends an endless batch that has paused, or gone on long enough. */
+  /** Ends an endless batch that has paused or gone on long enough, and keeps a source that is down from seeming idle. */
   async tick(): Promise<void> {
     const open = this.openBatch;
     const nowMs = this.options.now();
+    if (this.source?.isDown && this.plan.pipeline.time?.idleTimeoutMs !== undefined)
+      await this.options.turn(() => this.advance(new Map([[UNHEARD_AT_PEAK, nowMs]])), false);
     const isOver = open && (nowMs - open.lastStepMs >= PAUSE_MS || nowMs - open.startedMs >= MAX_ENDLESS_BATCH_MS);
     if (open?.batch.isEndless && isOver) await this.options.turn(() => this.endBatch(), true);
     else if (!open && this.pipeSplits.length > 0)
@@ -156,8 +166,9 @@ export class Ingestor {
     const lookedAtMs = now();
     const hasIdleTimeout = this.plan.pipeline.time?.idleTimeoutMs !== undefined;
     this.pipeSplits = isEndless && hasIdleTimeout ? inputs.map(splitOf) : [];
-    // What a crashed run took from a pipe must not be mistaken for the start of this one.
-    if (isUnrepeatable) this.cursor.input++;
+    // What an earlier run took from a pipe must not be mistaken for the start of this one, even if the cursor has since
+    // gone back: partitions and sinks may still know its number.
+    if (isUnrepeatable) this.cursor.input = Math.max(this.cursor.input + 1, Math.floor(lookedAtMs));
     else if (hasInput) {
       this.countBatch();
       await journal?.write(this.cursor.batch, extent);
@@ -193,21 +204,36 @@ export class Ingestor {
     this.openBatch = { batch, startedMs: this.openBatch?.startedMs ?? nowMs, lastStepMs: nowMs };
     const { cursor } = this;
     const through: SourcePlace = [cursor.input, throughLine];
-    const appends = entry ? this.appendsOf(entry, through) : [];
+    const arrivals = entry && (await this.numberArrivals(input, throughLine, batch));
+    const appends = entry ? this.appendsOf({ ...entry, arrivalBase: arrivals?.arrivalBase }, through, batch) : [];
     if (entry) cursor.place = through;
     if (finishesInput) cursor.input++;
     const peaks = new Map([
       // A repeatable batch began with its extent. Any other begins with its input, and again after each pause.
       ...(batch.isUnrepeatable || batch.isEndless ? beginningPeaks([input], this.peaks) : []),
       ...splitPeaks(splitOf(input), { maxMicros: maxEventMicros, inputAtMs: nowMs }),
+      ...(arrivals?.peaks ?? []),
     ]);
     this.peaks = await this.log.append(appends, { notes: this.withCursor(position()), peaks }, this.lease);
   }
 
-  private appendsOf(whole: EventsEntry, through: SourcePlace): Append[] {
+  /** Every line takes a number, so a replay numbers them alike however it cuts them into blocks. */
+  private async numberArrivals(
+    { linesRead }: Input,
+    throughLine: number,
+    { isEndless }: Batch,
+  ): Promise<ReturnType<typeof numberArrivals> | undefined> {
+    if (!needsArrivalNumbers(this.plan, this.log.partitionCount)) return undefined;
+    const { input, place } = this.cursor;
+    // Requests may have come during a pause.
+    const peaks = isEndless ? await this.log.record({}, this.lease) : this.peaks;
+    return numberArrivals(peaks, place[0] === input ? place[1] : linesRead, throughLine);
+  }
+
+  private appendsOf(whole: EventsEntry, through: SourcePlace, { isUnrepeatable }: Batch): Append[] {
     const { partitionCount } = this.log;
     const entry = { ...whole, input: { lane: SPLITS.source, number: through[0] } };
-    const guard = { type: 'place', after: this.cursor.place, through } as const;
+    const guard = { type: 'place', after: this.cursor.place, through, isUnrepeatable } as const;
     if (partitionCount === 1) return [{ partition: 0, entry, guard }];
     const partitions =
       this.keyColumn >= 0

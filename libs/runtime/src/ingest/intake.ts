@@ -2,10 +2,10 @@ import { createHash, randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatSize, MICROS_PER_MS } from '@tidemark/common';
 import type { BlocklistEntry } from '@tidemark/engine';
-import { type Peaks, splitPeaks, watermarkOf } from '@tidemark/engine';
+import { needsArrivalNumbers, numberArrivals, type Peaks, splitPeaks, watermarkOf } from '@tidemark/engine';
 import type { FormatConfig } from '@tidemark/pipeline';
 import type { PipelinePlan } from '@tidemark/sql';
-import { type EventLog, UnavailableError } from '@tidemark/store';
+import { type EventLog, isPassing } from '@tidemark/store';
 import { BacklogGauge } from './backlog-gauge.ts';
 import type { WrittenKey } from './blocklist-changes.ts';
 import { blocklistAppends, blocklistKeysOf } from './blocklist-changes.ts';
@@ -19,6 +19,8 @@ const MAX_WAITING_BODIES = 8;
 const MIN_WAITING_BYTES = 64 << 20;
 /** Long enough to ride out a reconnection, and short enough that an outage is reported at once. */
 const RETRY_DELAYS_MS = [100, 250];
+/** 84 bits. Sinks keep one for each request that they have taken lately. */
+const REQUEST_ID_LENGTH = 14;
 
 export interface Submission {
   body: Buffer;
@@ -37,7 +39,6 @@ export interface Receipt {
 
 interface Waiting extends GroupedRequest {
   sizeBytes: number;
-  isReplay: boolean;
   settle: { resolve: () => void; reject: (error: unknown) => void };
 }
 
@@ -94,13 +95,16 @@ export class Intake {
     const rejected = decoded.entries.flatMap((entry) => entry.rejected);
     for (const rejection of rejected) rejection.line += replayOf?.lineShift ?? 0;
     const token = idempotencyKey === undefined ? undefined : digestOf(`${Boolean(replayOf)} ${idempotencyKey}`);
-    const isRepeat = token !== undefined && (await this.claim(token, body));
+    const digest = token === undefined ? '' : digestOf(body);
+    const isRepeat = token !== undefined && (await this.claim(token, digest));
     await new Promise<void>((resolve, reject) => {
       this.queue.push({
         ...decoded,
         token,
+        // A letter has another key once a restore has made it again, so it is known by where it first stood.
+        id: token && digestOf(`${replayOf ? JSON.stringify(replayOf) : token} ${digest}`).slice(0, REQUEST_ID_LENGTH),
+        replayOf: replayOf && { origin: replayOf.origin, line: replayOf.lineShift + 1 },
         sizeBytes: body.length,
-        isReplay: replayOf !== undefined,
         settle: { resolve, reject },
       });
       void this.writeQueue();
@@ -109,10 +113,10 @@ export class Intake {
     return { accepted, rejected: rejected.map(({ line, reason }) => ({ line, reason })), isRepeat };
   }
 
-  private async claim(token: string, body: Buffer): Promise<boolean> {
+  private async claim(token: string, digest: string): Promise<boolean> {
     const partition = homePartitionOf(token, this.log.partitionCount);
     const claimed = await this.retrying(() =>
-      this.log.claim(partition, token, digestOf(body), this.plan.pipeline.ingest.idempotencyMs),
+      this.log.claim(partition, token, digest, this.plan.pipeline.ingest.idempotencyMs),
     );
     if (claimed !== 'conflict') return claimed === 'repeat';
     throw new RefusedRequest(
@@ -142,18 +146,27 @@ export class Intake {
 
   private async writeGroup(group: readonly Waiting[]): Promise<void> {
     const { plan, log } = this;
-    const appends = appendsOf(plan, group, randomBytes(12).toString('base64url'), log.partitionCount);
-    const peaks = await this.retrying(() => log.append(appends, { peaks: this.peaksOf(group) }));
+    const lineCount = group.reduce((count, request) => count + request.lineCount, 0);
+    const arrivals = needsArrivalNumbers(plan, log.partitionCount)
+      ? numberArrivals(await this.retrying(() => log.record({})), 0, lineCount)
+      : undefined;
+    const groupToken = randomBytes(12).toString('base64url');
+    const appends = appendsOf(plan, group, groupToken, log.partitionCount, arrivals?.arrivalBase);
+    const peaks = await this.retrying(() =>
+      log.append(appends, { peaks: new Map([...this.peaksOf(group), ...(arrivals?.peaks ?? [])]) }),
+    );
     this.backlog.add(group.reduce((size, { sizeBytes }) => size + sizeBytes, 0));
     // The events are stored, so a marker that fails is the sealer's to send.
     await moveWatermark(plan, log, peaks, watermarkOf(plan, peaks)).catch((error) => {
-      if (!(error instanceof UnavailableError)) throw error;
+      if (!isPassing(error)) throw error;
     });
   }
 
   private peaksOf(group: readonly Waiting[]): Peaks {
     const latestOf = (isReplay: boolean): number | undefined => {
-      const times = group.flatMap((request) => (request.isReplay === isReplay ? (request.maxEventMicros ?? []) : []));
+      const times = group.flatMap((request) =>
+        Boolean(request.replayOf) === isReplay ? (request.maxEventMicros ?? []) : [],
+      );
       return times.length > 0 ? times.reduce((a, b) => Math.max(a, b)) : undefined;
     };
     const maxMicros = latestOf(false);
@@ -170,7 +183,7 @@ export class Intake {
       try {
         return await attempt();
       } catch (error) {
-        if (!(error instanceof UnavailableError)) throw error;
+        if (!isPassing(error)) throw error;
       }
       await sleep(delayMs);
     }

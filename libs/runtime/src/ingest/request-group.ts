@@ -1,7 +1,15 @@
 // Turns requests that arrived together into one frame for each partition, in which each request can still be told apart.
 
 import { crc32 } from 'node:zlib';
-import { type EventsEntry, type LineRange, lineOf, partitionsByKey, signatureOf, splitEntry } from '@tidemark/engine';
+import {
+  type EventsEntry,
+  type LineRange,
+  lineOf,
+  partitionsByKey,
+  type RequestSpan,
+  signatureOf,
+  splitEntry,
+} from '@tidemark/engine';
 import { FrameBuilder, storagesOf } from '@tidemark/formats';
 import type { PipelinePlan } from '@tidemark/sql';
 import type { Append } from '@tidemark/store';
@@ -11,7 +19,7 @@ import { SPLITS } from './watermarks.ts';
 /** A group's own token need only outlast the gateway's retries. */
 const GROUP_TOKEN_TTL_MS = 60_000;
 
-export interface GroupedRequest extends DecodedRequest {
+export interface GroupedRequest extends DecodedRequest, Omit<RequestSpan, 'lines'> {
   /** From its Idempotency-Key. */
   token?: string;
 }
@@ -20,6 +28,8 @@ interface Span {
   token: string;
   lines: LineRange;
   ttlMs: number;
+  /** Of a span that is one request. */
+  request?: RequestSpan;
 }
 
 export function homePartitionOf(token: string, partitionCount: number): number {
@@ -42,12 +52,13 @@ function joined(
     ttlMs: GROUP_TOKEN_TTL_MS,
   };
   let linesBefore = 0;
-  for (const { token, entries, lineCount } of [
+  for (const { token, entries, lineCount, id, replayOf } of [
     ...unkeyed,
     ...requests.filter((request) => request.token !== undefined),
   ]) {
+    const own: LineRange = [linesBefore + 1, linesBefore + lineCount + 1];
     const span: Span = token
-      ? { token, lines: [linesBefore + 1, linesBefore + lineCount + 1], ttlMs: pipeline.ingest.idempotencyMs }
+      ? { token, lines: own, ttlMs: pipeline.ingest.idempotencyMs, request: { lines: own, id, replayOf } }
       : shared;
     for (const entry of entries) {
       events.appendRows(entry.events);
@@ -96,6 +107,7 @@ export function appendsOf(
   requests: readonly GroupedRequest[],
   groupToken: string,
   partitionCount: number,
+  arrivalBase?: number,
 ): Append[] {
   const { entry, spanOfRow } = joined(plan, requests, groupToken);
   const keyColumn = plan.columns.findIndex(({ name }) => name === plan.pipeline.partitionBy);
@@ -106,13 +118,15 @@ export function appendsOf(
       : Int32Array.from(spanOfRow, (span) => homes.get(span) ?? 0);
   const spansOf = Array.from({ length: partitionCount }, () => new Set<Span>());
   for (let row = 0; row < partitions.length; row++) spansOf[partitions[row]].add(spanOfRow[row]);
-  const ofEvents = splitEntry(entry, partitions, partitionCount).map(
-    (part, partition): Append => ({
+  const ofEvents = splitEntry(entry, partitions, partitionCount).map((part, partition): Append => {
+    const spans = [...spansOf[partition]];
+    const own = spans.flatMap(({ request }) => request ?? []);
+    return {
       partition,
-      entry: part,
-      guard: { type: 'tokens', spans: [...spansOf[partition]] },
-    }),
-  );
+      entry: { ...part, arrivalBase, requests: own.length > 0 ? own : undefined },
+      guard: { type: 'tokens', spans: spans.map(({ request: _, ...span }) => span) },
+    };
+  });
   return [
     ...ofEvents.filter(({ partition }) => spansOf[partition].size > 0),
     ...requests.flatMap((request, index) => rejectionAppends(plan, request, `${groupToken}${index}`, partitionCount)),

@@ -69,8 +69,12 @@ export function caughtUpPeaks(ids: readonly string[], caughtUpAtMs: number): Pea
   return new Map(ids.flatMap((id) => [...splitPeaks(id, { caughtUpAtMs })]));
 }
 
+/** Whether it keeps its events, so that they can be read later, and read again. */
+export function isReplayable({ type }: Pipeline['source']): boolean {
+  return type !== 'http' && type !== 'stdin' && type !== 'socket';
+}
+
 /** Until its first look, a source may have a backlog, which one event over HTTP would otherwise make late. */
 export function unreadSourcePeaks({ source }: Pipeline): Peaks {
-  const hasBacklog = source.type !== 'http' && source.type !== 'stdin' && source.type !== 'socket';
-  return hasBacklog ? splitPeaks(SPLITS.source, reportPresence({}, 'waiting')) : new Map();
+  return isReplayable(source) ? splitPeaks(SPLITS.source, reportPresence({}, 'waiting')) : new Map();
 }

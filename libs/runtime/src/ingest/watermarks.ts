@@ -1,6 +1,7 @@
 import {
   type Clock,
   drainedWatermarkOf,
+  heardClock,
   MARKED_PEAK,
   needsMarker,
   type Peaks,
@@ -32,10 +33,11 @@ export async function moveWatermark(
   micros: number | undefined,
 ): Promise<void> {
   if (micros === undefined) return;
-  if (micros !== peaks.get(WATERMARK_PEAK)) await log.record({ peaks: new Map([[WATERMARK_PEAK, micros]]) });
+  if (micros !== peaks.get(WATERMARK_PEAK))
+    await log.record({ peaks: new Map([[WATERMARK_PEAK, micros]]), basis: peaks });
   if (!needsMarker(plan, micros, peaks)) return;
-  await log.mark(micros);
-  await log.record({ peaks: new Map([[MARKED_PEAK, micros]]) });
+  await log.mark(micros, peaks);
+  await log.record({ peaks: new Map([[MARKED_PEAK, micros]]), basis: peaks });
 }
 
 /** Seals every window that holds an event. */
@@ -47,5 +49,5 @@ export async function drain(plan: PipelinePlan, log: EventLog): Promise<void> {
 /** Moves the watermark as far as idleness allows. It also sends any marker that a crashed process left unsent. */
 export async function followClock(plan: PipelinePlan, log: EventLog, clock: Clock | undefined): Promise<void> {
   const peaks = await log.record({});
-  await moveWatermark(plan, log, peaks, watermarkOf(plan, peaks, clock));
+  await moveWatermark(plan, log, peaks, watermarkOf(plan, peaks, clock && heardClock(clock, peaks, false)));
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { formatSize } from '@tidemark/common';
 import { STREAMS, sealingWindowOf } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
@@ -8,6 +9,8 @@ import { ResultScan } from './result-scan.ts';
 import { liveTable } from './tables.ts';
 
 const MAX_ATTEMPTS = 20;
+/** All attempts together outlast the usual time between two checkpoints. */
+const CHECKPOINT_POLL_MS = 100;
 
 export interface TableScanOptions {
   /** Read no more than about this much of the final rows: the latest. */
@@ -44,8 +47,10 @@ export class TableScan {
       for await (const { rows } of final.results()) yield rows;
       if (final.gapCount > 0) this.incompleteReason ??= explainFreedResults(query);
       const unsealed = [await liveTable(store, query), ...((await readOpenRows?.()) ?? [])];
-      // A window that was sealed between the two reads is in neither.
-      const isTorn = movesRows && (await final.hasUnread());
+      // A window is in neither if it was sealed between the two reads, or if its rows wait for a checkpoint.
+      const isPending = movesRows && (await store.hasPending(STREAMS.final(query.name)));
+      const isTorn = isPending || (movesRows && (await final.hasUnread()));
+      if (isPending) await sleep(CHECKPOINT_POLL_MS);
       if (isTorn && attempt < MAX_ATTEMPTS) continue;
       if (isTorn) this.incompleteReason ??= 'its windows were being sealed faster than they could be read';
       return yield* unsealed;

@@ -1,5 +1,7 @@
 import { MICROS_PER_MS } from '@tidemark/common';
 import {
+  type Clock,
+  heardClock,
   isGrouped,
   isInBatch,
   type Split,
@@ -52,11 +54,11 @@ export function isoOf(micros: number | null | undefined): string | null {
   return Number.isFinite(ms) ? new Date(ms).toISOString() : null;
 }
 
-function splitStatus(plan: PipelinePlan, split: Split, nowMs: number): SplitStatus {
+function splitStatus(plan: PipelinePlan, split: Split, clock: Clock): SplitStatus {
   const delayMicros = (plan.pipeline.time?.delayMs ?? 0) * MICROS_PER_MS;
   return {
     split: split.id,
-    state: standingOf(plan, split, { nowMs, watchingSinceMs: 0 }),
+    state: standingOf(plan, split, clock),
     watermark: isoOf(split.settledMicros === undefined ? null : split.settledMicros - delayMicros),
     max_event_time: isoOf(split.maxMicros),
     last_input_at: isoOf(split.inputAtMs === undefined ? null : split.inputAtMs * MICROS_PER_MS),
@@ -82,7 +84,7 @@ export async function watermarkReport(plan: PipelinePlan, store: Store, nowMs: n
     watermark: isoOf(peaks.get(WATERMARK_PEAK)),
     splits: splitsIn(peaks)
       .filter(({ id }) => id !== SPLITS.replay)
-      .map((split) => splitStatus(plan, split, nowMs)),
+      .map((split) => splitStatus(plan, split, heardClock({ nowMs, watchingSinceMs: 0 }, peaks, false))),
     partitions: logs.map(({ end, backlogBytes }, partition) => ({
       partition,
       owner: owners[partition] ?? null,

@@ -1,7 +1,7 @@
 import type { GroupedQuery } from '@tidemark/engine';
 import { hasPanePerWindow, isGrouped, type PartitionProgress } from '@tidemark/engine';
 import type { PipelinePlan, Session } from '@tidemark/sql';
-import type { Lease, Store } from '@tidemark/store';
+import { type Lease, RECOVERED_NOTE, type Store } from '@tidemark/store';
 import { staleNoteOf } from '../catalog.ts';
 import type { LookupTables } from '../tables/lookup-tables.ts';
 import { PaneSealer } from './pane-sealer.ts';
@@ -39,6 +39,7 @@ function sealerFor(query: GroupedQuery, store: Store, lease: Lease, session: Ses
 export class Sealer {
   private readonly turns: Turn[];
   private collectedAt?: number;
+  private recoveredOffsets?: number[];
 
   constructor(
     plan: PipelinePlan,
@@ -55,6 +56,7 @@ export class Sealer {
 
   async step(when: 'on-trigger' | 'now'): Promise<void> {
     const partitions = await this.store.progress();
+    if (await this.isRecovering(partitions)) return;
     const watermarkMicros = committedWatermark(partitions);
     const entryCount = partitions.reduce((count, { offset }) => count + offset, 0);
     // Before the first entry, a trigger would only emit the row of an empty total.
@@ -77,5 +79,11 @@ export class Sealer {
     }
     if (entryCount !== this.collectedAt) await this.store.collect(this.lease);
     this.collectedAt = entryCount;
+  }
+
+  /** Whether workers have yet to redo commits that Redis may have lost, and that results were made from. */
+  private async isRecovering(partitions: readonly PartitionProgress[]): Promise<boolean> {
+    this.recoveredOffsets ??= JSON.parse((await this.store.note(RECOVERED_NOTE)) ?? '[]');
+    return partitions.some(({ offset }, partition) => offset < (this.recoveredOffsets?.[partition] ?? 0));
   }
 }

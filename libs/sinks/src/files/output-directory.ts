@@ -32,10 +32,12 @@ export class OutputDirectory {
     this.markFile = new MarkFile(folder, MARK_NAME);
   }
 
-  /** The last result whose files are all in place, without changing anything. */
-  async publishedSequence(): Promise<number> {
+  /** How far the files that are in place have come. It changes nothing. */
+  async publishedMark(): Promise<Mark> {
     const record = await this.markFile.read();
-    return record?.owner === this.owner ? (record.intent?.previous ?? record.mark.sequence) : 0;
+    if (record?.owner !== this.owner) return NO_MARK;
+    // While files are being moved into place, the stored mark also covers rows that are still to be read from the outbox.
+    return record.intent ? { sequence: record.intent.previous, lacksResults: record.mark.lacksResults } : record.mark;
   }
 
   /** Completes a recorded write, discards an unrecorded one, and returns the mark. */

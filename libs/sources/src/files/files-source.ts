@@ -28,7 +28,6 @@ const NO_CHANGE: PositionUpdates = new Map();
 /** A directory, a pattern or one file. Polled, since change notifications are unreliable on network and container mounts. */
 export class FilesSource implements Source {
   private ledger = new FileLedger(new Map());
-  private hasBegun = false;
   private hasWarnedOfAbsence = false;
   private readonly listing: FileListing;
   private readonly reader: ExtentReader;
@@ -47,13 +46,7 @@ export class FilesSource implements Source {
       this.parquet = new ParquetReader(() => (options.now() + maxFutureMs) * MICROS_PER_MS);
   }
 
-  /** A source is started anew for each batch that is replayed, so that is what a second start is taken for. */
-  async *batches(
-    positions: ReadonlyMap<string, string>,
-    signal: AbortSignal,
-    isReplay = this.hasBegun,
-  ): AsyncGenerator<Batch> {
-    this.hasBegun = true;
+  async *batches(positions: ReadonlyMap<string, string>, signal: AbortSignal, isReplay = false): AsyncGenerator<Batch> {
     this.ledger = new FileLedger(positions);
     try {
       const unfinished = [...this.ledger.records.values()].filter(({ isFinished }) => !isFinished);

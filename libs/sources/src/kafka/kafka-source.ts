@@ -36,6 +36,7 @@ function batchOf(session: Session, extent: PositionUpdates, surveyed?: readonly 
  */
 class KafkaSource implements Source {
   private readonly access: Access;
+  private session?: Session;
   /** Where a run that does not follow the topic stops. */
   private finish?: { topicId?: string; ends: number[] };
 
@@ -47,9 +48,14 @@ class KafkaSource implements Source {
     this.access = accessOf(config);
   }
 
+  get isDown(): boolean {
+    return this.session?.isDown ?? false;
+  }
+
   async *batches(notes: ReadonlyMap<string, string>, signal: AbortSignal): AsyncGenerator<Batch> {
     const { config, access, options } = this;
     const session = new Session(config, access, options, notes, signal);
+    this.session = session;
     const groupOffsets = new GroupOffsets(this.group, config.topic, access, options);
     try {
       yield batchOf(session, NO_EXTENT);

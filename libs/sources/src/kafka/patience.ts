@@ -14,6 +14,8 @@ export const FIRST_ANSWER_MS = START_PATIENCE_MS + 50;
 
 /** Repeats what fails for a passing reason: for ever in a run that follows the topic, and else for a while. */
 export class Patience {
+  /** The last attempt failed. */
+  isFailing = false;
   private hasSucceeded = false;
 
   constructor(
@@ -32,10 +34,12 @@ export class Patience {
       try {
         const result = await attempt(failures > 0);
         this.hasSucceeded = true;
+        this.isFailing = false;
         return result;
       } catch (error) {
         this.signal.throwIfAborted();
         if (!(error instanceof PassingError)) throw error;
+        this.isFailing = true;
         const what = `cannot read the Kafka topic ${this.topic}: ${error.message}.`;
         const patienceMs = this.hasSucceeded ? OUTAGE_PATIENCE_MS : START_PATIENCE_MS;
         if (!follow && now() - startedMs >= patienceMs) throw new RunError(what, error.remedy);

@@ -30,6 +30,10 @@ export class Session {
     if (stop.aborted) this.close();
   }
 
+  get isDown(): boolean {
+    return this.patience.isFailing;
+  }
+
   get isClosed(): boolean {
     return this.closing.signal.aborted;
   }

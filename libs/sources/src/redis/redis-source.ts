@@ -20,6 +20,7 @@ const GATHER_MS = 20;
 export class RedisSource implements Source {
   private readonly address: RedisAddress;
   private readonly key: string;
+  private outage?: Outage;
 
   constructor(
     private readonly config: RedisSourceConfig,
@@ -29,9 +30,13 @@ export class RedisSource implements Source {
     this.key = `redis-stream:${config.stream}`;
   }
 
+  get isDown(): boolean {
+    return this.outage?.isOngoing ?? false;
+  }
+
   async *batches(positions: ReadonlyMap<string, string>, signal: AbortSignal): AsyncGenerator<Batch> {
-    const outage = new Outage(this.address.label, "Check that it is running, and the source's `url`.", this.options);
-    const client = new StreamClient(this.address, this.config.stream, outage, signal);
+    this.outage = new Outage(this.address.label, "Check that it is running, and the source's `url`.", this.options);
+    const client = new StreamClient(this.address, this.config.stream, this.outage, signal);
     try {
       yield* this.read(client, positions.get(this.key), signal);
     } catch (error) {

@@ -13,6 +13,7 @@ const CUT_OFF = 'the connection ended before the end of this line had arrived';
 /** A TCP server that sends events to whoever connects. Each connection is an input, with a CSV header of its own. */
 export class SocketSource implements Source {
   private readonly address: string;
+  private outage?: Outage;
 
   constructor(
     private readonly config: SocketSourceConfig,
@@ -23,22 +24,23 @@ export class SocketSource implements Source {
     this.address = host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
   }
 
+  get isDown(): boolean {
+    return this.outage?.isOngoing ?? false;
+  }
+
   async *batches(_: ReadonlyMap<string, string>, signal: AbortSignal): AsyncGenerator<Batch> {
     const { host, port } = this.config;
     const { follow } = this.options;
     const remedy = `Start the sender first, such as \`nc -lk ${port}\`, or correct \`host\` and \`port\`.`;
     const outage = new Outage(this.address, remedy, this.options);
+    this.outage = outage;
     yield { extent: NO_POSITION, inputs: [] };
     while (!signal.aborted) {
       const connection = await Connection.open(host, port, signal).catch(async (error) => {
         if (!signal.aborted) await outage.failed(error, signal);
         return undefined;
       });
-      if (!connection) {
-        // A socket keeps no backlog, so a sender that is away is a quiet one.
-        yield { extent: NO_POSITION, inputs: [], isCaughtUp: true };
-        continue;
-      }
+      if (!connection) continue;
       try {
         outage.reached();
         yield { extent: NO_POSITION, inputs: [this.inputOf(connection)], isEndless: follow, isUnrepeatable: true };
@@ -47,6 +49,8 @@ export class SocketSource implements Source {
       }
       this.reportEnding(connection);
       if (!follow) return;
+      // Until the next connection, the sender is unheard and not quiet.
+      yield { extent: NO_POSITION, inputs: [] };
       if (connection.receivedBytes > 0) outage.worked();
       await outage.pause(signal);
     }

@@ -57,6 +57,10 @@ export class EmbeddedOutbox implements Outbox {
     return this.stream(stream).bounds;
   }
 
+  async hasPending(stream: string): Promise<boolean> {
+    return this.stream(stream).hasPending;
+  }
+
   results(stream: string, sequence: number): AsyncIterable<StoredResult> {
     return this.stream(stream).results(sequence);
   }

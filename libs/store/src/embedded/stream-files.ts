@@ -49,6 +49,10 @@ export class StreamFiles {
     return { trimmed: this.written.trimmed, head: this.durable.head };
   }
 
+  get hasPending(): boolean {
+    return this.written.head > this.durable.head;
+  }
+
   /** Throws unless the files hold all that the checkpoint promises, in a version that is known. Changes nothing. */
   async check(): Promise<void> {
     for (const segment of this.durable.segments) {

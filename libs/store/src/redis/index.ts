@@ -1,5 +1,8 @@
 export { parseRedisAddress, type RedisAddress } from '@tidemark/redis';
+export { CHECKPOINT_PEAK } from './recovery/recovery.ts';
+export { restoreSnapshot } from './recovery/restore.ts';
+export type { CheckpointStorage } from './recovery/verdict.ts';
 export { RedisConnection, type Transport } from './redis-connection.ts';
 export { type Layout, RedisStore, type RedisStoreOptions } from './redis-store.ts';
 export { lostState, type PipelineName, slotPrefix } from './slots.ts';
-export { restoreSnapshot, writeSnapshot } from './snapshot-file.ts';
+export { writeSnapshot } from './snapshot-file.ts';

@@ -1,27 +1,30 @@
 import { messageOf, RunError } from '@tidemark/common';
 import type { RedisAddress } from '@tidemark/redis';
-import { createClient, mastersOf, type RedisClient } from '@tidemark/redis';
+import { createClient, masterOf, mastersOf, type RedisClient, type RedisServer } from '@tidemark/redis';
 import { UnavailableError } from '../errors.ts';
 import { SCRIPTS, type ScriptName } from './scripts.ts';
 
 export type Argument = string | number | Buffer;
 
+export interface ScriptCall {
+  keys: readonly string[];
+  args: readonly Argument[];
+}
+
 /** All that the store asks of Redis. Replies hold buffers. */
 export interface Transport {
   readonly label: string;
-  /** Rises whenever the connection drops. Redis may have gone back to older data in between. */
-  readonly breaks: number;
   script(name: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<unknown>;
   command(name: string, args: readonly Argument[]): Promise<unknown>;
-  /** Resolves once this many replicas hold all that was written. */
-  waitForReplicas(count: number): Promise<void>;
+  /** Makes these calls of `touch`, and resolves once this many replicas of each one's server hold all up to there. */
+  replicate(touches: readonly ScriptCall[], replicaCount: number): Promise<void>;
 }
 
 const COMMAND_TIMEOUT_MS = 15_000;
 const FIRST_CONNECT_MS = 10_000;
-const REPLICA_TIMEOUT_MS = 2000;
+const REPLICA_TIMEOUT_MS = 1000;
 /** Errors that our scripts raise, which the store explains. */
-const SCRIPT_ERRORS = /^(LOST|FENCED|GAP|OUTDATED)\b/;
+const SCRIPT_ERRORS = /^(LOST|UNCHECKED|FENCED|GAP|OUTDATED)\b/;
 
 /** Commands fail at once while Redis is away, and are never sent again behind their caller's back. */
 const FAIL_FAST = {
@@ -29,6 +32,8 @@ const FAIL_FAST = {
   maxRetriesPerRequest: 0,
   autoResendUnfulfilledCommands: false,
   commandTimeout: COMMAND_TIMEOUT_MS,
+  // A server whose machine has died closes nothing, and its address may since lead to another.
+  socketTimeout: COMMAND_TIMEOUT_MS,
 };
 
 /** Connects, or throws the reason why not, which ioredis gives only to its listeners. */
@@ -58,17 +63,16 @@ function infoField(info: string, field: string): string | undefined {
 
 export class RedisConnection implements Transport {
   readonly label: string;
-  breaks = 0;
   private readonly listeners = new Map<string, Set<() => void>>();
   private subscriber?: RedisClient;
+  /** WAIT blocks its connection, so it has one of its own. */
+  private waiter?: Promise<RedisClient>;
 
   private constructor(
     readonly address: RedisAddress,
     private readonly client: RedisClient,
   ) {
     this.label = address.label;
-    client.on('close', () => this.breaks++);
-    client.on('-node', () => this.breaks++);
     for (const [name, lua] of Object.entries(SCRIPTS)) client.defineCommand(`tidemark_${name}`, { lua });
   }
 
@@ -112,12 +116,26 @@ export class RedisConnection implements Transport {
     return this.explained(this.client.callBuffer(name, [...args]));
   }
 
-  async waitForReplicas(count: number): Promise<void> {
-    const counts = await Promise.all(
-      mastersOf(this.client).map((node) => this.explained(node.wait(count, REPLICA_TIMEOUT_MS))),
-    );
-    if (Math.min(...counts) >= count) return;
-    throw new UnavailableError(`only ${Math.min(...counts)} of ${count} Redis replicas acknowledged the write.`);
+  async replicate(touches: readonly ScriptCall[], replicaCount: number): Promise<void> {
+    this.waiter ??= connected(createClient(this.address, FAIL_FAST), this.label).catch((error) => {
+      this.waiter = undefined;
+      throw error;
+    });
+    const waiter = await this.waiter;
+    const waitOn = async (master: RedisServer | undefined, calls: readonly ScriptCall[]): Promise<number> => {
+      if (!master) throw new Error("Cluster isn't ready");
+      // Sent together, so that no reconnection comes between the writes and the WAIT that speaks for them.
+      const written = calls.map(({ keys, args }) => master.eval(SCRIPTS.touch, keys.length, ...keys, ...args));
+      return (await Promise.all([Promise.all(written), master.wait(replicaCount, REPLICA_TIMEOUT_MS)]))[1];
+    };
+    const byMaster = new Map<RedisServer | undefined, ScriptCall[]>();
+    for (const touch of touches) {
+      const master = masterOf(waiter, touch.keys[0]);
+      byMaster.set(master, [...(byMaster.get(master) ?? []), touch]);
+    }
+    const least = Math.min(...(await this.explained(Promise.all([...byMaster].map((one) => waitOn(...one))))));
+    if (least >= replicaCount) return;
+    throw new UnavailableError(`only ${least} of ${replicaCount} Redis replicas acknowledged the write.`);
   }
 
   /** A hint that there is work, which may be missed: listeners also poll. Returns a function that ends the listening. */
@@ -142,6 +160,10 @@ export class RedisConnection implements Transport {
   close(): void {
     this.client.disconnect();
     this.subscriber?.disconnect();
+    this.waiter?.then(
+      (waiter) => waiter.disconnect(),
+      () => {},
+    );
   }
 
   /** Calls to every partition at once then cost one system call, and one turn of Redis's loop. */

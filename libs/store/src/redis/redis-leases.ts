@@ -1,4 +1,3 @@
-import { FencedError } from '../errors.ts';
 import { LEASES, type Lease, type Leases } from '../store.ts';
 import type { Slot, Slots } from './slots.ts';
 
@@ -6,17 +5,17 @@ import type { Slot, Slots } from './slots.ts';
 export class RedisLeases implements Leases {
   /** The revision of this process's pipeline file. Partitions and the sealer are leased only to the one in force. */
   revision = '';
-  private readonly breaksAtGrant = new WeakMap<Lease, number>();
+  private readonly incarnationAtGrant = new WeakMap<Lease, string>();
 
   constructor(private readonly slots: Slots) {}
 
   async acquire(name: string, owner: string, ttlMs: number): Promise<Lease | undefined> {
-    const { breaks } = this.slots.all.transport;
+    const { id } = this.slots.all.incarnation;
     const revision = name === LEASES.setup || name === LEASES.source ? '' : this.revision;
     const epoch = await this.run('acquire', name, owner, ttlMs, revision);
     if (epoch === null) return undefined;
     const lease = { name, epoch: Number(epoch) };
-    this.breaksAtGrant.set(lease, breaks);
+    this.incarnationAtGrant.set(lease, id);
     return lease;
   }
 
@@ -32,10 +31,10 @@ export class RedisLeases implements Leases {
     return (await this.run('show', name))?.toString();
   }
 
-  /** The epoch to send with a write. After a break Redis may hold older data, so what its holder remembers is void. */
+  /** The epoch to send with a write. After a recovery Redis may hold older data, so what its holder remembers is void. */
   epochOf(lease: Lease): string {
-    if (this.breaksAtGrant.get(lease) === this.slots.all.transport.breaks) return String(lease.epoch);
-    throw new FencedError(`the connection to Redis broke during the lease on ${lease.name}.`);
+    this.slots.all.incarnation.checkStill(this.incarnationAtGrant.get(lease));
+    return String(lease.epoch);
   }
 
   private run(action: string, name: string, ...args: (string | number)[]): Promise<unknown> {

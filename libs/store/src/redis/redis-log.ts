@@ -1,15 +1,27 @@
-import { encodeEntry, type LogEntry, type Peaks } from '@tidemark/engine';
+import { encodeEntry, isLatestEventPeak, type LogEntry, type Peaks } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import type { Append, EventLog, Lease, LogStatus, Notes, Update } from '../store.ts';
+import { type Dependencies, needsOf, type Written, writtenIn } from './dependencies.ts';
 import type { RedisLeases } from './redis-leases.ts';
-import { type Slot, type Slots, textMapOf } from './slots.ts';
+import { type Needs, type Slot, type Slots, textMapOf } from './slots.ts';
+
+function isPushed({ entry, guard }: Append): boolean {
+  return entry !== undefined && (guard.type === 'tokens' || guard.isUnrepeatable === true);
+}
+
+function peaksAsText(peaks: Peaks): [string, string][] {
+  return [...peaks].map(([key, value]) => [key, String(value)]);
+}
 
 export class RedisLog implements EventLog {
-  /** `replicaCount` replicas must hold an append that no source could give again. */
+  private readonly incarnationOfPeaks = new WeakMap<Peaks, string>();
+  /** The source's last extent, which gives meaning to the places that partitions then record. */
+  private readonly extents = new WeakMap<Lease, Needs>();
+
   constructor(
     private readonly slots: Slots,
     private readonly leases: RedisLeases,
-    private readonly replicaCount: number,
+    private readonly dependencies: Dependencies,
   ) {}
 
   get partitionCount(): number {
@@ -17,20 +29,33 @@ export class RedisLog implements EventLog {
   }
 
   async append(appends: readonly Append[], update: Update, lease?: Lease): Promise<Peaks> {
-    const { transport } = this.slots.all;
-    const { breaks } = transport;
+    const { dependencies, slots } = this;
+    const { id } = slots.all.incarnation;
     if (lease) this.leases.epochOf(lease);
-    await Promise.all(
-      appends.map(({ partition, entry, guard }) => this.add('append', this.slots.partitions[partition], entry, guard)),
+    this.checkBasis(update.basis);
+    const pushed = new Set(appends.filter(isPushed).map(({ partition }) => slots.partitions[partition]));
+    // No source would report these again, so the partitions keep them too.
+    const latest = [...(update.peaks ?? [])].filter(([key]) => pushed.size > 0 && isLatestEventPeak(key));
+    const needs = lease && this.extents.get(lease);
+    const written = await Promise.all(
+      appends.map(({ partition, entry, guard }) =>
+        this.add('append', slots.partitions[partition], entry, guard, new Map(latest), needs),
+      ),
     );
-    const peaks = await this.record(update, lease);
-    if (this.replicaCount === 0 || appends.every(({ guard }) => guard.type === 'place')) return peaks;
-    await transport.waitForReplicas(this.replicaCount);
-    // WAIT speaks only for writes on the same connection.
-    return transport.breaks === breaks ? peaks : this.append(appends, update, lease);
+    await dependencies.replicate(
+      id,
+      written.map(({ slot }) => slot),
+    );
+    slots.all.incarnation.checkStill(id);
+    const peaks = await this.write(update, lease, { needs: needsOf(written) });
+    if (pushed.size === 0) return peaks;
+    await dependencies.replicate(id, [slots.all]);
+    dependencies.acknowledge(written.filter(({ slot }) => pushed.has(slot)));
+    return peaks;
   }
 
-  async mark(watermarkMicros: number): Promise<void> {
+  async mark(watermarkMicros: number, basis?: Peaks): Promise<void> {
+    this.checkBasis(basis);
     const guard = { type: 'marker', watermark: String(watermarkMicros) };
     await Promise.all(
       this.slots.partitions.map((slot) => this.add('mark', slot, { type: 'marker', watermarkMicros }, guard)),
@@ -64,17 +89,48 @@ export class RedisLog implements EventLog {
     return (await all.call('HGET', all.key('notes'), key))?.toString();
   }
 
-  async record({ notes = new Map(), peaks = new Map() }: Update, lease?: Lease): Promise<Peaks> {
-    const { all } = this.slots;
-    const update = JSON.stringify({ notes: [...notes], peaks: [...peaks].map(([key, value]) => [key, String(value)]) });
-    const keys = ['leases', 'notes', 'peaks'].map((name) => all.key(name));
-    const reply = await all.run('record', keys, [lease?.name ?? '', lease ? this.leases.epochOf(lease) : '', update]);
-    return new Map([...textMapOf(reply)].map(([key, value]) => [key, Number(value)]));
+  async record(update: Update, lease?: Lease): Promise<Peaks> {
+    const { id } = this.slots.all.incarnation;
+    const hasNotes = (update.notes?.size ?? 0) > 0;
+    const peaks = await this.write(update, lease, { isDependedOn: hasNotes });
+    if (lease && hasNotes) this.extents.set(lease, await this.dependencies.settle(id, [this.slots.all]));
+    return peaks;
   }
 
-  private add(script: 'append' | 'mark', slot: Slot, entry: LogEntry | undefined, guard: object): Promise<unknown> {
+  private async write(
+    { notes = new Map(), peaks = new Map(), basis }: Update,
+    lease: Lease | undefined,
+    { needs, isDependedOn }: { needs?: Needs; isDependedOn?: boolean },
+  ): Promise<Peaks> {
+    const { all } = this.slots;
+    const { id } = all.incarnation;
+    this.checkBasis(basis);
+    const update = JSON.stringify({ notes: [...notes], peaks: peaksAsText(peaks), isDependedOn });
+    const keys = ['leases', 'notes', 'peaks'].map((name) => all.key(name));
+    const args = [lease?.name ?? '', lease ? this.leases.epochOf(lease) : '', update];
+    const reply = textMapOf(await all.run('record', keys, args, needs));
+    const raised = new Map([...reply].map(([key, value]) => [key, Number(value)]));
+    this.incarnationOfPeaks.set(raised, id);
+    this.dependencies.observe(raised);
+    return raised;
+  }
+
+  private checkBasis(basis: Peaks | undefined): void {
+    if (basis) this.slots.all.incarnation.checkStill(this.incarnationOfPeaks.get(basis));
+  }
+
+  private async add(
+    script: 'append' | 'mark',
+    slot: Slot,
+    entry: LogEntry | undefined,
+    guard: object,
+    peaks: Peaks = new Map(),
+    needs?: Needs,
+  ): Promise<Written> {
     const revision = script === 'append' ? this.leases.revision : '';
-    const args = [slot.key('appended'), entry ? asBuffer(encodeEntry(entry)) : '', JSON.stringify(guard), revision];
-    return slot.run(script, [slot.key('log'), slot.key('tokens')], args);
+    const keys = ['log', 'tokens', 'peaks'].map((name) => slot.key(name));
+    const encoded = entry ? asBuffer(encodeEntry(entry)) : '';
+    const args = [slot.key('appended'), encoded, JSON.stringify(guard), revision, JSON.stringify(peaksAsText(peaks))];
+    return writtenIn(slot, await slot.run(script, keys, args, needs));
   }
 }

@@ -1,9 +1,9 @@
 import { decodeResult, encodeResult, type Output, type RowChanges, type StoredResult } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import type { Backlog, Lease, Outbox, StreamBounds } from '../store.ts';
+import { type Dependencies, type Written, writtenIn } from './dependencies.ts';
 import type { RedisLeases } from './redis-leases.ts';
-import type { StreamReply } from './redis-partitions.ts';
-import { KeyList, type Slot, textMapOf } from './slots.ts';
+import { KeyList, type Needs, type Slot, type StreamReply, textMapOf } from './slots.ts';
 
 const RESULTS_PER_READ = 32;
 
@@ -20,6 +20,7 @@ export interface OutboxWrite {
   unset?: readonly string[];
   drop?: readonly string[];
   carried?: { key: string; state: Uint8Array };
+  needs?: Needs;
 }
 
 export function encodeOutputs(outputs: readonly Output[]): EncodedOutput[] {
@@ -33,12 +34,13 @@ export class RedisOutbox implements Outbox {
   constructor(
     private readonly slot: Slot,
     private readonly leases: RedisLeases,
+    private readonly dependencies: Dependencies,
   ) {}
 
   async write(
-    { outputs, live = [], set = [], unset = [], drop = [], carried }: OutboxWrite,
+    { outputs, live = [], set = [], unset = [], drop = [], carried, needs }: OutboxWrite,
     lease?: Lease,
-  ): Promise<void> {
+  ): Promise<Written> {
     const { slot } = this;
     const keys = new KeyList(slot.key('leases'), slot.key('sealing'), slot.key('keys'));
     const payloads = outputs.map(({ encoded }) => encoded);
@@ -66,11 +68,14 @@ export class RedisOutbox implements Outbox {
       drop: drop.map((key) => keys.positionOf(key)),
       carried: carried && keys.positionOf(carried.key),
     };
-    await slot.run('publish', keys.keys, [JSON.stringify(plan), ...payloads]);
+    return writtenIn(slot, await slot.run('publish', keys.keys, [JSON.stringify(plan), ...payloads], needs));
   }
 
-  addResults(outputs: readonly Output[]): Promise<void> {
-    return this.write({ outputs: encodeOutputs(outputs) });
+  async addResults(outputs: readonly Output[]): Promise<void> {
+    const { id } = this.slot.incarnation;
+    const written = await this.write({ outputs: encodeOutputs(outputs) });
+    await this.dependencies.replicate(id, [this.slot]);
+    this.dependencies.acknowledge([written]);
   }
 
   async bounds(stream: string): Promise<StreamBounds> {
@@ -79,11 +84,17 @@ export class RedisOutbox implements Outbox {
     return { trimmed, head };
   }
 
+  async hasPending(): Promise<boolean> {
+    return false;
+  }
+
   async *results(stream: string, after: number): AsyncGenerator<StoredResult> {
+    const { id } = this.slot.incarnation;
     const { head } = await this.bounds(stream);
     for (let last = after; last < head; ) {
+      this.slot.incarnation.checkStill(id);
       const args = [this.slot.key('results', stream), last + 1, head, 'COUNT', RESULTS_PER_READ];
-      const reply = (await this.slot.transport.command('xrange', args)) as StreamReply;
+      const reply = (await this.slot.read('xrange', ...args)) as StreamReply;
       if (reply.length === 0) return;
       for (const [, [, summary, , encoded]] of reply) {
         const [sequence, previous, , createdAtMs] = summary.toString().split(' ').map(Number);

@@ -1,31 +1,38 @@
 // The sealer's record is a hash: `sealed QUERY` is the last pane sealed, `emitted QUERY START` the version last
-// emitted, `live QUERY START` a pane with live rows, `bookmark QUERY` a bookmark as JSON, and
-// `collected N` the last output taken from a partition.
+// emitted, `live QUERY START` a pane with live rows, and `bookmark QUERY` a bookmark as JSON. Fields
+// that begin `collected` are described in `partition-outputs.ts`.
 
 import type { Bookmark } from '@tidemark/engine';
 import { COUNTERS, type GroupedQuery, type LiveRows, type Publication, streamsOf } from '@tidemark/engine';
 import type { Lease, PaneState, PaneStore, PaneSummary } from '../store.ts';
+import type { Dependencies } from './dependencies.ts';
 import { MergedPane } from './merged-pane.ts';
 import { paneKeysOf } from './pane-lists.ts';
+import { collectOutputs } from './partition-outputs.ts';
+import type { RedisLeases } from './redis-leases.ts';
 import { encodeOutputs, type RedisOutbox } from './redis-outbox.ts';
-import { progressIn, type StreamReply } from './redis-partitions.ts';
+import { progressIn } from './redis-partitions.ts';
 import { pairsOf, type Slot, type Slots, textMapOf } from './slots.ts';
 
-const OUTPUTS_PER_READ = 32;
 const FIELDS_PER_READ = 5000;
 
 export class RedisPanes implements PaneStore {
   /** Panes that the sealer follows from trigger to trigger. */
   private readonly followed = new Map<string, MergedPane>();
+  /** Sealed panes that a sealer died before freeing. Any process may find them, but only the sealer frees them. */
+  private readonly leftovers = new Map<GroupedQuery, number[]>();
 
   constructor(
     private readonly slots: Slots,
     private readonly outbox: RedisOutbox,
+    private readonly leases: RedisLeases,
+    private readonly dependencies: Dependencies,
   ) {}
 
   /** A new sealer must not trust what an earlier one read. */
   forgetFollowed(): void {
     this.followed.clear();
+    this.leftovers.clear();
   }
 
   async panes(query: GroupedQuery): Promise<PaneSummary[]> {
@@ -37,13 +44,10 @@ export class RedisPanes implements PaneStore {
     for (const [start, count] of indexes.flatMap(pairsOf))
       versions.set(Number(start), (versions.get(Number(start)) ?? 0) + Number(count));
 
-    // A sealer that died between sealing and freeing leaves panes behind.
     const lastSealed = Number(record.get(`sealed ${query.name}`) ?? Number.NEGATIVE_INFINITY);
     const starts = [...versions.keys()].sort((a, b) => a - b);
-    await this.free(
-      query,
-      starts.filter((start) => start <= lastSealed),
-    );
+    const leftovers = starts.filter((start) => start <= lastSealed);
+    if (leftovers.length > 0) this.leftovers.set(query, leftovers);
     const isChanged = (start: number): boolean =>
       versions.get(start) !== Number(record.get(`emitted ${query.name} ${start}`));
     return starts
@@ -68,7 +72,6 @@ export class RedisPanes implements PaneStore {
   }
 
   async liveRows(query: string, startMicros: number, identities?: readonly string[]): Promise<LiveRows> {
-    const { transport } = this.slots.all;
     const key = this.slots.all.key('live', query, startMicros);
     if (!identities)
       return new Map(
@@ -80,10 +83,11 @@ export class RedisPanes implements PaneStore {
     const rows: LiveRows = new Map();
     for (let first = 0; first < identities.length; first += FIELDS_PER_READ) {
       const some = identities.slice(first, first + FIELDS_PER_READ);
-      const reply = (await transport.command('hmget', [
+      const reply = (await this.slots.all.read(
+        'hmget',
         key,
         ...some.map((identity) => Buffer.from(identity, 'latin1')),
-      ])) as (Buffer | null)[];
+      )) as (Buffer | null)[];
       for (const [index, row] of reply.entries()) if (row) rows.set(some[index], row.toString('latin1'));
     }
     return rows;
@@ -120,8 +124,9 @@ export class RedisPanes implements PaneStore {
     const withRows = query.mode === 'append' ? [] : sealed;
     const live = liveRows.filter(staysOpen).map(({ startMicros, changes }) => ({ key: liveKey(startMicros), changes }));
     const unset = withRows.flatMap((start) => [`emitted ${name} ${start}`, `live ${name} ${start}`]);
+    const needs = await this.dependencies.settle(this.slots.all.incarnation.id, this.slots.partitions);
     await this.outbox.write(
-      { outputs: encodeOutputs(outputs), live, set, unset, drop: withRows.map(liveKey), carried },
+      { outputs: encodeOutputs(outputs), live, set, unset, drop: withRows.map(liveKey), carried, needs },
       lease,
     );
 
@@ -130,41 +135,26 @@ export class RedisPanes implements PaneStore {
       if (pane?.version === version) pane.changed = new Set();
     }
     for (const start of sealed) this.followed.delete(`${name} ${start}`);
-    await this.free(query, sealed);
+    await this.free(lease, query, sealed);
   }
 
   async collect(lease: Lease): Promise<void> {
-    const record = await this.record();
-    const lasts = await Promise.all(
-      this.slots.partitions.map((slot) => slot.call('HGET', slot.key('meta'), 'lastOutput')),
-    );
-    for (const [index, slot] of this.slots.partitions.entries()) {
-      const field = `collected ${index}`;
-      for (let cursor = Number(record.get(field) ?? 0); cursor < Number(lasts[index]); ) {
-        const reply = (await slot.transport.command('xrange', [
-          slot.key('outputs'),
-          cursor + 1,
-          '+',
-          'COUNT',
-          OUTPUTS_PER_READ,
-        ])) as StreamReply;
-        if (reply.length === 0) break;
-        cursor = Number.parseInt(reply[reply.length - 1][0].toString(), 10);
-        const outputs = reply.map(([, [, stream, , encoded]]) => ({ stream: stream.toString(), encoded }));
-        await this.outbox.write({ outputs, set: [[field, String(cursor)]] }, lease);
-        await slot.call('XTRIM', slot.key('outputs'), 'MINID', cursor + 1);
-      }
-    }
+    const { slots, outbox, dependencies } = this;
+    for (const [query, starts] of this.leftovers) await this.free(lease, query, starts);
+    this.leftovers.clear();
+    await collectOutputs({ slots, outbox, dependencies }, await this.record(), lease);
   }
 
   async dropQuery(query: string): Promise<void> {
     const { all, partitions } = this.slots;
+    const { id } = all.incarnation;
     for (const slot of partitions) {
       await this.dropKeys(slot, query, slot.key('panes', query), []);
       const progress = await progressIn(slot);
       for (const counter of [COUNTERS.late(query), COUNTERS.failed(query)]) delete progress.counters[counter];
       await slot.call('HSET', slot.key('meta'), 'progress', JSON.stringify(progress));
     }
+    all.incarnation.checkStill(id);
     const fields = [...(await this.record()).keys()].filter(
       (field) => !field.startsWith('collected ') && field.split(' ')[1] === query,
     );
@@ -188,14 +178,18 @@ export class RedisPanes implements PaneStore {
     return textMapOf(await this.slots.all.call('HGETALL', this.slots.all.key('sealing')));
   }
 
-  private async free(query: GroupedQuery, starts: readonly number[]): Promise<void> {
+  /** The results that replace these panes must not be lost once they are gone. */
+  private async free(lease: Lease, query: GroupedQuery, starts: readonly number[]): Promise<void> {
     if (starts.length === 0) return;
+    const needs = await this.dependencies.settle(this.slots.all.incarnation.id, [this.slots.all]);
+    this.leases.epochOf(lease);
     const freeIn = (slot: Slot): Promise<unknown> => {
       const panes = starts.map((start) => paneKeysOf(slot, query, start));
       return slot.run(
         'free',
         [slot.key('keys'), panes[0].index, ...panes.flatMap(({ list, sketches }) => [list, ...sketches])],
         starts,
+        needs,
       );
     };
     await Promise.all(this.slots.partitions.map(freeIn));

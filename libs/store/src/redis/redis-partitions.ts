@@ -14,12 +14,11 @@ import { FencedError } from '../errors.ts';
 import type { Lease, PartitionStore } from '../store.ts';
 import { Compactor } from './compactor.ts';
 import { paneKeysOf } from './pane-lists.ts';
+import { placeOutputs } from './partition-outputs.ts';
 import type { RedisLeases } from './redis-leases.ts';
-import { KeyList, type Slot, type Slots } from './slots.ts';
+import { KeyList, type Slot, type Slots, type StreamReply } from './slots.ts';
 
 const ENTRIES_PER_READ = 64;
-
-export type StreamReply = [id: Buffer, fields: Buffer[]][];
 
 export async function progressIn(slot: Slot): Promise<PartitionProgress> {
   const stored = await slot.call('HGET', slot.key('meta'), 'progress');
@@ -85,7 +84,7 @@ export class RedisPartitions implements PartitionStore {
       channel: this.slots.all.key('committed'),
       panes: panes.map((pane) => this.planPane(partition, pane, keys, payloads)),
       journals: journals.map(({ name, isWhole }) => ({ key: keys.positionOf(slot.key('journal', name)), isWhole })),
-      outputs: outputs.map(({ stream }) => stream),
+      outputs: placeOutputs(outputs),
     };
     for (const { record } of journals) payloads.push(asBuffer(record));
     for (const { result } of outputs) payloads.push(asBuffer(encodeResult(result)));

@@ -1,14 +1,28 @@
 import { randomBytes } from 'node:crypto';
-import { RunError } from '@tidemark/common';
+import { checkVersion } from '@tidemark/common';
+import type { Peaks } from '@tidemark/engine';
 import { ComposedStore } from '../composed-store.ts';
+import { UnavailableError } from '../errors.ts';
 import { LEASES, type Store } from '../store.ts';
+import { Dependencies } from './dependencies.ts';
+import { type RecoveryOptions, Supervisor } from './recovery/supervisor.ts';
 import type { Argument, Transport } from './redis-connection.ts';
 import { RedisLeases } from './redis-leases.ts';
 import { RedisLog } from './redis-log.ts';
 import { RedisOutbox } from './redis-outbox.ts';
 import { RedisPanes } from './redis-panes.ts';
 import { RedisPartitions } from './redis-partitions.ts';
-import { Incarnation, LAYOUT_VERSION, type PipelineName, type Slots, slotPrefix, slotsOf, textMapOf } from './slots.ts';
+import {
+  Incarnation,
+  LAYOUT_VERSION,
+  type Needs,
+  type PipelineName,
+  type Slot,
+  type Slots,
+  slotPrefix,
+  slotsOf,
+  textMapOf,
+} from './slots.ts';
 
 /** What is fixed when a pipeline's state is created. */
 export interface Layout {
@@ -17,8 +31,8 @@ export interface Layout {
   partitionBy: string;
 }
 
-export interface RedisStoreOptions {
-  /** Replicas that must hold events sent over HTTP before they are acknowledged. */
+export interface RedisStoreOptions extends RecoveryOptions {
+  /** Replicas that must hold a write before it is acknowledged, or anything counts on it. */
   replicaCount?: number;
 }
 
@@ -32,23 +46,39 @@ interface Parts {
 
 /** A pipeline's state in Redis, shared by any number of processes. */
 export class RedisStore extends ComposedStore<Parts> {
+  private readonly dependencies: Dependencies;
+  private readonly supervisor: Supervisor;
+
   private constructor(
-    id: string,
     readonly name: PipelineName,
     readonly layout: Layout,
     readonly slots: Slots,
-    { replicaCount = 0 }: RedisStoreOptions,
+    options: RedisStoreOptions,
   ) {
     const leases = new RedisLeases(slots);
-    const outbox = new RedisOutbox(slots.all, leases);
-    const log = new RedisLog(slots, leases, replicaCount);
-    super(id, {
+    const dependencies = new Dependencies(slots, options.replicaCount ?? 0);
+    const outbox = new RedisOutbox(slots.all, leases, dependencies);
+    super(slots.all.incarnation.stateId, {
       leases,
       outbox,
-      log,
+      log: new RedisLog(slots, leases, dependencies),
       partitions: new RedisPartitions(slots, leases),
-      panes: new RedisPanes(slots, outbox),
+      panes: new RedisPanes(slots, outbox, leases, dependencies),
     });
+    this.dependencies = dependencies;
+    this.supervisor = new Supervisor(slots, dependencies.acknowledged, options);
+    slots.all.incarnation.recover = () => this.supervisor.recover();
+  }
+
+  /** The state of this id as it should be, whatever is left of it. `check` then repairs it, or says why it cannot. */
+  static expected(
+    transport: Transport,
+    name: PipelineName,
+    id: string,
+    layout: Layout,
+    options: RedisStoreOptions,
+  ): RedisStore {
+    return new RedisStore(name, layout, slotsOf(transport, name, new Incarnation(id), layout.partitionCount), options);
   }
 
   /** Undefined if Redis has no whole state of this name. */
@@ -92,17 +122,37 @@ export class RedisStore extends ComposedStore<Parts> {
     name: PipelineName,
     options: RedisStoreOptions,
   ): RedisStore {
-    const version = Number(meta.get('version'));
-    if (version !== LAYOUT_VERSION) {
-      throw new RunError(
-        `the state of "${name.pipeline}" in Redis has layout version ${version}, and this release reads ${LAYOUT_VERSION}.`,
-        'Use the release that wrote it.',
-      );
-    }
-    const incarnation = new Incarnation(meta.get('id') ?? '');
+    checkVersion(`the state of "${name.pipeline}" in Redis`, Number(meta.get('version')), LAYOUT_VERSION);
     const layout = { partitionCount: Number(meta.get('partitionCount')), partitionBy: meta.get('partitionBy') ?? '' };
-    const slots = slotsOf(transport, name, incarnation, layout.partitionCount);
-    return new RedisStore(incarnation.stateId, name, layout, slots, options);
+    return RedisStore.expected(transport, name, meta.get('id') ?? '', layout, options);
+  }
+
+  /** Looks at every slot for lost writes, and repairs what it can. Throws a StateLostError for what it cannot. */
+  check(): Promise<void> {
+    return this.supervisor.recover();
+  }
+
+  /** Brings the keys of an earlier release to today's layout, which that release then refuses. */
+  upgrade(): Promise<void> {
+    return this.supervisor.upgrade();
+  }
+
+  /** Goes on with what Redis still holds, and returns what is given up. */
+  acceptLoss(): Promise<string[]> {
+    return this.supervisor.acceptLoss();
+  }
+
+  /** Peaks that a gateway keeps raising, so that every service waits for as many replicas as it does. */
+  replicaWish(): Peaks {
+    return this.dependencies.wish();
+  }
+
+  /** Waits for the replicas of these slots, if there are any to wait for, and says whether they answered. */
+  tryToReplicate(slots: readonly Slot[], id = this.incarnation): Promise<boolean> {
+    return this.dependencies.replicate(id, slots).then(
+      () => true,
+      (error) => (error instanceof UnavailableError ? false : Promise.reject(error)),
+    );
   }
 
   override readonly acquire: Store['acquire'] = (name, ...rest) => {
@@ -110,7 +160,7 @@ export class RedisStore extends ComposedStore<Parts> {
     return this.parts.leases.acquire(name, ...rest);
   };
 
-  /** Changes when this process finds that the state was restored. */
+  /** Changes when this process finds that the state has been through a recovery. */
   get incarnation(): string {
     return this.slots.all.incarnation.id;
   }
@@ -127,10 +177,19 @@ export class RedisStore extends ComposedStore<Parts> {
   /** Fences every worker and the sealer. The pipeline's own slot comes last, so a crash leaves the old revision showing. */
   async putInForce(revision: string): Promise<void> {
     const { all, partitions } = this.slots;
-    await Promise.all(
-      partitions.map((slot, index) => slot.run('revise', [slot.key('leases')], [revision, LEASES.partition(index)])),
-    );
-    await all.run('revise', [all.key('leases')], [revision, LEASES.sealer]);
+    const id = this.incarnation;
+    // A service must be able to start while a replica is away, if only to say so.
+    const settle = async (slots: readonly Slot[]): Promise<Needs> => {
+      const needs = await this.dependencies.read(slots);
+      await this.tryToReplicate(slots, id);
+      all.incarnation.checkStill(id);
+      return needs;
+    };
+    const revise = (slot: Slot, lease: string, needs: Needs): Promise<unknown> =>
+      slot.run('revise', [slot.key('leases')], [revision, lease], needs);
+    const ofCatalog = await settle([all]);
+    await Promise.all(partitions.map((slot, index) => revise(slot, LEASES.partition(index), ofCatalog)));
+    await revise(all, LEASES.sealer, await settle(partitions));
   }
 
   /** Notes that a worker is alive for `ttlMs` more, or with 0 that it has left, and lists those that are. */

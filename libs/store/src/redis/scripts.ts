@@ -7,6 +7,7 @@ import dump from './lua/dump.lua';
 import free from './lua/free.lua';
 import guarded from './lua/guarded.lua';
 import heartbeat from './lua/heartbeat.lua';
+import helpers from './lua/helpers.lua';
 import lease from './lua/lease.lua';
 import prelude from './lua/prelude.lua';
 import publish from './lua/publish.lua';
@@ -14,29 +15,40 @@ import readPane from './lua/read-pane.lua';
 import record from './lua/record.lua';
 import revise from './lua/revise.lua';
 import stream from './lua/stream.lua';
+import touch from './lua/touch.lua';
+import hold from './recovery/lua/hold.lua';
+import recoveryPrelude from './recovery/lua/prelude.lua';
+import survey from './recovery/lua/survey.lua';
+import swap from './recovery/lua/swap.lua';
+import thaw from './recovery/lua/thaw.lua';
 
 /** Refused whole when Redis is out of memory. */
-const admitting = (body: string): string => `#!lua\n${prelude}${body}`;
+const admitting = (body: string): string => `#!lua\n${helpers}${body}`;
 /** Runs even then, since working off the backlog is what frees memory. */
-const draining = (body: string): string => `#!lua flags=allow-oom\n${prelude}${body}`;
+const draining = (body: string): string => `#!lua flags=allow-oom\n${helpers}${body}`;
 
 export const SCRIPTS = {
-  create: `#!lua\n${create}`,
-  append: admitting(append),
-  claim: admitting(claim),
-  mark: draining(append),
-  commit: draining(commit),
-  compact: draining(compact),
-  dump: draining(dump),
-  free: draining(free),
-  guarded: draining(guarded),
-  heartbeat: draining(heartbeat),
-  lease: draining(lease),
-  publish: draining(publish),
-  readPane: draining(readPane),
-  record: draining(record),
-  revise: draining(revise),
-  stream: draining(stream),
+  create: admitting(create),
+  append: admitting(prelude + append),
+  claim: admitting(prelude + claim),
+  mark: draining(prelude + append),
+  commit: draining(prelude + commit),
+  compact: draining(prelude + compact),
+  dump: draining(prelude + dump),
+  free: draining(prelude + free),
+  guarded: draining(prelude + guarded),
+  heartbeat: draining(prelude + heartbeat),
+  lease: draining(prelude + lease),
+  publish: draining(prelude + publish),
+  readPane: draining(prelude + readPane),
+  record: draining(prelude + record),
+  revise: draining(prelude + revise),
+  stream: draining(prelude + stream),
+  touch: draining(prelude + touch),
+  survey: draining(survey),
+  hold: draining(recoveryPrelude + hold),
+  swap: draining(recoveryPrelude + swap),
+  thaw: draining(recoveryPrelude + thaw),
 };
 
 export type ScriptName = keyof typeof SCRIPTS;

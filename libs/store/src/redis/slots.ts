@@ -1,31 +1,36 @@
 // Where a pipeline lives in Redis. Each partition's keys share a hash tag, and so do those of the pipeline as a whole.
 //
-//   tidemark:{namespace:pipeline:3}:     meta  leases  keys  log  tokens  outputs
+//   tidemark:{namespace:pipeline:3}:     meta  leases  keys  recovery  log  tokens  outputs  peaks
 //                                        panes:QUERY  pane:QUERY:START  sketch:QUERY:START:N  journal:NAME
-//   tidemark:{namespace:pipeline:all}:   meta  leases  keys  notes  peaks  sealing  sinks  workers
+//   tidemark:{namespace:pipeline:all}:   meta  leases  keys  recovery  notes  peaks  sealing  sinks  workers
 //                                        results:STREAM  index:STREAM  live:QUERY:START  carried:QUERY
 //
-// `keys` lists the keys whose names vary, so that a slot can be dumped or deleted without a scan.
+// `keys` lists the keys whose names vary, so that a slot can be dumped or deleted without a scan. Version 1 had none
+// of the fields of `meta` that `recovery/slot-state.ts` describes, and a recovery adds them.
 
 import { randomBytes } from 'node:crypto';
 import { messageOf } from '@tidemark/common';
 import { FencedError, OutdatedError, StateLostError } from '../errors.ts';
-import type { Argument, Transport } from './redis-connection.ts';
+import type { Argument, ScriptCall, Transport } from './redis-connection.ts';
 import type { ScriptName } from './scripts.ts';
 
-export const LAYOUT_VERSION = 1;
+export const LAYOUT_VERSION = 2;
 
 /** The keys with fixed names that a checkpoint holds, beside `meta` and `keys`. */
 export const SAVED_KEYS = ['log', 'tokens', 'outputs', 'notes', 'peaks', 'sealing', 'sinks'];
+
+export type SlotName = number | 'all';
 
 export interface PipelineName {
   namespace: string;
   pipeline: string;
 }
 
-export function slotPrefix({ namespace, pipeline }: PipelineName, slot: number | 'all' | 'jobs'): string {
+export function slotPrefix({ namespace, pipeline }: PipelineName, slot: SlotName | 'jobs'): string {
   return `tidemark:{${namespace}:${pipeline}:${slot}}`;
 }
+
+export type StreamReply = [id: Buffer, fields: Buffer[]][];
 
 export function pairsOf(reply: unknown): [Buffer, Buffer][] {
   const items = reply as Buffer[];
@@ -43,29 +48,44 @@ export function lostState(name: PipelineName, what: string): StateLostError {
   );
 }
 
+export function describeSlot(slot: SlotName): string {
+  return slot === 'all' ? 'the outbox' : `partition ${slot}`;
+}
+
 /**
- * The id that scripts expect in a meta hash. A restore gives it a new suffix, so that a call which was based on the
+ * The id that scripts expect in a meta hash. Each recovery gives it a new suffix, so that a call which was based on the
  * state before is refused, even one that needs no lease.
  */
 export class Incarnation {
+  /** Called when a slot has refused `id`. Resolves once work can go on, perhaps under another id. */
+  recover: () => Promise<void> = async () => {};
+
   constructor(public id: string) {}
 
-  static renewed(stateId: string): Incarnation {
-    return new Incarnation(`${stateId}:${randomBytes(4).toString('hex')}`);
-  }
-
-  /** The part that outlives restores. */
+  /** The part that outlives recoveries. */
   get stateId(): string {
     return this.id.split(':')[0];
   }
+
+  nextId(): string {
+    return `${this.stateId}:${randomBytes(4).toString('hex')}`;
+  }
+
+  /** Work of several steps calls this before each, with the id under which it began. */
+  checkStill(id: string | undefined): void {
+    if (id !== this.id) throw new FencedError('Redis has failed over, restarted or been restored; starting over.');
+  }
 }
+
+/** What a write depends on in other slots, by the field of `meta` that keeps it. */
+export type Needs = ReadonlyMap<string, number>;
 
 /** The keys of one hash tag. */
 export class Slot {
   constructor(
     readonly transport: Transport,
-    private readonly name: PipelineName,
-    readonly index: number | 'all',
+    readonly name: PipelineName,
+    readonly index: SlotName,
     readonly incarnation: Incarnation,
   ) {}
 
@@ -74,15 +94,14 @@ export class Slot {
   }
 
   /** `keys` and `args` are those after the prelude's. */
-  async run(script: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<unknown> {
-    const { id } = this.incarnation;
-    try {
-      return await this.transport.script(script, [this.key('meta'), ...keys], [id, ...args]);
-    } catch (error) {
-      if (messageOf(error).startsWith('LOST') && (await this.followRestore(id)))
-        throw new FencedError(`pipeline "${this.name.pipeline}" was restored from a checkpoint.`);
-      throw this.explained(error);
-    }
+  scriptCall(keys: readonly string[], args: readonly Argument[], needs: Needs = new Map()): ScriptCall {
+    const expected = [this.incarnation.id, ...[...needs].map(([field, value]) => `${field}=${value}`)].join(' ');
+    return { keys: [this.key('meta'), ...keys], args: [expected, ...args] };
+  }
+
+  run(script: ScriptName, keys: readonly string[], args: readonly Argument[], needs?: Needs): Promise<unknown> {
+    const call = this.scriptCall(keys, args, needs);
+    return this.explained(this.transport.script(script, call.keys, call.args));
   }
 
   /** One command, for small replies. It fails if the slot has lost its state. */
@@ -90,30 +109,36 @@ export class Slot {
     return this.run('guarded', [key], [command, ...args]);
   }
 
-  private async followRestore(sentId: string): Promise<boolean> {
-    const found = await this.transport.command('hget', [`${slotPrefix(this.name, 'all')}:meta`, 'id']);
-    const current = new Incarnation(String(found));
-    if (current.id === sentId || current.stateId !== this.incarnation.stateId) return false;
-    this.incarnation.id = current.id;
-    return true;
+  /** One command whose reply is too large to pass through Lua. It fails as `call` does. */
+  async read(command: string, ...args: Argument[]): Promise<unknown> {
+    const { id } = this.incarnation;
+    const reply = await this.transport.command(command, args);
+    this.incarnation.checkStill(id);
+    await this.call('EXISTS', this.key('meta'));
+    return reply;
   }
 
-  private explained(error: unknown): unknown {
-    const where = this.index === 'all' ? 'the pipeline' : `partition ${this.index}`;
-    switch (messageOf(error).split(' ')[0]) {
-      case 'LOST':
-        return lostState(this.name, 'the state that was there is gone');
-      case 'GAP':
-        return lostState(this.name, `${where} lacks events that the source has passed`);
-      case 'FENCED':
-        return new FencedError(`the work on ${where} has passed to another owner.`);
-      case 'OUTDATED':
-        return new OutdatedError(
-          `pipeline "${this.name.pipeline}" was since started with other queries, columns or sinks.`,
-          'Restart this service with the current file.',
-        );
-      default:
-        return error;
+  /** Turns a script's refusal into an error that says what to do next. Call it as the script is sent. */
+  async explained<T>(reply: Promise<T>): Promise<T> {
+    const { incarnation, name } = this;
+    const sentId = incarnation.id;
+    try {
+      return await reply;
+    } catch (error) {
+      const code = messageOf(error).split(' ')[0];
+      if (code === 'LOST' || code === 'UNCHECKED' || code === 'GAP') {
+        if (sentId === incarnation.id) await incarnation.recover();
+        incarnation.checkStill(sentId);
+      }
+      const where = describeSlot(this.index);
+      if (code === 'GAP') throw lostState(name, `${where} lacks events that the source has passed`);
+      if (code === 'LOST' || code === 'UNCHECKED') throw new FencedError(`${where} was being recovered.`);
+      if (code === 'FENCED') throw new FencedError(`the work on ${where} has passed to another owner.`);
+      if (code !== 'OUTDATED') throw error;
+      throw new OutdatedError(
+        `pipeline "${name.pipeline}" was since started with other queries, columns or sinks.`,
+        'Restart this service with the current file.',
+      );
     }
   }
 }
@@ -121,6 +146,11 @@ export class Slot {
 export interface Slots {
   all: Slot;
   partitions: Slot[];
+}
+
+/** In this order, the pipeline's own slot first. */
+export function everySlot({ all, partitions }: Slots): Slot[] {
+  return [all, ...partitions];
 }
 
 export function slotsOf(

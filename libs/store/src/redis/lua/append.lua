@@ -2,10 +2,13 @@
 -- KEYS[2]  the log. An entry's id is its offset plus one; its fields are the entry, its repeated lines, the
 --          bytes appended up to its end, and a stamp that rises even across a restore
 -- KEYS[3]  tokens, scored by when they are forgotten
+-- KEYS[4]  peaks
 -- ARGV[2]  the channel on which to wake the worker
 -- ARGV[3]  the entry, or '' to move the place alone
 -- ARGV[4]  the guard as JSON: a place, tokens, or a marker's watermark as text
 -- ARGV[5]  the revision under which the events were decoded, or '' for any
+-- ARGV[6]  JSON: [[key, number as text]], peaks of the events that the partition keeps a copy of
+-- Returns  the slot's changedAt and pushedAt
 -- Errors   GAP if the partition lacks what comes before the entry; OUTDATED
 
 if ARGV[5] ~= '' and redis.call('HGET', meta, 'revision') ~= ARGV[5] then
@@ -19,19 +22,24 @@ local function isBefore(a, b)
   return a[1] < b[1] or (a[1] == b[1] and a[2] < b[2])
 end
 
+local function timestamps()
+  return redis.call('HMGET', meta, 'changedAt', 'pushedAt')
+end
+
 if guard.type == 'marker' then
   local marked = redis.call('HGET', meta, 'marked')
   if marked and tonumber(marked) >= tonumber(guard.watermark) then
-    return 0
+    return timestamps()
   end
   redis.call('HSET', meta, 'marked', guard.watermark)
 elseif guard.type == 'place' then
   local place = { numberAt(meta, 'input'), numberAt(meta, 'line') }
-  if isBefore(place, guard.after) then
+  -- An operator who has accepted a loss has let the source go on past it.
+  if isBefore(place, guard.after) and redis.call('HDEL', meta, 'mayHaveGap') == 0 then
     return redis.error_reply('GAP in the source')
   end
   if not isBefore(place, guard.through) then
-    return 0
+    return timestamps()
   end
   if isBefore(guard.after, place) and place[1] == guard.through[1] then
     repeated[1] = '[0,' .. digits(place[2] + 1) .. ']'
@@ -46,18 +54,25 @@ else
     end
   end
   if #repeated == #guard.spans then
-    return 0
+    return timestamps()
   end
 end
 
+if guard.type ~= 'marker' then
+  stamp('changedAt')
+end
 if ARGV[3] == '' then
-  return 0
+  return timestamps()
+end
+if guard.type == 'tokens' or guard.isUnrepeatable then
+  stamp('pushedAt')
+end
+for _, peak in ipairs(cjson.decode(ARGV[6])) do
+  raise(KEYS[4], peak[1], peak[2])
 end
 local offset = redis.call('HINCRBY', meta, 'end', 1)
 local bytes = redis.call('HINCRBY', meta, 'appendedBytes', #ARGV[3])
-local stamp = digits(nextAfter(numberAt(meta, 'stamp')))
-redis.call('HSET', meta, 'stamp', stamp)
 redis.call('XADD', KEYS[2], digits(offset) .. '-0', 'entry', ARGV[3],
-  'repeated', '[' .. table.concat(repeated, ',') .. ']', 'bytes', digits(bytes), 'stamp', stamp)
+  'repeated', '[' .. table.concat(repeated, ',') .. ']', 'bytes', digits(bytes), 'stamp', stamp('stamp'))
 redis.call('PUBLISH', ARGV[2], '')
-return 1
+return timestamps()

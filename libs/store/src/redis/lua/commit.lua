@@ -5,8 +5,8 @@
 -- KEYS[5]   the names of the slot's changing keys
 -- KEYS[6]   a scratch key
 -- KEYS[7..] the indexes, lists, sketches and journals that the plan refers to by position
--- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [stream], journals: [{ key, isWhole }],
---                   panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
+-- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [{ stream, place }],
+--                   journals: [{ key, isWhole }], panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
 -- ARGV[3..] for each pane its partial, then for each sketch its values, or with a valueCount of -1 one sketch;
 --           then each journal's record, and each output
 -- Errors    FENCED
@@ -49,10 +49,8 @@ for _, journal in ipairs(plan.journals) do
   redis.call('SADD', KEYS[5], KEYS[journal.key])
 end
 
-for _, stream in ipairs(plan.outputs) do
-  local number = digits(nextAfter(numberAt(meta, 'lastOutput')))
-  redis.call('HSET', meta, 'lastOutput', number)
-  redis.call('XADD', KEYS[4], number .. '-0', 'stream', stream, 'result', take())
+for _, output in ipairs(plan.outputs) do
+  redis.call('XADD', KEYS[4], stamp('lastOutput') .. '-0', 'stream', output.stream, 'result', take(), 'place', output.place)
 end
 
 redis.call('HSET', meta, 'offset', digits(plan.to), 'progress', plan.progress, 'committedBytes', last[2][6])

@@ -1,44 +1,18 @@
--- Put before every script. All of a script's keys share one slot.
--- KEYS[1]  the slot's meta hash
--- ARGV[1]  the id of the state that the caller expects there
--- Errors   LOST if the slot does not hold that state
---
--- An error needs more than one word, or Redis puts ERR before it.
--- An error does not undo earlier writes, so every script checks first and writes afterwards.
--- Lua prints only 14 digits of a number, so numbers go to Redis through `digits`.
+-- Put before every script that works on a running pipeline.
+-- ARGV[1]  the id of the state that the caller expects there, and then what the call depends on in other slots, as
+--          in "1f2e:9a needs:all:changedAt=1756296000000000"
+-- Errors   LOST if the slot does not hold that state; UNCHECKED if it may have lost writes, until a recovery has looked
 
-local meta = KEYS[1]
-if redis.call('HGET', meta, 'id') ~= ARGV[1] then
-  return redis.error_reply('LOST state')
+do
+  local found = redis.call('HMGET', meta, 'id', 'server')
+  if found[1] ~= string.match(ARGV[1], '^%S*') then
+    return redis.error_reply('LOST state')
+  end
+  -- A slot of layout version 1 has no server.
+  if found[2] and found[2] ~= replicationId() then
+    return redis.error_reply('UNCHECKED state')
+  end
+  for field, value in string.gmatch(ARGV[1], ' (%S+)=(%d+)') do
+    raise(meta, field, value)
+  end
 end
-
-local function digits(number)
-  return string.format('%.0f', number)
-end
-
-local function nowMicros()
-  local time = redis.call('TIME')
-  return time[1] * 1000000 + time[2]
-end
-
-local function numberAt(hash, field)
-  return tonumber(redis.call('HGET', hash, field) or 0)
-end
-
--- The next value of a counter that keeps rising even if Redis goes back to older data.
-local function nextAfter(last)
-  return math.max(last + 1, nowMicros())
-end
-
-local function holds(leases, name, epoch)
-  return redis.call('HGET', leases, name .. ':epoch') == epoch
-end
-
--- The next of the arguments that follow a plan in ARGV[2].
-local taken = 2
-local function take()
-  taken = taken + 1
-  return ARGV[taken]
-end
-
-local FENCED = redis.error_reply('FENCED lease')

@@ -9,6 +9,7 @@
 --           With no lease, nothing is fenced and a repeat is added again.
 -- ARGV[3..] each result; then for each live key the identities to remove, and the identities and rows to set;
 --           then the carried state
+-- Returns   the slot's changedAt and pushedAt
 -- Errors    FENCED
 
 local plan = cjson.decode(ARGV[2])
@@ -17,10 +18,14 @@ if plan.lease then
     return FENCED
   end
   if redis.call('HGET', KEYS[2], 'published') == plan.id then
-    return 0
+    return redis.call('HMGET', meta, 'changedAt', 'pushedAt')
   end
   redis.call('HSET', KEYS[2], 'published', plan.id)
+else
+  -- No replay would give these again.
+  stamp('pushedAt')
 end
+stamp('changedAt')
 
 for _, result in ipairs(plan.results) do
   local payload = take()
@@ -61,4 +66,4 @@ end
 if #plan.results > 0 then
   redis.call('PUBLISH', plan.channel, '')
 end
-return 1
+return redis.call('HMGET', meta, 'changedAt', 'pushedAt')

@@ -4,7 +4,7 @@
 -- KEYS[4]  peaks
 -- ARGV[2]  the name of the lease that the caller must hold, or ''
 -- ARGV[3]  its epoch
--- ARGV[4]  JSON: { notes: [[key, text or null]], peaks: [[key, number as text]] }
+-- ARGV[4]  JSON: { notes: [[key, text or null]], peaks: [[key, number as text]], isDependedOn }
 -- Returns  all the peaks
 -- Errors   FENCED
 
@@ -20,9 +20,9 @@ for _, note in ipairs(update.notes) do
   end
 end
 for _, peak in ipairs(update.peaks) do
-  local current = redis.call('HGET', KEYS[4], peak[1])
-  if not current or tonumber(current) < tonumber(peak[2]) then
-    redis.call('HSET', KEYS[4], peak[1], peak[2])
-  end
+  raise(KEYS[4], peak[1], peak[2])
+end
+if update.isDependedOn then
+  stamp('changedAt')
 end
 return redis.call('HGETALL', KEYS[4])

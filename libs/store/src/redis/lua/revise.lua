@@ -5,4 +5,6 @@
 
 local name = ARGV[3]
 redis.call('HDEL', KEYS[2], name .. ':epoch', name .. ':owner', name .. ':until')
+stamp('changedAt')
+stamp('revisedAt')
 return redis.call('HSET', meta, 'revision', ARGV[2])

@@ -1,13 +1,19 @@
 // Decides, from a seed, the order and the fate of every call that simulated processes make to Redis and to their sinks.
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { RunError } from '@tidemark/common';
+import { isPassing, StateLostError, UnavailableError } from '@tidemark/store';
 
-export class Crash extends Error {}
+/** One of the product's own errors, so that it reaches the process's life as it is. */
+export class Crash extends RunError {}
 
 export class Scheduler {
   /** How often each fate was dealt. */
   fates = { applied: 0, lost: 0, unanswered: 0, repeated: 0, frozen: 0, delayed: 0 };
   trace = [];
+  /** Why processes have stopped for good, until an operator acts. */
+  halts = [];
+  private step = 0;
   private parked = [];
   private delayed = [];
   private actors = [];
@@ -24,22 +30,28 @@ export class Scheduler {
         else this.parked.push({ actor, label, perform, resolve, reject });
       });
     const live = async () => {
-      while (!this.isOver && !actor.isDone)
-        actor.isDone = (await life(gate).catch((error) => this.survive(error))) === 'done';
+      while (!this.isOver && !actor.isDone) {
+        const outcome = await life(gate).catch((error) => this.survive(error));
+        // It rests before it looks again, which leaves the steps to the processes that have work.
+        if (outcome === 'idle') actor.frozenUntil = this.step + 40 + this.random.below(80);
+        actor.isDone = outcome === 'done';
+      }
       actor.isDone = true;
     };
     this.actors.push(Object.assign(actor, { ended: live() }));
   }
 
-  /** `faults.onFreeze` makes the frozen process's leases run out, and `faults.between` may strike between two calls. Returns the calls that are still on their way. */
+  /** `faults.onFreeze` makes the frozen process's leases run out, and `faults.between` may strike after a call, whose label it is given. Returns the calls that are still on their way. */
   async run(steps, faults) {
     const { random } = this;
-    for (let step = 0; step < steps; step++) {
+    for (let label = ''; this.step < steps; this.step++) {
+      const { step } = this;
       await this.settled();
-      await faults.between();
+      await faults.between(label);
       const awake = this.parked.filter(({ actor }) => actor.frozenUntil <= step);
       const call = random.pick(awake.length > 0 ? awake : this.parked);
       if (!call) break;
+      label = call.label;
       const fate =
         ['lost', 'unanswered', 'repeated', 'repeated', 'frozen', 'delayed'][
           random.below(WRITES.test(call.label) ? 40 : 900)
@@ -78,11 +90,13 @@ export class Scheduler {
 
   /** Being fenced or cut off is a process's lot. Any other error is a fault. */
   private survive(error) {
-    if (!(error instanceof Crash) && !/Fenced|StateLost|Conflict/.test(error.constructor.name)) {
+    if (error instanceof StateLostError) this.halts.push(error.message);
+    if (error instanceof UnavailableError || error instanceof StateLostError) return 'idle';
+    if (!(error instanceof Crash) && !isPassing(error)) {
       this.failure ??= error;
       return 'done';
     }
   }
 }
 
-const WRITES = /^(append|mark|commit|compact|publish|free|sink|cache-apply|cache-commit)$/;
+const WRITES = /^(append|mark|commit|compact|publish|free|sink|cache-apply|cache-commit|swap|thaw|shelve)$/;

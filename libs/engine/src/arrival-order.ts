@@ -1,0 +1,27 @@
+// Among equals, arg_min and arg_max give the first event to arrive. One partition's log shows that by itself. For several,
+// ingest numbers every line before it deals them out, and a peak holds the last number given.
+
+import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
+import type { Peaks } from './coordinator.ts';
+
+const ARRIVAL_PEAK = 'arrived';
+/** Events that were taken without a number are ordered by their positions, which stay below this. */
+const FIRST_ARRIVAL = 2 ** 50;
+
+export function breaksTiesByArrival({ grouping }: QueryPlan): boolean {
+  return grouping?.aggregates.some(({ kind }) => kind === 'arg_min' || kind === 'arg_max') ?? false;
+}
+
+export function needsArrivalNumbers({ queries }: PipelinePlan, partitionCount: number): boolean {
+  return partitionCount > 1 && queries.some(breaksTiesByArrival);
+}
+
+/** Numbers the lines after `afterLine`, up to `throughLine`. The new peaks are to be recorded with their events. */
+export function numberArrivals(
+  peaks: Peaks,
+  afterLine: number,
+  throughLine: number,
+): { arrivalBase: number; peaks: Peaks } {
+  const arrivalBase = (peaks.get(ARRIVAL_PEAK) ?? FIRST_ARRIVAL) - afterLine;
+  return { arrivalBase, peaks: new Map([[ARRIVAL_PEAK, arrivalBase + throughLine]]) };
+}

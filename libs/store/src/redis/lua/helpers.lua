@@ -1,0 +1,60 @@
+-- Put before every script. All of a script's keys share one slot.
+-- KEYS[1]  the slot's meta hash
+--
+-- An error needs more than one word, or Redis puts ERR before it.
+-- An error does not undo earlier writes, so every script checks first and writes afterwards.
+-- Lua prints only 14 digits of a number, so numbers go to Redis through `digits`.
+
+local meta = KEYS[1]
+
+local function digits(number)
+  return string.format('%.0f', number)
+end
+
+local function nowMicros()
+  local time = redis.call('TIME')
+  return time[1] * 1000000 + time[2]
+end
+
+local function numberAt(hash, field)
+  return tonumber(redis.call('HGET', hash, field) or 0)
+end
+
+-- The next value of a counter that keeps rising even if Redis goes back to older data.
+local function nextAfter(last)
+  return math.max(last + 1, nowMicros())
+end
+
+-- Moves one of the meta hash's timestamps on, and returns it.
+local function stamp(field)
+  local value = digits(nextAfter(numberAt(meta, field)))
+  redis.call('HSET', meta, field, value)
+  return value
+end
+
+local function raise(hash, field, value)
+  local current = redis.call('HGET', hash, field)
+  if not current or tonumber(current) < tonumber(value) then
+    redis.call('HSET', hash, field, value)
+  end
+end
+
+-- Redis takes a new replication id when it restarts or is promoted, which are the moments at which it can lose writes.
+local function replicationId()
+  local info = redis.call('INFO', 'replication')
+  local _, last = string.find(info, 'master_replid:', 1, true)
+  return string.sub(info, last + 1, last + 40)
+end
+
+local function holds(leases, name, epoch)
+  return redis.call('HGET', leases, name .. ':epoch') == epoch
+end
+
+-- The next of the arguments that follow a plan in ARGV[2].
+local taken = 2
+local function take()
+  taken = taken + 1
+  return ARGV[taken]
+end
+
+local FENCED = redis.error_reply('FENCED lease')

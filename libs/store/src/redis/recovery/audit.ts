@@ -1,0 +1,109 @@
+// Works out from the slots, and from a checkpoint, what Redis has lost and whether going back would lose more.
+
+import { needField } from '../dependencies.ts';
+import { describeSlot, type SlotName } from '../slots.ts';
+import type { SnapshotSummary } from '../snapshot-file.ts';
+import { latestIn, numberIn, type SlotState, survivorsAmong } from './slot-state.ts';
+
+/** Pushed writes that processes have answered for, by slot. */
+export type Acknowledged = ReadonlyMap<SlotName, number>;
+
+export interface Checkpoint extends SnapshotSummary {
+  name: string;
+  takenAtMs: number;
+}
+
+export function timeText(micros: number): string {
+  return new Date(micros / 1000).toISOString();
+}
+
+/** One look at every slot, the pipeline's own first. */
+export class Audit {
+  readonly survivors: SlotState[];
+
+  /** `witnesses` say what is needed. They must have been read no later than `states`. */
+  constructor(
+    readonly states: readonly SlotState[],
+    private readonly acknowledged: Acknowledged,
+    private readonly witnesses: readonly SlotState[] = states,
+  ) {
+    this.survivors = survivorsAmong(states);
+  }
+
+  get isEverySlotThere(): boolean {
+    return this.survivors.length === this.states.length;
+  }
+
+  /** Each is a clause. None means that work can go on from the slots as they are. */
+  losses(): string[] {
+    return this.states.flatMap((state) => {
+      const { slot, meta } = state;
+      const where = describeSlot(slot.index);
+      if (!this.survivors.includes(state)) return [`${where} is gone`];
+      const [hasPushed, lostPushed] = this.lostPushes(state);
+      if (lostPushed > 0) {
+        const what = slot.index === 'all' ? 'undeliverable rows that were kept' : 'events that were pushed';
+        const after = hasPushed > 0 ? `after ${timeText(hasPushed)} and ` : '';
+        return [`${where} lacks ${what} ${after}up to ${timeText(lostPushed)}`];
+      }
+      const needed = this.needed(slot.index, 'changedAt');
+      if (needed <= numberIn(meta, 'changedAt')) return [];
+      const what =
+        slot.index === 'all' ? 'results or source positions that the partitions count on' : 'input that it had taken';
+      return [`${where} lacks ${what}, up to ${timeText(needed)}`];
+    });
+  }
+
+  isBehind({ slots }: Checkpoint): boolean {
+    return slots.some(({ slot, timestamps }) => {
+      const state = this.survivors.find((survivor) => survivor.slot.index === slot);
+      return !timestamps || !state || numberIn(state.meta, 'changedAt') < timestamps.changedAt;
+    });
+  }
+
+  /** What the checkpoint and the source could not bring back, as a clause, if there is any such thing. */
+  unrepeatableSince({ slots, takenAtMs }: Checkpoint): string | undefined {
+    const takenAt = takenAtMs * 1000;
+    const saved = slots.map(({ slot, timestamps = { pushedAt: takenAt, revisedAt: takenAt } }) => {
+      const state = this.survivors.find((survivor) => survivor.slot.index === slot);
+      const held = (field: string): number => (state ? numberIn(state.meta, field) : 0);
+      const pushedAt = Math.max(held('pushedAt'), this.needed(slot, 'pushedAt'), this.acknowledgedIn(slot));
+      return { slot, isPushed: pushedAt > timestamps.pushedAt, isRevised: held('revisedAt') > timestamps.revisedAt };
+    });
+    const pushed = saved.filter(({ isPushed }) => isPushed);
+    if (pushed.some(({ slot }) => slot !== 'all')) return 'events were pushed after it, which no source can give again';
+    if (pushed.length > 0) return 'a sink has refused rows after it, which only Redis keeps';
+    return saved.some(({ isRevised }) => isRevised) ? 'the pipeline was changed after it' : undefined;
+  }
+
+  /** The fields of a slot's meta hash that ask for more than the other slots hold. */
+  unmetNeeds({ meta }: SlotState): string[] {
+    return this.states.flatMap((other) =>
+      (['changedAt', 'pushedAt'] as const).flatMap((timestamp) => {
+        const field = needField(other.slot.index, timestamp);
+        return numberIn(meta, field) > numberIn(other.meta, timestamp) ? [field] : [];
+      }),
+    );
+  }
+
+  /** The last pushed write before those that are lost, and the last of those, or 0 if none is. */
+  private lostPushes({ slot, meta }: SlotState): [has: number, lost: number] {
+    const [pushedAt, resumedPushedAt] = [numberIn(meta, 'pushedAt'), numberIn(meta, 'resumedPushedAt')];
+    const acknowledged = this.acknowledgedIn(slot.index);
+    // Another process, which could not know, has let work go on since.
+    if (acknowledged > resumedPushedAt && acknowledged < numberIn(meta, 'resumedAt'))
+      return [resumedPushedAt, acknowledged];
+    const needed = Math.max(acknowledged, this.needed(slot.index, 'pushedAt'));
+    return [pushedAt, needed > pushedAt ? needed : 0];
+  }
+
+  private needed(slot: SlotName, timestamp: 'changedAt' | 'pushedAt'): number {
+    return latestIn(survivorsAmong(this.witnesses), needField(slot, timestamp));
+  }
+
+  private acknowledgedIn(slot: SlotName): number {
+    const ofOthers = numberIn(this.states[0].recovery, `acknowledged:${slot}`);
+    const latest = Math.max(this.acknowledged.get(slot) ?? 0, ofOthers);
+    return latest > latestIn(this.survivors, 'acceptedAt') ? latest : 0;
+  }
+}

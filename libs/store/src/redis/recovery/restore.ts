@@ -1,0 +1,124 @@
+// Puts a checkpoint in the place of what Redis holds. All of it is first staged under other names, so that a restore
+// which Redis refuses, for want of memory, permission or a later version, leaves the state as it was.
+
+import { STREAMS } from '@tidemark/engine';
+import { asBuffer } from '@tidemark/formats';
+import type { Transport } from '../redis-connection.ts';
+import {
+  everySlot,
+  Incarnation,
+  KeyList,
+  type PipelineName,
+  SAVED_KEYS,
+  type Slot,
+  slotsOf,
+  textMapOf,
+} from '../slots.ts';
+import { readSnapshot } from '../snapshot-file.ts';
+import { DEFAULT_LOCK_MS, Recovery, surveyAll, type ThawOptions } from './recovery.ts';
+import { holdsState, latestIn, type SlotState } from './slot-state.ts';
+
+/** Keys that a killed restore leaves behind go by themselves. */
+const STAGED_TTL_MS = 3_600_000;
+
+/** The staged name of each key that the checkpoint has. */
+type Staged = Map<string, string>;
+
+async function stage({ slots, token }: Recovery, path: string, staged: Map<Slot, Staged>): Promise<void> {
+  await readSnapshot(path, slots.all.name, async ({ slot: index, keys }, dumps) => {
+    const slot = index === 'all' ? slots.all : slots.partitions[index];
+    const names: Staged = new Map();
+    staged.set(slot, names);
+    const restoreKey = async (key: string, position: number): Promise<void> => {
+      if (dumps[position].length === 0) return;
+      const name = slot.key('staged', token, position);
+      names.set(key, name);
+      await slot.transport.command('restore', [name, STAGED_TTL_MS, asBuffer(dumps[position]), 'REPLACE']);
+    };
+    await Promise.all(keys.map(restoreKey));
+  });
+}
+
+/** For each stream of final rows, the sequence up to which all its sinks had taken it when the checkpoint was made. */
+async function deliveredThrough(all: Slot, names: Staged): Promise<Map<string, number>> {
+  const sinks = names.get(all.key('sinks'));
+  const reports = sinks ? [...textMapOf(await all.transport.command('hgetall', [sinks])).values()] : [];
+  const through = new Map<string, number>();
+  for (const report of reports) {
+    const { stream, sequence }: { stream: string; sequence: number } = JSON.parse(report);
+    through.set(stream, Math.min(sequence, through.get(stream) ?? sequence));
+  }
+  const prefix = all.key('results', '');
+  const streams = [...names.keys()].flatMap((key) => (key.startsWith(prefix) ? [key.slice(prefix.length)] : []));
+  const final = streams.filter((stream) => stream === STREAMS.archive || stream.startsWith(STREAMS.final('')));
+  return new Map(final.map((stream) => [stream, through.get(stream) ?? 0]));
+}
+
+async function swap(recovery: Recovery, slot: Slot, names: Staged, fields: [string, string][]): Promise<void> {
+  const changing = ((await slot.transport.command('smembers', [slot.key('keys')])) as Buffer[]).map(String);
+  const held = [...changing, ...[...SAVED_KEYS, 'workers', 'keys'].map((name) => slot.key(name))];
+  const keys = new KeyList(slot.key('recovery'));
+  const plan = {
+    drop: held.map((key) => keys.positionOf(key)),
+    moves: [...names].map(([key, name]) => [keys.positionOf(name), keys.positionOf(key)]),
+    fields,
+    renumber: [...(slot.index === 'all' ? await deliveredThrough(slot, names) : [])].map(([stream, after]) => ({
+      stream,
+      after: String(after),
+      data: keys.positionOf(slot.key('results', stream)),
+      index: keys.positionOf(slot.key('index', stream)),
+    })),
+  };
+  await recovery.run(slot, 'swap', keys.keys.slice(1), [JSON.stringify(plan)]);
+}
+
+export interface RestoreOptions extends Omit<ThawOptions, 'isLossAccepted'> {
+  /** What every process tells its operator. A restore without one is the operator's own, and gives up what came later. */
+  because?: string;
+}
+
+/** `freeze` is called once all is staged. Returns the new id. If it fails after that, the next recovery finishes it. */
+export async function restoreSlots(
+  recovery: Recovery,
+  path: string,
+  freeze: () => Promise<readonly SlotState[]>,
+  { because, checkpointedAtMs }: RestoreOptions,
+): Promise<string> {
+  const { slots } = recovery;
+  const staged = new Map<Slot, Staged>();
+  try {
+    await stage(recovery, path, staged);
+    const before = (await freeze()).filter(holdsState);
+    const restoredAt = Math.max(latestIn(before, 'restoredAt') + 1, Date.now() * 1000);
+    const fields: [string, string][] = [
+      ['restoredAt', String(restoredAt)],
+      ['restoredBecause', because ?? ''],
+      ['acceptedAt', String(because === undefined ? restoredAt : latestIn(before, 'acceptedAt'))],
+    ];
+    for (const slot of everySlot(slots).reverse()) {
+      await swap(recovery, slot, staged.get(slot) ?? new Map(), fields);
+      staged.delete(slot);
+    }
+  } finally {
+    const unstage = ([slot, names]: [Slot, Staged]): unknown =>
+      names.size > 0 && slot.transport.command('unlink', [...names.values()]);
+    await Promise.allSettled([...staged].map(unstage));
+  }
+  return recovery.thaw(await surveyAll(slots), { checkpointedAtMs });
+}
+
+/** An operator's restore. It replaces whatever Redis holds of the pipeline, once the whole file has proved sound. */
+export async function restoreSnapshot(
+  transport: Transport,
+  name: PipelineName,
+  path: string,
+  checkpointedAtMs = Date.now(),
+): Promise<void> {
+  const { id, slots } = await readSnapshot(path, name);
+  const recovery = new Recovery(slotsOf(transport, name, new Incarnation(id), slots.length - 1), DEFAULT_LOCK_MS);
+  try {
+    await restoreSlots(recovery, path, () => recovery.freeze(), { checkpointedAtMs });
+  } finally {
+    await recovery.end();
+  }
+}

@@ -1,0 +1,149 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checkVersion, RunError } from '@tidemark/common';
+import { StateLostError } from '../../errors.ts';
+import { LAYOUT_VERSION, lostState, type Slots } from '../slots.ts';
+import { type Acknowledged, Audit } from './audit.ts';
+import { DEFAULT_LOCK_MS, Recovery, RecoveryUnderWayError, surveyAll } from './recovery.ts';
+import { restoreSlots } from './restore.ts';
+import { holdsState, isFrozen, isRunning, numberIn, type SlotState } from './slot-state.ts';
+import { Judge, lossText, type RepairPolicy } from './verdict.ts';
+
+const DEFAULT_WAIT_MS = 10_000;
+const POLL_MS = 50;
+/** Every loop of a process meets the same loss many times a second. */
+const VERDICT_TTL_MS = 500;
+
+export interface RecoveryOptions extends RepairPolicy {
+  /** How long a recovery whose process has died keeps others out. */
+  lockMs?: number;
+  /** How long to wait for another process's recovery. */
+  waitMs?: number;
+  warn?: (message: string) => void;
+}
+
+/** One process's part in recovery. Whichever process first meets a slot that may have lost writes recovers them all. */
+export class Supervisor {
+  private readonly judge: Judge;
+  private attempt?: Promise<void>;
+  private verdict?: { error: StateLostError; untilMs: number };
+  /** The id under which the state was last compared with the checkpoints. */
+  private examinedId?: string;
+  private restoredAt?: number;
+
+  constructor(
+    private readonly slots: Slots,
+    private readonly acknowledged: Acknowledged,
+    private readonly options: RecoveryOptions,
+  ) {
+    this.judge = new Judge(slots.all.name, options);
+  }
+
+  /** Resolves once this process works under the id of a state that is whole. */
+  recover(): Promise<void> {
+    if (this.verdict && performance.now() < this.verdict.untilMs) return Promise.reject(this.verdict.error);
+    this.attempt ??= this.patiently(() => this.recoverIf(() => false)).finally(() => {
+      this.attempt = undefined;
+    });
+    return this.attempt;
+  }
+
+  upgrade(): Promise<void> {
+    return this.patiently(() => this.recoverIf(({ meta }) => numberIn(meta, 'version') < LAYOUT_VERSION));
+  }
+
+  async acceptLoss(): Promise<string[]> {
+    return this.withRecovery(async (recovery) => {
+      const audit = new Audit(await recovery.freeze(), this.acknowledged);
+      if (!audit.isEverySlotThere) {
+        throw new RunError(
+          `too little is left to go on with: ${lossText(audit.losses())}.`,
+          'Run `tidemark restore --replace` to go back to a checkpoint.',
+        );
+      }
+      const { losses, checkpointedAtMs } = await this.judge.examine(audit);
+      await recovery.thaw(audit.states, { isLossAccepted: losses.length > 0, checkpointedAtMs });
+      return losses;
+    });
+  }
+
+  private async patiently(attempt: () => Promise<void>): Promise<void> {
+    const { waitMs = DEFAULT_WAIT_MS } = this.options;
+    for (const deadlineMs = performance.now() + waitMs; ; await sleep(POLL_MS)) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (error instanceof StateLostError)
+          this.verdict = { error, untilMs: performance.now() + Math.min(waitMs, VERDICT_TTL_MS) };
+        if (!(error instanceof RecoveryUnderWayError) || performance.now() >= deadlineMs) throw error;
+      }
+    }
+  }
+
+  private async recoverIf(isWanted: (all: SlotState) => boolean): Promise<void> {
+    // An acknowledgement that comes during a survey may be of a write that it has missed.
+    const acknowledged = new Map(this.acknowledged);
+    const states = await surveyAll(this.slots);
+    const [all] = states;
+    const { name } = all.slot;
+    if (all.isTaken) throw new RecoveryUnderWayError(this.slots);
+    // That may as well be the wrong Redis, so it is the operator's to fill.
+    if (!states.some(holdsState)) throw lostState(name, 'the state that was there is gone');
+    if (holdsState(all))
+      checkVersion(`the state of "${name.pipeline}" in Redis`, numberIn(all.meta, 'version'), LAYOUT_VERSION);
+    if (isRunning(states) && !isWanted(all) && (await this.isWhole(states, acknowledged))) return this.follow(all);
+    if (isFrozen(states)) await this.checkRepairable(new Audit(states, this.acknowledged));
+    await this.withRecovery((recovery) => this.repair(recovery, all.meta.get('id') ?? ''));
+    return this.recoverIf(() => false);
+  }
+
+  private async isWhole(states: readonly SlotState[], acknowledged: Acknowledged): Promise<boolean> {
+    let audit = new Audit(states, acknowledged);
+    // While work goes on, one slot may be read before a write, and another after it has counted on that write.
+    if (audit.losses().length > 0) audit = new Audit(await surveyAll(this.slots), acknowledged, states);
+    if (audit.losses().length > 0) return false;
+    const id = states[0].meta.get('id');
+    if (id === this.examinedId) return true;
+    const { losses } = await this.judge.examine(audit);
+    if (losses.length === 0) this.examinedId = id;
+    return losses.length === 0;
+  }
+
+  /** Spares a pipeline that has stopped for good a new recovery at every look. */
+  private async checkRepairable(audit: Audit): Promise<void> {
+    const findings = await this.judge.examine(audit);
+    if (findings.losses.length > 0) await this.judge.chooseCheckpoint(audit, findings);
+  }
+
+  private async repair(recovery: Recovery, id: string): Promise<void> {
+    const audit = new Audit(await recovery.freeze(id), this.acknowledged);
+    const findings = await this.judge.examine(audit);
+    const { losses } = findings;
+    // A checkpoint that was being stored meanwhile may hold writes that are lost and that nothing counts on.
+    const checkpointedAtMs = Math.max(findings.checkpointedAtMs, Date.now());
+    if (losses.length === 0) return void (await recovery.thaw(audit.states, { checkpointedAtMs }));
+    const checkpoint = await this.judge.chooseCheckpoint(audit, findings);
+    const because = `Redis had lost data: ${lossText(losses)}. Checkpoint ${checkpoint.name} was restored, and the source is read again from there.`;
+    this.restoredAt ??= 0;
+    await this.options.storage?.withCheckpointFile(checkpoint.name, (path) =>
+      restoreSlots(recovery, path, async () => audit.states, { because, checkpointedAtMs }),
+    );
+  }
+
+  private follow({ slot, meta }: SlotState): void {
+    const restoredAt = numberIn(meta, 'restoredAt');
+    const because = meta.get('restoredBecause');
+    if (because && restoredAt !== (this.restoredAt ?? restoredAt)) this.options.warn?.(because);
+    this.restoredAt = restoredAt;
+    slot.incarnation.id = meta.get('id') ?? '';
+    this.judge.forget();
+  }
+
+  private async withRecovery<T>(use: (recovery: Recovery) => Promise<T>): Promise<T> {
+    const recovery = new Recovery(this.slots, this.options.lockMs ?? DEFAULT_LOCK_MS, this.acknowledged);
+    try {
+      return await use(recovery);
+    } finally {
+      await recovery.end();
+    }
+  }
+}

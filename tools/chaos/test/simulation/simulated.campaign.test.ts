@@ -1,0 +1,29 @@
+import { SEED } from '@tidemark/testing';
+import { afterAll, beforeAll, test } from 'vitest';
+import { SHAPES, Simulation } from './simulation.ts';
+
+/** Failovers that took writes back, and sinks that went back. The many faults of single calls are not counted. */
+const FAULT_COUNT = Number(process.env.TEST_FAULTS ?? 10_000);
+const FAULTS_PER_ROUND = 100;
+const LOSSY_SHAPES = SHAPES.filter(({ losesWrites }) => losesWrites);
+
+const totals = { schedules: 0, repairs: 0 };
+let simulation;
+beforeAll(async () => {
+  simulation = await Simulation.start();
+});
+afterAll(async () => {
+  console.log(totals);
+  await simulation?.stop();
+});
+
+const rounds = Array.from({ length: Math.ceil(FAULT_COUNT / FAULTS_PER_ROUND) }, (_, round) => SEED + round);
+test.each(rounds)('simulated faults of round %i leave the exact answer', async (round) => {
+  const scenario = await simulation.scenario(round, LOSSY_SHAPES[round % LOSSY_SHAPES.length]);
+  for (let seed = (round % 1e6) * 1000, faults = 0; faults < FAULTS_PER_ROUND; seed++) {
+    const { counts, repairs } = await simulation.check(seed, scenario);
+    faults += counts.shardLosses + counts.sinkLosses;
+    for (const [name, count] of Object.entries({ ...counts, schedules: 1, repairs: repairs.length }))
+      totals[name] = (totals[name] ?? 0) + count;
+  }
+});

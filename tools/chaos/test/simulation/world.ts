@@ -1,0 +1,266 @@
+// The real roles and the real Lua scripts on a real Redis. Only the source and the sinks other than Redis are in memory.
+
+import assert from 'node:assert';
+import { mkdirSync } from 'node:fs';
+import { beginCheckpoint } from '@tidemark/cluster';
+import { ConflictError, openFolder } from '@tidemark/disk';
+import {
+  Delivery,
+  drain,
+  followClock,
+  Ingestor,
+  Intake,
+  LookupTables,
+  PartitionWorker,
+  RequestLedger,
+  routesOf,
+  Sealer,
+  trimOutbox,
+} from '@tidemark/runtime';
+import { RedisSink } from '@tidemark/sinks/redis';
+import { DecodePool } from '@tidemark/sources';
+import { LEASES } from '@tidemark/store';
+import { RedisStore, restoreSnapshot } from '@tidemark/store/redis';
+import { toLines } from '@tidemark/testing';
+import { Crash } from './scheduler.ts';
+import { Shards } from './shards.ts';
+import { Table, TableSink } from './table-sink.ts';
+
+const PARTITIONS = 3;
+const LAYOUT = { partitionCount: PARTITIONS, partitionBy: '' };
+/** Leases and recoveries end only when the scheduler says so. */
+const FOREVER_MS = 3_600_000;
+const FORMAT = { type: 'json', header: true };
+const now = () => Date.UTC(2025, 8);
+export const direct = (_, perform) => perform();
+
+export class World {
+  journal = new Map();
+  /** Newest first. */
+  checkpoints = [];
+  acknowledged = 0;
+  restores = 0;
+  /** What processes said of the repairs that they made by themselves. */
+  repairs = new Set();
+  /** Each gateway's store, which remembers what it has acknowledged for as long as the schedule lasts. */
+  gateways = new Map();
+  private draftCount = 0;
+
+  /**
+   * With `isPushed`, the batches come as requests with idempotency keys, and otherwise from a replayable source. With
+   * `keepsResults`, no final row is freed.
+   */
+  constructor(settings) {
+    Object.assign(this, settings);
+    const { plan, connection, random } = settings;
+    this.lookups = new LookupTables(plan);
+    this.name = { namespace: 'sim', pipeline: plan.pipeline.name };
+    this.tables = new Map([...plan.queries.map(({ name }) => name), 'archive'].map((name) => [name, new Table()]));
+    this.shards = new Shards(connection, this.name, PARTITIONS, random);
+  }
+
+  async create() {
+    this.id = (await RedisStore.create(this.connection, this.name, LAYOUT)).id;
+    mkdirSync(this.folder);
+    this.ledgers = await openFolder(`${this.folder}/ledgers`);
+    await this.seal('first', direct, 0);
+    await this.shards.replicateAll();
+  }
+
+  /** A process's own view of Redis, with each call passing through the gate. */
+  async storeThrough(gate) {
+    const { connection, shards } = this;
+    const transport = {
+      script: (name, keys, args) => gate(name, () => connection.script(name, keys, args)),
+      command: (name, args) => gate(name, () => connection.command(name, args)),
+      replicate: (touches) => gate('wait', () => shards.wait(touches, gate !== direct && !this.isFinishing)),
+    };
+    const options = {
+      replicaCount: Number(Boolean(this.waitsForReplicas)),
+      storage: {
+        checkpoints: async () => [...this.checkpoints],
+        withCheckpointFile: (id, use) => use(this.checkpoints.find((checkpoint) => checkpoint.id === id).path),
+      },
+      mayRestore: true,
+      hasOnlyPushes: this.isPushed,
+      lockMs: FOREVER_MS,
+      waitMs: 0,
+      warn: (message) => this.repairs.add(message),
+    };
+    const found = await RedisStore.find(transport, this.name, options);
+    return found ?? RedisStore.expected(transport, this.name, this.id, LAYOUT, options);
+  }
+
+  async ingest(owner, gate) {
+    if (this.isPushed) return this.push(owner, gate);
+    const store = await this.storeThrough(gate);
+    const lease = await store.acquire(LEASES.source, owner, FOREVER_MS);
+    if (!lease) return 'idle';
+    const journal = {
+      read: (batch) => gate('journal', async () => this.journal.get(batch)),
+      write: (batch, extent) =>
+        gate('journal', async () =>
+          this.journal.has(batch) ? Promise.reject(new ConflictError('journal')) : this.journal.set(batch, extent),
+        ),
+    };
+    const ingestor = new Ingestor(this.plan, store, lease, {
+      pool: new DecodePool(this.plan.schema),
+      now,
+      journal,
+      turn: (write) => write(),
+    });
+    await ingestor.consume({ batches: (notes) => this.sourceBatches(notes) }, new AbortController().signal);
+    await store.release(lease);
+    return 'idle';
+  }
+
+  /** Both gateways may be sending the same request. After a restore, the sender begins again with its first. */
+  private async push(owner, gate) {
+    const gateway = this.gateways.get(owner) ?? {};
+    const { restores } = this;
+    const unlessOvertaken = (label, perform) =>
+      gate(label, () => (this.restores === restores ? perform() : Promise.reject(new Crash())));
+    gateway.gate = unlessOvertaken;
+    gateway.store ??= await this.storeThrough((...call) => gateway.gate(...call));
+    this.gateways.set(owner, gateway);
+    if (this.random.below(4) === 0) await gateway.store.check();
+    const intake = new Intake(this.plan, gateway.store, now);
+    const submit = (index) =>
+      intake.submit({ body: Buffer.from(toLines(this.batches[index])), format: FORMAT, idempotencyKey: String(index) });
+    for (let next = this.acknowledged; next < this.batches.length; next = this.acknowledged) {
+      const requests = [next, next + 1].filter((index) => index < this.batches.length);
+      // A request that is still being retried would make calls for a later life of this gateway.
+      const failure = (await Promise.allSettled(requests.map(submit))).find(({ status }) => status === 'rejected');
+      if (failure || this.restores !== restores) throw failure?.reason ?? new Crash();
+      this.acknowledged = Math.max(this.acknowledged, next + requests.length);
+    }
+    return 'idle';
+  }
+
+  /** Each reading is cut into different blocks. */
+  private async *sourceBatches(notes) {
+    const chunkBytes = 600 + this.random.below(3000);
+    const batchOf = (index, linesRead) => {
+      const bytes = Buffer.from(toLines(this.batches[index]));
+      const positionAt = (lines, isFinished) => new Map([['at', JSON.stringify([index, lines, isFinished])]]);
+      async function* open() {
+        for (let start = 0; start < bytes.length; start += chunkBytes) yield bytes.subarray(start, start + chunkBytes);
+      }
+      return {
+        extent: positionAt(0, false),
+        inputs: [{ origin: String(index), format: FORMAT, linesRead, open, positionAt }],
+      };
+    };
+    const [last, lines, isFinished] = JSON.parse(notes.get('at') ?? '[-1,0,true]');
+    yield isFinished ? { extent: new Map(), inputs: [] } : batchOf(last, lines);
+    for (let index = last + 1; index < this.batches.length; index++) yield batchOf(index, 0);
+  }
+
+  async work(owner, gate, partition = this.random.below(PARTITIONS)) {
+    const store = await this.storeThrough(gate);
+    const lease = await store.acquire(LEASES.partition(partition), owner, FOREVER_MS);
+    if (!lease) return 'idle';
+    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.session, this.lookups);
+    const { offset } = worker.progress;
+    while (await worker.step()) await worker.commit();
+    await store.release(lease);
+    return worker.progress.offset === offset ? 'idle' : undefined;
+  }
+
+  async seal(owner, gate, rounds = 1 + this.random.below(4)) {
+    const store = await this.storeThrough(gate);
+    const lease = await store.acquire(LEASES.sealer, owner, FOREVER_MS);
+    if (!lease) return 'idle';
+    const sealer = new Sealer(this.plan, store, lease, this.session, now, this.lookups);
+    for (let round = 0; round < rounds; round++) {
+      await followClock(this.plan, store, undefined);
+      await sealer.step('now');
+    }
+    if (this.random.below(3) === 0) await trimOutbox(this.plan, store, this.keepsResults ? Infinity : 2000);
+    if (rounds === 0 || this.random.below(2) === 0) await this.checkpoint(store, lease, gate);
+    await store.release(lease);
+  }
+
+  private async checkpoint(store, lease, gate) {
+    const add = (id, takenAtMs) => {
+      if (this.checkpoints.some((checkpoint) => checkpoint.id === id)) return;
+      this.checkpoints.unshift({ id, takenAtMs, path: `${this.folder}/${id}` });
+      this.checkpoints.sort((a, b) => b.id - a.id);
+    };
+    const shelf = {
+      draftName: () => String(++this.draftCount),
+      folder: { draftPath: async (id) => `${this.folder}/${id}` },
+      shelve: (id, takenAtMs) => gate('shelve', async () => add(id, takenAtMs)),
+    };
+    const shelve = await beginCheckpoint({ plan: this.plan, store, shelf }, lease, FOREVER_MS);
+    await shelve();
+  }
+
+  async deliver(gate, route = this.random.pick(routesOf(this.plan))) {
+    const store = await this.storeThrough(gate);
+    const sink =
+      route.config.type === 'redis'
+        ? this.redisSink(route, gate)
+        : new TableSink(this.tables.get(route.query?.name ?? 'archive'), route.query, gate);
+    const ledger = new RequestLedger(route.id, {
+      folder: this.ledgers,
+      incarnation: () => store.incarnation,
+      oldestCheckpointAtMs: async () => this.checkpoints.at(-1).takenAtMs,
+      idempotencyMs: FOREVER_MS,
+      now: Date.now,
+    });
+    const { sequence } = await new Delivery(store, route, sink, {
+      isShared: true,
+      lineage: 0,
+      ledger: this.hasLedger === false ? undefined : ledger,
+      now,
+      log: { warn: assert.fail },
+    }).step('flush');
+    await store.reportSink(route.id, JSON.stringify({ stream: route.stream, sequence }));
+    return this.random.below(3) === 0 ? 'idle' : undefined;
+  }
+
+  private redisSink({ config, query }, gate) {
+    const transport = {
+      breaks: 0,
+      masterSlots: async () => undefined,
+      script: (name, keys, args) => gate(`cache-${name}`, () => this.sinkConnection.script(name, keys, args)),
+    };
+    return new RedisSink(config, query, transport, { storeId: this.id, keepRefused: assert.fail, leaseMs: 0 });
+  }
+
+  /** An operator goes back to a checkpoint, and has all that was pushed sent again. */
+  async restore() {
+    // Pushed events of a later checkpoint would come from a history that an earlier restore gave up.
+    const { path } = this.isPushed ? this.checkpoints[0] : this.random.pick(this.checkpoints);
+    await restoreSnapshot(this.connection, this.name, path);
+    this.acknowledged = 0;
+    this.restores++;
+  }
+
+  /** As if their time had run out: those of one owner, or all of them and any recovery's. */
+  endLeasesOf(owner = '') {
+    return this.shards.endLeasesOf(owner);
+  }
+
+  /** One healthy process does all that is left. It fails if Redis has lost what cannot be repaired. */
+  async finish() {
+    this.isFinishing = true;
+    await this.endLeasesOf();
+    for (const gateway of this.gateways.values()) {
+      gateway.gate = direct;
+      await gateway.store.check();
+    }
+    this.store = await this.storeThrough(direct);
+    await this.store.check();
+    await this.ingest('last', direct);
+    await drain(this.plan, this.store);
+    for (let partition = 0; partition < PARTITIONS; partition++) await this.work('last', direct, partition);
+    await this.seal('last', direct, 1);
+    await this.deliverAll();
+  }
+
+  async deliverAll() {
+    for (const route of routesOf(this.plan)) await this.deliver(direct, route);
+  }
+}
