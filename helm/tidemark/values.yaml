@@ -71,7 +71,7 @@ redis:
     urlKey: url
     # If the password is not in the URL.
     passwordKey: ""
-    # Answer 202 only once this many Redis replicas hold the events.
+    # Answer 202, and free state, only once this many Redis replicas hold what counts on it.
     waitReplicas: 0
 
 # Pipelines reach it as ${DATABASE_URL}.

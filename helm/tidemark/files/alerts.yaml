@@ -50,6 +50,16 @@ groups:
           summary: No gateway reads a pipeline's source.
           description: The gateways' logs say why the source of {{ $labels.pipeline }} cannot be read.
 
+      - alert: TidemarkSourceDown
+        # An average, because a server that drops every connection is reached for a moment at each attempt.
+        expr: |
+          avg_over_time(max by (namespace, release, pipeline) (tidemark_source_down{release!=""})[3m:15s]) > 0.5
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: A pipeline's source cannot be reached.
+          description: The gateway that reads the source of {{ $labels.pipeline }} cannot reach its server. Its log says why.
+
       - alert: TidemarkPartitionsUnowned
         expr: |
           max by (namespace, release, pipeline) (tidemark_unowned_partitions{release!=""}) > 0
@@ -128,6 +138,14 @@ groups:
         annotations:
           summary: A sink cannot be written, and its results pile up in Redis.
           description: "`tidemark status {{ $labels.pipeline }}` shows the error of {{ $labels.sink }}."
+
+      - alert: TidemarkSinkLacksResults
+        expr: max by (namespace, release, pipeline, sink) (tidemark_sink_lacks_results{release!=""}) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: A sink lacks results that can no longer be written.
+          description: "`tidemark status {{ $labels.pipeline }}` says what happened to {{ $labels.sink }}."
 
       - alert: TidemarkSinkBehind
         # With no sink service there is no roll age, and so no allowance for one.
