@@ -58,6 +58,10 @@ function parseEntry(entry: string): [key: string, taken: Taken] {
   return [`${id}.${partition}`, { line: Number(line), atMs: Number.parseInt(second, 36) * 1000 }];
 }
 
+function entryText(key: string, { line, atMs }: Taken): string {
+  return `${key}.${line}.${Math.ceil(atMs / 1000).toString(36)}`;
+}
+
 /** A row's request and partition, and its line in that request, if it came in one that can be sent again. */
 function placeInRequest({ requests, lines, lane }: Provenance, row: number): [key: string, line: number] | undefined {
   const request = requestAt(requests, lines[row]);
@@ -68,13 +72,12 @@ function placeInRequest({ requests, lines, lane }: Provenance, row: number): [ke
 const appendedAtMs = ({ input }: Provenance): number => input / MICROS_PER_MS;
 
 function entriesFor(provenance: Provenance): string[] {
-  const second = Math.floor(appendedAtMs(provenance) / 1000).toString(36);
   const lastLines = new Map<string, number>();
   for (let row = 0; row < provenance.lines.length; row++) {
     const place = placeInRequest(provenance, row);
     if (place) lastLines.set(...place);
   }
-  return [...lastLines].map(([key, line]) => `${key}.${line}.${second}`);
+  return [...lastLines].map(([key, line]) => entryText(key, { line, atMs: appendedAtMs(provenance) }));
 }
 
 export class RequestLedger {
@@ -128,18 +131,25 @@ export class RequestLedger {
     return keepRows(parcel, (row) => {
       const place = placeInRequest(provenance, row);
       const earlier = place && taken.get(place[0]);
-      return !earlier || place[1] > earlier.line || earlier.atMs + 1000 <= oldestMs;
+      return !earlier || place[1] > earlier.line || earlier.atMs <= oldestMs;
     });
   }
 
+  /** A pipeline may stand still for longer than a key is remembered, so the time to send again counts from now. */
   private async afterRecovery(state: LedgerState, incarnation: string): Promise<LedgerState> {
-    const links: (Link | undefined)[] = [await this.read(state.resendable)];
+    const { now, idempotencyMs } = this.options;
+    const links: Link[] = [];
     // The chain ends where it was pruned.
     for (let link: Link | undefined = state; link; link = await this.read(link.earlier)) links.push(link);
-    const oldestMs = this.options.now() - this.options.idempotencyMs - MARGIN_MS;
-    const entries = links
-      .flatMap((link) => link?.entries ?? [])
-      .filter((entry) => parseEntry(entry)[1].atMs > oldestMs);
+    const latest = links.flatMap(({ entries }) => entries).map(parseEntry);
+    const lastMs = latest.reduce((last, [, { atMs }]) => Math.max(last, atMs), 0);
+    const carried = ((await this.read(state.resendable))?.entries ?? []).map(parseEntry);
+    const entries = [
+      ...carried.filter(([, { atMs }]) => atMs > now() - idempotencyMs).map((entry) => entryText(...entry)),
+      ...latest
+        .filter(([, { atMs }]) => atMs > lastMs - idempotencyMs)
+        .map(([key, { line }]) => entryText(key, { line, atMs: now() })),
+    ];
     return { incarnation, entries: [], resendable: entries.length > 0 ? await this.write({ entries }) : undefined };
   }
 
