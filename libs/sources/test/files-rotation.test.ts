@@ -259,6 +259,18 @@ test('CSV files that share a header or first rows are distinct, and empty files 
   expect([landing.ids, landing.warnings]).toEqual([[1, 2, 1, 3, 1, 4, 5], []]);
 });
 
+test('a copy that takes the name of a file with only a header is still known as a copy', async () => {
+  const landing = new Landing({ format: 'csv' });
+  landing.log(0, 'app.log.1');
+  landing.log(3);
+  await landing.once();
+  landing.copy('app.log', '.copy');
+  landing.rename('.copy', 'app.log.1');
+  landing.put('app.log', '');
+  await landing.once();
+  landing.expectAllOnce();
+});
+
 test('the last lines of a file are read when it is rotated to a name that the path does not match', async () => {
   const landing = new Landing({ path: 'in/*.log', max_files_per_trigger: 1 });
   for (const directives of ['create', 'copytruncate compress']) {
@@ -270,6 +282,50 @@ test('the last lines of a file are read when it is rotated to a name that the pa
   landing.log(2);
   await landing.once();
   expect([landing.ids, landing.warnings]).toEqual([range(0, 10), []]);
+});
+
+describe.each(ROTATIONS.filter((one) => !/olddir|extension/.test(one)))('unmatched rotation with %s', (directives) => {
+  test.each(['jsonl', 'csv'])('gives each line of %s once, over any writes, rotations and kills', async (format) => {
+    let state = 1 + ROTATIONS.indexOf(directives) + format.length * 10 + Number(process.env.TEST_SEED ?? 0) * 100;
+    const below = (limit) => {
+      state = (state * 48_271) % 2_147_483_647;
+      return (state >> 4) % limit;
+    };
+    const landing = new Landing({ path: 'in/*.log', format, max_files_per_trigger: 1 + below(2) });
+    landing.log(1);
+    await landing.once();
+    for (let turn = 0; turn < 50; turn++) {
+      const move = below(6);
+      if (move < 2) landing.log(below(3) * 40);
+      else if (move < 4) landing.rotate(directives);
+      else await landing.once(() => below(3) === 0);
+    }
+    await landing.once();
+    landing.expectAllOnce();
+  });
+});
+
+test('lines are read that a writer adds after its log has been given a name that the path does not match', async () => {
+  const landing = new Landing({ path: 'in/app.log' });
+  landing.log(2);
+  await landing.once();
+  landing.rotate('create');
+  await landing.once();
+  landing.log(2, 'app.log.1');
+  await landing.once();
+  expect([landing.ids, landing.warnings]).toEqual([range(0, 4), []]);
+});
+
+test('an unmatched file is not read for having a rotated name, if its log was not rotated to it', async () => {
+  const landing = new Landing({ path: 'in/*.log' });
+  landing.put('app.log.1', lines(50, 51));
+  landing.log(2);
+  landing.put('app.log.old', lines(60, 61));
+  for (const change of [() => {}, () => landing.log(1), () => landing.delete('app.log')]) {
+    change();
+    await landing.once();
+  }
+  landing.expectAllOnce();
 });
 
 test('a file that is gone from an unfinished batch is named, and its rest is read when it is put back', async () => {

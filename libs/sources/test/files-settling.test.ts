@@ -50,6 +50,29 @@ test('a batch waits for the files of its listing that are settling, and not for 
   expect(await landing.batches(2)).toEqual(['', 'c d.gz']);
 });
 
+test('a log that is rotated while it is awaited is awaited under its new name', async () => {
+  const landing = await following();
+  landing.land('app.log', '{"id":');
+  expect(await landing.batches(1)).toEqual(['source!']);
+  landing.land('app.log.1.gz', gzipSync(lines(0, 1)));
+  landing.land('app.log', lines(1, 2));
+  expect(await landing.batches(2)).toEqual(['source!', 'source!']);
+  landing.pass(1500);
+  expect(await landing.batches(2)).toEqual(['', 'app.log app.log.1.gz']);
+});
+
+test('a log waits for its gzipped rotation, which may hold its earlier lines', async () => {
+  const landing = await following({ max_files_per_trigger: 1 });
+  landing.land('app.log', lines(0, 1));
+  await landing.batches(2);
+  landing.land('app.log.1.gz', gzipSync(lines(0, 2)));
+  landing.land('app.log', lines(2, 3));
+  expect(await landing.batches(2)).toEqual(['source!', 'source!']);
+  landing.pass(1500);
+  await landing.batches(3);
+  expect(landing.ids).toEqual([0, 1, 2]);
+});
+
 test('a batch that is full does not wait', async () => {
   const landing = await following({ max_files_per_trigger: 2 });
   for (const [id, name] of ['a', 'b', 'c'].entries()) landing.land(name, lines(id, id + 1));

@@ -20,6 +20,9 @@ interface Lead {
   rank: number;
 }
 
+/** One line may be a header, with which any file begins. */
+const isSlight = ({ linesRead }: FileRecord): boolean => linesRead <= 1;
+
 /** Of two records that one file could hold, the likelier is one that was there until now, and has read more of it. */
 function likelierFirst(a: FileRecord, b: FileRecord): number {
   const isCopy = ({ copyOf }: FileRecord): number => Number(copyOf !== undefined);
@@ -57,12 +60,14 @@ export class Claims {
       const unclaimed = (): ListedFile[] => files.filter((file) => !this.byFile.has(file));
       await this.matchInodes(unclaimed(), isEligible);
       const namesakes = await this.findNamesakes(unclaimed(), isEligible);
+      const isSettled = (claim?: Claim): boolean => claim !== undefined && !(claim.hasMore && isSlight(claim.record));
       await this.matchMoves(
-        unclaimed().filter((file) => !namesakes.has(file)),
+        unclaimed().filter((file) => !isSettled(namesakes.get(file))),
         isEligible,
         new Set([...namesakes.values()].map(({ record }) => record)),
       );
-      for (const [file, claim] of namesakes) if (this.isFree(claim.record)) this.add(file, claim);
+      for (const [file, claim] of namesakes)
+        if (!this.byFile.has(file) && this.isFree(claim.record)) this.add(file, claim);
     }
   }
 
@@ -127,7 +132,13 @@ export class Claims {
     // After several rotations the oldest file is the one that was read, even if later ones begin alike.
     const olderFirst = ({ file: a }: Lead, { file: b }: Lead): number =>
       numbering(b.name).number - numbering(a.name).number || a.modifiedMs - b.modifiedMs;
-    leads.sort((a, b) => a.rank - b.rank || likelierFirst(a.record, b.record) || olderFirst(a, b));
+    leads.sort(
+      (a, b) =>
+        a.rank - b.rank ||
+        Number(isSlight(a.record)) - Number(isSlight(b.record)) ||
+        likelierFirst(a.record, b.record) ||
+        olderFirst(a, b),
+    );
     for (const { record, file } of leads) {
       if (this.byFile.has(file) || !this.isFree(record)) continue;
       // One that the source's path does not name may well be where it was.

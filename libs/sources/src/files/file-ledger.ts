@@ -79,7 +79,9 @@ export class FileLedger {
   /** The last file to have had the name. */
   lastAt(name: string): FileRecord | undefined {
     const isPresent = ({ missingSinceMs }: FileRecord): number => Number(missingSinceMs === undefined);
-    return this.byName.get(name).sort((a, b) => b.generation - a.generation || isPresent(b) - isPresent(a))[0];
+    return this.byName
+      .get(name)
+      .sort((a, b) => b.generation - a.generation || isPresent(b) - isPresent(a) || b.modifiedMs - a.modifiedMs)[0];
   }
 
   /** No path has two slashes in a row, so an ID with a number is never another file's name. */

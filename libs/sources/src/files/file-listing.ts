@@ -65,6 +65,11 @@ export class FileListing {
     return isWithin(path, this.config.path) || (this.config.pattern?.covers(path) ?? false);
   }
 
+  /** Whether the source is a directory, and this folder is within it. */
+  coversFolder(name: string): boolean {
+    return isWithin(this.pathOf(name), this.config.path);
+  }
+
   async names(): Promise<string[] | undefined> {
     return (await listSourceFiles(this.config))?.map((path) => this.nameOf(path));
   }

@@ -1,5 +1,8 @@
+import { posix } from 'node:path';
 import { printable } from '@tidemark/common';
+import { namesBeforeRotation } from '../rotation-names.ts';
 import type { SourceOptions } from '../source.ts';
+import { numbering } from './kinship.ts';
 import type { Arrival } from './survey.ts';
 import type { Verdict } from './verdicts.ts';
 
@@ -27,7 +30,7 @@ export class Settling {
   choose(arrivals: readonly Arrival[]): Choice {
     const verdictsOf = (some: readonly Arrival[]): Verdict[] => some.flatMap(({ verdict }) => verdict ?? []);
     const readyCount = arrivals.findIndex(({ verdict }) => !verdict);
-    const due = readyCount < 0 ? arrivals : arrivals.filter(({ name }) => this.awaited?.names.has(name) ?? true);
+    const due = readyCount < 0 ? arrivals : this.findDue(arrivals);
     if (due.every(({ verdict }) => verdict)) {
       this.awaited = undefined;
       return { taken: verdictsOf(due), listing: 'whole' };
@@ -43,5 +46,22 @@ export class Settling {
     const inFullBatches = readyCount - (readyCount % this.batchSize);
     const count = waitedMs < PATIENCE_MS ? inFullBatches : readyCount;
     return { taken: verdictsOf(arrivals.slice(0, count)), listing: count > inFullBatches ? 'split' : 'waiting' };
+  }
+
+  /** Rotation takes the lines that are awaited to other names, so a log's rotated forms are awaited with it. */
+  private findDue(arrivals: readonly Arrival[]): readonly Arrival[] {
+    if (!this.awaited) return arrivals;
+    const { names, sinceMs } = this.awaited;
+    const bases = new Set([...names].map((name) => posix.basename(name)));
+    // A steady flow of numbered files looks like rotation, and must not be waited for long.
+    const logs = new Set(
+      this.options.now() - sinceMs < PATIENCE_MS ? [...names].map((name) => numbering(name).log) : [],
+    );
+    return arrivals.filter(
+      ({ name }) =>
+        names.has(name) ||
+        namesBeforeRotation(posix.basename(name)).some((base) => bases.has(base)) ||
+        (numbering(name).number >= 0 && logs.has(numbering(name).log)),
+    );
   }
 }

@@ -1,6 +1,5 @@
 // One look at a source's files, against the ledger.
 
-import { posix } from 'node:path';
 import type { FormatConfig } from '@tidemark/pipeline';
 import { naturalOrder } from '../listing.ts';
 import { PARQUET_MAGIC } from '../parquet/parquet-reader.ts';
@@ -12,6 +11,7 @@ import { type FileListing, mapFiles } from './file-listing.ts';
 import { kinshipOf } from './kinship.ts';
 import type { ListedFile } from './listed-file.ts';
 import { Originals } from './originals.ts';
+import { type Stray, Strays } from './strays.ts';
 import { type Verdict, Verdicts } from './verdicts.ts';
 
 /** A file that changed this recently and does not end as its format does is taken to be still being written. */
@@ -59,10 +59,11 @@ export class Survey {
     if (!isFull && (await mapFiles(changed, (file) => this.mayBeKnown(file))).includes(true)) return this.look(true);
     const claims = new Claims(this.ledger, this.listing, this.names, this.inPlace, this.unsettled);
     await claims.match(changed);
-    const strays = isFull ? await this.claimUnlisted(claims) : [];
+    const strays = isFull ? await this.findStrays(changed, claims) : [];
     for (const file of changed)
       if (!claims.byFile.has(file) && (await this.mayBeMoving(file))) this.unsettled.add(file);
-    const verdicts = await this.judge([...changed, ...strays], claims);
+    const verdicts = await this.judge([...changed, ...strays.map(({ file }) => file)], claims);
+    this.placeStrays(strays, verdicts);
     const gone = isFull ? this.findGone(claims, verdicts) : { missing: [], forgotten: [] };
     const writing = [...this.unsettled]
       .filter((file) => !this.isBeingGzipped(file))
@@ -71,10 +72,14 @@ export class Survey {
       .filter(({ record }) => !record.isFinished)
       .map((verdict) => ({ name: verdict.file.name, verdict }));
     // The rest of a rotated file is older than the file that has taken its name.
-    const placeOf = ({ name, verdict }: Arrival): string => verdict?.formerName ?? name;
-    const isNew = ({ verdict }: Arrival): number => Number(verdict?.formerName === undefined);
+    const formerNames = new Map(writing.map(({ name }) => [name, this.originals.candidatesFor(name).at(0)]));
+    const formerNameOf = ({ name, verdict }: Arrival): string | undefined =>
+      verdict?.formerName ?? formerNames.get(name);
+    const placeOf = (arrival: Arrival): string => formerNameOf(arrival) ?? arrival.name;
+    const isNew = (arrival: Arrival): number => Number((formerNameOf(arrival) ?? arrival.name) === arrival.name);
+    const ageOf = ({ verdict }: Arrival): number => verdict?.file.modifiedMs ?? 0;
     const arrivals = [...writing, ...readable].sort(
-      (a, b) => naturalOrder(placeOf(a), placeOf(b)) || isNew(a) - isNew(b),
+      (a, b) => naturalOrder(placeOf(a), placeOf(b)) || isNew(a) - isNew(b) || ageOf(a) - ageOf(b),
     );
     return { arrivals, unread: verdicts.filter(({ record }) => record.isFinished), ...gone };
   }
@@ -108,12 +113,14 @@ export class Survey {
       .filter(({ name }) => !inPlace.has(name))
       .sort((a, b) => naturalOrder(a.name, b.name));
     this.listing.keepOnly(changed);
-    await mapFiles(changed, async (file) => {
-      const { lastBytes, gzipTrailer } = await file.sample();
-      const looksWhole = !gzipTrailer && lastBytes.endsWith(this.format.type === 'parquet' ? PARQUET_MAGIC : '\n');
-      if (!looksWhole && this.isRecent(file.modifiedMs)) this.unsettled.add(file);
-    });
+    await mapFiles(changed, (file) => this.noteIfSettling(file));
     return changed;
+  }
+
+  private async noteIfSettling(file: ListedFile): Promise<void> {
+    const { lastBytes, gzipTrailer } = await file.sample();
+    const looksWhole = !gzipTrailer && lastBytes.endsWith(this.format.type === 'parquet' ? PARQUET_MAGIC : '\n');
+    if (!looksWhole && this.isRecent(file.modifiedMs)) this.unsettled.add(file);
   }
 
   private isRecent(timeMs: number): boolean {
@@ -122,6 +129,8 @@ export class Survey {
 
   private async mayBeKnown(file: ListedFile): Promise<boolean> {
     const { ledger } = this;
+    // An ID is the name that a file first had, so this may be a log that was rotated.
+    if (ledger.records.has(file.name)) return true;
     if (ledger.byName.get(file.name).length > 0 || ledger.byInode.get(file.inode).some((record) => file.is(record)))
       return true;
     const isLead = (record: FileRecord): boolean =>
@@ -142,28 +151,34 @@ export class Survey {
     return name.endsWith('.gz') && this.names.has(withoutGzip(name));
   }
 
-  /** A file that is rotated to a name which the source's path does not match may have last lines to give. */
-  private async claimUnlisted(claims: Claims): Promise<ListedFile[]> {
-    const strays: ListedFile[] = [];
-    const folders = new Map<string, string[]>();
-    for (const record of this.ledger.records.values()) {
-      const { name, missingSinceMs, copyOf, sizeBytes } = record;
-      if (missingSinceMs !== undefined || copyOf !== undefined || sizeBytes === 0) continue;
-      if (!claims.isFree(record) || !this.listing.covers(name)) continue;
-      const folder = posix.dirname(name);
-      const unlisted =
-        folders.get(folder) ?? (await this.listing.namesBeside(name)).filter((other) => !this.names.has(other));
-      folders.set(folder, unlisted);
-      const stem = name.slice(0, name.length - posix.extname(name).length);
-      const rotated = unlisted.filter((other) => other.startsWith(stem) && kinshipOf(name, other) === 'rotated');
-      for (const file of await this.listing.files(rotated.sort(naturalOrder))) {
-        const holding = claims.isFree(record) && (await claims.holding(file, record));
-        if (!holding) continue;
-        claims.add(file, { ...holding, record, isGuess: false });
-        strays.push(file);
-      }
+  private async findStrays(changed: readonly ListedFile[], claims: Claims): Promise<Stray[]> {
+    const strays = await new Strays(this.ledger, this.listing, this.names, claims, this.format).find(changed);
+    for (const { file, log } of strays) {
+      // A rotation since the log was listed would show its lines twice, and then this throws.
+      await this.files.get(log)?.check();
+      if (claims.byFile.get(file)?.hasMore && !(await file.isGzip())) await this.noteIfSettling(file);
     }
     return strays;
+  }
+
+  /** A log's other records wait for its strays, since they are what shows those to be new. */
+  private placeStrays(strays: readonly Stray[], verdicts: readonly Verdict[]): void {
+    if (strays.length === 0) return;
+    const byName = new Map(verdicts.map((verdict) => [verdict.file.name, verdict]));
+    const lastToRead = new Map<string, ListedFile>();
+    const logs = new Map(strays.map(({ file, log }) => [file.name, log]));
+    for (const { file, log } of strays) {
+      const verdict = byName.get(file.name);
+      if (!verdict || verdict.record.isFinished) continue;
+      verdict.formerName = log;
+      lastToRead.set(log, file);
+    }
+    for (const [name, verdict] of byName) {
+      const log = logs.get(name) ?? name;
+      // The log itself is read after its strays.
+      const waitsForLog = verdict.original?.name === log && byName.get(log)?.record.isFinished === false;
+      if (!waitsForLog) verdict.original = lastToRead.get(log) ?? verdict.original;
+    }
   }
 
   private async judge(changed: readonly ListedFile[], claims: Claims): Promise<Verdict[]> {
@@ -181,8 +196,10 @@ export class Survey {
     const nowMs = this.options.now();
     const gone: Pick<Look, 'missing' | 'forgotten'> = { missing: [], forgotten: [] };
     const judged = new Set(verdicts.map(({ file }) => file.name));
+    const awaited = new Set(verdicts.flatMap(({ file, formerName }) => (this.names.has(file.name) ? [] : formerName)));
     for (const record of this.ledger.records.values()) {
-      if (!claims.isFree(record)) continue;
+      // A blank log's time tells which of its strays are new, until they are recorded.
+      if (!claims.isFree(record) || (record.linesRead <= 1 && awaited.has(record.name))) continue;
       const { name, missingSinceMs, sizeBytes, copyOf } = record;
       const isWorthless = (sizeBytes === 0 || copyOf !== undefined) && judged.has(name);
       if (isWorthless || nowMs - (missingSinceMs ?? nowMs) > FORGET_AFTER_MS) gone.forgotten.push(record);

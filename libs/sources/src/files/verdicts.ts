@@ -16,9 +16,9 @@ export interface Verdict {
   file: ListedFile;
   /** Unfinished if the file has something to read. */
   record: FileRecord;
-  /** The name under which the first of its lines were read. */
+  /** The name under which the first of its lines were read, or for a stray, written. */
   formerName?: string;
-  /** For a copy: the file that must be recorded first, or else a crash could leave their lines unread in both. */
+  /** The file that must be recorded first, or else a crash could leave its lines unread: a copy's original, or a stray. */
   original?: ListedFile;
   /** Told when the record is stored. */
   notices: string[];
@@ -66,7 +66,7 @@ export class Verdicts {
     const records = [...this.found.inPlace.values(), ...[...this.byFile.values()].map(({ record }) => record)];
     const copied = new Set(records.map(({ copyOf }) => copyOf));
     for (const verdict of this.byFile.values())
-      if (!claims.byFile.has(verdict.file)) this.noteReplacement(verdict, copied);
+      if (!claims.byFile.has(verdict.file) && files.has(verdict.file.name)) this.noteReplacement(verdict, copied);
   }
 
   private recordOf(file: ListedFile): FileRecord | undefined {
