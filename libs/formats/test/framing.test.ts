@@ -104,6 +104,7 @@ test('an overlong line and deep nesting are rejected, and reading goes on', asyn
 test.each([
   ['gzip that is cut short', gzipSync(LINES).subarray(0, -9), 'damaged or cut short'],
   ['a ZIP archive', Buffer.from('PK\x03\x04 and more'), 'ZIP'],
+  ['bzip2', Buffer.from('BZh91AY&SY\n and more'), 'bzip2'],
 ])('%s is reported as damage', async (_, input, message) => {
   const error = await decode(input, schema).catch((thrown) => thrown);
   expect(error).toBeInstanceOf(DamagedInputError);

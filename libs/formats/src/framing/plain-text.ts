@@ -21,6 +21,9 @@ const FOREIGN_FORMATS: readonly (readonly [magic: string, name: string])[] = [
   ['5041523115', 'Parquet'],
   ['28b52ffd', 'Zstandard data'],
   ['fd377a58', 'XZ data'],
+  ['04224d18', 'LZ4 data'],
+  // `BZh`, a level, and the start of a block.
+  ...[...'123456789'].map((level) => [`425a683${level}314159`, 'bzip2 data'] as const),
   ['fffe0000', 'UTF-32 text'],
   ['0000feff', 'UTF-32 text'],
 ];
@@ -70,7 +73,7 @@ function hasMagic(head: Buffer): boolean {
 }
 
 function asUtf8(head: Buffer, chunks: Chunks, encoding: string | undefined): Chunks {
-  const magic = head.toString('hex', 0, 5);
+  const magic = head.toString('hex', 0, 7);
   const foreign = FOREIGN_FORMATS.find(([prefix]) => magic.startsWith(prefix));
   if (foreign) {
     return mapped(chunks, () => {
