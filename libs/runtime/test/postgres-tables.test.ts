@@ -48,6 +48,9 @@ const TIME = "TIMESTAMP '2025-01-01 10:00:00.6' + to_days(#::INT)";
 const CONVERSIONS = {
   rounded: ['numeric(10,2)', '# / 3', '0.33', '0.67'],
   single: ['real', '# / 3', '0.33333334', '0.6666667'],
+  prices: ['money', '# / 3', '$0.33', '$0.67'],
+  flags: ['smallint', '# > 1', '0', '1'],
+  truths: ['boolean', '#::BIGINT - 1', 'f', 't'],
   whole: ['integer', '# * 1.3::DOUBLE', '1', '3'],
   seconds: ['timestamptz(0)', TIME, '2025-01-02 10:00:01+00', '2025-01-03 10:00:01+00'],
   zoneless: ['timestamp', TIME, '2025-01-02 10:00:00.6', '2025-01-03 10:00:00.6'],

@@ -27,6 +27,15 @@ export function postgresType({ sql, kind, storage }: ColumnType): string {
 
 const isJson = (type: string): boolean => type === 'json' || type === 'jsonb';
 
+const isNumber = (type: string): boolean => /^(smallint|integer|bigint|real|double precision|numeric[^[]*)$/.test(type);
+
+/** Postgres casts a boolean only to and from `integer`, and money only to and from `numeric`. */
+function castSql(value: string, from: string, to: string): string {
+  const isBetween = (type: string): boolean => (from === type && isNumber(to)) || (to === type && isNumber(from));
+  if (isBetween('boolean')) return to === 'boolean' ? `(${value} <> 0)` : `${value}::integer::${to}`;
+  return isBetween('money') ? `${value}::numeric::${to}` : `${value}::${to}`;
+}
+
 /** The value as the column would hold it. A cast alone would cut text short where an INSERT refuses it. */
 export function storedSql(value: string, source: ColumnType, column: TableColumn, isKey: boolean): string {
   const { type, unsizedType, typmod } = column;
@@ -43,7 +52,7 @@ export function storedSql(value: string, source: ColumnType, column: TableColumn
   const target = /^(character|bit)\b/.test(type) ? unsizedType : type;
   if (from === 'jsonb' && type.endsWith('[]'))
     return `CASE WHEN ${value} IS NOT NULL THEN ARRAY(SELECT jsonb_array_elements_text(${typed}))::${target} END`;
-  return `${typed}::${target}`;
+  return castSql(typed, from, target);
 }
 
 /** The column's value in the query's own type. */
@@ -52,7 +61,7 @@ export function loadedSql(value: string, source: ColumnType, { type }: TableColu
   if (to === 'jsonb' && type.endsWith('[]')) return `to_jsonb(${value})`;
   if (isJson(type) && to !== 'text' && to !== 'jsonb') return `(${value} #>> '{}')::${to}`;
   // Widening a real would add digits that were never there.
-  return type === 'real' ? `${value}::text::numeric::${to}` : `${value}::${to}`;
+  return type === 'real' ? `${value}::text::numeric::${to}` : castSql(value, type, to);
 }
 
 /** A form of the column's value that `=` accepts. A domain over an enum has no operators of its own. */
