@@ -7,9 +7,10 @@ import { Rig } from './rig.ts';
 
 const ROLES = ['gateway', 'worker', 'sealer', 'sink'];
 
-async function failOver({ redis }, random, signal) {
-  const shard = random.pick(redis.shards);
+async function failOver(rig, random, signal) {
+  const shard = random.pick(rig.redis.shards);
   await shard.cutReplica();
+  rig.burst();
   await sleep(200 + random.below(2500));
   await shard.failOver(signal);
   // The services find the new master while the old one is still silent, or meet the old one as it wakes.
@@ -56,7 +57,6 @@ export async function survive(names, { seed, waitsForReplicas }) {
   const rig = await Rig.start({
     isCluster: true,
     flags: waitsForReplicas ? ['--wait-replicas', '1'] : [],
-    batchMs: 150,
   });
   rig.mayRestore = !waitsForReplicas;
   await rig.add(ROLES.join(' '));

@@ -32,8 +32,9 @@ const QUERIES = {
 export const FILES = ['files.yaml', 'pushed.yaml'];
 /** Far enough ahead to seal every other window. */
 const LAST_TIME = at(100_000);
-const BATCH_MS = 50;
-const MAX_BATCHES = 4000;
+/** A steady flood would give a slow machine ever more to work off, so input comes in bursts, with a trickle between. */
+const BURST = { batches: 8, gapMs: 40 };
+const TRICKLE_MS = 600;
 const PUSHED_QUERIES = ['uv', 'totals', 'rare'];
 
 function pipelineOf(name, postgresUrl) {
@@ -80,15 +81,16 @@ export class Rig {
   private batches = [];
   private acknowledgedAtMs = [];
   private sent = 0;
+  private burstLeft = 0;
   private isLoading = true;
 
   /** With `isCluster`, Redis is three masters with a replica each. `flags` go to every service. */
-  static async start({ isCluster = false, flags = [], batchMs = BATCH_MS } = {}) {
+  static async start({ isCluster = false, flags = [] } = {}) {
     const [redis, postgres] = await Promise.all([
       isCluster ? startReplicatedCluster() : startRedis(['--appendonly', 'yes']),
       startPostgres(),
     ]);
-    const rig = Object.assign(new Rig(), { redis, postgres, flags, batchMs });
+    const rig = Object.assign(new Rig(), { redis, postgres, flags });
     onTestFinished(async () => {
       rig.isLoading = false;
       rig.isOver = true;
@@ -131,10 +133,14 @@ export class Rig {
   async progress() {
     const counted = async (name) =>
       (await this.postgres.query(`SELECT coalesce(sum(pv), 0) AS n FROM ${name}_totals`).catch(() => [{ n: 0 }]))[0].n;
-    for (const name of ['files', 'pushed']) {
-      const before = await counted(name);
-      await expect.poll(() => counted(name), { interval: 100 }).toBeGreaterThan(before + 500);
-    }
+    const goals = await Promise.all(['files', 'pushed'].map(async (name) => [name, (await counted(name)) + 500]));
+    this.burst();
+    for (const [name, goal] of goals) await expect.poll(() => counted(name), { interval: 200 }).toBeGreaterThan(goal);
+    this.burst();
+  }
+
+  burst() {
+    this.burstLeft = BURST.batches;
   }
 
   /** Has the client send every request again, as it must after a restore. */
@@ -211,7 +217,7 @@ export class Rig {
       for (const folder of ['files', 'pushed']) this.project.write(`${folder}/${this.batches.length}.jsonl`, events);
       this.batches.push(events);
     };
-    for (let batch = 0; this.isLoading && batch < MAX_BATCHES; batch++) {
+    for (let batch = 0; this.isLoading; batch++) {
       write(
         Array.from({ length: 150 }, () => ({
           who: below(20) === 0 ? `robot${batch >> 2}` : `u${below(3000)}`,
@@ -219,7 +225,10 @@ export class Rig {
           ts: at(batch * 2 - below(below(10) === 0 ? 30 : 3)),
         })),
       );
-      await sleep(this.batchMs);
+      const trickleAtMs = Date.now() + TRICKLE_MS;
+      do await sleep(BURST.gapMs);
+      while (this.burstLeft === 0 && Date.now() < trickleAtMs);
+      this.burstLeft = Math.max(0, this.burstLeft - 1);
     }
     if (!this.isOver) write([{ who: 'last', page: '/0', ts: LAST_TIME }]);
     this.isWritten = true;
