@@ -7,30 +7,59 @@ const BEAT_MS = 250;
 const OUTAGE_MS = 1000;
 const CHECK_MS = 1000;
 
-/** Tells the sealer that input is being taken, and checks that Redis still holds what this gateway has acknowledged. */
-export function startHeartbeat({ plan, store, onFailure }: Member, intake: GatewayIntake): Loop {
-  const hasIdleTimeout = plan.pipeline.time?.idleTimeoutMs !== undefined;
-  let checkedAtMs = Date.now();
-  const beat = async (): Promise<void> => {
+/** Tells the sealer that input is being taken, and looks after what this gateway has acknowledged. */
+export class Heartbeat {
+  private readonly loops: Loop[];
+  /** The acknowledgements that were last kept, as text. */
+  private kept = '';
+
+  /** Without `isListening`, no sender can reach this process. */
+  constructor(
+    private readonly member: Member,
+    private readonly intake: GatewayIntake,
+    private readonly isListening: boolean,
+  ) {
+    const { store, onFailure } = member;
+    const repeat = (step: () => Promise<void>, restMs: number): Loop =>
+      new Loop(
+        () =>
+          step()
+            .catch(onFailure)
+            .then(() => undefined),
+        restMs,
+        onFailure,
+      );
+    this.loops = [
+      repeat(() => this.beat(), BEAT_MS),
+      repeat(() => store.check(), CHECK_MS),
+      repeat(() => this.keepAcknowledged(), CHECK_MS),
+    ];
+  }
+
+  /** Call it once no more requests are taken. */
+  async stop(): Promise<void> {
+    await Promise.all(this.loops.map((loop) => loop.stop()));
+    await this.keepAcknowledged().catch(this.member.onFailure);
+  }
+
+  private async beat(): Promise<void> {
+    const { plan, store } = this.member;
+    const { time, source } = plan.pipeline;
     const peaks = new Map(store.replicaWish());
-    if (hasIdleTimeout) {
+    if (time?.idleTimeoutMs !== undefined && (this.isListening || source.type !== 'http')) {
       const heardUntilMs = (await store.record({})).get(HEARD_UNTIL_PEAK) ?? 0;
       const nowMs = Date.now();
       peaks.set(HEARD_UNTIL_PEAK, nowMs);
-      peaks.set(UNHEARD_AT_PEAK, nowMs - heardUntilMs > OUTAGE_MS ? nowMs : intake.refusedAtMs);
+      peaks.set(UNHEARD_AT_PEAK, nowMs - heardUntilMs > OUTAGE_MS ? nowMs : this.intake.refusedAtMs);
     }
     if (peaks.size > 0) await store.record({ peaks });
-    if (Date.now() - checkedAtMs < CHECK_MS) return;
-    checkedAtMs = Date.now();
-    await store.check();
-  };
-  return new Loop(
-    () =>
-      beat().then(
-        () => undefined,
-        (error) => void onFailure(error),
-      ),
-    BEAT_MS,
-    onFailure,
-  );
+  }
+
+  private async keepAcknowledged(): Promise<void> {
+    const { store, shelf } = this.member;
+    const acknowledged = new Map(store.acknowledged);
+    const text = [...acknowledged].join();
+    if (text !== this.kept) await shelf.keepAcknowledged(acknowledged);
+    this.kept = text;
+  }
 }

@@ -3,7 +3,7 @@ import { BacklogGauge, Ingestor, isPaused, Loop, rest, type Turn, Turns } from '
 import { DecodePool, type Source } from '@tidemark/sources';
 import { LEASES, type Lease } from '@tidemark/store';
 
-export { startHeartbeat } from './heartbeat.ts';
+export { Heartbeat } from './heartbeat.ts';
 
 /** A source can wait where it is, so it leaves most of the backlog's room to HTTP. */
 const MAX_SOURCE_BACKLOG_BYTES = 32 << 20;
@@ -39,10 +39,9 @@ export function startSource(member: Member, source: Source, decodeThreadUrl?: UR
 
   const read = async (lease: Lease, signal: AbortSignal): Promise<void> => {
     log.info('This process now reads the source.');
-    const journal = plan.pipeline.checkpoints.intervalMs > 0 ? shelf : undefined;
     const current = new Ingestor(plan, store, lease, {
       pool,
-      journal,
+      journal: shelf,
       now: Date.now,
       warn: (message) => log.warn(message),
       turn: turnWithRoom(member, signal),

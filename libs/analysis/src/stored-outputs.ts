@@ -3,7 +3,7 @@ import { type Folder, openFolder } from '@tidemark/disk';
 import { ARCHIVE_COLUMNS, STREAMS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import { type Catalog, ResultScan, readCatalog, readWaitingResults, TableScan } from '@tidemark/runtime';
+import { type Catalog, explainRepair, ResultScan, readCatalog, readWaitingResults, TableScan } from '@tidemark/runtime';
 import {
   dataFilesIn,
   feedOf,
@@ -188,7 +188,9 @@ export class StoredOutputs {
       sql: `SELECT ${casts.join(', ')} FROM (${parts.join(' UNION ALL BY NAME ')})`,
       incompleteReason: waiting.lacksResults
         ? `the store has freed rows that the files in ${path} do not hold`
-        : undefined,
+        : reading.withWaiting && this.store
+          ? await explainRepair(this.store)
+          : undefined,
     };
   }
 

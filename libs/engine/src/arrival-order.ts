@@ -4,7 +4,7 @@
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { Peaks } from './coordinator.ts';
 
-const ARRIVAL_PEAK = 'arrived';
+export const ARRIVAL_PEAK = 'arrived';
 /** Events that were taken without a number are ordered by their positions, which stay below this. */
 const FIRST_ARRIVAL = 2 ** 50;
 

@@ -14,6 +14,10 @@ export const tailKeys = section({
     .enum(['earliest', 'latest'])
     .default('earliest')
     .describe('Whether the first run reads the lines that are already there.'),
+  on_data_loss: z
+    .enum(['stop', 'skip'])
+    .default('stop')
+    .describe('What to do when lines must be read again after a restore, and are gone.'),
   ...formatKeys,
 });
 
@@ -24,12 +28,20 @@ export interface TailSourceConfig {
   path: string;
   pattern: PathPattern;
   start: 'earliest' | 'latest';
+  onDataLoss?: 'stop' | 'skip';
 }
 
 export function resolveTail(keys: z.output<typeof tailKeys>, directory: string): TailSourceConfig {
   const { path, start } = keys;
   const format = resolveFormat(keys);
-  return { type: 'tail', format, path: resolve(directory, path), pattern: new PathPattern(directory, path), start };
+  return {
+    type: 'tail',
+    format,
+    path: resolve(directory, path),
+    pattern: new PathPattern(directory, path),
+    start,
+    onDataLoss: keys.on_data_loss,
+  };
 }
 
 export function* tailFindings(source: TailSourceConfig, { archive, queries }: Pipeline): Generator<Finding> {

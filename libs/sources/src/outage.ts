@@ -7,9 +7,13 @@ const MAX_DELAY_MS = 2000;
 /** A run that is to end by itself waits this long for a server. */
 const PATIENCE_MS = 10_000;
 
+/** A server that has frozen or been cut off refuses nothing, so a reply this late counts as an outage until it comes. */
+export const OVERDUE_MS = 1500;
+
 /** Paces the attempts to reach a server, and tells the user once that it is away and once that it is back. */
 export class Outage {
   private sinceMs?: number;
+  private askedAtMs?: number;
   private delayMs = FIRST_DELAY_MS;
 
   constructor(
@@ -19,7 +23,17 @@ export class Outage {
   ) {}
 
   get isOngoing(): boolean {
-    return this.sinceMs !== undefined;
+    const { sinceMs, askedAtMs } = this;
+    return sinceMs !== undefined || (askedAtMs !== undefined && this.options.now() - askedAtMs > OVERDUE_MS);
+  }
+
+  async awaiting<T>(reply: Promise<T>): Promise<T> {
+    this.askedAtMs = this.options.now();
+    try {
+      return await reply;
+    } finally {
+      this.askedAtMs = undefined;
+    }
   }
 
   /** Waits until the next attempt is due. Throws when the run should wait no longer. */

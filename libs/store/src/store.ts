@@ -39,6 +39,12 @@ export interface Leases {
 /** The note in which a recovery leaves each log's end. Until workers are there again, panes may be behind the results. */
 export const RECOVERED_NOTE = 'recovered';
 
+/**
+ * There from a restore that nobody asked for until the results have caught up. It is empty while the source is being read
+ * again, and then holds each log's end.
+ */
+export const REPAIR_NOTE = 'repair';
+
 /** Small texts by key, such as source positions and the catalog. In an update, null deletes. */
 export type Notes = ReadonlyMap<string, string>;
 export type NoteUpdates = ReadonlyMap<string, string | null>;

@@ -2,7 +2,7 @@ import { serve } from '@tidemark/admin';
 import { ask, checkpointsOf, failureLogger, joinPipeline, type Member, pollAnswer } from '@tidemark/cluster';
 import { RunError } from '@tidemark/common';
 import { type Counters, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
-import { type SourceService, startHeartbeat, startSource } from '@tidemark/gateway';
+import { Heartbeat, type SourceService, startSource } from '@tidemark/gateway';
 import {
   checkExportable,
   checkNotPaused,
@@ -26,7 +26,7 @@ import { SealerService } from '@tidemark/sealer';
 import { SinkService } from '@tidemark/sink';
 import { Database, type PipelinePlan } from '@tidemark/sql';
 import { isPassing, StateLostError } from '@tidemark/store';
-import type { ClusterFlags } from '../shared-options.ts';
+import type { ClusterFlags, ServerFlags } from '../shared-options.ts';
 import { connect, joinOptionsOf } from './connect.ts';
 import { openDeliveries } from './roles.ts';
 import { WorkerProcesses } from './worker-processes.ts';
@@ -52,6 +52,7 @@ class ClusterRun {
     private readonly member: Member,
     private readonly options: RunOptions,
     private readonly failed: AbortSignal,
+    private readonly isListening: boolean,
   ) {
     this.stop = AbortSignal.any([options.signal, failed]);
     this.incarnation = member.store.incarnation;
@@ -79,12 +80,12 @@ class ClusterRun {
     const { member, options } = this;
     const served = serve(member);
     await options.onStart?.(() => this.status(), served);
-    const heartbeat = startHeartbeat(member, served.intake);
+    const heartbeat = new Heartbeat(member, served.intake, this.isListening);
     try {
       if (options.replay) await replayLetters(member.store, served.intake, member.plan.pipeline.source.format);
       await this.readSource();
     } finally {
-      await Promise.all([heartbeat.stop(), options.onStopping?.()]);
+      await Promise.resolve(options.onStopping?.()).finally(() => heartbeat.stop());
     }
     // A run that is stopped leaves it to the next to read the source again.
     if (this.stop.aborted) this.incarnation = member.store.incarnation;
@@ -204,7 +205,7 @@ function failurePolicy({ until, log }: RunOptions, failed: AbortController): (er
 
 export async function runCluster(
   plan: PipelinePlan,
-  flags: ClusterFlags & { workers: number },
+  flags: ClusterFlags & ServerFlags & { workers: number },
   options: RunOptions,
 ): Promise<RunOutcome> {
   const { log, resets, screen, outDirectory } = options;
@@ -228,7 +229,7 @@ export async function runCluster(
       onFailure,
     });
     await checkNotPaused(member.store, options);
-    const run = new ClusterRun(member, options, failed.signal);
+    const run = new ClusterRun(member, options, failed.signal, options.until === 'follow' && flags.port !== false);
     await run.refreshStatus();
     workers.start(flags.workers);
     await runServices(

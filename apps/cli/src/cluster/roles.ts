@@ -8,6 +8,8 @@ import type { Role } from '../shared-options.ts';
 export interface RoleContext {
   database: () => Promise<Database>;
   screen: Screen;
+  /** Whether the process serves HTTP. */
+  isListening: boolean;
   decodeThreadUrl?: URL;
 }
 
@@ -39,7 +41,7 @@ export async function startRole(
   role: Role,
   member: Member,
   intake: GatewayIntake,
-  { database, screen, decodeThreadUrl }: RoleContext,
+  { database, screen, decodeThreadUrl, isListening }: RoleContext,
 ): Promise<Service | undefined> {
   const { pipeline } = member.plan;
   if (role === 'worker') return new (await import('@tidemark/worker')).WorkerService(member, await database());
@@ -50,7 +52,7 @@ export async function startRole(
     return { samples: () => service.samples(), stop: () => service.stop().then(() => deliveries.close()) };
   }
   if (role === 'admin') return undefined;
-  const { startHeartbeat, startSource } = await import('@tidemark/gateway');
+  const { Heartbeat, startSource } = await import('@tidemark/gateway');
   const warn = (message: string): void => member.log.warn(message);
   // A service has no stdin to speak of.
   const source =
@@ -58,9 +60,12 @@ export async function startRole(
       ? undefined
       : await createSource(pipeline.source, pipeline, { follow: true, now: Date.now, warn });
   const reader = source && startSource(member, source, decodeThreadUrl);
-  const heartbeat = startHeartbeat(member, intake);
+  const heartbeat = new Heartbeat(member, intake, isListening);
   return {
     samples: () => reader?.samples() ?? [],
-    stop: async () => void (await Promise.all([heartbeat.stop(), reader?.stop()])),
+    stop: async () => {
+      await reader?.stop();
+      await heartbeat.stop();
+    },
   };
 }

@@ -96,7 +96,7 @@ export async function service(
   const connection = shared<RedisConnection>(() => connect(flags, log));
   const database = shared(() => Database.open());
   const failed = new AbortController();
-  const context = { database: database.get, screen: terminal, decodeThreadUrl };
+  const context = { database: database.get, screen: terminal, decodeThreadUrl, isListening: server !== undefined };
   const starts = pipelines.map((hosted) =>
     hosted.start(role, flags, connection.get, context, AbortSignal.any([signal, failed.signal])),
   );

@@ -23,7 +23,7 @@ import {
   type Step,
 } from '@tidemark/sources';
 import type { PipelinePlan } from '@tidemark/sql';
-import type { Append, EventLog, Lease, Notes, SourcePlace } from '@tidemark/store';
+import { type Append, type EventLog, type Lease, type Notes, REPAIR_NOTE, type SourcePlace } from '@tidemark/store';
 import {
   beginningPeaks,
   caughtUpPeaks,
@@ -76,6 +76,7 @@ export class Ingestor {
   private readonly reader: BatchReader;
   private readonly keyColumn: number;
   private source?: Source;
+  private isRepairing = false;
   private cursor = cursorIn(new Map());
   private peaks: Peaks = new Map();
   /** A pipe has no listing that could show it to be idle. */
@@ -107,12 +108,13 @@ export class Ingestor {
   async consume(source: Source, signal: AbortSignal): Promise<void> {
     this.source = source;
     await this.options.turn(() => this.advance(new Map()), false);
-    for (let isReplaying = true; isReplaying && !signal.aborted; ) {
+    for (let pass = 0, isReplaying = true; isReplaying && !signal.aborted; pass++) {
       const notes = await this.log.notes();
       this.cursor = cursorIn(notes);
-      // Where a restore is possible, any unfinished batch may be one whose results are already out.
-      const batches = source.batches(notes, signal, this.options.journal !== undefined);
-      isReplaying = await this.readBatches(batches, signal);
+      this.isRepairing = notes.get(REPAIR_NOTE) === '';
+      const isReplay =
+        pass > 0 || this.isRepairing || (await this.options.journal?.read(this.cursor.batch + 1)) !== undefined;
+      isReplaying = await this.readBatches(source.batches(notes, signal, isReplay), signal);
     }
   }
 
@@ -146,9 +148,17 @@ export class Ingestor {
         this.countBatch();
         return turn(() => this.recordExtent(journaled).then(() => true), false);
       }
+      if (this.isRepairing) await turn(() => this.endRepair(), false);
       isFirst = false;
     }
     return false;
+  }
+
+  /** All that had been read before the restore is in the logs again. */
+  private async endRepair(): Promise<void> {
+    const ends = (await this.log.logs()).map(({ end }) => end);
+    await this.log.record({ notes: new Map([[REPAIR_NOTE, JSON.stringify(ends)]]) }, this.lease);
+    this.isRepairing = false;
   }
 
   private stepsOf(batch: Batch): AsyncIterable<Step> {

@@ -3,7 +3,7 @@ import { formatSize } from '@tidemark/common';
 import { STREAMS, sealingWindowOf } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Store } from '@tidemark/store';
+import { REPAIR_NOTE, type Store } from '@tidemark/store';
 import { readCatalog } from '../catalog.ts';
 import { ResultScan } from './result-scan.ts';
 import { liveTable } from './tables.ts';
@@ -26,6 +26,12 @@ export function explainFreedResults({ config }: QueryPlan): string {
     : 'it has `keep_results: false`, so its results are freed once they are delivered';
 }
 
+/** Why results are behind what they had been, as a clause, if they are. */
+export async function explainRepair(store: Store): Promise<string | undefined> {
+  if ((await store.note(REPAIR_NOTE)) === undefined) return undefined;
+  return 'Redis lost data, and the pipeline has yet to catch up from the checkpoint that was restored';
+}
+
 /** One reading of a query's table from the store, which knows afterwards whether that was the whole table. */
 export class TableScan {
   /** Why rows are missing, as a clause about the query. It is final once `frames` has ended. */
@@ -41,6 +47,7 @@ export class TableScan {
   async *frames(): AsyncGenerator<Frame> {
     const { store, query } = this;
     const { readOpenRows } = this.options;
+    this.incompleteReason = await explainRepair(store);
     const final = new ResultScan(store, STREAMS.final(query.name), await this.findStart());
     const movesRows = sealingWindowOf(query) !== undefined && (query.mode !== 'append' || readOpenRows !== undefined);
     for (let attempt = 1; ; attempt++) {

@@ -1,7 +1,7 @@
 import type { GroupedQuery } from '@tidemark/engine';
 import { hasPanePerWindow, isGrouped, type PartitionProgress } from '@tidemark/engine';
 import type { PipelinePlan, Session } from '@tidemark/sql';
-import { type Lease, RECOVERED_NOTE, type Store } from '@tidemark/store';
+import { type Lease, RECOVERED_NOTE, REPAIR_NOTE, type Store } from '@tidemark/store';
 import { staleNoteOf } from '../catalog.ts';
 import type { LookupTables } from '../tables/lookup-tables.ts';
 import { PaneSealer } from './pane-sealer.ts';
@@ -14,6 +14,12 @@ import { stopWith } from './stop-at-limit.ts';
 export function committedWatermark(partitions: readonly PartitionProgress[]): number | null {
   const lowest = Math.min(...partitions.map(({ watermarkMicros }) => watermarkMicros ?? Number.NEGATIVE_INFINITY));
   return Number.isFinite(lowest) ? lowest : null;
+}
+
+/** `offsets` is a note that holds one for each partition. */
+function hasReached(partitions: readonly PartitionProgress[], offsets: string): boolean {
+  const ends: number[] = JSON.parse(offsets);
+  return ends.every((end, partition) => partitions[partition].offset >= end);
 }
 
 interface Turn {
@@ -39,7 +45,8 @@ function sealerFor(query: GroupedQuery, store: Store, lease: Lease, session: Ses
 export class Sealer {
   private readonly turns: Turn[];
   private collectedAt?: number;
-  private recoveredOffsets?: number[];
+  private recoveredOffsets?: string;
+  private mayBeRepairing = true;
 
   constructor(
     plan: PipelinePlan,
@@ -55,8 +62,18 @@ export class Sealer {
   }
 
   async step(when: 'on-trigger' | 'now'): Promise<void> {
+    const repair = this.mayBeRepairing ? await this.store.note(REPAIR_NOTE) : undefined;
+    this.mayBeRepairing = repair !== undefined;
     const partitions = await this.store.progress();
-    if (await this.isRecovering(partitions)) return;
+    // Workers may have yet to redo commits that Redis has lost, and that results were made from.
+    this.recoveredOffsets ??= (await this.store.note(RECOVERED_NOTE)) ?? '[]';
+    if (!hasReached(partitions, this.recoveredOffsets)) return;
+    const isRepaired = repair && hasReached(partitions, repair);
+    await this.seal(partitions, isRepaired ? 'now' : when);
+    if (isRepaired) await this.store.record({ notes: new Map([[REPAIR_NOTE, null]]) }, this.lease);
+  }
+
+  private async seal(partitions: readonly PartitionProgress[], when: 'on-trigger' | 'now'): Promise<void> {
     const watermarkMicros = committedWatermark(partitions);
     const entryCount = partitions.reduce((count, { offset }) => count + offset, 0);
     // Before the first entry, a trigger would only emit the row of an empty total.
@@ -79,11 +96,5 @@ export class Sealer {
     }
     if (entryCount !== this.collectedAt) await this.store.collect(this.lease);
     this.collectedAt = entryCount;
-  }
-
-  /** Whether workers have yet to redo commits that Redis may have lost, and that results were made from. */
-  private async isRecovering(partitions: readonly PartitionProgress[]): Promise<boolean> {
-    this.recoveredOffsets ??= JSON.parse((await this.store.note(RECOVERED_NOTE)) ?? '[]');
-    return partitions.some(({ offset }, partition) => offset < (this.recoveredOffsets?.[partition] ?? 0));
   }
 }

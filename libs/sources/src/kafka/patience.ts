@@ -1,4 +1,5 @@
 import { RunError } from '@tidemark/common';
+import { OVERDUE_MS } from '../outage.ts';
 import { rest } from '../rest.ts';
 import type { SourceOptions } from '../source.ts';
 import { PassingError } from './failures.ts';
@@ -14,8 +15,8 @@ export const FIRST_ANSWER_MS = START_PATIENCE_MS + 50;
 
 /** Repeats what fails for a passing reason: for ever in a run that follows the topic, and else for a while. */
 export class Patience {
-  /** The last attempt failed. */
-  isFailing = false;
+  /** Each piece of work in progress, and from when it shows the brokers to be out of reach. */
+  private readonly overdueAtMs = new Map<object, number>();
   private hasSucceeded = false;
 
   constructor(
@@ -24,8 +25,17 @@ export class Patience {
     private readonly signal: AbortSignal,
   ) {}
 
+  get isOverdue(): boolean {
+    return this.options.now() > Math.min(...this.overdueAtMs.values());
+  }
+
   /** Throws the signal's reason if the run stops first. */
-  async until<Result>(attempt: (isRetry: boolean) => Promise<Result>): Promise<Result> {
+  until<Result>(attempt: (isRetry: boolean) => Promise<Result>): Promise<Result> {
+    this.overdueAtMs.set(attempt, this.options.now() + OVERDUE_MS);
+    return this.repeat(attempt).finally(() => this.overdueAtMs.delete(attempt));
+  }
+
+  private async repeat<Result>(attempt: (isRetry: boolean) => Promise<Result>): Promise<Result> {
     const { follow, now, warn } = this.options;
     const startedMs = now();
     let warnAtMs = startedMs + FIRST_WARNING_MS;
@@ -34,12 +44,10 @@ export class Patience {
       try {
         const result = await attempt(failures > 0);
         this.hasSucceeded = true;
-        this.isFailing = false;
         return result;
       } catch (error) {
         this.signal.throwIfAborted();
         if (!(error instanceof PassingError)) throw error;
-        this.isFailing = true;
         const what = `cannot read the Kafka topic ${this.topic}: ${error.message}.`;
         const patienceMs = this.hasSucceeded ? OUTAGE_PATIENCE_MS : START_PATIENCE_MS;
         if (!follow && now() - startedMs >= patienceMs) throw new RunError(what, error.remedy);

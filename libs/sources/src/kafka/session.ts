@@ -31,7 +31,7 @@ export class Session {
   }
 
   get isDown(): boolean {
-    return this.patience.isFailing;
+    return this.patience.isOverdue;
   }
 
   get isClosed(): boolean {

@@ -100,7 +100,7 @@ export class StreamClient {
     for (;;) {
       this.signal.throwIfAborted();
       try {
-        const reply = await this.unlessBroken(command);
+        const reply = await this.outage.awaiting(this.unlessBroken(command));
         this.outage.worked();
         return reply;
       } catch (error) {

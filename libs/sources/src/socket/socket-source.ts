@@ -36,7 +36,7 @@ export class SocketSource implements Source {
     this.outage = outage;
     yield { extent: NO_POSITION, inputs: [] };
     while (!signal.aborted) {
-      const connection = await Connection.open(host, port, signal).catch(async (error) => {
+      const connection = await outage.awaiting(Connection.open(host, port, signal)).catch(async (error) => {
         if (!signal.aborted) await outage.failed(error, signal);
         return undefined;
       });

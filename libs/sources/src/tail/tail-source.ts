@@ -21,11 +21,11 @@ export class TailSource implements Source {
     private readonly batchBytes = BATCH_BYTES,
   ) {}
 
-  async *batches(positions: ReadonlyMap<string, string>, signal: AbortSignal): AsyncGenerator<Batch> {
+  async *batches(positions: ReadonlyMap<string, string>, signal: AbortSignal, isReplay = false): AsyncGenerator<Batch> {
     const { follow } = this.options;
     const tailing = new Tailing(this.config, this.pipeline, this.options, this.batchBytes, positions);
     try {
-      yield tailing.unfinishedBatch();
+      yield tailing.unfinishedBatch(isReplay && this.config.onDataLoss !== 'skip');
       while (!signal.aborted) {
         const startedMs = performance.now();
         const batch = await this.nextBatchOf(tailing);

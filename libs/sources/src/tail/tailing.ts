@@ -1,4 +1,4 @@
-import { formatSize, printable } from '@tidemark/common';
+import { formatSize, printable, RunError } from '@tidemark/common';
 import { type Block, DamagedInputError, logBlocks } from '@tidemark/formats';
 import type { Pipeline, TailSourceConfig } from '@tidemark/pipeline';
 import type { Batch, Input, SourceOptions, SplitState } from '../source.ts';
@@ -41,9 +41,10 @@ export class Tailing {
     return this.ledger.batch === undefined;
   }
 
-  unfinishedBatch(): Batch {
+  /** With `needsEveryLine`, lines that are gone stop the reading, since results that counted them may be out. */
+  unfinishedBatch(needsEveryLine: boolean): Batch {
     const { ids = [], splits } = this.ledger.batch ?? {};
-    const inputs = this.inputsOf(ids);
+    const inputs = this.inputsOf(ids, needsEveryLine);
     return { extent: NO_CHANGE, inputs, splits: inputs.length > 0 ? new Map(splits) : undefined };
   }
 
@@ -91,7 +92,7 @@ export class Tailing {
     return `tail:${this.ledger.nameOf(log)}`;
   }
 
-  private inputsOf(ids: readonly string[]): Input[] {
+  private inputsOf(ids: readonly string[], needsEveryLine = false): Input[] {
     return ids.flatMap((id) => {
       const record = this.ledger.records.get(id);
       if (!record?.unfinished) return [];
@@ -102,7 +103,10 @@ export class Tailing {
         split: this.splitOf(record),
         format: this.config.format,
         linesRead: record.lines,
-        blocks: () => this.blocksOf(id, record, unfinished),
+        blocks: () => {
+          const blocks = this.blocksOf(id, record, unfinished);
+          return needsEveryLine ? stoppingAtLoss(blocks, name) : blocks;
+        },
         positionAt: (lines, isFinished) =>
           this.ledger.set([[id, { ...record, lines, unfinished: isFinished ? undefined : unfinished }]]),
       };
@@ -149,5 +153,17 @@ export class Tailing {
       file = holder;
     }
     throw new DamagedInputError('the file was truncated or removed before all of it was read');
+  }
+}
+
+async function* stoppingAtLoss(blocks: AsyncIterable<Block>, name: string): AsyncGenerator<Block> {
+  try {
+    yield* blocks;
+  } catch (error) {
+    if (!(error instanceof DamagedInputError)) throw error;
+    throw new RunError(
+      `${printable(name)} must be read again to repair the state, but ${error.message}.`,
+      'Put it back, gzipped or not, or set `on_data_loss: skip` on the source to go on without its lines.',
+    );
   }
 }

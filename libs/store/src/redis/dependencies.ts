@@ -3,6 +3,7 @@
 // tell whether anything was lost that the rest counts on. With replicas to wait for, nothing of that kind can be.
 
 import type { Peaks } from '@tidemark/engine';
+import { acknowledgementKey, mergeAcknowledged } from './acknowledgements.ts';
 import { everySlot, type Needs, type Slot, type SlotName, type Slots } from './slots.ts';
 
 const REPLICAS_PEAK = 'replicas:';
@@ -37,8 +38,7 @@ export function needsOf(written: readonly Written[]): Needs {
 }
 
 export class Dependencies {
-  /** The last pushed write to each slot that this process has answered for. It shows a loss that takes all other evidence with it. */
-  readonly acknowledged = new Map<SlotName, number>();
+  readonly acknowledged = new Map<string, number>();
   private wishedCount = 0;
   /** What a recovery wrote is in every slot, and all later work counts on it. */
   private replicatedId?: string;
@@ -61,9 +61,12 @@ export class Dependencies {
     }
   }
 
-  acknowledge(written: readonly Written[]): void {
-    for (const { slot, pushedAt } of written)
-      this.acknowledged.set(slot.index, Math.max(pushedAt, this.acknowledged.get(slot.index) ?? 0));
+  /** Notes pushed writes that were made under `id`, and that this process is about to answer for. */
+  acknowledge(id: string, written: readonly Written[]): void {
+    mergeAcknowledged(
+      this.acknowledged,
+      written.map(({ slot, pushedAt }) => [acknowledgementKey(slot.index, id), pushedAt]),
+    );
   }
 
   /** Resolves once the replicas hold all that these slots do, and fails if the state is no longer that of `id`. */

@@ -1,4 +1,5 @@
 export { parseRedisAddress, type RedisAddress } from '@tidemark/redis';
+export { type Acknowledged, mergeAcknowledged } from './acknowledgements.ts';
 export { CHECKPOINT_PEAK } from './recovery/recovery.ts';
 export { restoreSnapshot } from './recovery/restore.ts';
 export type { CheckpointStorage } from './recovery/verdict.ts';

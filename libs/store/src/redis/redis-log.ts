@@ -1,4 +1,4 @@
-import { encodeEntry, isLatestEventPeak, type LogEntry, type Peaks } from '@tidemark/engine';
+import { ARRIVAL_PEAK, encodeEntry, isLatestEventPeak, type LogEntry, type Peaks } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import type { Append, EventLog, Lease, LogStatus, Notes, Update } from '../store.ts';
 import { type Dependencies, needsOf, type Written, writtenIn } from './dependencies.ts';
@@ -35,7 +35,9 @@ export class RedisLog implements EventLog {
     this.checkBasis(update.basis);
     const pushed = new Set(appends.filter(isPushed).map(({ partition }) => slots.partitions[partition]));
     // No source would report these again, so the partitions keep them too.
-    const latest = [...(update.peaks ?? [])].filter(([key]) => pushed.size > 0 && isLatestEventPeak(key));
+    const latest = [...(update.peaks ?? [])].filter(
+      ([key]) => pushed.size > 0 && (isLatestEventPeak(key) || key === ARRIVAL_PEAK),
+    );
     const needs = lease && this.extents.get(lease);
     const written = await Promise.all(
       appends.map(({ partition, entry, guard }) =>
@@ -50,7 +52,10 @@ export class RedisLog implements EventLog {
     const peaks = await this.write(update, lease, { needs: needsOf(written) });
     if (pushed.size === 0) return peaks;
     await dependencies.replicate(id, [slots.all]);
-    dependencies.acknowledge(written.filter(({ slot }) => pushed.has(slot)));
+    dependencies.acknowledge(
+      id,
+      written.filter(({ slot }) => pushed.has(slot)),
+    );
     return peaks;
   }
 

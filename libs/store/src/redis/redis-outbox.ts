@@ -75,7 +75,7 @@ export class RedisOutbox implements Outbox {
     const { id } = this.slot.incarnation;
     const written = await this.write({ outputs: encodeOutputs(outputs) });
     await this.dependencies.replicate(id, [this.slot]);
-    this.dependencies.acknowledge([written]);
+    this.dependencies.acknowledge(id, [written]);
   }
 
   async bounds(stream: string): Promise<StreamBounds> {

@@ -4,6 +4,7 @@ import type { Peaks } from '@tidemark/engine';
 import { ComposedStore } from '../composed-store.ts';
 import { UnavailableError } from '../errors.ts';
 import { LEASES, type Store } from '../store.ts';
+import type { Acknowledged } from './acknowledgements.ts';
 import { Dependencies } from './dependencies.ts';
 import { type RecoveryOptions, Supervisor } from './recovery/supervisor.ts';
 import type { Argument, Transport } from './redis-connection.ts';
@@ -140,6 +141,11 @@ export class RedisStore extends ComposedStore<Parts> {
   /** Goes on with what Redis still holds, and returns what is given up. */
   acceptLoss(): Promise<string[]> {
     return this.supervisor.acceptLoss();
+  }
+
+  /** The last pushed writes that are known to have been answered for. */
+  get acknowledged(): Acknowledged {
+    return this.dependencies.acknowledged;
   }
 
   /** Peaks that a gateway keeps raising, so that every service waits for as many replicas as it does. */

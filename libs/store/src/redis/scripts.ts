@@ -17,6 +17,7 @@ import revise from './lua/revise.lua';
 import stream from './lua/stream.lua';
 import touch from './lua/touch.lua';
 import hold from './recovery/lua/hold.lua';
+import permit from './recovery/lua/permit.lua';
 import recoveryPrelude from './recovery/lua/prelude.lua';
 import survey from './recovery/lua/survey.lua';
 import swap from './recovery/lua/swap.lua';
@@ -45,6 +46,7 @@ export const SCRIPTS = {
   revise: draining(prelude + revise),
   stream: draining(prelude + stream),
   touch: draining(prelude + touch),
+  permit: draining(permit),
   survey: draining(survey),
   hold: draining(recoveryPrelude + hold),
   swap: draining(recoveryPrelude + swap),

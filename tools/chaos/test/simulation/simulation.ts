@@ -4,7 +4,7 @@ import { STREAMS, sumCounters } from '@tidemark/engine';
 import { jsonRowWriter } from '@tidemark/formats';
 import { SinkConnection } from '@tidemark/sinks/redis';
 import { Database } from '@tidemark/sql';
-import { StateLostError } from '@tidemark/store';
+import { REPAIR_NOTE, StateLostError } from '@tidemark/store';
 import { parseRedisAddress, RedisConnection } from '@tidemark/store/redis';
 import { comparable, Project, randomFrom, startRedis } from '@tidemark/testing';
 import { expect } from 'vitest';
@@ -116,6 +116,7 @@ export class Simulation {
     await world.deliverAll();
     const tables = await this.contents(world);
     await world.finish();
+    expect(await world.store.note(REPAIR_NOTE), `the repair of seed ${seed}`).toBeUndefined();
     const counters = sumCounters((await world.store.progress()).map((progress) => progress.counters));
     return {
       tables,

@@ -78,6 +78,7 @@ export class World {
     const options = {
       replicaCount: Number(Boolean(this.waitsForReplicas)),
       storage: {
+        acknowledged: async () => new Map(),
         checkpoints: async () => [...this.checkpoints],
         withCheckpointFile: (id, use) => use(this.checkpoints.find((checkpoint) => checkpoint.id === id).path),
       },

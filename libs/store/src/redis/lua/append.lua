@@ -15,6 +15,7 @@ if ARGV[5] ~= '' and redis.call('HGET', meta, 'revision') ~= ARGV[5] then
   return redis.error_reply('OUTDATED revision')
 end
 
+noteUnstampedEntries()
 local guard = cjson.decode(ARGV[4])
 local repeated = {}
 
@@ -72,7 +73,11 @@ for _, peak in ipairs(cjson.decode(ARGV[6])) do
 end
 local offset = redis.call('HINCRBY', meta, 'end', 1)
 local bytes = redis.call('HINCRBY', meta, 'appendedBytes', #ARGV[3])
+local entryStamp = stamp('stamp')
+if redis.call('HEXISTS', meta, 'server') == 1 then
+  redis.call('HSET', meta, 'knownStamp', entryStamp)
+end
 redis.call('XADD', KEYS[2], digits(offset) .. '-0', 'entry', ARGV[3],
-  'repeated', '[' .. table.concat(repeated, ',') .. ']', 'bytes', digits(bytes), 'stamp', stamp('stamp'))
+  'repeated', '[' .. table.concat(repeated, ',') .. ']', 'bytes', digits(bytes), 'stamp', entryStamp)
 redis.call('PUBLISH', ARGV[2], '')
 return timestamps()

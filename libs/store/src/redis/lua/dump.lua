@@ -13,6 +13,7 @@ for _, key in ipairs(redis.call('SMEMBERS', KEYS[2])) do
     return nil
   end
 end
+noteUnstampedEntries()
 local dumps = {}
 for index, key in ipairs(KEYS) do
   dumps[index] = redis.call('DUMP', key) or ''

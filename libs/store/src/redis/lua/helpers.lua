@@ -39,6 +39,16 @@ local function raise(hash, field, value)
   end
 end
 
+-- A gateway of layout version 1 may still be running, and does not say which of its entries were pushed.
+local function noteUnstampedEntries()
+  local found = redis.call('HMGET', meta, 'stamp', 'knownStamp')
+  if found[2] and found[1] and found[1] ~= found[2] then
+    raise(meta, 'pushedAt', found[1])
+    raise(meta, 'changedAt', found[1])
+    redis.call('HSET', meta, 'knownStamp', found[1])
+  end
+end
+
 -- Redis takes a new replication id when it restarts or is promoted, which are the moments at which it can lose writes.
 local function replicationId()
   local info = redis.call('INFO', 'replication')

@@ -1,17 +1,17 @@
 // Works out from the slots, and from a checkpoint, what Redis has lost and whether going back would lose more.
 
+import { type Acknowledged, acknowledgementsIn } from '../acknowledgements.ts';
 import { needField } from '../dependencies.ts';
 import { describeSlot, type SlotName } from '../slots.ts';
 import type { SnapshotSummary } from '../snapshot-file.ts';
-import { latestIn, numberIn, type SlotState, survivorsAmong } from './slot-state.ts';
-
-/** Pushed writes that processes have answered for, by slot. */
-export type Acknowledged = ReadonlyMap<SlotName, number>;
+import { endedField, latestIn, numberIn, type SlotState, survivorsAmong } from './slot-state.ts';
 
 export interface Checkpoint extends SnapshotSummary {
   name: string;
   takenAtMs: number;
 }
+
+const OF_OTHERS = 'acknowledged:';
 
 export function timeText(micros: number): string {
   return new Date(micros / 1000).toISOString();
@@ -67,7 +67,11 @@ export class Audit {
     const saved = slots.map(({ slot, timestamps = { pushedAt: takenAt, revisedAt: takenAt } }) => {
       const state = this.survivors.find((survivor) => survivor.slot.index === slot);
       const held = (field: string): number => (state ? numberIn(state.meta, field) : 0);
-      const pushedAt = Math.max(held('pushedAt'), this.needed(slot, 'pushedAt'), this.acknowledgedIn(slot));
+      const pushedAt = Math.max(
+        held('pushedAt'),
+        this.needed(slot, 'pushedAt'),
+        ...this.acknowledgedIn(slot).map(({ at }) => at),
+      );
       return { slot, isPushed: pushedAt > timestamps.pushedAt, isRevised: held('revisedAt') > timestamps.revisedAt };
     });
     const pushed = saved.filter(({ isPushed }) => isPushed);
@@ -90,10 +94,13 @@ export class Audit {
   private lostPushes({ slot, meta }: SlotState): [has: number, lost: number] {
     const [pushedAt, resumedPushedAt] = [numberIn(meta, 'pushedAt'), numberIn(meta, 'resumedPushedAt')];
     const acknowledged = this.acknowledgedIn(slot.index);
-    // Another process, which could not know, has let work go on since.
-    if (acknowledged > resumedPushedAt && acknowledged < numberIn(meta, 'resumedAt'))
-      return [resumedPushedAt, acknowledged];
-    const needed = Math.max(acknowledged, this.needed(slot.index, 'pushedAt'));
+    // Another process, which could not know of these, may have let work go on since.
+    for (const { id, at } of acknowledged) {
+      const endedAt = Number(meta.get(endedField(id)) ?? Number.POSITIVE_INFINITY);
+      if (at > endedAt) return [endedAt, at];
+      if (at > resumedPushedAt && at < numberIn(meta, 'resumedAt')) return [resumedPushedAt, at];
+    }
+    const needed = Math.max(this.needed(slot.index, 'pushedAt'), ...acknowledged.map(({ at }) => at));
     return [pushedAt, needed > pushedAt ? needed : 0];
   }
 
@@ -101,9 +108,14 @@ export class Audit {
     return latestIn(survivorsAmong(this.witnesses), needField(slot, timestamp));
   }
 
-  private acknowledgedIn(slot: SlotName): number {
-    const ofOthers = numberIn(this.states[0].recovery, `acknowledged:${slot}`);
-    const latest = Math.max(this.acknowledged.get(slot) ?? 0, ofOthers);
-    return latest > latestIn(this.survivors, 'acceptedAt') ? latest : 0;
+  /** Those that this process knows of, and those that a recovery before it has left in Redis. */
+  private acknowledgedIn(slot: SlotName): { id: string; at: number }[] {
+    const ofOthers = [...this.states[0].recovery].flatMap(([field, at]): [string, number][] =>
+      field.startsWith(OF_OTHERS) ? [[field.slice(OF_OTHERS.length), Number(at)]] : [],
+    );
+    const acceptedAt = latestIn(this.survivors, 'acceptedAt');
+    return [this.acknowledged, new Map(ofOthers)]
+      .flatMap((some) => acknowledgementsIn(some, slot))
+      .filter(({ at }) => at > acceptedAt);
   }
 }

@@ -5,20 +5,22 @@
 import { randomUUID } from 'node:crypto';
 import { WATERMARK_PEAK } from '@tidemark/engine';
 import { UnavailableError } from '../../errors.ts';
-import { RECOVERED_NOTE } from '../../store.ts';
+import { RECOVERED_NOTE, REPAIR_NOTE } from '../../store.ts';
+import type { Acknowledged } from '../acknowledgements.ts';
 import { Dependencies } from '../dependencies.ts';
 import { collectedPlaceField, type OutputPlace } from '../partition-outputs.ts';
 import type { Argument } from '../redis-connection.ts';
 import { RedisLeases } from '../redis-leases.ts';
 import { RedisLog } from '../redis-log.ts';
 import { Incarnation, LAYOUT_VERSION, type Slot, type Slots, slotsOf } from '../slots.ts';
-import { type Acknowledged, Audit } from './audit.ts';
-import { numberIn, type SlotState, surveySlot } from './slot-state.ts';
+import { Audit } from './audit.ts';
+import { endedField, numberIn, type SlotState, surveySlot } from './slot-state.ts';
 
 /** When the latest checkpoint that this state has heard of was begun. */
 export const CHECKPOINT_PEAK = 'checkpointed';
 export const DEFAULT_LOCK_MS = 5000;
 const RENEWALS_PER_LOCK = 5;
+const REMEMBERED_IDS = 16;
 /** The positions in `thaw.lua`'s KEYS. */
 const [META, PEAKS, SEALING, NOTES] = [1, 4, 5, 6];
 
@@ -33,6 +35,8 @@ export class RecoveryUnderWayError extends UnavailableError {
 export interface ThawOptions {
   /** An operator has given up whatever was lost. */
   isLossAccepted?: boolean;
+  /** What must be worked off again before the results are whole. */
+  repair?: 'source' | 'logs';
   /** No checkpoint up to this time says that the state has gone back. */
   checkpointedAtMs: number;
 }
@@ -60,7 +64,7 @@ export class Recovery {
   }
 
   /** Lets work go on from the slots as they are, and returns their new id. */
-  async thaw(states: readonly SlotState[], { isLossAccepted, checkpointedAtMs }: ThawOptions): Promise<string> {
+  async thaw(states: readonly SlotState[], { isLossAccepted, repair, checkpointedAtMs }: ThawOptions): Promise<string> {
     const [all, ...partitions] = states;
     const audit = new Audit(states, new Map());
     const next = new Incarnation(all.slot.incarnation.nextId());
@@ -72,6 +76,8 @@ export class Recovery {
           [META, 'id', next.id],
           [META, 'pushedAt', pushedAt],
           [META, 'resumedPushedAt', pushedAt],
+          [META, 'knownStamp', state.meta.get('stamp') ?? '0'],
+          ...historyEdits(state, pushedAt),
           ...audit.unmetNeeds(state).map((field) => [META, field, null]),
           ...edits,
         ],
@@ -90,6 +96,7 @@ export class Recovery {
     await thawOne(all, [
       [META, 'version', String(LAYOUT_VERSION)],
       [NOTES, RECOVERED_NOTE, JSON.stringify(ends)],
+      ...(repair ? [[NOTES, REPAIR_NOTE, repair === 'logs' ? JSON.stringify(ends) : ''] as const] : []),
       ...peakEdits(states, checkpointedAtMs),
       ...sealingEdits(all, partitions),
     ]);
@@ -134,6 +141,13 @@ function pushedAtOf({ meta }: SlotState, all: SlotState): string {
   const wasPushedTo = [...all.peaks.keys()].some((key) => /^split:.*:(http|replay)$/.test(key));
   const isUnknown = numberIn(all.meta, 'version') === 1 && wasPushedTo;
   return meta.get(isUnknown ? 'stamp' : 'pushedAt') ?? '0';
+}
+
+/** Notes how far the id that ends here had come, and forgets the oldest such notes. */
+function historyEdits({ meta }: SlotState, pushedAt: string): Edit[] {
+  const earlier = [...meta.keys()].filter((field) => field.startsWith(endedField('')));
+  const oldest = earlier.sort((a, b) => numberIn(meta, b) - numberIn(meta, a)).slice(REMEMBERED_IDS);
+  return [...oldest.map((field): Edit => [META, field, null]), [META, endedField(meta.get('id') ?? ''), pushedAt]];
 }
 
 /** The pipeline's slot may have lost the peaks of pushed events that the partitions still hold. */

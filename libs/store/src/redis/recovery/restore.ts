@@ -1,6 +1,7 @@
 // Puts a checkpoint in the place of what Redis holds. All of it is first staged under other names, so that a restore
 // which Redis refuses, for want of memory, permission or a later version, leaves the state as it was.
 
+import { messageOf, RunError } from '@tidemark/common';
 import { STREAMS } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import type { Transport } from '../redis-connection.ts';
@@ -82,11 +83,12 @@ export async function restoreSlots(
   recovery: Recovery,
   path: string,
   freeze: () => Promise<readonly SlotState[]>,
-  { because, checkpointedAtMs }: RestoreOptions,
+  { because, ...options }: RestoreOptions,
 ): Promise<string> {
   const { slots } = recovery;
   const staged = new Map<Slot, Staged>();
   try {
+    await Promise.all(everySlot(slots).map((slot) => slot.transport.script('permit', [slot.key('meta')], [])));
     await stage(recovery, path, staged);
     const before = (await freeze()).filter(holdsState);
     const restoredAt = Math.max(latestIn(before, 'restoredAt') + 1, Date.now() * 1000);
@@ -104,7 +106,7 @@ export async function restoreSlots(
       names.size > 0 && slot.transport.command('unlink', [...names.values()]);
     await Promise.allSettled([...staged].map(unstage));
   }
-  return recovery.thaw(await surveyAll(slots), { checkpointedAtMs });
+  return recovery.thaw(await surveyAll(slots), options);
 }
 
 /** An operator's restore. It replaces whatever Redis holds of the pipeline, once the whole file has proved sound. */
@@ -116,8 +118,20 @@ export async function restoreSnapshot(
 ): Promise<void> {
   const { id, slots } = await readSnapshot(path, name);
   const recovery = new Recovery(slotsOf(transport, name, new Incarnation(id), slots.length - 1), DEFAULT_LOCK_MS);
+  let hasBegun = false;
+  const freeze = async (): Promise<SlotState[]> => {
+    const states = await recovery.freeze();
+    hasBegun = true;
+    return states;
+  };
   try {
-    await restoreSlots(recovery, path, () => recovery.freeze(), { checkpointedAtMs });
+    await restoreSlots(recovery, path, freeze, { checkpointedAtMs });
+  } catch (error) {
+    if (!hasBegun) throw error;
+    throw new RunError(
+      `the restore was cut short: ${messageOf(error)}`,
+      'Run it again. If it has replaced any state, the next service to start finishes it, from the latest checkpoint.',
+    );
   } finally {
     await recovery.end();
   }

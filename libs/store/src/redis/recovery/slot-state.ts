@@ -5,6 +5,8 @@
 //   revisedAt                 when a pipeline file was last put in force
 //   needs:SLOT:FIELD          the changedAt or pushedAt of another slot that this one counts on
 //   resumedAt                 its last recovery, and in resumedPushedAt its pushedAt then. No write in between survived
+//   ended:ID                  its pushedAt when a recovery replaced that id
+//   knownStamp                the stamp of the last log entry that is known to be pushed or not
 //   acceptedAt                when an operator last gave up all that was lost
 //   restoredAt                the same in every slot of one restore, with its reason in restoredBecause
 //
@@ -24,6 +26,8 @@ export interface SlotState {
   peaks: Hash;
   sealing: Hash;
 }
+
+export const endedField = (id: string): string => `ended:${id}`;
 
 export function numberIn(hash: Hash, field: string): number {
   return Number(hash.get(field) ?? 0);

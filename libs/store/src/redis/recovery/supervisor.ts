@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkVersion, RunError } from '@tidemark/common';
+import { checkVersion, LaterVersionError, RunError } from '@tidemark/common';
 import { StateLostError } from '../../errors.ts';
+import { type Acknowledged, mergeAcknowledged } from '../acknowledgements.ts';
 import { LAYOUT_VERSION, lostState, type Slots } from '../slots.ts';
-import { type Acknowledged, Audit } from './audit.ts';
+import { Audit } from './audit.ts';
 import { DEFAULT_LOCK_MS, Recovery, RecoveryUnderWayError, surveyAll } from './recovery.ts';
 import { restoreSlots } from './restore.ts';
 import { holdsState, isFrozen, isRunning, numberIn, type SlotState } from './slot-state.ts';
@@ -32,7 +33,7 @@ export class Supervisor {
 
   constructor(
     private readonly slots: Slots,
-    private readonly acknowledged: Acknowledged,
+    private readonly acknowledged: Map<string, number>,
     private readonly options: RecoveryOptions,
   ) {
     this.judge = new Judge(slots.all.name, options);
@@ -52,6 +53,7 @@ export class Supervisor {
   }
 
   async acceptLoss(): Promise<string[]> {
+    await this.learnAcknowledgements();
     return this.withRecovery(async (recovery) => {
       const audit = new Audit(await recovery.freeze(), this.acknowledged);
       if (!audit.isEverySlotThere) {
@@ -80,9 +82,7 @@ export class Supervisor {
   }
 
   private async recoverIf(isWanted: (all: SlotState) => boolean): Promise<void> {
-    // An acknowledgement that comes during a survey may be of a write that it has missed.
-    const acknowledged = new Map(this.acknowledged);
-    const states = await surveyAll(this.slots);
+    const { states, acknowledged } = await this.survey();
     const [all] = states;
     const { name } = all.slot;
     if (all.isTaken) throw new RecoveryUnderWayError(this.slots);
@@ -94,6 +94,25 @@ export class Supervisor {
     if (isFrozen(states)) await this.checkRepairable(new Audit(states, this.acknowledged));
     await this.withRecovery((recovery) => this.repair(recovery, all.meta.get('id') ?? ''));
     return this.recoverIf(() => false);
+  }
+
+  /** The acknowledgements are from before the survey, since it may have missed the write of any later one. */
+  private async survey(): Promise<{ states: SlotState[]; acknowledged: Acknowledged }> {
+    const look = async (): ReturnType<Supervisor['survey']> => ({
+      acknowledged: new Map(this.acknowledged),
+      states: await surveyAll(this.slots),
+    });
+    const found = await look();
+    const isUnchanged = isRunning(found.states) && found.states[0].meta.get('id') === this.examinedId;
+    return !isUnchanged && (await this.learnAcknowledgements()) ? look() : found;
+  }
+
+  /** Storage that is away must not stop a pipeline that is whole. Returns whether there was anything new. */
+  private async learnAcknowledgements(): Promise<boolean> {
+    const stored = await this.options.storage
+      ?.acknowledged()
+      .catch((error) => (error instanceof LaterVersionError ? Promise.reject(error) : undefined));
+    return mergeAcknowledged(this.acknowledged, stored ?? []);
   }
 
   private async isWhole(states: readonly SlotState[], acknowledged: Acknowledged): Promise<boolean> {
@@ -123,9 +142,10 @@ export class Supervisor {
     if (losses.length === 0) return void (await recovery.thaw(audit.states, { checkpointedAtMs }));
     const checkpoint = await this.judge.chooseCheckpoint(audit, findings);
     const because = `Redis had lost data: ${lossText(losses)}. Checkpoint ${checkpoint.name} was restored, and the source is read again from there.`;
+    const repair = this.options.hasOnlyPushes ? 'logs' : 'source';
     this.restoredAt ??= 0;
     await this.options.storage?.withCheckpointFile(checkpoint.name, (path) =>
-      restoreSlots(recovery, path, async () => audit.states, { because, checkpointedAtMs }),
+      restoreSlots(recovery, path, async () => audit.states, { because, checkpointedAtMs, repair }),
     );
   }
 

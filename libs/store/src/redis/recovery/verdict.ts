@@ -2,6 +2,7 @@
 
 import { CorruptDataError } from '@tidemark/formats';
 import { StateLostError } from '../../errors.ts';
+import type { Acknowledged } from '../acknowledgements.ts';
 import type { PipelineName } from '../slots.ts';
 import { readSnapshot } from '../snapshot-file.ts';
 import { type Audit, type Checkpoint, timeText } from './audit.ts';
@@ -19,6 +20,8 @@ export interface CheckpointStorage {
   /** Newest first. */
   checkpoints(): Promise<StoredCheckpoint[]>;
   withCheckpointFile<T>(id: string, use: (path: string) => Promise<T>): Promise<T>;
+  /** What gateways have kept of their acknowledgements. */
+  acknowledged(): Promise<Acknowledged>;
 }
 
 export interface RepairPolicy {

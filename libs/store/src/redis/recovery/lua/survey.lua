@@ -3,7 +3,7 @@
 -- KEYS[3]  peaks
 -- KEYS[4]  the sealer's record
 -- ARGV[1]  '' to look only, or else the recovery's token
--- ARGV[2]  JSON: { lockMs, id, acknowledged: [[slot, time]] }. With an `id`, the slot must still have that id and no
+-- ARGV[2]  JSON: { lockMs, id, acknowledged: [[key, time]] }. With an `id`, the slot must still have that id and no
 --          other recovery. `acknowledged` are the last writes that the recovering process has answered for
 -- Returns  { the replication id, 1 if a recovery has the slot, the four hashes }, or nil if it was not frozen
 
@@ -19,6 +19,7 @@ if ARGV[1] ~= '' then
     raise(recovery, 'acknowledged:' .. write[1], write[2])
   end
   if redis.call('EXISTS', meta) == 1 then
+    noteUnstampedEntries()
     redis.call('HSET', meta, 'server', 'frozen')
   end
 end

@@ -4,13 +4,6 @@
 --                   renumber: [{ stream, data, index, after }] }
 -- Errors    FENCED if a staged key is gone
 
--- A refusal halfway would leave neither the old keys nor the new.
-local needed = { { 'UNLINK', meta }, { 'RENAME', meta, meta }, { 'PERSIST', meta }, { 'XDEL', meta, '0' } }
-for _, command in ipairs(needed) do
-  if not redis.acl_check_cmd(unpack(command)) then
-    return redis.error_reply('NOPERM this user may not run ' .. command[1])
-  end
-end
 local plan = cjson.decode(ARGV[2])
 for _, move in ipairs(plan.moves) do
   if redis.call('EXISTS', KEYS[move[1]]) == 0 then
