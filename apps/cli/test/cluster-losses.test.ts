@@ -1,4 +1,4 @@
-import { at, comparable, readParquet, startRedis } from '@tidemark/testing';
+import { at, comparable, readParquet, startRedis, startRedisCluster } from '@tidemark/testing';
 import { expect, test } from 'vitest';
 import { clusterOf, SMALL, visits } from './cluster-project.ts';
 
@@ -12,8 +12,8 @@ async function goBack(redis) {
   await redis.process.start();
 }
 
-test('a Redis that comes back older than a checkpoint is repaired by a run, and refused by a query', async () => {
-  const { redis, project, flags, run } = await clusterOf({ ...SMALL, checkpoints: CHECKPOINTS }, startRedis);
+test('a Redis that comes back older than a checkpoint is repaired, and queries are refused until it is', async () => {
+  const { redis, project, flags, run, serve } = await clusterOf({ ...SMALL, checkpoints: CHECKPOINTS }, startRedis);
   project.write('in/1.jsonl', visits(1));
   await run('--once');
   await redis.call('SAVE');
@@ -26,8 +26,43 @@ test('a Redis that comes back older than a checkpoint is repaired by a run, and 
     status: 1,
     stderr: expect.stringMatching(/older than checkpoint .*\nRun the pipeline, which repairs that/),
   });
-  expect((await run('--drain', '--out', 'out')).stderr).toMatch(/Redis had lost data: .* was restored/);
+  const worker = await serve(['worker', 'pipeline.yaml']);
+  expect(worker.stderr).toMatch(/Redis had lost data: .* was restored/);
+  expect(await project.attempt('query', ...flags, 'FROM uv')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('has yet to catch up'),
+  });
+  await run('--drain', '--out', 'out');
   expect(project.rows('out/uv.jsonl')).toMatchObject([{ uv: 3 }]);
+});
+
+test('without checkpoints, a Redis that goes back is given the same batches again', async () => {
+  const queries = { all: { sql: 'FROM events', sinks: [{ type: 'jsonl', path: 'all.jsonl' }] } };
+  const keys = { ...SMALL, source: { type: 'files', path: 'in' }, checkpoints: { interval: '0' }, queries };
+  const { redis, project, run } = await clusterOf(keys, startRedis);
+  await run('--once');
+  await redis.call('SAVE');
+  project.write('in/b.jsonl', visits(1, 2));
+  await run('--once');
+  await goBack(redis);
+  project.write('in/a.jsonl', visits(2, 3));
+  await run('--once');
+  expect(comparable(project.rows('all.jsonl'))).toEqual(comparable([...visits(1, 2), ...visits(2, 3)]));
+});
+
+test('a loss is noticed even if the gateway that acknowledged the events has stopped', async () => {
+  const { redis, project, flags, serve } = await clusterOf(PUSHED, startRedis);
+  const gateway = await serve(['gateway', 'pipeline.yaml']);
+  await redis.call('SAVE');
+  expect(await gateway.send(visits(1))).toBe(202);
+  await gateway.stop();
+  await goBack(redis);
+  expect(await project.attempt('run', ...flags, '--drain')).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/lacks events that were pushed.*\nThere is no checkpoint/),
+  });
+  project.write('.tidemark/_cluster/default/small/acknowledged', { version: 99 });
+  expect((await project.attempt('run', ...flags, '--drain')).stderr).toContain('Use a newer release');
 });
 
 test('a gateway takes nothing more once Redis has lost what it acknowledged, until the loss is accepted', async () => {
@@ -47,7 +82,6 @@ test('a gateway takes nothing more once Redis has lost what it acknowledged, unt
   };
   await expect.poll(refusal).toMatch(/partition \d lacks events that were pushed .*up to 20.*restore --replace/);
   expect([...statuses]).toEqual([503]);
-  // Only the gateway knew, and it has told Redis.
   expect(await project.attempt('run', ...flags, '--once')).toMatchObject({
     status: 1,
     stderr: expect.stringContaining('lacks events that were pushed'),
@@ -122,27 +156,31 @@ test('what a pipe gives after a restore is not taken for what the sinks had from
   expect((await readParquet(project.path('all'))).map(({ ts }) => ts).sort()).toEqual([at(1), at(2)]);
 });
 
-test('a restore that Redis refuses leaves the state as it was', async () => {
-  const { redis, project, flags, run } = await clusterOf({ ...SMALL, checkpoints: { interval: '0' } });
+test('a restore that any one server of a cluster refuses leaves the state as it was', async () => {
+  const keys = { ...SMALL, partitions: 6, partition_by: 'who', checkpoints: { interval: '0' } };
+  const { redis, project, flags, run } = await clusterOf(keys, startRedisCluster);
   await run('--once');
   await project.tidemark('checkpoint', 'take', ...flags);
-  project.write('in/1.jsonl', visits(1, 5));
+  project.write('in/1.jsonl', visits(1, 30));
   await run('--once');
   project.remove('in/1.jsonl');
-  const restoreAs = (user) =>
-    project.attempt('restore', 'pipeline.yaml', '--replace', '--redis', redis.url.replace('//', `//${user}`));
-  for (const command of ['restore', 'rename']) {
-    await redis.call('ACL', 'SETUSER', command, 'on', '>secret', '~*', '&*', '+@all', `-${command}`);
-    expect(await restoreAs(`${command}:secret@`)).toMatchObject({
+  const holdsOutbox = (node) => node.call('EXISTS', 'tidemark:{default:small:all}:meta').catch(() => 0);
+  // Its keys are the last to be replaced.
+  const last = redis.nodes[(await Promise.all(redis.nodes.map(holdsOutbox))).indexOf(1)];
+  for (const [refuse, allow, reason] of [
+    ['ACL SETUSER default -restore', 'ACL SETUSER default +restore', 'NOPERM'],
+    ['ACL SETUSER default -rename', 'ACL SETUSER default +rename', 'NOPERM'],
+    ['CONFIG SET maxmemory 1', 'CONFIG SET maxmemory 0', 'out of memory'],
+  ]) {
+    await last.call(...refuse.split(' '));
+    expect(await project.attempt('restore', ...flags, '--replace')).toMatchObject({
       status: 1,
-      stderr: expect.stringContaining('NOPERM'),
+      stderr: expect.stringContaining(reason),
     });
+    await last.call(...allow.split(' '));
   }
-  await redis.call('CONFIG', 'SET', 'maxmemory', '1');
-  expect(await restoreAs('')).toMatchObject({ status: 1, stderr: expect.stringContaining('out of memory') });
-  await redis.call('CONFIG', 'SET', 'maxmemory', '0');
 
-  expect(await redis.call('KEYS', '*:staged:*')).toEqual([]);
+  for (const node of redis.nodes) expect(await node.call('KEYS', '*:staged:*')).toEqual([]);
   await run('--drain', '--out', 'out');
-  expect(project.rows('out/uv.jsonl')).toMatchObject([{ uv: 5 }]);
+  expect(project.rows('out/uv.jsonl')).toMatchObject([{ uv: 30 }]);
 });

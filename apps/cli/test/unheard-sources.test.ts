@@ -18,8 +18,10 @@ const outlastIdleTimeout = () => sleep(IDLE_MS + 2000);
 
 test('a request that waited for a gateway is not late, and the clock then closes its window', async () => {
   const { project, flags, serve } = await clusterOf({ ...FOLLOWING, source: { type: 'http' } });
-  const [sink] = ['sink', 'worker'].map((role) => project.start([role, ...flags, '--no-port']));
-  const [first] = await Promise.all([serve(['gateway', 'pipeline.yaml']), serve(['sealer', 'pipeline.yaml'])]);
+  // It has every role, but no sender can reach it.
+  const sink = project.start(['run', ...flags, '--no-port']);
+  const first = await serve(['gateway', 'pipeline.yaml']);
+  await expect.poll(() => sink.stderr).toContain('Running');
   expect(await first.send(eventNow())).toBe(202);
   const waiting = eventNow();
   await first.stop('SIGKILL');

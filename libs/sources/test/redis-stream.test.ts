@@ -156,6 +156,22 @@ test('it waits for a Redis that is away, and goes on from its place', async () =
   expect(stream.ids).toEqual([0, 1, 2]);
 });
 
+test('a Redis that falls silent is down until it answers', async () => {
+  const own = await startRedis();
+  onTestFinished(() => own.stop());
+  const stream = new Stream({ url: own.url });
+  const run = await stream.open();
+  await run.next();
+  expect(run.source.isDown).toBe(false);
+  process.kill(own.process.pid, 'SIGSTOP');
+  const next = run.next();
+  await expect.poll(() => run.source.isDown).toBe(true);
+  expect(stream.warnings.join()).not.toContain('cannot reach');
+  process.kill(own.process.pid, 'SIGCONT');
+  await next;
+  expect(run.source.isDown).toBe(false);
+});
+
 test('refusals stop the run, and never repeat the password', async () => {
   await redis.call('ACL', 'SETUSER', 'reader', 'on', '>s3cret', '~s*', '+xrange', '+xread', '+xinfo');
   const stream = new Stream();

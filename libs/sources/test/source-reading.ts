@@ -64,7 +64,7 @@ export class SourceReading extends Project {
       }
       return batch;
     };
-    return { next, close };
+    return { next, close, source };
   }
 
   /** A run with --once. Returns the events that it added. */

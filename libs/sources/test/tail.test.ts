@@ -354,3 +354,14 @@ test.each([
   await logs.once();
   expect([logs.ids.length, Object.keys(logs.splits).sort()]).toEqual([splits.length, splits]);
 });
+
+test('lines that a replay needs and cannot find stop it, unless it is told to skip them', async () => {
+  const logs = new Logs();
+  logs.log(3);
+  await logs.once();
+  logs.remove('logs/app.log');
+  await expect(logs.replay()).rejects.toThrow('app.log must be read again to repair the state');
+  logs.keys.source.on_data_loss = 'skip';
+  await logs.replay();
+  expect(logs.rejected).toMatchObject([{ reason: expect.stringContaining('removed before all of it was read') }]);
+});

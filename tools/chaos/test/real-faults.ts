@@ -5,16 +5,18 @@ import { randomFrom } from '@tidemark/testing';
 import { expect } from 'vitest';
 import { Rig } from './rig.ts';
 
+/** Each fault has a burst of its own. */
+const TRICKLE_MS = 3000;
 const ROLES = ['gateway', 'worker', 'sealer', 'sink'];
 
 async function failOver(rig, random, signal) {
   const shard = random.pick(rig.redis.shards);
   await shard.cutReplica();
   rig.burst();
-  await sleep(200 + random.below(2500));
+  await sleep(200 + random.below(1500));
   await shard.failOver(signal);
   // The services find the new master while the old one is still silent, or meet the old one as it wakes.
-  if (signal === 'SIGSTOP') await sleep(random.below(4000));
+  if (signal === 'SIGSTOP') await sleep(random.below(3000));
   await shard.rejoin(signal);
 }
 
@@ -57,6 +59,7 @@ export async function survive(names, { seed, waitsForReplicas }) {
   const rig = await Rig.start({
     isCluster: true,
     flags: waitsForReplicas ? ['--wait-replicas', '1'] : [],
+    trickleMs: TRICKLE_MS,
   });
   rig.mayRestore = !waitsForReplicas;
   await rig.add(ROLES.join(' '));

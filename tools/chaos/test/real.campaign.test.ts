@@ -3,7 +3,7 @@ import { afterAll, expect, test } from 'vitest';
 import { FAULTS, survive } from './real-faults.ts';
 
 const FAULT_COUNT = Number(process.env.TEST_FAULTS ?? 300);
-const FAULTS_PER_ROUND = 15;
+const FAULTS_PER_ROUND = 25;
 /** Failovers are what this is for, so half of all faults are. */
 const DRAWN = [...Object.keys(FAULTS), 'a failover that loses writes'];
 

@@ -33,7 +33,7 @@ export const FILES = ['files.yaml', 'pushed.yaml'];
 /** Far enough ahead to seal every other window. */
 const LAST_TIME = at(100_000);
 /** A steady flood would give a slow machine ever more to work off, so input comes in bursts, with a trickle between. */
-const BURST = { batches: 8, gapMs: 40 };
+const BURST = { batches: 4, gapMs: 60 };
 const TRICKLE_MS = 600;
 const PUSHED_QUERIES = ['uv', 'totals', 'rare'];
 
@@ -85,12 +85,12 @@ export class Rig {
   private isLoading = true;
 
   /** With `isCluster`, Redis is three masters with a replica each. `flags` go to every service. */
-  static async start({ isCluster = false, flags = [] } = {}) {
+  static async start({ isCluster = false, flags = [], trickleMs = TRICKLE_MS } = {}) {
     const [redis, postgres] = await Promise.all([
       isCluster ? startReplicatedCluster() : startRedis(['--appendonly', 'yes']),
       startPostgres(),
     ]);
-    const rig = Object.assign(new Rig(), { redis, postgres, flags });
+    const rig = Object.assign(new Rig(), { redis, postgres, flags, trickleMs });
     onTestFinished(async () => {
       rig.isLoading = false;
       rig.isOver = true;
@@ -133,12 +133,13 @@ export class Rig {
   async progress() {
     const counted = async (name) =>
       (await this.postgres.query(`SELECT coalesce(sum(pv), 0) AS n FROM ${name}_totals`).catch(() => [{ n: 0 }]))[0].n;
-    const goals = await Promise.all(['files', 'pushed'].map(async (name) => [name, (await counted(name)) + 500]));
+    const goals = await Promise.all(['files', 'pushed'].map(async (name) => [name, (await counted(name)) + 250]));
     this.burst();
-    for (const [name, goal] of goals) await expect.poll(() => counted(name), { interval: 200 }).toBeGreaterThan(goal);
+    for (const [name, goal] of goals) await expect.poll(() => counted(name), { interval: 300 }).toBeGreaterThan(goal);
     this.burst();
   }
 
+  /** Sends the next few batches at once. */
   burst() {
     this.burstLeft = BURST.batches;
   }
@@ -225,7 +226,7 @@ export class Rig {
           ts: at(batch * 2 - below(below(10) === 0 ? 30 : 3)),
         })),
       );
-      const trickleAtMs = Date.now() + TRICKLE_MS;
+      const trickleAtMs = Date.now() + this.trickleMs;
       do await sleep(BURST.gapMs);
       while (this.burstLeft === 0 && Date.now() < trickleAtMs);
       this.burstLeft = Math.max(0, this.burstLeft - 1);

@@ -13,6 +13,7 @@ import { freezeColumnOrders } from './scenarios/column-orders.ts';
 import { freezeEmbedded } from './scenarios/embedded.ts';
 import { freezeLargeSketches } from './scenarios/large-sketches.ts';
 import { freezeRedis } from './scenarios/redis.ts';
+import { freezeRequests } from './scenarios/requests.ts';
 import { freezeKafka, freezeRedisStream, freezeTail } from './scenarios/sources.ts';
 
 const FIXTURES = fileURLToPath(new URL('../test/fixtures', import.meta.url));
@@ -20,6 +21,7 @@ const FIXTURES = fileURLToPath(new URL('../test/fixtures', import.meta.url));
 const SCENARIOS: Readonly<Record<string, (release: Release) => Promise<void>>> = {
   embedded: freezeEmbedded,
   redis: freezeRedis,
+  requests: freezeRequests,
   'large-sketches': freezeLargeSketches,
   tail: freezeTail,
   'redis-stream': freezeRedisStream,

@@ -4,7 +4,13 @@ import { fileURLToPath } from 'node:url';
 import { Deployment } from './deployment.ts';
 
 const FIXTURES = fileURLToPath(new URL('fixtures', import.meta.url));
-export const RELEASES = readdirSync(FIXTURES).filter((name) => !name.startsWith('.'));
+
+/** A later set of fixtures has only the scenarios whose formats have changed. */
+export function releasesWith(scenario) {
+  const releases = readdirSync(FIXTURES).filter((name) => existsSync(join(FIXTURES, name, scenario)));
+  if (releases.length === 0) throw new Error(`there is no fixture of ${scenario}.`);
+  return releases;
+}
 
 /** A copy of what a release left behind, in another folder and on other servers. */
 export class Frozen extends Deployment {

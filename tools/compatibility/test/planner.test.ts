@@ -2,7 +2,7 @@ import { loadPlan } from '@tidemark/runtime';
 import { at } from '@tidemark/testing';
 import { describe, expect, test } from 'vitest';
 import { Deployment, filesIn, keysIn, sharedPostgres } from './deployment.ts';
-import { Frozen, RELEASES } from './frozen.ts';
+import { Frozen, releasesWith } from './frozen.ts';
 import { addLaterFile, expectedOf, expectWholeSinks, expectWholeTables } from './whole-result.ts';
 
 const OTHER_PLANNER = new URL('other-planner.mjs', import.meta.url).href;
@@ -51,7 +51,7 @@ describe('a planner that reverses keys and aggregates', () => {
     return expected;
   }
 
-  test.each(RELEASES)('goes on from the data directory of %s', async (release) => {
+  test.each(releasesWith('embedded'))('goes on from the data directory of %s', async (release) => {
     const frozen = await Frozen.open(release, 'embedded', { postgres });
     // Today's planner adds its own partials first.
     const run = await frozen.serve('run');
@@ -64,7 +64,7 @@ describe('a planner that reverses keys and aggregates', () => {
     await expectWholeTables(frozen, expected);
   });
 
-  test.each(RELEASES)('goes on from the keys in Redis of %s', async (release) => {
+  test.each(releasesWith('redis'))('goes on from the keys in Redis of %s', async (release) => {
     const frozen = (await Frozen.open(release, 'redis', { postgres })).onRedis();
     Object.assign(frozen.env, REVERSED);
     await expectWholeResult(frozen);

@@ -1,9 +1,9 @@
 import { EmbeddedStore } from '@tidemark/store';
 import { connectKafka } from '@tidemark/testing';
 import { expect, inject, onTestFinished, test } from 'vitest';
-import { Frozen, RELEASES } from './frozen.ts';
+import { Frozen, releasesWith } from './frozen.ts';
 
-test.each(RELEASES)('the offsets that %s stored are where reading goes on', async (release) => {
+test.each(releasesWith('kafka'))('the offsets that %s stored are where reading goes on', async (release) => {
   const kafka = await connectKafka(inject('kafka'));
   await kafka.createTopic('numbers', 2);
   onTestFinished(() => kafka.withAdmin((admin) => admin.deleteTopics({ topics: ['numbers'] })));

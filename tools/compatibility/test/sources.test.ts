@@ -3,9 +3,9 @@ import { EmbeddedStore } from '@tidemark/store';
 import { toLines } from '@tidemark/testing';
 import { describe, expect, test } from 'vitest';
 import { Positions } from '../../../libs/sources/src/kafka/positions.ts';
-import { Frozen, RELEASES } from './frozen.ts';
+import { Frozen, releasesWith } from './frozen.ts';
 
-describe.each(RELEASES)('the position that %s stored', (release) => {
+describe.each(releasesWith('tail'))('the position that %s stored', (release) => {
   test('in a rotated log is found again', async () => {
     const frozen = await Frozen.open(release, 'tail');
     appendFileSync(frozen.path('logs/app.log'), toLines([{ n: 16 }]));

@@ -1,7 +1,7 @@
 import { fromLines } from '@tidemark/testing';
 import { describe, expect, test } from 'vitest';
 import { sharedPostgres } from './deployment.ts';
-import { Frozen, RELEASES } from './frozen.ts';
+import { Frozen, releasesWith } from './frozen.ts';
 import { addLaterFile, expectedOf, expectWholeSinks, expectWholeTables, feedIn } from './whole-result.ts';
 
 const postgres = sharedPostgres();
@@ -34,7 +34,7 @@ async function expectWholeResult(frozen) {
   await expectWholeTables(frozen, expected);
 }
 
-describe.each(RELEASES)('what %s stored', (release) => {
+describe.each(releasesWith('redis'))('what %s stored', (release) => {
   test('a data directory that was paused and killed goes on to the whole result', async () => {
     const frozen = await Frozen.open(release, 'embedded', { postgres });
     const run = await frozen.serve('run', clockOfFreeze(frozen));

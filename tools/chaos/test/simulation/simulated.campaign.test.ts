@@ -21,9 +21,14 @@ const rounds = Array.from({ length: Math.ceil(FAULT_COUNT / FAULTS_PER_ROUND) },
 test.each(rounds)('simulated faults of round %i leave the exact answer', async (round) => {
   const scenario = await simulation.scenario(round, LOSSY_SHAPES[round % LOSSY_SHAPES.length]);
   for (let seed = (round % 1e6) * 1000, faults = 0; faults < FAULTS_PER_ROUND; seed++) {
-    const { counts, repairs } = await simulation.check(seed, scenario);
+    const { counts, repairs, scheduler } = await simulation.check(seed, scenario);
     faults += counts.shardLosses + counts.sinkLosses;
-    for (const [name, count] of Object.entries({ ...counts, schedules: 1, repairs: repairs.length }))
+    for (const [name, count] of Object.entries({
+      ...counts,
+      ...scheduler.fates,
+      schedules: 1,
+      repairs: repairs.length,
+    }))
       totals[name] = (totals[name] ?? 0) + count;
   }
 });

@@ -176,8 +176,8 @@ class Faults {
     private random,
   ) {
     // From a replica that is a few writes behind to one that has nearly nothing.
-    this.writesPerReplication = random.pick([1, 2, 4, 16]);
-    this.writesPerFailover = random.pick([12, 25, 40]);
+    this.writesPerReplication = random.pick([2, 4, 8, 16]);
+    this.writesPerFailover = random.pick([6, 12, 30]);
   }
 
   async strike(label) {
@@ -193,7 +193,7 @@ class Faults {
       await world.shards.failOver(!world.isPushed && !world.waitsForReplicas);
     }
     // The archive's events are freed as soon as it has them.
-    if (world.keepsResults && label === 'sink' && oneIn(2)) {
+    if (world.keepsResults && (label === 'sink' ? oneIn(2) : oneIn(250))) {
       const written = world.plan.queries
         .map(({ name }) => world.tables.get(name))
         .filter(({ history }) => history.length);

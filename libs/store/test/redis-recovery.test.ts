@@ -1,0 +1,76 @@
+import { ARRIVAL_PEAK } from '@tidemark/engine';
+import { vectorOf } from '@tidemark/formats';
+import { Project, startRedis } from '@tidemark/testing';
+import { expect, onTestFinished, test } from 'vitest';
+import { parseRedisAddress, RedisConnection, RedisStore, writeSnapshot } from '../src/redis/index.ts';
+
+const NAME = { namespace: 'n', pipeline: 'p' };
+const LAYOUT = { partitionCount: 2, partitionBy: '' };
+
+async function startServer(...args) {
+  const server = await startRedis(args);
+  const connection = await RedisConnection.open(parseRedisAddress(server.url));
+  onTestFinished(() => {
+    connection.close();
+    return server.stop();
+  });
+  return Object.assign(server, { connection });
+}
+
+function push(store, token, peaks = new Map()) {
+  const events = { rowCount: 1, vectors: [vectorOf('bytes', ['x'])] };
+  const entry = { type: 'events', events, columns: [], origin: 'http', linesBefore: 0, rejected: [] };
+  const guard = { type: 'tokens', spans: [{ token, lines: [1, 2], ttlMs: 60_000 }] };
+  return store.append([{ partition: 0, entry, guard }], { peaks });
+}
+
+test('a write that a replaced master acknowledges is missed, though its successor has since taken later ones', async () => {
+  const old = await startServer();
+  const successor = await startServer('--replicaof', '127.0.0.1', String(old.port));
+  let reached = old.connection;
+  const transport = { script: (...args) => reached.script(...args), command: (...args) => reached.command(...args) };
+  const lagging = await RedisStore.create(transport, NAME, LAYOUT);
+  await push(lagging, 'on both');
+  await expect.poll(() => successor.call('XLEN', lagging.slots.partitions[0].key('log'))).toBe(1);
+  await successor.call('REPLICAOF', 'NO', 'ONE');
+  const current = await RedisStore.find(successor.connection, NAME);
+  await current.check();
+  await push(lagging, 'on the old master alone');
+  await push(current, 'later');
+
+  reached = successor.connection;
+  await expect(push(lagging, 'next')).rejects.toThrow('partition 0 lacks events that were pushed');
+  await expect(push(current, 'another')).rejects.toThrow('partition 0 lacks events that were pushed');
+});
+
+test('a checkpoint is restored unasked, but not over entries that a gateway of the first layout has appended', async () => {
+  const server = await startServer();
+  const path = new Project().path('checkpoint');
+  const storage = {
+    checkpoints: async () => [{ id: 'only', takenAtMs: 0 }],
+    withCheckpointFile: (_, use) => use(path),
+    acknowledged: async () => new Map(),
+  };
+  const store = await RedisStore.create(server.connection, NAME, LAYOUT, { storage, mayRestore: true });
+  const [first, second] = store.slots.partitions.map((slot) => slot.key('meta'));
+  await push(store, 'a');
+  await writeSnapshot(store, path);
+  await server.call('DEL', second);
+  await store.check();
+  expect((await store.logs()).map(({ end }) => end)).toEqual([1, 0]);
+
+  await server.call('HINCRBY', first, 'stamp', 1000);
+  await server.call('DEL', second);
+  await expect(store.check()).rejects.toThrow('events were pushed after it');
+});
+
+test('the peaks of pushed events come back from their partitions, so no arrival number is given twice', async () => {
+  const server = await startServer();
+  const store = await RedisStore.create(server.connection, NAME, LAYOUT);
+  const peaks = { [ARRIVAL_PEAK]: 2 ** 50 + 7, 'split:maxMicros:http': 1_756_296_000_000_001 };
+  await push(store, 'a', new Map(Object.entries(peaks)));
+  await server.call('DEL', store.slots.all.key('peaks'));
+  await server.call('HSET', store.slots.all.key('meta'), 'server', 'the old master');
+  await store.check();
+  expect(Object.fromEntries(await store.record({}))).toMatchObject(peaks);
+});
