@@ -17,8 +17,6 @@ const MAX_GROUP_BYTES = 4 << 20;
 /** Bodies held in this process, waiting for their turn, in multiples of `max_body`. */
 const MAX_WAITING_BODIES = 8;
 const MIN_WAITING_BYTES = 64 << 20;
-/** Long enough to ride out a reconnection, and short enough that an outage is reported at once. */
-const RETRY_DELAYS_MS = [100, 250];
 /** 84 bits. Sinks keep one for each request that they have taken lately. */
 const REQUEST_ID_LENGTH = 14;
 
@@ -46,6 +44,8 @@ const digestOf = (data: string | Buffer): string => createHash('sha256').update(
 
 /** Takes pushed events. Requests that arrive while a write is under way go together in the next. */
 export class Intake {
+  /** Long enough to ride out a reconnection, and short enough that an outage is reported at once. */
+  protected readonly retryDelaysMs: readonly number[] = [100, 250];
   private readonly decoder: RequestDecoder;
   private readonly backlog: BacklogGauge;
   private readonly queue: Waiting[] = [];
@@ -179,7 +179,7 @@ export class Intake {
   }
 
   private async retrying<T>(attempt: () => Promise<T>): Promise<T> {
-    for (const delayMs of RETRY_DELAYS_MS) {
+    for (const delayMs of this.retryDelaysMs) {
       try {
         return await attempt();
       } catch (error) {

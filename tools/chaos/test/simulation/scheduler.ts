@@ -21,17 +21,20 @@ export class Scheduler {
 
   constructor(private random) {}
 
-  /** `life` is run again after each crash, and makes its calls through the `gate` that it is given. */
-  spawn(name, life) {
-    const actor = { name, frozenUntil: 0, isDone: false, calls: 0 };
-    const gate = (label, perform) =>
+  /**
+   * `life` is run again after each crash, and makes its calls through the `gate` that it is given. What an earlier life had
+   * sent may still arrive, but it sends no more. With `sharesState`, a life may be waiting for such a call.
+   */
+  spawn(name, life, { sharesState = false } = {}) {
+    const actor = { name, frozenUntil: 0, isDone: false, lives: 0, sharesState };
+    const gateOf = (lives) => (label, perform) =>
       new Promise((resolve, reject) => {
-        if (this.isOver) reject(new Crash());
-        else this.parked.push({ actor, label, perform, resolve, reject });
+        if (this.isOver || lives !== actor.lives) reject(new Crash());
+        else this.parked.push({ actor, lives, label, perform, resolve, reject });
       });
     const live = async () => {
       while (!this.isOver && !actor.isDone) {
-        const outcome = await life(gate).catch((error) => this.survive(error));
+        const outcome = await life(gateOf(++actor.lives)).catch((error) => this.survive(error));
         // It rests before it looks again, which leaves the steps to the processes that have work.
         if (outcome === 'idle') actor.frozenUntil = this.step + 40 + this.random.below(80);
         actor.isDone = outcome === 'done';
@@ -84,8 +87,10 @@ export class Scheduler {
 
   /** Waits until every process is blocked on a call, so that the seed alone decides what happens next. */
   private async settled() {
+    const isBlocked = (actor) =>
+      this.parked.some((call) => call.actor === actor && (actor.sharesState || call.lives === actor.lives));
     do await nextTurn();
-    while (this.actors.some((actor) => !actor.isDone && !this.parked.some((call) => call.actor === actor)));
+    while (this.actors.some((actor) => !actor.isDone && !isBlocked(actor)));
   }
 
   /** Being fenced or cut off is a process's lot. Any other error is a fault. */

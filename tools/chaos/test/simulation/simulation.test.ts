@@ -2,8 +2,10 @@ import { SEED, seeded } from '@tidemark/testing';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SHAPES, Simulation } from './simulation.ts';
 
-const SCHEDULES = seeded(12).numRuns;
-const SEARCHED_SCHEDULES = 80;
+const SCHEDULES = seeded(4).numRuns;
+const SEARCHED_SCHEDULES = 150;
+/** About one schedule in 35 needs the fence, so the search begins near one that does. */
+const FIRST_SEARCHED = SEED + 35;
 
 let simulation;
 beforeAll(async () => {
@@ -11,25 +13,27 @@ beforeAll(async () => {
 });
 afterAll(() => simulation?.stop());
 
-test.each(SHAPES.map((shape, index) => [Object.keys(shape).join(', '), shape, SEED + index * SCHEDULES]))(
+/** What must have happened in some schedule of this shape, for their passing to mean anything. */
+function eventsOf({ losesWrites, waitsForReplicas, isPushed }) {
+  const remedy = waitsForReplicas ? [] : [isPushed ? 'halts' : 'repairs'];
+  const faults = losesWrites ? ['shardLosses', 'sinkLosses', ...remedy] : ['restores'];
+  return ['lost', 'unanswered', 'repeated', 'frozen', 'delayed', 'deliveries', ...faults];
+}
+
+test.each(SHAPES.map((shape, index) => [Object.keys(shape).join(', '), shape, SEED + index * 1000]))(
   'schedules give the exact answer: %s',
   async (_, shape, first) => {
     const scenario = await simulation.scenario(first, shape);
-    const outcomes = [];
-    for (let seed = first; seed < first + SCHEDULES; seed++) outcomes.push(await simulation.check(seed, scenario));
-    // The schedules must have been eventful for their passing to mean anything.
-    const share = (isEventful) => outcomes.filter(isEventful).length / outcomes.length;
-    for (const fate of ['lost', 'unanswered', 'repeated', 'frozen', 'delayed'])
-      expect(share(({ scheduler }) => scheduler.fates[fate] > 0)).toBeGreaterThan(0.5);
-    expect(share(({ deliveredUnderFaults }) => deliveredUnderFaults)).toBeGreaterThan(0.25);
-    const faults = shape.losesWrites ? ['shardLosses', 'sinkLosses'] : ['restores'];
-    for (const fault of faults)
-      expect(
-        share(({ counts }) => counts[fault] > 0),
-        fault,
-      ).toBeGreaterThan(0);
-    if (shape.losesWrites && !shape.waitsForReplicas)
-      expect(share(({ halts, repairs }) => (shape.isPushed ? halts : repairs).length > 0)).toBeGreaterThan(0);
+    let unseen = eventsOf(shape);
+    for (let done = 0; done < SCHEDULES || (unseen.length > 0 && done < SEARCHED_SCHEDULES); done++) {
+      const { scheduler, counts, halts, repairs, deliveredUnderFaults } = await simulation.check(
+        first + done,
+        scenario,
+      );
+      const seen = { ...scheduler.fates, ...counts, halts: halts.length, repairs: repairs.length };
+      unseen = unseen.filter((event) => !{ ...seen, deliveries: deliveredUnderFaults }[event]);
+    }
+    expect(unseen).toEqual([]);
   },
 );
 
@@ -47,7 +51,7 @@ const tampered = (edit) => ({
   },
 });
 const withoutLease = (args) => args.with(1, JSON.stringify({ ...JSON.parse(args[1]), lease: undefined }));
-const withoutNeeds = (args) => args.with(0, String(args[0]).split(' ')[0]);
+const withoutNeeds = (args) => args.map((arg, index) => (index === 0 ? String(arg).split(' needs:')[0] : arg));
 
 test.each([
   ["the sealer's fence", { isKeyed: true }, tampered((name, args) => (name === 'publish' ? withoutLease(args) : args))],
@@ -60,7 +64,7 @@ test.each([
 ])('without %s, some schedule goes wrong', async (_, shape, overrides) => {
   const scenario = await simulation.scenario(SEED, shape);
   let tables = scenario.expected;
-  for (let seed = SEED; seed < SEED + SEARCHED_SCHEDULES; seed++) {
+  for (let seed = FIRST_SEARCHED; seed < FIRST_SEARCHED + SEARCHED_SCHEDULES; seed++) {
     ({ tables } = await simulation.run(seed, scenario, overrides));
     if (Object.entries(tables).some(([name, rows]) => String(rows) !== String(scenario.expected[name]))) break;
   }

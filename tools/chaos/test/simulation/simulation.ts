@@ -96,7 +96,9 @@ export class Simulation {
     await world.create();
     const scheduler = new Scheduler(random);
     for (const twin of [1, 2]) {
-      scheduler.spawn(`gateway${twin}`, (gate) => world.ingest(`gateway${twin}`, gate));
+      scheduler.spawn(`gateway${twin}`, (gate) => world.ingest(`gateway${twin}`, gate), {
+        sharesState: scenario.isPushed,
+      });
       scheduler.spawn(`worker${twin}`, (gate) => world.work(`worker${twin}`, gate));
       scheduler.spawn(`sealer${twin}`, (gate) => world.seal(`sealer${twin}`, gate));
       scheduler.spawn(`sink${twin}`, (gate) => world.deliver(gate));

@@ -34,6 +34,11 @@ const FORMAT = { type: 'json', header: true };
 const now = () => Date.UTC(2025, 8);
 export const direct = (_, perform) => perform();
 
+/** The scheduler decides how long a retry takes. */
+class EagerIntake extends Intake {
+  retryDelaysMs = [0, 0];
+}
+
 export class World {
   journal = new Map();
   /** Newest first. */
@@ -125,7 +130,7 @@ export class World {
     gateway.store ??= await this.storeThrough((...call) => gateway.gate(...call));
     this.gateways.set(owner, gateway);
     if (this.random.below(4) === 0) await gateway.store.check();
-    const intake = new Intake(this.plan, gateway.store, now);
+    const intake = new EagerIntake(this.plan, gateway.store, now);
     const submit = (index) =>
       intake.submit({ body: Buffer.from(toLines(this.batches[index])), format: FORMAT, idempotencyKey: String(index) });
     for (let next = this.acknowledged; next < this.batches.length; next = this.acknowledged) {
