@@ -10,7 +10,6 @@ import {
   exampleEvents,
   throughGates,
 } from '@tidemark/testing';
-import { expect } from 'vitest';
 
 const W = 'FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL';
 const QUERIES = {
@@ -74,7 +73,9 @@ export async function scenarioOf(seed, { isPushed, isKeyed, isGated }, redisUrl)
     expected[name] = comparable(await exampleAnswerTo(exact, events, { late: isPushed ? 'never' : 'window', session }));
   }
   if (isGated) {
-    expect(Math.min(duplicates, blocked, ...Object.values(expected).map((rows) => rows.length))).toBeGreaterThan(0);
+    // Input that leaves a gate or a query with nothing to do would prove nothing of it.
+    if (Math.min(duplicates, blocked, ...Object.values(expected).map((rows) => rows.length)) === 0)
+      return scenarioOf(seed + 1e6, { isPushed, isKeyed, isGated }, redisUrl);
     expected._blocklist = comparable(
       [...blockedAt].map(([user, ts]) => ({ user, blocked_at: ts, blocked_by: 'limit' })),
     );

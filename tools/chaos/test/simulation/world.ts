@@ -183,7 +183,8 @@ export class World {
       await sealer.step('now');
     }
     if (this.random.below(3) === 0) await trimOutbox(this.plan, store, this.keepsResults ? Infinity : 2000);
-    if (rounds === 0 || this.random.below(2) === 0) await this.checkpoint(store, lease, gate);
+    // Requests come twice to a sink only if it gets well ahead of the last checkpoint.
+    if (rounds === 0 || this.random.below(this.isPushed ? 10 : 2) === 0) await this.checkpoint(store, lease, gate);
     await store.release(lease);
   }
 
