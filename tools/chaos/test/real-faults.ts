@@ -21,10 +21,13 @@ async function failOver(rig, random, signal) {
 }
 
 /** Puts every table back as it was a moment ago, marks and all, as a restore from a backup would. */
-async function takePostgresBack({ postgres }, random) {
-  const tables = (await postgres.query("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")).map(
-    ({ tablename }) => `"${tablename}"`,
+async function takePostgresBack({ postgres, pipelines }, random) {
+  const queries = pipelines.flatMap(({ name, queries, blocklist }) =>
+    Object.keys({ ...queries, ...(blocklist && { _blocklist: blocklist }) }).map((query) => `${name}_${query}`),
   );
+  const tables = ['_tidemark_marks', ...queries];
+  // A table that was made after the backup would keep its rows and lose its mark, which no real restore does.
+  await expect.poll(() => postgres.query(`SELECT FROM ${tables} LIMIT 0`)).toEqual([]);
   const each = (statement) => tables.map(statement).join('; ');
   await postgres.query('DROP SCHEMA IF EXISTS backup CASCADE; CREATE SCHEMA backup');
   await postgres.query(
