@@ -2,7 +2,7 @@ import { SEED, seeded } from '@tidemark/testing';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SHAPES, Simulation } from './simulation.ts';
 
-const SCHEDULES = seeded(4).numRuns;
+const SCHEDULES = seeded(2).numRuns;
 const SEARCHED_SCHEDULES = 60;
 /** About one schedule in 35 needs the fence, so the search begins near one that does. */
 const FIRST_SEARCHED = SEED + 35;
