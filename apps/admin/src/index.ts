@@ -1,5 +1,7 @@
 import { checkMember, checkpointsOf, GatewayIntake, type Member } from '@tidemark/cluster';
-import { pipelineStatus, type Sample, type ServedPipeline, statusSamples } from '@tidemark/runtime';
+import type { Sample } from '@tidemark/common';
+import { pipelineStatus, statusSamples } from '@tidemark/inspection';
+import type { ServedPipeline } from '@tidemark/run';
 
 export { TaskService } from './task-service.ts';
 

@@ -1,6 +1,7 @@
 import { failureLogger, type Service } from '@tidemark/cluster';
-import type { Log } from '@tidemark/common';
-import { Loop, type Sample, type Tasks } from '@tidemark/runtime';
+import type { Log, Sample } from '@tidemark/common';
+import { Loop } from '@tidemark/concurrency';
+import type { Tasks } from '@tidemark/run';
 import {
   type Compute,
   type Kind,

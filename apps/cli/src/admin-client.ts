@@ -1,5 +1,5 @@
 import { messageOf, printable, RunError, UsageError, withoutSecrets } from '@tidemark/common';
-import type { PipelineStatus } from '@tidemark/runtime';
+import type { PipelineStatus } from '@tidemark/inspection';
 
 const READ_TIMEOUT_MS = 10_000;
 /** Longer than the service waits for its sealer, so that the service's own reason arrives. */

@@ -9,7 +9,7 @@ import {
 } from '@tidemark/api';
 import type { Log } from '@tidemark/common';
 import type { PipelinePlan } from '@tidemark/sql';
-import type { ServerFlags } from './shared-options.ts';
+import type { ServerFlags } from './options/shared-options.ts';
 
 /** From the environment, since other users of a machine can read a command line. */
 function tokensFromEnvironment(): Tokens {

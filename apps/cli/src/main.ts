@@ -2,7 +2,7 @@ import { codeOf, messageOf, TidemarkError, UsageError } from '@tidemark/common';
 import { CommanderError } from 'commander';
 import { tuneCollector } from './collector-tuning.ts';
 import { createProgram } from './program.ts';
-import { Terminal } from './terminal.ts';
+import { Terminal } from './terminal/terminal.ts';
 
 const SYSTEM_REMEDIES: Readonly<Record<string, string>> = {
   ENOSPC: 'Free some disk space and run again. The run goes on from its last checkpoint.',

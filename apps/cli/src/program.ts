@@ -1,11 +1,17 @@
 import { Command, Option } from 'commander';
 import manifest from '../package.json' with { type: 'json' };
-import { addCommand, withExamples } from './add-command.ts';
 import { addGenerate } from './generate/options.ts';
-import { duration, encoding, positiveNumber, share } from './option-values.ts';
-import { addClusterOptions, addServerOptions, addStateOptions, DEFAULT_PORTS, type Role } from './shared-options.ts';
+import { addCommand, withExamples } from './options/add-command.ts';
+import { duration, encoding, positiveNumber, share } from './options/option-values.ts';
+import {
+  addClusterOptions,
+  addServerOptions,
+  addStateOptions,
+  DEFAULT_PORTS,
+  type Role,
+} from './options/shared-options.ts';
 import { addTasks } from './tasks/options.ts';
-import type { Terminal } from './terminal.ts';
+import type { Terminal } from './terminal/terminal.ts';
 
 // Commands are loaded when called, so that help and `generate` start without DuckDB.
 

@@ -4,7 +4,7 @@ import { printable, UsageError } from '@tidemark/common';
 import type { FileSinkConfig, FilesSourceConfig, FormatConfig, Pipeline, SourceConfig } from '@tidemark/pipeline';
 import { filesPattern, isSkippedName, isWithin, matchesOutput } from '@tidemark/pipeline';
 import { listSourceFiles } from '@tidemark/sources';
-import { shownPath } from './shown-path.ts';
+import { shownPath } from './terminal/shown-path.ts';
 
 /** The source's own format, unless a file's name shows that one of the two is Parquet and the other is not. */
 function formatOfInput(own: FormatConfig, file = ''): FormatConfig {

@@ -1,10 +1,10 @@
-import type { StateReader } from '@tidemark/analysis';
 import type { Pipeline } from '@tidemark/pipeline';
-import { stateDirectoryOf } from '@tidemark/runtime';
+import type { StateReader } from '@tidemark/query';
+import { stateDirectoryOf } from '@tidemark/run';
 import type { PipelinePlan } from '@tidemark/sql';
 import { EmbeddedStore, LEASES } from '@tidemark/store';
 import type { RedisConnection, RedisStore } from '@tidemark/store/redis';
-import type { StateFlags } from './shared-options.ts';
+import type { StateFlags } from './options/shared-options.ts';
 
 /** It connects when the state is first opened, so that SQL over files alone needs no Redis. */
 async function withRedisReader<T>(

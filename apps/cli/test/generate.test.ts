@@ -2,10 +2,9 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { PRESETS, settingsOf } from '@tidemark/generator';
 import { fromLines, Project } from '@tidemark/testing';
 import { expect, test } from 'vitest';
-import { PRESETS } from '../src/generate/presets/index.ts';
-import { settingsOf } from '../src/generate/settings.ts';
 
 const START = Date.UTC(2025, 0, 1);
 const HOUR_MS = 3_600_000;

@@ -1,6 +1,6 @@
 import { startPostgres } from '@tidemark/testing';
 import { expect, onTestFinished, test } from 'vitest';
-import { createDatabase } from '../../../libs/runtime/test/test-database.ts';
+import { createDatabase } from '../../../libs/run/test/test-database.ts';
 import { clusterOf, SOURCE } from './cluster-project.ts';
 
 const people = (...names) => names.map((who) => ({ who }));

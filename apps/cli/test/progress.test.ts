@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { RunReport } from '../src/run-report.ts';
+import { RunReport } from '../src/terminal/run-report.ts';
 
 function reportTo(showsStatus) {
   vi.useFakeTimers();

@@ -1,5 +1,5 @@
 import type { Outline } from '@tidemark/api';
-import type { PipelineStatus, WindowStrip } from '@tidemark/runtime';
+import type { PipelineStatus, WindowStrip } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { type Client, pathOf } from './data/client.ts';
 import { type History, loadHistory } from './data/history.ts';

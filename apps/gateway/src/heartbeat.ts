@@ -1,6 +1,6 @@
 import type { GatewayIntake, Member } from '@tidemark/cluster';
+import { Loop } from '@tidemark/concurrency';
 import { HEARD_UNTIL_PEAK, UNHEARD_AT_PEAK } from '@tidemark/engine';
-import { Loop } from '@tidemark/runtime';
 
 const BEAT_MS = 250;
 /** A longer silence from every gateway is an outage, after which senders get `idle_timeout` anew. */

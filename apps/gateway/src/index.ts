@@ -1,5 +1,7 @@
+import { isPaused } from '@tidemark/catalog';
 import { type Member, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
-import { BacklogGauge, Ingestor, isPaused, Loop, rest, type Turn, Turns } from '@tidemark/runtime';
+import { Loop, rest, Turns } from '@tidemark/concurrency';
+import { BacklogGauge, Ingestor, type Turn } from '@tidemark/ingest';
 import { DecodePool, type Source } from '@tidemark/sources';
 import { LEASES, type Lease } from '@tidemark/store';
 

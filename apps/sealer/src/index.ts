@@ -1,6 +1,12 @@
+import { isPaused } from '@tidemark/catalog';
 import { answer, type Member, openRequest, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
+import type { Sample } from '@tidemark/common';
+import { Alarm, rest } from '@tidemark/concurrency';
+import { trimOutbox } from '@tidemark/delivery';
 import { heardClock, watermarkOf } from '@tidemark/engine';
-import { Alarm, isPaused, LookupTables, moveWatermark, rest, type Sample, Sealer, trimOutbox } from '@tidemark/runtime';
+import { Sealer } from '@tidemark/execution';
+import { moveWatermark } from '@tidemark/ingest';
+import { LookupTables } from '@tidemark/lookup';
 import type { Database, Session } from '@tidemark/sql';
 import { LEASES, type Lease } from '@tidemark/store';
 import { Checkpointer } from './checkpointer.ts';

@@ -1,5 +1,5 @@
 import type { Member } from '@tidemark/cluster';
-import { rest } from '@tidemark/runtime';
+import { rest } from '@tidemark/concurrency';
 import { slotPrefix } from '@tidemark/store/redis';
 import { Queue, Worker } from 'bullmq';
 

@@ -1,13 +1,7 @@
 import { type Member, type Service, sampleOf } from '@tidemark/cluster';
-import {
-  backoffMs,
-  type Deliveries,
-  type GuardedDelivery,
-  Loop,
-  type Sample,
-  type SinkReport,
-  sinkReportsOf,
-} from '@tidemark/runtime';
+import type { Sample } from '@tidemark/common';
+import { Loop } from '@tidemark/concurrency';
+import { backoffMs, type Deliveries, type GuardedDelivery, type SinkReport, sinkReportsOf } from '@tidemark/delivery';
 import { DeliveryQueue } from './delivery-queue.ts';
 
 const SWEEP_MS = 250;

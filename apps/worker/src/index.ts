@@ -1,5 +1,9 @@
+import { isPaused } from '@tidemark/catalog';
 import { type Member, type Service, sampleOf } from '@tidemark/cluster';
-import { isPaused, LateWatch, LookupTables, Loop, type Sample } from '@tidemark/runtime';
+import type { Sample } from '@tidemark/common';
+import { Loop } from '@tidemark/concurrency';
+import { LateWatch } from '@tidemark/inspection';
+import { LookupTables } from '@tidemark/lookup';
 import type { Database, Session } from '@tidemark/sql';
 import { LEASES } from '@tidemark/store';
 import { PartitionRunner, type Shared } from './partition-runner.ts';

@@ -1,5 +1,8 @@
 import { holding, type Member } from '@tidemark/cluster';
-import { Alarm, type LateWatch, type LookupTables, PartitionWorker } from '@tidemark/runtime';
+import { Alarm } from '@tidemark/concurrency';
+import { PartitionWorker } from '@tidemark/execution';
+import type { LateWatch } from '@tidemark/inspection';
+import type { LookupTables } from '@tidemark/lookup';
 import type { Session } from '@tidemark/sql';
 import type { Lease } from '@tidemark/store';
 

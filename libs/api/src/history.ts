@@ -1,5 +1,6 @@
 import { COUNTERS, splitsIn, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
-import { isoOf, type ServedPipeline } from '@tidemark/runtime';
+import { isoOf } from '@tidemark/inspection';
+import type { ServedPipeline } from '@tidemark/run';
 
 export const READING_INTERVAL_MS = 2000;
 /** A quarter of an hour. */

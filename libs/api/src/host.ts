@@ -1,5 +1,6 @@
+import type { Sample } from '@tidemark/common';
 import { suggest } from '@tidemark/pipeline';
-import type { Sample, ServedPipeline } from '@tidemark/runtime';
+import type { ServedPipeline } from '@tidemark/run';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import { HttpError } from './http-error.ts';
 

@@ -1,5 +1,5 @@
 import { messageOf, TidemarkError, withoutSecrets } from '@tidemark/common';
-import { RefusedRequest } from '@tidemark/runtime';
+import { RefusedRequest } from '@tidemark/ingest';
 
 export class HttpError extends TidemarkError {
   constructor(

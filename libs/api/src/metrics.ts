@@ -1,4 +1,4 @@
-import type { Sample } from '@tidemark/runtime';
+import type { Sample } from '@tidemark/common';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
 
 const PREFIX = 'tidemark_';

@@ -1,6 +1,6 @@
 import { isGrouped, STREAMS, sealingWindowOf, sketchAggregatesOf, windowEndOf } from '@tidemark/engine';
 import { bytesAt } from '@tidemark/formats';
-import { isoOf, ResultScan } from '@tidemark/runtime';
+import { isoOf, ResultScan } from '@tidemark/inspection';
 import { HyperLogLog, mergeEncodedSketch } from '@tidemark/sketches';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Outbox } from '@tidemark/store';

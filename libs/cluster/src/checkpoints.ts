@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, RunError, TidemarkError, UsageError } from '@tidemark/common';
 import { CorruptDataError } from '@tidemark/formats';
-import { type CheckpointInfo, type Checkpoints, cursorIn } from '@tidemark/runtime';
+import { cursorIn } from '@tidemark/ingest';
+import type { CheckpointInfo, Checkpoints } from '@tidemark/run';
 import { LEASES, type Lease } from '@tidemark/store';
 import {
   CHECKPOINT_PEAK,
@@ -11,10 +12,10 @@ import {
   restoreSnapshot,
   writeSnapshot,
 } from '@tidemark/store/redis';
+import type { Shelf, ShelvedCheckpoint } from './checkpoint-storage.ts';
+import { holding } from './leadership.ts';
 import type { Member } from './member.ts';
 import { answer, ask, pollAnswer } from './requests.ts';
-import type { Shelf, ShelvedCheckpoint } from './shelf.ts';
-import { holding } from './tenure.ts';
 
 const POLL_MS = 50;
 const ANSWER_PATIENCE_MS = 120_000;

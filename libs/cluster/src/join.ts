@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { checkCatalog, readCatalog, revisionOf } from '@tidemark/catalog';
 import { isUrl, RunError, UsageError } from '@tidemark/common';
 import { ConflictError, openFolder } from '@tidemark/disk';
+import { isReplayable } from '@tidemark/ingest';
 import type { Pipeline } from '@tidemark/pipeline';
-import { checkCatalog, dataDirectoryOf, isReplayable, readCatalog, revisionOf } from '@tidemark/runtime';
+import { dataDirectoryOf } from '@tidemark/run';
 import type { PipelinePlan } from '@tidemark/sql';
 
 import {
@@ -15,9 +17,9 @@ import {
   RedisStore,
   type RedisStoreOptions,
 } from '@tidemark/store/redis';
+import { Shelf } from './checkpoint-storage.ts';
 import type { Member } from './member.ts';
 import { agreeOnRevision, type RevisionOptions } from './revision.ts';
-import { Shelf } from './shelf.ts';
 
 /** Divides evenly among 1, 2, 3, 4 and 6 workers. */
 const DEFAULT_PARTITIONS = 12;

@@ -1,8 +1,7 @@
-import type { Log } from '@tidemark/common';
-import type { Sample } from '@tidemark/runtime';
+import type { Log, Sample } from '@tidemark/common';
 import type { PipelinePlan } from '@tidemark/sql';
 import type { RedisConnection, RedisStore } from '@tidemark/store/redis';
-import type { Shelf } from './shelf.ts';
+import type { Shelf } from './checkpoint-storage.ts';
 
 /** One process's hold on one pipeline in Redis. */
 export interface Member {

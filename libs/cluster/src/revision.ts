@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Catalog, checkCatalog, readCatalog, reconcile, revisionOf } from '@tidemark/catalog';
 import { type Log, RunError } from '@tidemark/common';
-import { type Catalog, checkCatalog, readCatalog, reconcile, revisionOf } from '@tidemark/runtime';
 import type { PipelinePlan } from '@tidemark/sql';
 import { LEASES } from '@tidemark/store';
 import type { RedisStore } from '@tidemark/store/redis';

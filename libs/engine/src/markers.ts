@@ -3,7 +3,7 @@
 import type { PipelinePlan } from '@tidemark/sql';
 import type { Peaks } from './coordinator.ts';
 import { atLeastStored, latestEventMicros, MARKED_PEAK } from './coordinator.ts';
-import { countsKeptFrom } from './gates/blocklist.ts';
+import { countsKeptFrom } from './operators/blocklist/blocked-keys.ts';
 import { earliestOnTime, sealingWindowOf, windowEndOf, windowStartOf } from './time/windows.ts';
 
 /** The end of the last window that holds an event. */

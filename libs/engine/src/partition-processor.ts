@@ -2,15 +2,15 @@ import { allRows, type Frame, frameSizeBytes, jsonRowWriter, takeRows } from '@t
 import { BLOCKLIST_QUERY } from '@tidemark/pipeline';
 import type { PipelinePlan, Session } from '@tidemark/sql';
 import { type DeadLetter, deadLetterFrame } from './dead-letters.ts';
-import { blocklistKeyColumnsOf } from './gates/blocklist.ts';
 import { Gates } from './gates/gates.ts';
-import type { Journals } from './gates/journal.ts';
 import type { BlocklistEntry } from './log-entry.ts';
 import { type EventsEntry, eventsAs, type LogEntry, lineOf, originOf, signatureOf } from './log-entry.ts';
-import { QueryProcessor } from './query-processor.ts';
+import { blocklistKeyColumnsOf } from './operators/blocklist/blocked-keys.ts';
+import { QueryProcessor } from './operators/select.ts';
 import { ARCHIVE_COLUMNS, ARRIVAL_COLUMN, type Provenance, type Result, STREAMS } from './results.ts';
 import type { Lookups } from './rows/lookup-join.ts';
 import { vectorOver } from './state/accumulator.ts';
+import type { Journals } from './state/changelog.ts';
 import { COUNTERS, type PartitionOutput, type PartitionProgress, type StateChange } from './state-change.ts';
 import { EventTimes } from './time/event-times.ts';
 

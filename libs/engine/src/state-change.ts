@@ -1,5 +1,5 @@
-import type { JournalChange } from './gates/journal.ts';
 import type { Output } from './results.ts';
+import type { JournalChange } from './state/changelog.ts';
 import type { GroupTable } from './state/group-table.ts';
 
 /** Running totals, by the names in COUNTERS. */

@@ -1,7 +1,7 @@
 import { allRows, BOOLEAN, DOUBLE, decimalType, LONG, STRING, TIMESTAMP, valueJson, vectorOf } from '@tidemark/formats';
 import { expect, test } from 'vitest';
-import { Quantiles } from '../src/state/quantiles.ts';
-import { TopValues } from '../src/state/top-values.ts';
+import { Quantiles } from '../src/state/aggregates/quantiles.ts';
+import { TopValues } from '../src/state/aggregates/top-values.ts';
 
 const JSON_TEXT = { sql: 'JSON', kind: 'json', storage: 'bytes', scale: 0 };
 const [MIN_LONG, MAX_LONG] = [-(2n ** 63n), 2n ** 63n - 1n];

@@ -3,16 +3,16 @@
 import { isUrl, quoted } from '@tidemark/common';
 import type { PipelineDocument } from './document.ts';
 import type { PipelineFile } from './file-schema.ts';
-import { gateFindings } from './gate-keys.ts';
+import { gateFindings } from './keys/gate-keys.ts';
+import { NAME_PATTERN, NAME_REMEDY } from './keys/scalars.ts';
+import type { FileSinkConfig } from './keys/sink-keys.ts';
+import { isSingleFile, sinkFindings } from './keys/sink-keys.ts';
+import { sourceFindings } from './keys/source-keys.ts';
+import { tableFindings } from './keys/table-keys.ts';
+import { taskFindings } from './keys/task-keys.ts';
 import { isWithin } from './locations.ts';
 import type { Finding } from './problems.ts';
 import { type Problem, suggest } from './problems.ts';
-import { NAME_PATTERN, NAME_REMEDY } from './scalars.ts';
-import type { FileSinkConfig } from './sink-keys.ts';
-import { isSingleFile, sinkFindings } from './sink-keys.ts';
-import { sourceFindings } from './source-keys.ts';
-import { tableFindings } from './table-keys.ts';
-import { taskFindings } from './task-keys.ts';
 import type { Pipeline } from './types.ts';
 
 const MAX_PARTITIONS = 1024;

@@ -1,14 +1,14 @@
 // The shape of the pipeline file. Validation and the JSON Schema for editors both come from here.
 
 import * as z from 'zod';
-import { blocklistKeys, dedupeKeys } from './gate-keys.ts';
-import { limitKeys } from './limit-keys.ts';
-import * as scalar from './scalars.ts';
-import { section } from './section.ts';
-import { fileKeys, sinkKeys } from './sink-keys.ts';
-import { sourceKeys } from './source-keys.ts';
-import { tableKeys } from './table-keys.ts';
-import { taskKeys } from './task-keys.ts';
+import { blocklistKeys, dedupeKeys } from './keys/gate-keys.ts';
+import { limitKeys } from './keys/limit-keys.ts';
+import * as scalar from './keys/scalars.ts';
+import { section } from './keys/section.ts';
+import { fileKeys, sinkKeys } from './keys/sink-keys.ts';
+import { sourceKeys } from './keys/source-keys.ts';
+import { tableKeys } from './keys/table-keys.ts';
+import { taskKeys } from './keys/task-keys.ts';
 
 const column = section({
   type: scalar.declaredType,

@@ -3,14 +3,14 @@
 import { dirname, resolve } from 'node:path';
 import type { PipelineDocument } from './document.ts';
 import type { PipelineFile } from './file-schema.ts';
-import { BLOCKLIST_QUERY, resolveBlocklist, resolveDedupe } from './gate-keys.ts';
-import { resolveLimits } from './limit-keys.ts';
+import { BLOCKLIST_QUERY, resolveBlocklist, resolveDedupe } from './keys/gate-keys.ts';
+import { resolveLimits } from './keys/limit-keys.ts';
+import type { FileSinkKeys } from './keys/sink-keys.ts';
+import { resolveFileSink, resolveSink } from './keys/sink-keys.ts';
+import { resolveSource } from './keys/source-keys.ts';
+import { resolveTable } from './keys/table-keys.ts';
+import { resolveTasks } from './keys/task-keys.ts';
 import { resolveLocation } from './locations.ts';
-import type { FileSinkKeys } from './sink-keys.ts';
-import { resolveFileSink, resolveSink } from './sink-keys.ts';
-import { resolveSource } from './source-keys.ts';
-import { resolveTable } from './table-keys.ts';
-import { resolveTasks } from './task-keys.ts';
 import type { ColumnConfig, Pipeline, QueryConfig, TimeConfig } from './types.ts';
 
 const DEFAULT_MAX_FUTURE_MS = 3_600_000;

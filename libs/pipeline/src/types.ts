@@ -1,8 +1,8 @@
-import type { BlocklistConfig, DedupeConfig } from './gate-keys.ts';
-import type { FileSinkConfig, SinkConfig } from './sink-keys.ts';
-import type { SourceConfig } from './source-keys.ts';
-import type { TableConfig } from './table-keys.ts';
-import type { TasksConfig } from './task-keys.ts';
+import type { BlocklistConfig, DedupeConfig } from './keys/gate-keys.ts';
+import type { FileSinkConfig, SinkConfig } from './keys/sink-keys.ts';
+import type { SourceConfig } from './keys/source-keys.ts';
+import type { TableConfig } from './keys/table-keys.ts';
+import type { TasksConfig } from './keys/task-keys.ts';
 
 /** A validated pipeline file. Paths are absolute, and defaults are filled in. */
 export interface Pipeline {

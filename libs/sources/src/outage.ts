@@ -1,5 +1,5 @@
 import { messageOf, RunError, withoutSecrets } from '@tidemark/common';
-import { rest } from './rest.ts';
+import { rest } from '@tidemark/concurrency';
 import type { SourceOptions } from './source.ts';
 
 const FIRST_DELAY_MS = 50;

@@ -3,8 +3,8 @@ import { seeded } from '@tidemark/testing';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Database, ROWS_TABLE, RowProgram } from '../src/index.ts';
-import { Binder } from '../src/plan/binder.ts';
-import { RowExpressions } from '../src/plan/row-expressions.ts';
+import { RowExpressions } from '../src/plan/select/row-expressions.ts';
+import { Binder } from '../src/plan/syntax/binder.ts';
 import { plan } from './helpers.ts';
 
 const one = (...options) => fc.constantFrom(...options);

@@ -1,7 +1,7 @@
-import { confirmState, type StateReader, type StoredOutputs, withOutputs } from '@tidemark/analysis';
 import { formatSize, RunError, UsageError } from '@tidemark/common';
 import { jsonRowWriter } from '@tidemark/formats';
-import { readTable } from '@tidemark/runtime';
+import { readTable } from '@tidemark/lookup';
+import { confirmState, type StateReader, type StoredOutputs, withOutputs } from '@tidemark/query';
 import { duckMessage, type PipelinePlan, quoteName, type Session } from '@tidemark/sql';
 import { parseExactJson } from './exact-json.ts';
 import { type Kind, kindNamed } from './kinds/kind.ts';

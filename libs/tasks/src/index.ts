@@ -1,4 +1,5 @@
 export { computeResults } from './compute.ts';
+export { exactJson, Numeral, parseExactJson } from './exact-json.ts';
 export * from './json.ts';
 export { type Kind, kindsJson } from './kinds/kind.ts';
 export { loadKinds } from './kinds/load-kinds.ts';
@@ -9,3 +10,4 @@ export { TaskRunner } from './running/task-runner.ts';
 export { waitForTask } from './running/wait-for-task.ts';
 export { TaskTable } from './table/task-table.ts';
 export { TaskDesk } from './task-desk.ts';
+export { taskJson, taskWithResultsJson } from './task-json.ts';

@@ -1,4 +1,4 @@
-import type { Task, TaskListing, Tasks, TaskWithResults } from '@tidemark/runtime';
+import type { Task, TaskListing, Tasks, TaskWithResults } from '@tidemark/run';
 import { exactJson } from './exact-json.ts';
 import { type Kind, kindNamed, kindsJson } from './kinds/kind.ts';
 import { readParameters } from './kinds/parameters.ts';

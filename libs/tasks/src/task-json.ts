@@ -1,4 +1,4 @@
-import type { Task, TaskStatus, TaskWithResults } from '@tidemark/runtime';
+import type { Task, TaskStatus, TaskWithResults } from '@tidemark/run';
 
 export const TASK_STATUSES: readonly TaskStatus[] = ['queued', 'running', 'succeeded', 'failed', 'cancelled'];
 

@@ -1,6 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadPlan } from '@tidemark/runtime';
+import { loadPlan } from '@tidemark/loader';
 import { Database, quoteText } from '@tidemark/sql';
 import { Project } from '@tidemark/testing';
 import { describe, expect, test } from 'vitest';

@@ -8,7 +8,7 @@ const check = (project, text) => violationsIn({ path: join(project, 'src', 'file
 test.each([
   ['libs/engine', "import type { Store } from '@tidemark/store';", 'points the wrong way'],
   ['libs/store', "export * from '@tidemark/sinks';", 'points the wrong way'],
-  ['libs/runtime', "await import('@tidemark/cli');", 'points the wrong way'],
+  ['libs/run', "await import('@tidemark/cli');", 'points the wrong way'],
   ['libs/engine', "import { readFile } from 'node:fs/promises';", 'brings I/O into the pure core'],
   ['libs/engine', "import '../../store/src/index.ts';", 'reaches into another project'],
   ['libs/engine', 'const now = Date.now();', 'depend on time or chance'],

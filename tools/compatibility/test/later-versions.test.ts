@@ -7,7 +7,7 @@ import { packEnvelope } from '@tidemark/formats';
 import { mergeEncodedQuantiles, mergeEncodedTopK, QuantileSketch, TopKSketch } from '@tidemark/sketches';
 import { EmbeddedStore, LEASES } from '@tidemark/store';
 import { describe, expect, test } from 'vitest';
-import { Shelf } from '../../../libs/cluster/src/shelf.ts';
+import { Shelf } from '../../../libs/cluster/src/checkpoint-storage.ts';
 import { Positions } from '../../../libs/sources/src/kafka/positions.ts';
 import { Deployment, filesIn, keysIn, sharedPostgres } from './deployment.ts';
 import { Frozen } from './frozen.ts';

@@ -1,4 +1,4 @@
-import { loadPlan } from '@tidemark/runtime';
+import { loadPlan } from '@tidemark/loader';
 import { at } from '@tidemark/testing';
 import { describe, expect, test } from 'vitest';
 import { Deployment, filesIn, keysIn, sharedPostgres } from './deployment.ts';

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { parseAllDocuments } from 'yaml';
 import { canFetchHelm } from '../../setup/find-programs.mjs';
 
-export const ROOT = fileURLToPath(new URL('../../../', import.meta.url));
+export const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 export const CHART = `${ROOT}helm/tidemark`;
 export const HELM = canFetchHelm ? `${ROOT}.cache/helm/helm` : 'helm';
 

@@ -34,7 +34,7 @@ describe.each(['tarball', 'git'] as const)('installed from %s', (way) => {
     const files = readdirSync(installed, { recursive: true, encoding: 'utf8' });
     const built = ['licences.txt', 'dashboard/index.html', 'dashboard/main.js', 'dashboard/licences.txt'];
     expect(files).toEqual(expect.arrayContaining(['LICENSE', ...built.map((file) => `apps/cli/dist/${file}`)]));
-    expect(files.filter((file) => /\.(tsx?|map)$/.test(file))).toEqual(['apps/cli/src/library/api.d.ts']);
+    expect(files.filter((file) => /\.(tsx?|map)$/.test(file))).toEqual(['libs/node-api/src/api.d.ts']);
     expect(existsSync(join(folder, 'node_modules/@tidemark'))).toBe(false);
   });
 });

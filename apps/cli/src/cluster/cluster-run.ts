@@ -1,32 +1,19 @@
 import { serve } from '@tidemark/admin';
+import { isPaused } from '@tidemark/catalog';
 import { ask, checkpointsOf, failureLogger, joinPipeline, type Member, pollAnswer } from '@tidemark/cluster';
 import { RunError } from '@tidemark/common';
+import { Loop, rest, untilAborted } from '@tidemark/concurrency';
+import type { Deliveries } from '@tidemark/delivery';
 import { type Counters, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
 import { Heartbeat, type SourceService, startSource } from '@tidemark/gateway';
-import {
-  checkExportable,
-  checkNotPaused,
-  type Deliveries,
-  drain,
-  exportTables,
-  isPaused,
-  isReplayable,
-  LateWatch,
-  Loop,
-  openWindowCount,
-  type RunOptions,
-  type RunOutcome,
-  type RunStatus,
-  replayLetters,
-  rest,
-  summaryOf,
-  untilAborted,
-} from '@tidemark/runtime';
+import { drain, isReplayable } from '@tidemark/ingest';
+import { checkExportable, exportTables, LateWatch, replayLetters, summaryOf } from '@tidemark/inspection';
+import { checkNotPaused, openWindowCount, type RunOptions, type RunOutcome, type RunStatus } from '@tidemark/run';
 import { SealerService } from '@tidemark/sealer';
 import { SinkService } from '@tidemark/sink';
 import { Database, type PipelinePlan } from '@tidemark/sql';
 import { isPassing, StateLostError } from '@tidemark/store';
-import type { ClusterFlags, ServerFlags } from '../shared-options.ts';
+import type { ClusterFlags, ServerFlags } from '../options/shared-options.ts';
 import { connect, joinOptionsOf } from './connect.ts';
 import { openDeliveries } from './roles.ts';
 import { WorkerProcesses } from './worker-processes.ts';

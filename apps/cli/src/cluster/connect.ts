@@ -1,7 +1,7 @@
 import type { JoinOptions, Whereabouts } from '@tidemark/cluster';
 import type { Log } from '@tidemark/common';
 import { parseRedisAddress, type RedisAddress, RedisConnection } from '@tidemark/store/redis';
-import type { ClusterFlags, StateFlags } from '../shared-options.ts';
+import type { ClusterFlags, StateFlags } from '../options/shared-options.ts';
 
 export function addressOf({ redis = '' }: StateFlags): RedisAddress {
   return parseRedisAddress(redis, process.env.TIDEMARK_REDIS_PASSWORD || undefined);

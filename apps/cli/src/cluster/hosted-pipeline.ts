@@ -1,10 +1,12 @@
 import { serve } from '@tidemark/admin';
 import { checkFitsState, checkMember, failureLogger, joinPipeline, type Member, type Service } from '@tidemark/cluster';
+import type { Sample } from '@tidemark/common';
 import { type Log, messageOf, RunError, UsageError } from '@tidemark/common';
-import { rest, type Sample, type ServedPipeline } from '@tidemark/runtime';
+import { rest } from '@tidemark/concurrency';
+import type { ServedPipeline } from '@tidemark/run';
 import type { PipelinePlan } from '@tidemark/sql';
 import type { RedisConnection } from '@tidemark/store/redis';
-import type { ClusterFlags, Role } from '../shared-options.ts';
+import type { ClusterFlags, Role } from '../options/shared-options.ts';
 import { joinOptionsOf } from './connect.ts';
 import { type RoleContext, startRole } from './roles.ts';
 

@@ -1,9 +1,9 @@
 import type { GatewayIntake, Member, Service } from '@tidemark/cluster';
-import { Deliveries } from '@tidemark/runtime';
+import { Deliveries } from '@tidemark/delivery';
 import type { Screen } from '@tidemark/sinks';
 import { createSource } from '@tidemark/sources';
 import type { Database } from '@tidemark/sql';
-import type { Role } from '../shared-options.ts';
+import type { Role } from '../options/shared-options.ts';
 
 export interface RoleContext {
   database: () => Promise<Database>;

@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { RunError } from '@tidemark/common';
-import type { ClusterFlags } from '../shared-options.ts';
+import type { ClusterFlags } from '../options/shared-options.ts';
 
 const RESTART_DELAY_MS = 200;
 const MAX_FAILED_STARTS = 3;

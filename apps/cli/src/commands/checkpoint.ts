@@ -1,10 +1,11 @@
 import { acceptLoss, checkpointsOf, findStore, nameOf, openShelf, restoreCheckpoint } from '@tidemark/cluster';
 import { RunError } from '@tidemark/common';
-import { type CheckpointInfo, loadPlan } from '@tidemark/runtime';
+import { loadPlan } from '@tidemark/loader';
+import type { CheckpointInfo } from '@tidemark/run';
 import { alignedLines } from '@tidemark/sinks';
 import { connect, whereaboutsOf } from '../cluster/connect.ts';
-import type { StateFlags } from '../shared-options.ts';
-import type { Terminal } from '../terminal.ts';
+import type { StateFlags } from '../options/shared-options.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 const LEASE_TTL_MS = 3000;
 

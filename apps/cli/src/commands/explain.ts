@@ -1,14 +1,14 @@
 import { counted, formatDuration, formatSize, MICROS_PER_MS, printable } from '@tidemark/common';
 import { isGrouped, isIncremental, keepsLeaders } from '@tidemark/engine';
+import { loadPlan } from '@tidemark/loader';
 import type { Pipeline } from '@tidemark/pipeline';
 import { BLOCKLIST_QUERY, isSingleFile, type SinkConfig } from '@tidemark/pipeline';
-import { loadPlan } from '@tidemark/runtime';
 import { feedOf, labelOf } from '@tidemark/sinks';
 import type { PipelinePlan, QueryPlan, RowExpression, RowStep, WindowPlan } from '@tidemark/sql';
 import { rowExpressionsOf } from '@tidemark/sql';
 import { sourceLabel } from '../run-source.ts';
-import { shownPath } from '../shown-path.ts';
-import type { Terminal } from '../terminal.ts';
+import { shownPath } from '../terminal/shown-path.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 const FEEDS = { final: 'final rows', changes: 'changes', table: 'the whole table' };
 const FOLDERS = { hour: ', by date=/hour=', day: ', by date=', none: '' };

@@ -1,15 +1,14 @@
 import { counted, UsageError } from '@tidemark/common';
-import { rest } from '@tidemark/sources';
+import { rest } from '@tidemark/concurrency';
+import type { Events } from '@tidemark/generator';
+import { type GenerateFlags, isLive, PRESETS, settingsOf } from '@tidemark/generator';
 import { directoryOutlet, writeLookupTable } from '../generate/outlets/directory.ts';
 import type { Outlet } from '../generate/outlets/outlet.ts';
 import { SocketOutlet } from '../generate/outlets/socket.ts';
 import { stdoutOutlet } from '../generate/outlets/stdout.ts';
-import type { Events } from '../generate/preset.ts';
-import { PRESETS } from '../generate/presets/index.ts';
-import { type GenerateFlags, isLive, settingsOf } from '../generate/settings.ts';
-import { shownPath } from '../shown-path.ts';
 import { stopSignal } from '../signals.ts';
-import type { Terminal } from '../terminal.ts';
+import { shownPath } from '../terminal/shown-path.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 const DEFAULT_PER_FILE = 1_000_000;
 const LINES_PER_PIECE = 10_000;

@@ -1,9 +1,9 @@
 import { existsSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { draftPipeline } from '@tidemark/analysis';
 import { UsageError } from '@tidemark/common';
-import type { Terminal } from '../terminal.ts';
+import { draftPipeline } from '@tidemark/init';
+import type { Terminal } from '../terminal/terminal.ts';
 
 export interface InitFlags {
   output: string;

@@ -1,4 +1,7 @@
 import { existsSync } from 'node:fs';
+import { counted, UsageError } from '@tidemark/common';
+import { type Column, type Frame, jsonLines, valueText } from '@tidemark/formats';
+import { loadPlan } from '@tidemark/loader';
 import {
   confirmState,
   LETTER_COLUMNS,
@@ -6,14 +9,11 @@ import {
   queryFiles,
   queryOutputs,
   type RowsConsumer,
-} from '@tidemark/analysis';
-import { counted, UsageError } from '@tidemark/common';
-import { type Column, type Frame, jsonLines, valueText } from '@tidemark/formats';
-import { loadPlan } from '@tidemark/runtime';
+} from '@tidemark/query';
 import { tableLines } from '@tidemark/sinks';
-import type { StateFlags } from '../shared-options.ts';
+import type { StateFlags } from '../options/shared-options.ts';
 import { withStateReader } from '../stored-state.ts';
-import type { Terminal } from '../terminal.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 export interface QueryFlags extends StateFlags {
   format?: 'table' | 'jsonl' | 'csv';

@@ -1,6 +1,6 @@
 import { alignedLines } from '@tidemark/sinks';
 import { fetchStatuses, postCheckpoint } from '../admin-client.ts';
-import type { Terminal } from '../terminal.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 /** Unlike `checkpoint take`, it needs neither the pipeline files nor a way to Redis. */
 export async function requestCheckpoint(

@@ -2,21 +2,15 @@ import { dirname, resolve } from 'node:path';
 import type { TaskService } from '@tidemark/admin';
 import type { Host, Server } from '@tidemark/api';
 import { UsageError } from '@tidemark/common';
-import {
-  loadPlan,
-  pipelineStatus,
-  type RunOptions,
-  runEmbedded,
-  type ServedPipeline,
-  stateDirectoryOf,
-  statusSamples,
-} from '@tidemark/runtime';
+import { pipelineStatus, statusSamples } from '@tidemark/inspection';
+import { loadPlan } from '@tidemark/loader';
+import { type RunOptions, runEmbedded, type ServedPipeline, stateDirectoryOf } from '@tidemark/run';
 import { createSource } from '@tidemark/sources';
-import { RunReport } from '../run-report.ts';
+import { type ClusterFlags, DEFAULT_PORTS, type ServerFlags } from '../options/shared-options.ts';
 import { checkOutsideSource, sourceLabel, sourceOf } from '../run-source.ts';
-import { type ClusterFlags, DEFAULT_PORTS, type ServerFlags } from '../shared-options.ts';
 import { stopSignal } from '../signals.ts';
-import type { Terminal } from '../terminal.ts';
+import { RunReport } from '../terminal/run-report.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 export interface RunFlags extends ClusterFlags, ServerFlags {
   once?: boolean;

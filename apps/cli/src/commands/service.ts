@@ -1,15 +1,16 @@
 import { pipelineSamples } from '@tidemark/admin';
 import type { Audience, Host } from '@tidemark/api';
 import { UsageError } from '@tidemark/common';
-import { loadPlan, untilAborted } from '@tidemark/runtime';
+import { untilAborted } from '@tidemark/concurrency';
+import { loadPlan } from '@tidemark/loader';
 import { Database, type PipelinePlan } from '@tidemark/sql';
 import type { RedisConnection } from '@tidemark/store/redis';
 import { destination, pino } from 'pino';
 import { addressOf, connect } from '../cluster/connect.ts';
 import { HostedPipeline } from '../cluster/hosted-pipeline.ts';
-import { type ClusterFlags, DEFAULT_PORTS, type Role, type ServerFlags } from '../shared-options.ts';
+import { type ClusterFlags, DEFAULT_PORTS, type Role, type ServerFlags } from '../options/shared-options.ts';
 import { stopSignal } from '../signals.ts';
-import type { Terminal } from '../terminal.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 export interface ServiceFlags extends ClusterFlags, ServerFlags {
   logLevel: string;

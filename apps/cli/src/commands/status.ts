@@ -1,9 +1,9 @@
 import { RunError } from '@tidemark/common';
-import { rest } from '@tidemark/sources';
+import { rest } from '@tidemark/concurrency';
 import { fetchStatuses } from '../admin-client.ts';
 import { stopSignal } from '../signals.ts';
-import { statusLines, watermarkLines } from '../status-lines.ts';
-import type { Terminal } from '../terminal.ts';
+import { statusLines, watermarkLines } from '../terminal/status-lines.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 const WATCH_MS = 2000;
 const CLEAR_SCREEN = '\u001b[H\u001b[2J';

@@ -3,7 +3,8 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { failureLogger } from '@tidemark/cluster';
 import { counted, messageOf, printable, RunError, UsageError } from '@tidemark/common';
-import { loadPlan, stateDirectoryOf, type TaskListing, type TaskWithResults } from '@tidemark/runtime';
+import { loadPlan } from '@tidemark/loader';
+import { stateDirectoryOf, type TaskListing, type TaskWithResults } from '@tidemark/run';
 import type { PipelinePlan } from '@tidemark/sql';
 import {
   kindsJson,
@@ -15,12 +16,12 @@ import {
   taskWithResultsJson,
   waitForTask,
 } from '@tidemark/tasks';
-import type { StateFlags } from '../shared-options.ts';
+import type { StateFlags } from '../options/shared-options.ts';
 import { stopSignal } from '../signals.ts';
 import { computeFor } from '../tasks/attempt.ts';
 import { kindLines, listLines, taskLines } from '../tasks/task-lines.ts';
 import { kindsOf, taskTableOf } from '../tasks/wiring.ts';
-import type { Terminal } from '../terminal.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 interface FormatFlags {
   format?: 'table' | 'json';

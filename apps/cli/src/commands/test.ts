@@ -1,7 +1,7 @@
-import { casesIn, pipelineFileOf, runCase } from '@tidemark/analysis';
 import { counted, printable } from '@tidemark/common';
-import { loadPlan } from '@tidemark/runtime';
-import type { Terminal } from '../terminal.ts';
+import { loadPlan } from '@tidemark/loader';
+import { casesIn, pipelineFileOf, runCase } from '@tidemark/pipeline-tests';
+import type { Terminal } from '../terminal/terminal.ts';
 
 export interface TestFlags {
   pipeline?: string;

@@ -1,6 +1,6 @@
+import { loadPlan } from '@tidemark/loader';
 import { BLOCKLIST_QUERY, pipelineJsonSchema } from '@tidemark/pipeline';
-import { loadPlan } from '@tidemark/runtime';
-import type { Terminal } from '../terminal.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 export async function validate(file: string, terminal: Terminal): Promise<void> {
   const plan = await loadPlan(file, process.env);

@@ -1,10 +1,10 @@
-import { type HllError, type TableReport, verifyOutputs } from '@tidemark/analysis';
 import { counted, formatCount, printable } from '@tidemark/common';
-import { loadPlan } from '@tidemark/runtime';
+import { loadPlan } from '@tidemark/loader';
 import { alignedLines } from '@tidemark/sinks';
-import type { StateFlags } from '../shared-options.ts';
+import { type HllError, type TableReport, verifyOutputs } from '@tidemark/verify';
+import type { StateFlags } from '../options/shared-options.ts';
 import { withStateReader } from '../stored-state.ts';
-import type { Terminal } from '../terminal.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 export interface VerifyFlags extends StateFlags {
   maxError: number;

@@ -1,8 +1,8 @@
+import { PRESETS } from '@tidemark/generator';
 import { type Command, Option } from 'commander';
-import { addCommand } from '../add-command.ts';
-import { decimal, duration, instant, port, positiveNumber, share, wholeNumber } from '../option-values.ts';
-import type { Terminal } from '../terminal.ts';
-import { PRESETS } from './presets/index.ts';
+import { addCommand } from '../options/add-command.ts';
+import { decimal, duration, instant, port, positiveNumber, share, wholeNumber } from '../options/option-values.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 export function addGenerate(program: Command, terminal: Terminal): void {
   addCommand(

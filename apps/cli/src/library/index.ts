@@ -1,13 +1,1 @@
-// What `import 'tidemark'` gives. api.d.ts declares it.
-
-import type * as api from './api.d.ts';
-import { OpenPipeline } from './open-pipeline.ts';
-import { planOf } from './plan.ts';
-
-export { TidemarkError, UsageError } from '@tidemark/common';
-
-export const openPipeline: typeof api.openPipeline = async (typed) => {
-  // Row types are the caller's claim, and mean nothing at run time.
-  const options = typed as api.PipelineOptions;
-  return OpenPipeline.start(await planOf(options), options);
-};
+export { openPipeline, TidemarkError, UsageError } from '@tidemark/node-api';

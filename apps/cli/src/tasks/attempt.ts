@@ -1,6 +1,6 @@
-import { loadPlan } from '@tidemark/runtime';
+import { loadPlan } from '@tidemark/loader';
 import { answerRunner, type Compute, computeInProcess, computeResults } from '@tidemark/tasks';
-import type { StateFlags } from '../shared-options.ts';
+import type { StateFlags } from '../options/shared-options.ts';
 import { withStateReader } from '../stored-state.ts';
 
 /** It travels as a message, since the Redis URL may hold a password. */

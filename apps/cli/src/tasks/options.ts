@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
-import { addCommand } from '../add-command.ts';
-import { duration, positiveNumber } from '../option-values.ts';
-import { addStateOptions } from '../shared-options.ts';
-import type { Terminal } from '../terminal.ts';
+import { addCommand } from '../options/add-command.ts';
+import { duration, positiveNumber } from '../options/option-values.ts';
+import { addStateOptions } from '../options/shared-options.ts';
+import type { Terminal } from '../terminal/terminal.ts';
 
 const WAIT = 'wait until it finishes, and run it here if no service does';
 const SUBMIT_EXAMPLE = `tidemark task submit pipeline.yaml session_analysis '{"sex": "female"}' --wait`;

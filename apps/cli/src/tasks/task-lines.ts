@@ -1,7 +1,7 @@
 // Tasks, their kinds and their results, for people.
 
 import { printable } from '@tidemark/common';
-import type { Task } from '@tidemark/runtime';
+import type { Task } from '@tidemark/run';
 import { alignedLines } from '@tidemark/sinks';
 import { exactJson, type Kind, Numeral, type Parameter, parseExactJson } from '@tidemark/tasks';
 

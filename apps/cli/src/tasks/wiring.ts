@@ -6,7 +6,7 @@ import type { PipelinePlan } from '@tidemark/sql';
 import { slotPrefix } from '@tidemark/store/redis';
 import { type Kind, loadKinds, type QueuePlace, TaskTable } from '@tidemark/tasks';
 import { addressOf } from '../cluster/connect.ts';
-import type { StateFlags } from '../shared-options.ts';
+import type { StateFlags } from '../options/shared-options.ts';
 import { computeFor } from './attempt.ts';
 
 function tasksOf({ pipeline }: PipelinePlan): TasksConfig {

@@ -1,5 +1,5 @@
 import type { Outline } from '@tidemark/api';
-import type { PipelineStatus, SplitStatus, WindowBounds } from '@tidemark/runtime';
+import type { PipelineStatus, SplitStatus, WindowBounds } from '@tidemark/inspection';
 import { msOf } from '../format.ts';
 
 /** A split that is silent for this long, and for longer than a window, is worth a look. */

@@ -1,4 +1,4 @@
-import type { Summary } from '@tidemark/runtime';
+import type { Summary } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { type Live, pathOf } from '../data/client.ts';

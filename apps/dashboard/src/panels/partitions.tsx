@@ -1,4 +1,4 @@
-import type { PartitionStatus, PipelineStatus } from '@tidemark/runtime';
+import type { PartitionStatus, PipelineStatus } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { counted, instantOf, sizeOf } from '../format.ts';
 import { Badge, Panel, Scroller } from '../parts/basics.tsx';

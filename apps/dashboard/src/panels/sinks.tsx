@@ -1,4 +1,4 @@
-import type { SinkStatus } from '@tidemark/runtime';
+import type { SinkStatus } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { agoOf, sentence, sizeOf } from '../format.ts';
 import { Badge, Empty, Notice, Panel, Prose, Scroller } from '../parts/basics.tsx';

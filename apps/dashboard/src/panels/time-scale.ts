@@ -1,5 +1,5 @@
 import type { Outline } from '@tidemark/api';
-import type { PipelineStatus } from '@tidemark/runtime';
+import type { PipelineStatus } from '@tidemark/inspection';
 import type { Hold } from '../data/hold.ts';
 import { DAY_MS, msOf, TICK_STEPS_MS } from '../format.ts';
 

@@ -1,5 +1,5 @@
 import type { Outline, WindowOutline } from '@tidemark/api';
-import type { PipelineStatus, SplitStatus, WindowBounds, WindowStrip } from '@tidemark/runtime';
+import type { PipelineStatus, SplitStatus, WindowBounds, WindowStrip } from '@tidemark/inspection';
 import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { type Hold, slowestFirst } from '../data/hold.ts';

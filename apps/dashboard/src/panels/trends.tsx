@@ -1,4 +1,4 @@
-import type { Summary } from '@tidemark/runtime';
+import type { Summary } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
 import { type History, trendOf } from '../data/history.ts';

@@ -1,5 +1,5 @@
 import type { Outline } from '@tidemark/api';
-import type { PipelineStatus } from '@tidemark/runtime';
+import type { PipelineStatus } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import type { Hold } from '../data/hold.ts';
 import { agoOf, clockOf, counted, dateOf, msOf, NONE, spanOf } from '../format.ts';

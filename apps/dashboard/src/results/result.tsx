@@ -1,5 +1,5 @@
 import type { QueryOutline } from '@tidemark/api';
-import type { WindowBounds } from '@tidemark/runtime';
+import type { WindowBounds } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { type Live, pathOf } from '../data/client.ts';

@@ -1,8 +1,9 @@
+import { liveTable } from '@tidemark/delivery';
 import type { BlocklistEntry } from '@tidemark/engine';
 import { allRows, int64AsNumber, jsonRowWriter } from '@tidemark/formats';
+import type { WrittenKey } from '@tidemark/ingest';
 import { BLOCKLIST_QUERY } from '@tidemark/pipeline';
-import type { ServedPipeline, WrittenKey } from '@tidemark/runtime';
-import { liveTable } from '@tidemark/runtime';
+import type { ServedPipeline } from '@tidemark/run';
 import type { QueryPlan } from '@tidemark/sql';
 import type { FastifyInstance } from 'fastify';
 import { isLosslessNumber, parse } from 'lossless-json';

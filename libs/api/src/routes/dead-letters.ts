@@ -7,7 +7,7 @@ import {
   replayLetters,
   type StoredLetter,
   storedLetters,
-} from '@tidemark/runtime';
+} from '@tidemark/inspection';
 import type { Store } from '@tidemark/store';
 import type { FastifyInstance } from 'fastify';
 import { type Host, pipelineNamed } from '../host.ts';

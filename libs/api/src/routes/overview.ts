@@ -1,4 +1,4 @@
-import { windowStrips } from '@tidemark/runtime';
+import { windowStrips } from '@tidemark/inspection';
 import type { FastifyInstance } from 'fastify';
 import { History, READING_INTERVAL_MS } from '../history.ts';
 import { type Host, pipelineNamed, planNamed } from '../host.ts';

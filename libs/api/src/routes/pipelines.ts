@@ -1,4 +1,6 @@
-import { type CheckpointInfo, pipelineStatus, setPaused, watermarkReport } from '@tidemark/runtime';
+import { setPaused } from '@tidemark/catalog';
+import { pipelineStatus, watermarkReport } from '@tidemark/inspection';
+import type { CheckpointInfo } from '@tidemark/run';
 import type { FastifyInstance } from 'fastify';
 import { type Host, pipelineNamed } from '../host.ts';
 import { admin, flag, listOf, object, pipeline, text, time, watermarks } from './schemas.ts';

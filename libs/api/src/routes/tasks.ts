@@ -1,5 +1,5 @@
 import { messageOf, printable, quoted, UsageError } from '@tidemark/common';
-import type { TaskListing, Tasks } from '@tidemark/runtime';
+import type { TaskListing, Tasks } from '@tidemark/run';
 import { isJsonObject, parseExactJson, TASK_STATUSES, taskJson, taskWithResultsJson } from '@tidemark/tasks/json';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { type Host, pipelineNamed } from '../host.ts';

@@ -5,13 +5,13 @@ import type { Pipeline } from '@tidemark/pipeline';
 import { BLOCKLIST_QUERY, DEDUPE_STATE } from '@tidemark/pipeline';
 import type { PipelinePlan } from '@tidemark/sql';
 import { longKeys } from '../limits.ts';
+import { Blocklist } from '../operators/blocklist/blocked-keys.ts';
+import { BloomDedupe } from '../operators/dedupe/bloom-dedupe.ts';
+import type { Dedupe } from '../operators/dedupe/exact-dedupe.ts';
+import { ExactDedupe } from '../operators/dedupe/exact-dedupe.ts';
+import type { JournalChange, Journals } from '../state/changelog.ts';
+import { Journal } from '../state/changelog.ts';
 import type { EventTimes } from '../time/event-times.ts';
-import { Blocklist } from './blocklist.ts';
-import { BloomDedupe } from './bloom-dedupe.ts';
-import type { Dedupe } from './dedupe.ts';
-import { ExactDedupe } from './dedupe.ts';
-import type { JournalChange, Journals } from './journal.ts';
-import { Journal } from './journal.ts';
 
 const JOURNALS = {
   seen: `${DEDUPE_STATE}:seen`,

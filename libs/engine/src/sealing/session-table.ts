@@ -2,7 +2,7 @@ import type { Frame } from '@tidemark/formats';
 import { allRows, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
 import type { Accumulator } from '../state/accumulator.ts';
 import { vectorOver } from '../state/accumulator.ts';
-import { accumulatorFor } from '../state/accumulators.ts';
+import { accumulatorFor } from '../state/aggregates/accumulators.ts';
 import type { GroupedQuery, PartialGroups } from '../state/group-table.ts';
 import { KeyTable } from '../state/key-table.ts';
 import { paneFormOf, sessionsFormOf } from '../state/partials.ts';

@@ -1,8 +1,8 @@
 import { allRows, type Frame, Scratch, takeRows, type Vector } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Accumulator } from './accumulator.ts';
-import { accumulatorFor } from './accumulators.ts';
-import { DistinctSketches } from './distinct-sketches.ts';
+import { accumulatorFor } from './aggregates/accumulators.ts';
+import { DistinctSketches } from './aggregates/distinct-sketches.ts';
 import { KeyTable } from './key-table.ts';
 import { type GroupedQuery, type PartialForm, type PartialGroups, paneFormOf } from './partials.ts';
 import { repeatsIn } from './repeats.ts';

@@ -5,7 +5,7 @@ import { RunError } from '@tidemark/common';
 import { decodeFrame, type Frame, packEnvelope, unpackEnvelope } from '@tidemark/formats';
 import type { AggregatePlan, GroupingPlan, QueryPlan, StoredOrder } from '@tidemark/sql';
 import { hasPanePerWindow } from '../time/panes.ts';
-import { accumulatorFor, STATE_VERSIONS } from './accumulators.ts';
+import { accumulatorFor, STATE_VERSIONS } from './aggregates/accumulators.ts';
 import { findLayoutMismatch, LAYOUT_VERSION, type PartialLayout, type StoredAggregate } from './partial-layout.ts';
 
 export type GroupedQuery = QueryPlan & { grouping: GroupingPlan };

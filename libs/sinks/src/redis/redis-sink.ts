@@ -4,10 +4,10 @@ import type { RedisSinkConfig } from '@tidemark/pipeline';
 import type { QueryPlan } from '@tidemark/sql';
 import { feedOf, labelOf, ownerOf } from '../describe.ts';
 import { type Feed, type Mark, markWithRefusals, NO_MARK, type Parcel, type RefusedRow, type Sink } from '../sink.ts';
+import { ParcelWriter } from './batch-writer.ts';
 import { Head, type HeadState } from './head.ts';
 import { Keyspace } from './keyspace.ts';
 import { type Layout, layoutOf } from './layout.ts';
-import { ParcelWriter } from './parcel-writer.ts';
 import { SlotWriter } from './slot-writer.ts';
 import type { SinkTransport } from './transport.ts';
 

@@ -1,9 +1,9 @@
 import { counted, MICROS_PER_MS, printable, RunError, UsageError } from '@tidemark/common';
+import { rest } from '@tidemark/concurrency';
 import type { FilesSourceConfig } from '@tidemark/pipeline';
 import { folderFields } from '../folder-fields.ts';
 import { naturalOrder } from '../listing.ts';
 import { ParquetReader } from '../parquet/parquet-reader.ts';
-import { rest } from '../rest.ts';
 import type { Batch, Input, PositionUpdates, Source, SourceOptions, SplitState } from '../source.ts';
 import { ExtentReader, FileGoneError } from './extent-reader.ts';
 import { FileChangedError } from './file-bytes.ts';

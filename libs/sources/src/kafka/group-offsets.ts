@@ -1,6 +1,6 @@
 import { findCoordinatorV4, offsetCommitV8 } from '@platformatic/kafka';
 import { messageOf } from '@tidemark/common';
-import { rest } from '../rest.ts';
+import { rest } from '@tidemark/concurrency';
 import type { SourceOptions } from '../source.ts';
 import { type Access, Connections } from './connections.ts';
 import { PassingError } from './failures.ts';

@@ -1,5 +1,5 @@
+import { rest } from '@tidemark/concurrency';
 import type { KafkaSourceConfig, Pipeline } from '@tidemark/pipeline';
-import { rest } from '../rest.ts';
 import type { Batch, PositionUpdates, Source, SourceOptions, SplitState } from '../source.ts';
 import { type Access, accessOf } from './connections.ts';
 import type { Fetched } from './fetch-api.ts';

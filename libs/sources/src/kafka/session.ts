@@ -2,8 +2,8 @@ import type { KafkaSourceConfig } from '@tidemark/pipeline';
 import type { SourceOptions } from '../source.ts';
 import { type Access, Connections } from './connections.ts';
 import { DataLoss } from './data-loss.ts';
-import { FIRST_ANSWER_MS, Patience } from './patience.ts';
 import { Positions } from './positions.ts';
+import { FIRST_ANSWER_MS, Patience } from './retries.ts';
 import { Topic } from './topic.ts';
 
 /** What one reading of the topic works with, from the stored positions until the run stops or loses its lease. */

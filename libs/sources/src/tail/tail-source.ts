@@ -1,6 +1,6 @@
 import { RunError, UsageError } from '@tidemark/common';
+import { rest } from '@tidemark/concurrency';
 import type { Pipeline, TailSourceConfig } from '@tidemark/pipeline';
-import { rest } from '../rest.ts';
 import type { Batch, Source, SourceOptions } from '../source.ts';
 import { type TailBatch, Tailing } from './tailing.ts';
 

@@ -1,4 +1,4 @@
-import { expressionsOfStep } from './row-steps.ts';
+import { expressionsOfStep } from './select/row-steps.ts';
 import type { PipelinePlan, QueryPlan, RowExpression } from './types.ts';
 
 /**

@@ -2,8 +2,8 @@
 
 import type { Pipeline } from '@tidemark/pipeline';
 import { PipelineError } from '@tidemark/pipeline';
+import { needsArrivalOrder } from './select/window-state.ts';
 import type { QueryPlan } from './types.ts';
-import { needsArrivalOrder } from './window-state.ts';
 
 interface Need {
   feature: string;

@@ -1,12 +1,12 @@
 import { eventColumns } from '@tidemark/formats';
 import { BLOCKLIST_QUERY, type Pipeline, PipelineError, type Problem, type QueryConfig } from '@tidemark/pipeline';
-import { Binder } from './binder.ts';
-import { planBlocklistQuery } from './blocklist-query.ts';
-import { EVENTS_TABLE, WINDOWED_TABLE } from './chain.ts';
-import { WINDOW_COLUMNS } from './finish.ts';
+import { EVENTS_TABLE, WINDOWED_TABLE } from './levels/chain.ts';
 import { withLocality } from './locality.ts';
-import { planQuery } from './plan-query.ts';
-import { Refusal } from './refusal.ts';
+import { planBlocklistQuery } from './select/blocklist-query.ts';
+import { WINDOW_COLUMNS } from './select/finish.ts';
+import { planQuery } from './select/plan-query.ts';
+import { Binder } from './syntax/binder.ts';
+import { Refusal } from './syntax/refusal.ts';
 import type { TablePlan } from './types.ts';
 import { GROUPS_TABLE, type PipelinePlan, type QueryPlan } from './types.ts';
 

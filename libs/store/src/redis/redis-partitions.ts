@@ -12,8 +12,8 @@ import {
 import { asBuffer } from '@tidemark/formats';
 import { FencedError } from '../errors.ts';
 import type { Lease, PartitionStore } from '../store.ts';
-import { Compactor } from './compactor.ts';
-import { paneKeysOf } from './pane-lists.ts';
+import { Compactor } from './panes/compactor.ts';
+import { paneKeysOf } from './panes/pane-lists.ts';
 import { placeOutputs } from './partition-outputs.ts';
 import type { RedisLeases } from './redis-leases.ts';
 import { KeyList, type Slot, type Slots, type StreamReply } from './slots.ts';

@@ -6,12 +6,12 @@ import { UnavailableError } from '../errors.ts';
 import { LEASES, type Store } from '../store.ts';
 import type { Acknowledged } from './acknowledgements.ts';
 import { Dependencies } from './dependencies.ts';
+import { RedisPanes } from './panes/redis-panes.ts';
 import { type RecoveryOptions, Supervisor } from './recovery/supervisor.ts';
 import type { Argument, Transport } from './redis-connection.ts';
 import { RedisLeases } from './redis-leases.ts';
 import { RedisLog } from './redis-log.ts';
 import { RedisOutbox } from './redis-outbox.ts';
-import { RedisPanes } from './redis-panes.ts';
 import { RedisPartitions } from './redis-partitions.ts';
 import {
   Incarnation,

@@ -1,6 +1,6 @@
 import { messageOf, RunError } from '@tidemark/common';
+import { rest } from '@tidemark/concurrency';
 import type { RedisClient } from '@tidemark/redis';
-import { rest } from '@tidemark/runtime';
 import { Queue, Worker } from 'bullmq';
 import type { Attempt } from '../table/task-table.ts';
 

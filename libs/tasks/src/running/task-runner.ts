@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { formatDuration, type Log, messageOf, printable } from '@tidemark/common';
-import { Loop, rest, type Task } from '@tidemark/runtime';
+import { Loop, rest } from '@tidemark/concurrency';
+import type { Task } from '@tidemark/run';
 import type { Attempt, Outcome, TaskTable } from '../table/task-table.ts';
 import type { Compute } from './attempt-process.ts';
 

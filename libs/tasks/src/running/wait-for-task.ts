@@ -1,4 +1,5 @@
-import { rest, type TaskWithResults } from '@tidemark/runtime';
+import { rest } from '@tidemark/concurrency';
+import type { TaskWithResults } from '@tidemark/run';
 import type { TaskTable } from '../table/task-table.ts';
 import type { TaskRunner } from './task-runner.ts';
 

@@ -1,6 +1,6 @@
 import { checkVersion } from '@tidemark/common';
 import type { TasksConfig } from '@tidemark/pipeline';
-import type { Task, TaskListing, TaskWithResults } from '@tidemark/runtime';
+import type { Task, TaskListing, TaskWithResults } from '@tidemark/run';
 import type { QueryResultRow } from 'pg';
 import { ROW_VERSION, TaskDatabase } from './task-database.ts';
 

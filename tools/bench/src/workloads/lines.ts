@@ -2,9 +2,9 @@
 
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isoTime } from '../../../../apps/cli/src/generate/times.ts';
+import { isoTime } from '../../../../libs/generator/src/times.ts';
 
-export { between, oneOf, seededRandom, zipfSampler } from '../../../../apps/cli/src/generate/random.ts';
+export { between, oneOf, seededRandom, zipfSampler } from '../../../../libs/generator/src/random.ts';
 
 export const HOUR_MS = 3_600_000;
 export const START_MS = Date.UTC(2025, 0, 1);

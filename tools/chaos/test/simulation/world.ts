@@ -3,20 +3,11 @@
 import assert from 'node:assert';
 import { mkdirSync } from 'node:fs';
 import { beginCheckpoint } from '@tidemark/cluster';
+import { Delivery, RequestLedger, routesOf, trimOutbox } from '@tidemark/delivery';
 import { ConflictError, openFolder } from '@tidemark/disk';
-import {
-  Delivery,
-  drain,
-  followClock,
-  Ingestor,
-  Intake,
-  LookupTables,
-  PartitionWorker,
-  RequestLedger,
-  routesOf,
-  Sealer,
-  trimOutbox,
-} from '@tidemark/runtime';
+import { PartitionWorker, Sealer } from '@tidemark/execution';
+import { drain, followClock, Ingestor, Intake } from '@tidemark/ingest';
+import { LookupTables } from '@tidemark/lookup';
 import { RedisSink } from '@tidemark/sinks/redis';
 import { DecodePool } from '@tidemark/sources';
 import { LEASES } from '@tidemark/store';

@@ -1,8 +1,8 @@
 import { mkdir, readdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { codeOf, UsageError } from '@tidemark/common';
-import { shownPath } from '../../shown-path.ts';
-import type { Events } from '../preset.ts';
+import type { Events } from '@tidemark/generator';
+import { shownPath } from '../../terminal/shown-path.ts';
 import type { Outlet } from './outlet.ts';
 
 /** A reader never sees half a file. */

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Terminal } from '../../terminal.ts';
+import type { Terminal } from '../../terminal/terminal.ts';
 import type { Outlet } from './outlet.ts';
 
 export async function stdoutOutlet(terminal: Terminal, header: string, signal: AbortSignal): Promise<Outlet> {

@@ -1,0 +1,69 @@
+import { type Frame, jsonRowWriter } from '@tidemark/formats';
+import { TableScan } from '@tidemark/inspection';
+import { directionSql, type OrderTerm, type Page, type PageRange } from '@tidemark/sinks';
+import { Database, type QueryPlan, quoteName, type Session } from '@tidemark/sql';
+import type { Store } from '@tidemark/store';
+import { openRows } from './open-rows.ts';
+
+/** A request looks at no more than about this much of the final rows: the latest. */
+const MAX_FINAL_BYTES = 32 << 20;
+const TABLE = '__page';
+
+export interface ExplainedPage extends Omit<Page, 'isComplete'> {
+  /** What the page and its total leave out, as a sentence. Undefined if they are of the whole table. */
+  incompleteReason?: string;
+}
+
+/** Orders and pages the store's rows of a query in DuckDB, one request at a time. */
+export class RowPager {
+  private database?: Promise<Database>;
+  private session?: Session;
+  private last: Promise<unknown> = Promise.resolve();
+
+  page(
+    store: Store,
+    query: QueryPlan,
+    order: readonly OrderTerm[],
+    range: PageRange,
+    open: boolean,
+  ): Promise<ExplainedPage> {
+    const page = this.last.then(() => this.read(store, query, order, range, open));
+    this.last = page.catch(() => {});
+    return page;
+  }
+
+  async close(): Promise<void> {
+    await this.last;
+    (await this.database)?.close();
+  }
+
+  private async read(
+    store: Store,
+    query: QueryPlan,
+    order: readonly OrderTerm[],
+    { limit, offset }: PageRange,
+    open: boolean,
+  ): Promise<ExplainedPage> {
+    this.database ??= Database.open();
+    this.session ??= await (await this.database).session();
+    const { session } = this;
+    const readOpenRows = open ? () => openRows(store, query, session) : undefined;
+    const scan = new TableScan(store, query, { maxFinalBytes: MAX_FINAL_BYTES, readOpenRows });
+    const frames: Frame[] = [];
+    for await (const frame of scan.frames()) frames.push(frame);
+
+    await session.load(TABLE, query.output, frames);
+    const terms = order.map((term) => `${quoteName(query.output[term.column].name)} ${directionSql(term)}`);
+    const page = await session.read(
+      `FROM ${TABLE} ORDER BY ${[...terms, 'rowid'].join(', ')} LIMIT ${limit} OFFSET ${offset}`,
+      query.output,
+    );
+    await session.run(`DROP TABLE ${TABLE}`);
+    const write = jsonRowWriter(query.output);
+    return {
+      rows: Array.from({ length: page.rowCount }, (_, row) => write(page, row)),
+      total: frames.reduce((count, { rowCount }) => count + rowCount, 0),
+      incompleteReason: scan.incompleteReason && `Query "${query.name}" lacks rows here: ${scan.incompleteReason}.`,
+    };
+  }
+}

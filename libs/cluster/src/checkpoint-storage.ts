@@ -1,0 +1,139 @@
+// What a cluster keeps outside Redis, in a folder for its namespace and pipeline:
+//
+//   identity               the id of its state, which shows that an empty Redis has lost something
+//   acknowledged           the last pushed writes that gateways have answered for
+//   checkpoints/T-B.ckp    a checkpoint taken at time T, when the source had come to batch B
+//   batches/N              the extent of batch N, for as long as a checkpoint from before it is kept
+//   requests/SINK/         the earlier part of a sink's ledger of requests
+
+import { randomUUID } from 'node:crypto';
+import { checkVersion, RunError } from '@tidemark/common';
+import { ConflictError, type Folder, type Versioned } from '@tidemark/disk';
+import type { BatchJournal } from '@tidemark/ingest';
+import type { CheckpointInfo } from '@tidemark/run';
+import { type Acknowledged, type CheckpointStorage, mergeAcknowledged } from '@tidemark/store/redis';
+
+const VERSION = 1;
+const IDENTITY = 'identity';
+const CHECKPOINT_NAME = /^checkpoints\/((\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(\d{3})Z)-(\d+)\.ckp$/;
+const DRAFTS = 'drafts';
+const ACKNOWLEDGED = 'acknowledged';
+const SWAP_ATTEMPTS = 5;
+/** With no checkpoint to go back to, batch records serve only a Redis that loses its last writes. */
+const BATCHES_WITHOUT_CHECKPOINT = 5000;
+
+export interface ShelvedCheckpoint extends CheckpointInfo {
+  name: string;
+  batch: number;
+}
+
+export class Shelf implements BatchJournal, CheckpointStorage {
+  constructor(readonly folder: Folder) {}
+
+  async identity(): Promise<string | undefined> {
+    return (await this.readRecord<{ id: string }>(IDENTITY))?.id;
+  }
+
+  async writeIdentity(id: string): Promise<void> {
+    await this.folder.swap(IDENTITY, JSON.stringify({ version: VERSION, id }), undefined);
+  }
+
+  async read(batch: number): Promise<Map<string, string | null> | undefined> {
+    const record = await this.readRecord<{ extent: [string, string | null][] }>(`batches/${batch}`);
+    return record && new Map(record.extent);
+  }
+
+  async write(batch: number, extent: ReadonlyMap<string, string | null>): Promise<void> {
+    await this.folder.swap(`batches/${batch}`, JSON.stringify({ version: VERSION, extent: [...extent] }), undefined);
+    if (batch % BATCHES_WITHOUT_CHECKPOINT === 0 && (await this.checkpoints()).length === 0)
+      await this.removeBatchesThrough(batch - BATCHES_WITHOUT_CHECKPOINT);
+  }
+
+  async acknowledged(): Promise<Acknowledged> {
+    return this.parseAcknowledged(await this.folder.read(ACKNOWLEDGED));
+  }
+
+  /** All gateways share one record. */
+  async keepAcknowledged(acknowledged: Acknowledged): Promise<void> {
+    for (let attempt = 1; ; attempt++) {
+      const stored = await this.folder.read(ACKNOWLEDGED);
+      const merged = this.parseAcknowledged(stored);
+      if (!mergeAcknowledged(merged, acknowledged)) return;
+      try {
+        await this.folder.swap(
+          ACKNOWLEDGED,
+          JSON.stringify({ version: VERSION, writes: [...merged] }),
+          stored?.version,
+        );
+        return;
+      } catch (error) {
+        if (!(error instanceof ConflictError) || attempt === SWAP_ATTEMPTS) throw error;
+      }
+    }
+  }
+
+  /** Newest first. */
+  async checkpoints(): Promise<ShelvedCheckpoint[]> {
+    const matches = (await this.folder.list('checkpoints'))
+      .flatMap((name) => [CHECKPOINT_NAME.exec(name) ?? []])
+      .filter((match) => match.length > 0);
+    return matches.reverse().map(([name = '', id, year, month, day, hour, minute, second, ms, batch]) => ({
+      name,
+      id,
+      batch: Number(batch),
+      takenAtMs: Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}.${ms}Z`),
+    }));
+  }
+
+  async withCheckpointFile<T>(id: string, use: (path: string) => Promise<T>): Promise<T> {
+    const checkpoint = (await this.checkpoints()).find((stored) => stored.id === id);
+    if (!checkpoint) throw new ConflictError(`${this.folder.location}/checkpoints`);
+    try {
+      return await use(await this.folder.readablePath(checkpoint.name));
+    } finally {
+      await this.folder.close();
+    }
+  }
+
+  /** A name under which to write a checkpoint, for `shelve`. */
+  draftName(): string {
+    return `${DRAFTS}/${randomUUID()}`;
+  }
+
+  /** Puts a finished draft among the checkpoints, and removes all but the latest `keep`. */
+  async shelve(draft: string, takenAtMs: number, batch: number, keep: number): Promise<void> {
+    const { folder } = this;
+    await folder.keep(draft);
+    await folder.move(draft, `checkpoints/${new Date(takenAtMs).toISOString().replace(/[-:.]/g, '')}-${batch}.ckp`);
+    const all = await this.checkpoints();
+    for (const name of [...all.slice(keep).map((checkpoint) => checkpoint.name), ...(await folder.list(DRAFTS))])
+      await folder.remove(name);
+    await this.removeBatchesThrough(Math.min(...all.slice(0, keep).map((checkpoint) => checkpoint.batch)));
+  }
+
+  private async removeBatchesThrough(batch: number): Promise<void> {
+    for (const name of await this.folder.list('batches'))
+      if (Number(name.slice('batches/'.length)) <= batch) await this.folder.remove(name);
+  }
+
+  private parseAcknowledged(stored: Versioned | undefined): Map<string, number> {
+    return new Map(stored && this.parseRecord<{ writes: [string, number][] }>(ACKNOWLEDGED, stored).writes);
+  }
+
+  private async readRecord<Shape>(name: string): Promise<Shape | undefined> {
+    const stored = await this.folder.read(name);
+    return stored && this.parseRecord(name, stored);
+  }
+
+  private parseRecord<Shape>(name: string, stored: Versioned): Shape {
+    const location = `${this.folder.location}/${name}`;
+    let record: Shape & { version?: unknown };
+    try {
+      record = JSON.parse(stored.text);
+    } catch {
+      throw new RunError(`${location} is damaged.`, 'Restore it from a backup.');
+    }
+    checkVersion(location, record?.version, VERSION);
+    return record;
+  }
+}

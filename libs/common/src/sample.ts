@@ -1,0 +1,7 @@
+/** One value of one metric. */
+export interface Sample {
+  name: string;
+  help: string;
+  labels: Record<string, string>;
+  value: number;
+}

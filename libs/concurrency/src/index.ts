@@ -1,0 +1,2 @@
+export { Alarm, Loop, Turns, untilAborted } from './loops.ts';
+export { rest } from './rest.ts';

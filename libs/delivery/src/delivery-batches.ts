@@ -1,0 +1,117 @@
+// Makes a sink's parcels from the outbox, leaving out every row that its mark shows it to have.
+
+import { leastWindowValueAfter, type Result, STREAMS, type StoredResult, windowEndOf } from '@tidemark/engine';
+import { allRows, type Frame, FrameBuilder, int64AsNumber, rowsWhere, storagesOf, takeRows } from '@tidemark/formats';
+import type { Mark, Parcel } from '@tidemark/sinks';
+import type { QueryPlan } from '@tidemark/sql';
+import type { Store } from '@tidemark/store';
+import { liveTable } from './live-table.ts';
+
+function keeping(frame: Frame, isNew: (row: number) => boolean): { frame: Frame; rows: Int32Array } {
+  const rows = rowsWhere(allRows(frame.rowCount), isNew);
+  return { frame: rows.length === frame.rowCount ? frame : takeRows(frame, rows), rows };
+}
+
+/** The rows of changes whose windows end after `endMicros`. */
+function changesAfter(query: QueryPlan, frame: Frame, endMicros: number | undefined): Frame {
+  const { windowColumn, mode } = query;
+  if (windowColumn === undefined || endMicros === undefined || mode !== 'update') return frame;
+  const least = leastWindowValueAfter(query, endMicros);
+  return keeping(frame, (row) => int64AsNumber(frame.vectors[windowColumn].words, row) >= least).frame;
+}
+
+export function keepRows<Some extends Result>(result: Some, isNew: (row: number) => boolean): Some {
+  const { times, provenance } = result;
+  const kept = keeping(result.rows, isNew);
+  if (kept.frame === result.rows) return result;
+  const keptOf = (numbers: Float64Array): Float64Array => Float64Array.from(kept.rows, (row) => numbers[row]);
+  return {
+    ...result,
+    rows: kept.frame,
+    times: times && keptOf(times),
+    provenance: provenance && { ...provenance, lines: keptOf(provenance.lines) },
+  };
+}
+
+function withoutRepeats(query: QueryPlan | undefined, result: Result, { sealedThroughMicros, places }: Mark): Result {
+  const { rows, removed, times, provenance } = result;
+  const only = (isNew: (row: number) => boolean): Result => keepRows(result, isNew);
+  if (provenance) {
+    const [input, line] = places?.[provenance.lane] ?? [0, 0];
+    return provenance.input > input
+      ? result
+      : only((row) => provenance.input === input && provenance.lines[row] > line);
+  }
+  const window = query?.grouping && query.window;
+  if (!query || !window || sealedThroughMicros === undefined) return result;
+  if (times) return only((row) => windowEndOf(window, times[row]) > sealedThroughMicros);
+  const gone = removed && changesAfter(query, removed, sealedThroughMicros);
+  return {
+    ...result,
+    rows: changesAfter(query, rows, sealedThroughMicros),
+    removed: gone?.rowCount ? gone : undefined,
+  };
+}
+
+function markAfter(mark: Mark, { sequence, sealedThroughMicros, provenance }: StoredResult): Mark {
+  const next = { ...mark, sequence };
+  if (sealedThroughMicros !== undefined)
+    next.sealedThroughMicros = Math.max(sealedThroughMicros, mark.sealedThroughMicros ?? sealedThroughMicros);
+  if (!provenance) return next;
+  const [input, line] = mark.places?.[provenance.lane] ?? [0, 0];
+  const lastLine = provenance.lines[provenance.lines.length - 1];
+  const isLater = provenance.input > input || (provenance.input === input && lastLine > line);
+  return isLater ? { ...next, places: { ...mark.places, [provenance.lane]: [provenance.input, lastLine] } } : next;
+}
+
+export function parcelOf(query: QueryPlan | undefined, result: StoredResult, mark: Mark): Parcel {
+  return { ...withoutRepeats(query, result, mark), createdAtMs: result.createdAtMs, mark: markAfter(mark, result) };
+}
+
+/** Runs a reading of the store at a moment when all that it can see is durable. */
+export type WhenDurable = <T>(read: () => Promise<T>) => Promise<T>;
+
+/** In this order, what changes meanwhile comes after `head`. A sink must never get a row that a crash could take back. */
+function liveTableAt(store: Store, query: QueryPlan, whenDurable: WhenDurable): Promise<{ head: number; live: Frame }> {
+  return whenDurable(async () => ({
+    head: (await store.bounds(STREAMS.changes(query.name))).head,
+    live: await liveTable(store, query),
+  }));
+}
+
+/** The whole current table, in place of what the sink has. */
+export async function* tableParcels(
+  store: Store,
+  query: QueryPlan,
+  nowMs: number,
+  whenDurable: WhenDurable,
+): AsyncGenerator<Parcel> {
+  const { head, live } = await liveTableAt(store, query, whenDurable);
+  yield {
+    rows: live,
+    mark: { sequence: head },
+    createdAtMs: nowMs,
+    replacesAfterMicros: Number.NEGATIVE_INFINITY,
+  };
+}
+
+/** For a sink that has missed changes, or has some that were undone: every row after the last window that it saw sealed. */
+export async function* catchUpParcels(
+  store: Store,
+  query: QueryPlan,
+  from: Mark,
+  nowMs: number,
+  whenDurable: WhenDurable,
+): AsyncGenerator<Parcel> {
+  // Read first, so that a window which is sealed meanwhile is in the final rows.
+  const { head, live } = await liveTableAt(store, query, whenDurable);
+  let mark: Mark = { ...from, sequence: head };
+  const replacesAfterMicros = from.sequence === 0 ? undefined : (from.sealedThroughMicros ?? Number.NEGATIVE_INFINITY);
+  yield { rows: new FrameBuilder(storagesOf(query.output)), mark, createdAtMs: nowMs, replacesAfterMicros };
+  for await (const result of store.results(STREAMS.final(query.name), 0)) {
+    const parcel = parcelOf(query, result, mark);
+    mark = { ...parcel.mark, sequence: head };
+    yield { ...parcel, mark };
+  }
+  yield { rows: changesAfter(query, live, mark.sealedThroughMicros), mark, createdAtMs: nowMs };
+}

@@ -1,0 +1,187 @@
+// A request that is sent again after Redis has lost it is new to the log, but a sink may hold its rows already. So a
+// sink of single events keeps a ledger of the requests that it has taken, in the step that stores their rows.
+//
+// An entry is `ID.PARTITION.LINE.SECOND`: the sink has that request's rows from that partition, up to that line. The
+// latest entries are in the mark. Earlier ones are in a chain of files beside the checkpoints, each written before the
+// mark that names it:
+//
+//   requests/SINK/TIME-RANDOM    { version, entries, earlier }
+//
+// After a recovery the whole ledger becomes one file, the requests that may come again.
+
+import { randomBytes } from 'node:crypto';
+import { checkVersion, MICROS_PER_MS } from '@tidemark/common';
+import type { Folder } from '@tidemark/disk';
+import { type Provenance, requestAt } from '@tidemark/engine';
+import type { Mark, Parcel } from '@tidemark/sinks';
+import { FencedError } from '@tidemark/store';
+import { keepRows } from './delivery-batches.ts';
+
+const VERSION = 1;
+/** About 14 KB, which every write of the mark carries. */
+const MAX_ENTRIES_IN_MARK = 500;
+/** Covers clocks that differ between machines. */
+const MARGIN_MS = 60_000;
+const PRUNE_EVERY_MS = 60_000;
+
+interface Link {
+  entries: string[];
+  earlier?: string;
+}
+
+interface LedgerState extends Link {
+  incarnation: string;
+  /** The file of requests from before the last recovery. */
+  resendable?: string;
+}
+
+type LedgerMark = Mark & { requests?: LedgerState };
+
+export interface LedgerOptions {
+  folder: Folder;
+  /** Changes with each recovery. */
+  incarnation: () => string;
+  /** No restore can take back what came before this. */
+  oldestCheckpointAtMs: () => Promise<number | undefined>;
+  /** After this long, the same key stands for new events. */
+  idempotencyMs: number;
+  now: () => number;
+}
+
+interface Taken {
+  line: number;
+  atMs: number;
+}
+
+function parseEntry(entry: string): [key: string, taken: Taken] {
+  const [id, partition, line, second] = entry.split('.');
+  return [`${id}.${partition}`, { line: Number(line), atMs: Number.parseInt(second, 36) * 1000 }];
+}
+
+function entryText(key: string, { line, atMs }: Taken): string {
+  return `${key}.${line}.${Math.ceil(atMs / 1000).toString(36)}`;
+}
+
+/** A row's request and partition, and its line in that request, if it came in one that can be sent again. */
+function placeInRequest({ requests, lines, lane }: Provenance, row: number): [key: string, line: number] | undefined {
+  const request = requestAt(requests, lines[row]);
+  return request && [`${request.id}.${lane.split(' ')[1]}`, lines[row] - request.lines[0]];
+}
+
+/** A pushed entry's number is the time at which it was appended. */
+const appendedAtMs = ({ input }: Provenance): number => input / MICROS_PER_MS;
+
+function entriesFor(provenance: Provenance): string[] {
+  const lastLines = new Map<string, number>();
+  for (let row = 0; row < provenance.lines.length; row++) {
+    const place = placeInRequest(provenance, row);
+    if (place) lastLines.set(...place);
+  }
+  return [...lastLines].map(([key, line]) => entryText(key, { line, atMs: appendedAtMs(provenance) }));
+}
+
+export class RequestLedger {
+  private readonly subfolder: string;
+  private loaded?: { file: string; taken: Map<string, Taken> };
+  private prunedAtMs = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    sinkId: string,
+    private readonly options: LedgerOptions,
+  ) {
+    this.subfolder = `requests/${encodeURIComponent(sinkId)}`;
+  }
+
+  /** The parcels without the rows of requests that the sink has, each with a mark that includes its own requests. */
+  async *withoutResends(parcels: AsyncIterable<Parcel>, from: LedgerMark): AsyncGenerator<Parcel> {
+    const incarnation = this.options.incarnation();
+    let state = from.requests;
+    if (state?.incarnation === incarnation) await this.prune(state);
+    for await (let parcel of parcels) {
+      if (this.options.incarnation() !== incarnation) throw new FencedError('the outbox was recovered; starting over.');
+      const { provenance } = parcel;
+      if (state && state.incarnation !== incarnation) state = await this.afterRecovery(state, incarnation);
+      if (provenance?.requests) {
+        if (state?.resendable) parcel = await this.dropTaken(parcel, provenance, state.resendable);
+        state = await this.add(state ?? { incarnation, entries: [] }, entriesFor(provenance));
+      }
+      const mark: LedgerMark = { ...parcel.mark, requests: state };
+      yield { ...parcel, mark };
+    }
+  }
+
+  private async add(state: LedgerState, added: readonly string[]): Promise<LedgerState> {
+    const entries = [...state.entries, ...added];
+    if (entries.length <= MAX_ENTRIES_IN_MARK) return { ...state, entries };
+    return { ...state, entries: [], earlier: await this.write({ entries, earlier: state.earlier }) };
+  }
+
+  private async dropTaken(parcel: Parcel, provenance: Provenance, file: string): Promise<Parcel> {
+    if (this.loaded?.file !== file) {
+      const taken = new Map<string, Taken>();
+      for (const [key, one] of ((await this.read(file))?.entries ?? []).map(parseEntry))
+        taken.set(key, {
+          line: Math.max(one.line, taken.get(key)?.line ?? 0),
+          atMs: Math.max(one.atMs, taken.get(key)?.atMs ?? 0),
+        });
+      this.loaded = { file, taken };
+    }
+    const { taken } = this.loaded;
+    const oldestMs = appendedAtMs(provenance) - this.options.idempotencyMs;
+    return keepRows(parcel, (row) => {
+      const place = placeInRequest(provenance, row);
+      const earlier = place && taken.get(place[0]);
+      return !earlier || place[1] > earlier.line || earlier.atMs <= oldestMs;
+    });
+  }
+
+  /** A pipeline may stand still for longer than a key is remembered, so the time to send again counts from now. */
+  private async afterRecovery(state: LedgerState, incarnation: string): Promise<LedgerState> {
+    const { now, idempotencyMs } = this.options;
+    const links: Link[] = [];
+    // The chain ends where it was pruned.
+    for (let link: Link | undefined = state; link; link = await this.read(link.earlier)) links.push(link);
+    const latest = links.flatMap(({ entries }) => entries).map(parseEntry);
+    const lastMs = latest.reduce((last, [, { atMs }]) => Math.max(last, atMs), 0);
+    const carried = ((await this.read(state.resendable))?.entries ?? []).map(parseEntry);
+    const entries = [
+      ...carried.filter(([, { atMs }]) => atMs > now() - idempotencyMs).map((entry) => entryText(...entry)),
+      ...latest
+        .filter(([, { atMs }]) => atMs > lastMs - idempotencyMs)
+        .map(([key, { line }]) => entryText(key, { line, atMs: now() })),
+    ];
+    return { incarnation, entries: [], resendable: entries.length > 0 ? await this.write({ entries }) : undefined };
+  }
+
+  /** Only under a mark that is stored and up to date: an earlier one may need its whole chain. */
+  private async prune({ earlier, resendable }: LedgerState): Promise<void> {
+    const { folder, now, idempotencyMs, oldestCheckpointAtMs } = this.options;
+    const nowMs = now();
+    if (!(earlier ?? resendable) || Math.abs(nowMs - this.prunedAtMs) < PRUNE_EVERY_MS) return;
+    this.prunedAtMs = nowMs;
+    const oldestMs = Math.max(nowMs - idempotencyMs, (await oldestCheckpointAtMs()) ?? nowMs) - MARGIN_MS;
+    for (const path of await folder.list(this.subfolder)) {
+      const file = path.slice(this.subfolder.length + 1);
+      if (file !== resendable && Number.parseInt(file, 10) < oldestMs) await folder.remove(path);
+    }
+  }
+
+  private async write(link: Link): Promise<string> {
+    const file = `${Math.floor(this.options.now())}-${randomBytes(4).toString('hex')}`;
+    await this.options.folder.swap(
+      `${this.subfolder}/${file}`,
+      JSON.stringify({ version: VERSION, ...link }),
+      undefined,
+    );
+    return file;
+  }
+
+  private async read(file: string | undefined): Promise<Link | undefined> {
+    const { folder } = this.options;
+    const stored = file && (await folder.read(`${this.subfolder}/${file}`));
+    if (!stored) return undefined;
+    const link: Link & { version: unknown } = JSON.parse(stored.text);
+    checkVersion(`${folder.location}/${this.subfolder}/${file}`, link.version, VERSION);
+    return link;
+  }
+}

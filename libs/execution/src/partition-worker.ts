@@ -1,0 +1,68 @@
+import { checkLayouts } from '@tidemark/catalog';
+import { journalNamesOf, PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
+import type { LookupTables } from '@tidemark/lookup';
+import type { PipelinePlan, Session } from '@tidemark/sql';
+import type { Lease, Store } from '@tidemark/store';
+import { stopWith } from './stop-at-limit.ts';
+
+/**
+ * The log keeps entries until they are committed, so this bounds its memory. Fewer commits aggregate more, but entries
+ * that are kept for longer outlive V8's cheap collections, and the tables of one commit outgrow the processor's cache.
+ */
+const COMMIT_BYTES = 6 << 20;
+
+/** Takes one partition's log through the engine, and commits the changes. After any error, make a new one. */
+export class PartitionWorker {
+  private constructor(
+    private readonly store: Store,
+    private readonly lease: Lease,
+    private readonly partition: number,
+    private readonly processor: PartitionProcessor,
+    private readonly tables: LookupTables,
+  ) {}
+
+  /** Goes on from what the store holds. */
+  static async start(
+    plan: PipelinePlan,
+    store: Store,
+    lease: Lease,
+    partition: number,
+    session: Session,
+    tables: LookupTables,
+  ): Promise<PartitionWorker> {
+    await checkLayouts(plan, store);
+    const progress = (await store.progress())[partition];
+    const journals = new Map<string, Uint8Array[]>();
+    for (const name of journalNamesOf(plan.pipeline)) journals.set(name, await store.journal(partition, name));
+    const processor = new PartitionProcessor(
+      plan,
+      session,
+      { progress, journals },
+      { index: partition, count: store.partitionCount },
+    );
+    // A table that cannot be read is reported now, and not at the first event.
+    await tables.forEvents();
+    return new PartitionWorker(store, lease, partition, processor, tables);
+  }
+
+  /** Uncommitted entries included. */
+  get progress(): PartitionProgress {
+    return this.processor.progress;
+  }
+
+  /** Applies entries that are waiting, and returns whether there were any. */
+  async step(): Promise<boolean> {
+    const entries = await this.store.entries(this.partition, this.processor.progress.offset);
+    for (const entry of entries) {
+      await this.processor.apply(entry, await this.tables.forEvents()).catch((error) => stopWith(error, this.store));
+      if (this.processor.pendingBytes >= COMMIT_BYTES) await this.commit();
+    }
+    return entries.length > 0;
+  }
+
+  async commit(): Promise<void> {
+    const change = this.processor.takeChange();
+    if (change)
+      await this.store.commit(this.lease, this.partition, change).catch((error) => stopWith(error, this.store));
+  }
+}

@@ -1,0 +1,139 @@
+import { isUtf8 } from 'node:buffer';
+import { isLetterOf, isOutstanding, REPLAY_PEAK, sinkReportsOf } from '@tidemark/delivery';
+import { type DeadLetter, deadLettersOf, STREAMS } from '@tidemark/engine';
+import type { Intake, Submission } from '@tidemark/ingest';
+import type { FormatConfig } from '@tidemark/pipeline';
+import type { EventLog, Outbox } from '@tidemark/store';
+
+/** The last letter that was replayed. */
+const REPLAYED_NOTE = 'replayed';
+const REPLAY_GROUP = 500;
+/** A page from the newest end stops after about this much, so that asking for a rare kind stays cheap. */
+const MAX_SEARCH_BYTES = 8 << 20;
+
+/** A letter's result, and its index there. */
+export type LetterId = readonly [sequence: number, index: number];
+
+export interface StoredLetter extends DeadLetter {
+  id: LetterId;
+  createdAtMs: number;
+}
+
+/** A late event's window is sealed for good, and a damaged file left no record, so only rejected records are read again. */
+function isReplayable({ kind, event }: DeadLetter): boolean {
+  return kind === 'rejected' && event.length > 0;
+}
+
+function isAfter(id: LetterId, other: LetterId): boolean {
+  return id[0] > other[0] || (id[0] === other[0] && id[1] > other[1]);
+}
+
+async function lastReplayed(store: EventLog): Promise<LetterId> {
+  return JSON.parse((await store.note(REPLAYED_NOTE)) ?? '[0,0]');
+}
+
+/** Tells the letters that still stand from those that were replayed, or whose rows have reached their sink otherwise. */
+async function readStanding(store: EventLog & Outbox): Promise<(letter: DeadLetter, id: LetterId) => boolean> {
+  const [replayed, reports] = await Promise.all([lastReplayed(store), sinkReportsOf(store)]);
+  // A query whose mode has changed leaves an older report for the same sink.
+  const sinks = [...reports.values()].sort((a, b) => b.atMs - a.atMs).flatMap(({ refusals }) => refusals ?? []);
+  return (letter, id) => {
+    const sink = sinks.find((refusals) => isLetterOf(refusals, letter));
+    return sink ? isOutstanding(sink, letter, id[0]) : isAfter(id, replayed) || !isReplayable(letter);
+  };
+}
+
+/** The letters after `after`, oldest first, without those that have been replayed. */
+export async function* storedLetters(store: EventLog & Outbox, after: LetterId = [0, 0]): AsyncGenerator<StoredLetter> {
+  const stands = await readStanding(store);
+  for await (const { rows, sequence, createdAtMs } of store.results(STREAMS.deadLetters, Math.max(0, after[0] - 1))) {
+    for (const [index, letter] of deadLettersOf(rows).entries()) {
+      const id = [sequence, index] as const;
+      if (isAfter(id, after) && stands(letter, id)) yield { ...letter, id, createdAtMs };
+    }
+  }
+}
+
+export interface LetterPage {
+  letters: StoredLetter[];
+  /** Where the next page goes on from. A page may be short, and still have one. */
+  next?: LetterId;
+}
+
+/** The letters before `before`, newest first. A stream reads only forwards, so this goes back in growing steps. */
+export async function newestLetters(
+  store: EventLog & Outbox,
+  { kind, before, limit }: { kind?: string; before?: LetterId; limit: number },
+): Promise<LetterPage> {
+  const [stands, { trimmed, head }] = await Promise.all([readStanding(store), store.bounds(STREAMS.deadLetters)]);
+  const isWanted = (letter: DeadLetter, id: LetterId): boolean =>
+    (kind === undefined || letter.kind === kind) && (!before || isAfter(before, id)) && stands(letter, id);
+  const letters: StoredLetter[] = [];
+  let through = Math.min(head, before ? before[0] - Number(before[1] === 0) : head);
+  for (let step = 1, searchedBytes = 0; through > trimmed; step *= 8) {
+    if (searchedBytes >= MAX_SEARCH_BYTES) return { letters, next: [through + 1, 0] };
+    // Sequences may be far apart, so a step is bounded by the bytes that it covers and not by its length.
+    const laterBytes = (await store.backlog(STREAMS.deadLetters, through))?.sizeBytes ?? 0;
+    const furthest = await store.tail(STREAMS.deadLetters, laterBytes + MAX_SEARCH_BYTES);
+    const after = Math.max(trimmed, through - step, Math.min(furthest, through - 1));
+    const found: StoredLetter[] = [];
+    for await (const { rows, sequence, createdAtMs, sizeBytes } of store.results(STREAMS.deadLetters, after)) {
+      if (sequence > through) break;
+      searchedBytes += sizeBytes;
+      for (const [index, letter] of deadLettersOf(rows).entries())
+        if (isWanted(letter, [sequence, index])) found.push({ ...letter, id: [sequence, index], createdAtMs });
+      found.splice(0, found.length - limit - 1);
+    }
+    letters.push(...found.reverse());
+    if (letters.length > limit) return { letters: letters.slice(0, limit), next: letters[limit - 1].id };
+    through = after;
+  }
+  return { letters };
+}
+
+function submissionOf({ id, origin, line, event, header }: StoredLetter, source: FormatConfig): Submission {
+  // Over HTTP, a record need not be in the source's format.
+  const isJson = header === undefined && /^\s*[{[]/.test(Buffer.from(event.subarray(0, 64)).toString());
+  // A Parquet row is kept as JSON.
+  const headless = source.type === 'parquet' || (isJson && source.type === 'csv') ? 'json' : source.type;
+  const type = header === undefined ? headless : 'csv';
+  const headerText = header === undefined || (source.type === 'csv' && !source.header) ? '' : `${header}\n`;
+  return {
+    body: Buffer.concat([Buffer.from(headerText), event, Buffer.from('\n')]),
+    // A record that is valid UTF-8 was converted when it was first read.
+    format: { ...source, type, encoding: isUtf8(event) ? undefined : source.encoding },
+    idempotencyKey: id.join(),
+    replayOf: { origin, lineShift: line - headerText.split('\n').length },
+  };
+}
+
+/**
+ * Reads the rejected records again, each once, and asks the sinks to try their undeliverable rows again, which they do
+ * in their own time and process. A record or row that fails again becomes a new letter.
+ */
+export async function replayLetters(
+  store: EventLog & Outbox,
+  intake: Intake,
+  format: FormatConfig,
+): Promise<{ accepted: number; rejected: number; undeliverable: number }> {
+  const totals = { accepted: 0, rejected: 0, undeliverable: 0 };
+  const { head } = await store.bounds(STREAMS.deadLetters);
+  const group: StoredLetter[] = [];
+  const submitGroup = async (): Promise<void> => {
+    for (const { accepted, rejected } of await Promise.all(
+      group.map((letter) => intake.submit(submissionOf(letter, format))),
+    )) {
+      totals.accepted += accepted;
+      totals.rejected += rejected.length;
+    }
+    const last = group.splice(0).at(-1);
+    if (last) await store.record({ notes: new Map([[REPLAYED_NOTE, JSON.stringify(last.id)]]) });
+  };
+  for await (const letter of storedLetters(store)) {
+    if (letter.kind === 'undeliverable' && letter.id[0] <= head) totals.undeliverable++;
+    if (isReplayable(letter) && group.push(letter) === REPLAY_GROUP) await submitGroup();
+  }
+  await submitGroup();
+  await store.record({ peaks: new Map([[REPLAY_PEAK, head]]) });
+  return totals;
+}

@@ -1,0 +1,18 @@
+export type { LetterId, LetterPage, StoredLetter } from './dead-letter-store.ts';
+export { newestLetters, replayLetters, storedLetters } from './dead-letter-store.ts';
+export { explainOpenWindow } from './explanation.ts';
+export { checkExportable, exportTables } from './export-tables.ts';
+export { LateWatch } from './late-watch.ts';
+export { openWindowRows, openWindowsOf } from './open-windows.ts';
+export type { PipelineStatus, SinkStatus } from './pipeline-status.ts';
+export { pipelineStatus } from './pipeline-status.ts';
+export { ResultScan } from './result-scan.ts';
+export { statusSamples } from './status-samples.ts';
+export type { Summary } from './summary.ts';
+export { summaryOf } from './summary.ts';
+export { explainRepair, TableScan } from './table-scan.ts';
+export { readWaitingResults } from './waiting-results.ts';
+export type { PartitionStatus, SplitStatus } from './watermark-report.ts';
+export { isoOf, watermarkReport } from './watermark-report.ts';
+export type { WindowBounds, WindowStrip } from './window-strips.ts';
+export { windowStrips } from './window-strips.ts';

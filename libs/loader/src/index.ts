@@ -1,0 +1,2 @@
+export { loadPlan } from './load-plan.ts';
+export { planText } from './plan-text.ts';

@@ -1,0 +1,1 @@
+export { casesIn, pipelineFileOf, runCase } from './run-case.ts';

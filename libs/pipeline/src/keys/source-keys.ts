@@ -1,0 +1,75 @@
+import * as z from 'zod';
+import type { Finding } from '../problems.ts';
+import type { Pipeline } from '../types.ts';
+import { type FilesSourceConfig, filesFindings, filesKeys, isFolderColumn, resolveFiles } from './files-keys.ts';
+import type { FormatConfig } from './format-keys.ts';
+import { formatKeys, resolveFormat } from './format-keys.ts';
+import type { KafkaSourceConfig } from './kafka-keys.ts';
+import { kafkaKeys, resolveKafka } from './kafka-keys.ts';
+import {
+  type RedisSourceConfig,
+  redisStreamFindings,
+  redisStreamKeys,
+  resolveRedisStream,
+} from './redis-stream-keys.ts';
+import { section } from './section.ts';
+import { resolveSocket, type SocketSourceConfig, socketKeys } from './socket-keys.ts';
+import { resolveTail, type TailSourceConfig, tailFindings, tailKeys } from './tail-keys.ts';
+
+export type { FilesSourceConfig, RedisSourceConfig, SocketSourceConfig, TailSourceConfig };
+
+export const sourceKeys = z.discriminatedUnion('type', [
+  filesKeys,
+  tailKeys,
+  socketKeys,
+  redisStreamKeys,
+  kafkaKeys,
+  section({ type: z.literal('stdin'), ...formatKeys }),
+  section({ type: z.literal('http'), ...formatKeys }),
+]);
+
+export type SourceConfig =
+  | FilesSourceConfig
+  | TailSourceConfig
+  | SocketSourceConfig
+  | RedisSourceConfig
+  | KafkaSourceConfig
+  | { type: 'stdin' | 'http'; format: FormatConfig };
+
+export function resolveSource(source: z.output<typeof sourceKeys>, directory: string): SourceConfig {
+  if (source.type === 'kafka') return resolveKafka(source, directory);
+  if (source.type === 'tail') return resolveTail(source, directory);
+  if (source.type === 'redis') return resolveRedisStream(source);
+  if (source.type === 'socket') return resolveSocket(source);
+  if (source.type === 'files') return resolveFiles(source, directory);
+  return { type: source.type, format: resolveFormat(source) };
+}
+
+export function* sourceFindings(pipeline: Pipeline, written: z.output<typeof sourceKeys>): Generator<Finding> {
+  const { columns, source } = pipeline;
+  if (source.type === 'files') yield* filesFindings(source, pipeline);
+  if (source.type === 'tail') yield* tailFindings(source, pipeline);
+  if (written.type === 'redis') yield* redisStreamFindings(written);
+  const [line, ...others] = columns;
+  if (
+    source.format.type === 'text' &&
+    (line?.type.name !== 'string' || !others.every((column) => isFolderColumn(source, column)))
+  ) {
+    const remedy =
+      'Write `schema: { value: string }`. Other columns may follow it if `path` names their `key=value` folders.';
+    yield [['schema'], 'the text format has one string column.', remedy];
+  }
+  if (source.format.type === 'parquet' && source.type !== 'files') {
+    const remedy =
+      'Set `type: files`, or choose jsonl, csv or text. `--input` reads .parquet files whatever the format.';
+    yield [['source', 'format'], 'Parquet can be read only from whole files.', remedy];
+  }
+  if (source.format.type === 'parquet' && written.encoding !== undefined)
+    yield [['source', 'encoding'], 'encoding does not apply to Parquet, whose text is UTF-8.', 'Remove it.'];
+  if (written.decimal_mark !== undefined && source.format.type !== 'csv' && source.format.type !== 'json')
+    yield [['source', 'decimal_mark'], 'decimal_mark applies only to CSV and JSON.', 'Remove it.'];
+  for (const key of ['header', 'delimiter'] as const) {
+    if (written[key] === undefined || source.format.type === 'csv') continue;
+    yield [['source', key], `${key} applies only to CSV.`, 'Remove it, or set `format: csv`.'];
+  }
+}

@@ -1,0 +1,230 @@
+import { hostname } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isPaused, reconcile } from '@tidemark/catalog';
+import { RunError } from '@tidemark/common';
+import { Loop, Turns, untilAborted } from '@tidemark/concurrency';
+import { backoffMs, Deliveries, type GuardedDelivery, trimOutbox } from '@tidemark/delivery';
+import { type Counters, type Output, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
+import { PartitionWorker, Sealer } from '@tidemark/execution';
+import { drain, followClock, Ingestor, Intake } from '@tidemark/ingest';
+import { LateWatch, replayLetters, summaryOf } from '@tidemark/inspection';
+import { LookupTables } from '@tidemark/lookup';
+import { DecodePool } from '@tidemark/sources';
+import type { Database, PipelinePlan } from '@tidemark/sql';
+import { type EmbeddedStore, LEASES, type Lease } from '@tidemark/store';
+import { checkNotPaused, type RunOptions, type RunStatus } from '../run-options.ts';
+import type { CheckpointInfo, ServedPipeline } from '../served.ts';
+import { CheckpointPacer } from './checkpoint-pacer.ts';
+
+const TICK_MS = 50;
+const DELIVERY_REST_MS = 250;
+/** A batch that lasts longer than this emits its updates along the way. */
+const LONG_BATCH_MS = 5000;
+
+export interface EmbeddedRunOptions extends RunOptions {
+  checkpointIntervalMs: number;
+}
+
+/** The directory's lock keeps other processes out, so a lease here never runs out. */
+async function leaseOf(store: EmbeddedStore, name: string): Promise<Lease> {
+  const lease = await store.acquire(name, `${hostname()}-${process.pid}`, Number.POSITIVE_INFINITY);
+  if (!lease) throw new RunError(`the embedded store's ${name} is already in use.`);
+  return lease;
+}
+
+/** Every role in one process. They take turns, so a checkpoint between two turns is a consistent cut. */
+export class EmbeddedRun {
+  private readonly turns = new Turns();
+  private readonly pacer: CheckpointPacer;
+  private readonly pool: DecodePool;
+  private readonly intake: Intake;
+  private readonly lateWatch: LateWatch;
+  private readonly workers: PartitionWorker[] = [];
+  private deliveryLoops: Loop[] = [];
+  private lastInputMs = 0;
+  private lastSealedMs = 0;
+  private watchingSinceMs: number;
+  private watermarkMicros: number | null = null;
+  private ingestor!: Ingestor;
+  private sealer!: Sealer;
+  private deliveries!: Deliveries;
+  private countersAtStart: Counters = {};
+
+  private constructor(
+    private readonly plan: PipelinePlan,
+    private readonly store: EmbeddedStore,
+    private readonly options: EmbeddedRunOptions,
+  ) {
+    this.pacer = new CheckpointPacer(options.checkpointIntervalMs);
+    this.pool = new DecodePool(plan.schema, options.decodeThreadUrl);
+    const warn = (message: string): void => options.log.warn(message);
+    this.intake = new Intake(plan, store, options.now, (write, endsBatch) => this.ingestTurn(write, endsBatch), warn);
+    this.lateWatch = new LateWatch(plan, warn);
+    this.watchingSinceMs = options.now();
+  }
+
+  /** Checks the stored state and the sinks against the plan. Nothing is read or stored until `run`. */
+  static async prepare(
+    plan: PipelinePlan,
+    store: EmbeddedStore,
+    database: Database,
+    options: EmbeddedRunOptions,
+  ): Promise<EmbeddedRun> {
+    const { now, log, screen } = options;
+    const run = new EmbeddedRun(plan, store, options);
+    await checkNotPaused(store, options);
+    await reconcile(plan, store, options.resets, log);
+    const keepLetters = (outputs: Output[]): Promise<void> =>
+      run.turns.take(() => store.addResults(outputs).then(() => run.checkpoint()));
+    run.deliveries = await Deliveries.open(plan, store, database, {
+      screen,
+      now,
+      log,
+      keepLetters,
+      whenDurable: (read) => run.turns.take(() => run.checkpoint().then(read)),
+      isShared: false,
+      withoutSinks: options.outDirectory !== undefined,
+    });
+    const session = await database.session();
+    const tables = new LookupTables(plan, database, now, log);
+    for (let partition = 0; partition < store.partitionCount; partition++) {
+      run.workers.push(
+        await PartitionWorker.start(
+          plan,
+          store,
+          await leaseOf(store, LEASES.partition(partition)),
+          partition,
+          session,
+          tables,
+        ),
+      );
+    }
+    run.sealer = new Sealer(plan, store, await leaseOf(store, LEASES.sealer), session, now, tables);
+    const turn = <T>(write: () => Promise<T>, endsBatch: boolean): Promise<T> =>
+      run.whenUnpaused().then(() => run.ingestTurn(write, endsBatch));
+    run.ingestor = new Ingestor(plan, store, await leaseOf(store, LEASES.source), {
+      pool: run.pool,
+      now,
+      turn,
+      warn: (message) => log.warn(message),
+    });
+    run.countersAtStart = run.counters();
+    run.lateWatch.observe(run.countersAtStart, null);
+    return run;
+  }
+
+  get served(): ServedPipeline {
+    const { plan, store, intake } = this;
+    const take = (): Promise<CheckpointInfo> =>
+      this.turns.take(() => this.checkpoint('always').then(() => store.lastCheckpoint()));
+    return { plan, store, intake, checkpoints: { take, list: async () => [await store.lastCheckpoint()] } };
+  }
+
+  status(): RunStatus {
+    const summary = summaryOf(this.plan, this.counters(), this.countersAtStart);
+    return { summary, watermarkMicros: this.watermarkMicros, isReading: this.ingestor.batchStartedMs !== undefined };
+  }
+
+  /** On return, all that was taken is in a checkpoint and every result is in its sinks. */
+  async run(): Promise<void> {
+    const { plan, store } = this;
+    const { source, until, replay, onStopping } = this.options;
+    try {
+      await this.whileServing(async (stop) => {
+        if (replay) await replayLetters(store, this.intake, plan.pipeline.source.format);
+        if (source) await this.ingestor.consume(source, stop);
+        else if (until === 'follow') await untilAborted(stop);
+        await onStopping?.();
+        if (until === 'drain' && !stop.aborted) await this.ingestTurn(() => drain(plan, store), true);
+      });
+      await this.ingestTurn(() => followClock(plan, store, undefined), false);
+      await this.seal('now');
+      await this.checkpoint();
+      await this.deliveries.flush();
+      await this.trim();
+      await this.checkpoint();
+    } finally {
+      await this.deliveries.close();
+    }
+  }
+
+  /** Keeps the clock and the sinks going during `work`, which is told to stop if the clock's work fails. */
+  private async whileServing(work: (stop: AbortSignal) => Promise<void>): Promise<void> {
+    const failures: unknown[] = [];
+    const failed = new AbortController();
+    const fail = (error: unknown): void => {
+      failures.push(error);
+      failed.abort();
+    };
+    const deliver = (guarded: GuardedDelivery): Promise<number | undefined> =>
+      guarded.attempt('when-due').then(
+        () => undefined,
+        () => backoffMs(guarded.failures),
+      );
+    this.deliveryLoops = this.deliveries.all.map((guarded) => new Loop(() => deliver(guarded), DELIVERY_REST_MS, fail));
+    const loops = [new Loop(() => this.tick(), TICK_MS, fail), ...this.deliveryLoops];
+    await work(AbortSignal.any([this.options.signal, failed.signal])).catch(fail);
+    await Promise.all([...loops.map((loop) => loop.stop()), this.pool.close()]);
+    if (failures.length > 0) throw failures[0];
+  }
+
+  private async whenUnpaused(): Promise<void> {
+    while (!this.options.signal.aborted && (await isPaused(this.store))) await sleep(TICK_MS);
+  }
+
+  private ingestTurn<T>(write: () => Promise<T>, endsBatch: boolean): Promise<T> {
+    return this.turns.take(async () => {
+      if (this.ingestor.batchStartedMs !== undefined) this.lastInputMs = performance.now();
+      const result = await write();
+      for (const worker of (await isPaused(this.store)) ? [] : this.workers) await worker.step();
+      this.watermarkMicros = (await this.store.record({})).get(WATERMARK_PEAK) ?? null;
+      this.lateWatch.observe(this.counters(), this.watermarkMicros);
+      if (endsBatch) await this.seal('on-trigger');
+      if (this.pacer.isDue(true)) await this.checkpoint();
+      return result;
+    });
+  }
+
+  private async tick(): Promise<undefined> {
+    const { until, now } = this.options;
+    if (await isPaused(this.store)) this.watchingSinceMs = now();
+    else if (until === 'follow') {
+      await this.ingestor.tick();
+      await this.ingestTurn(
+        () => followClock(this.plan, this.store, { nowMs: now(), watchingSinceMs: this.watchingSinceMs }),
+        false,
+      );
+    }
+    await this.turns.take(async () => {
+      const { batchStartedMs } = this.ingestor;
+      const isBusy = batchStartedMs !== undefined || performance.now() - this.lastInputMs < TICK_MS / 2;
+      const isLong = now() - Math.max(batchStartedMs ?? 0, this.lastSealedMs) >= LONG_BATCH_MS;
+      if (batchStartedMs === undefined || isLong) await this.seal('on-trigger');
+      if (this.pacer.isDue(isBusy)) await this.checkpoint();
+    });
+  }
+
+  private async seal(when: 'on-trigger' | 'now'): Promise<void> {
+    for (const worker of this.workers) await worker.commit();
+    await this.sealer.step(when);
+    this.lastSealedMs = this.options.now();
+  }
+
+  private trim(): Promise<void> {
+    return trimOutbox(this.plan, this.store, Number.POSITIVE_INFINITY);
+  }
+
+  private async checkpoint(when: 'if-changed' | 'always' = 'if-changed'): Promise<void> {
+    if (!this.store.isDirty && when !== 'always') return;
+    await this.pacer.time(async () => {
+      for (const worker of this.workers) await worker.commit();
+      await this.trim();
+      await this.store.checkpoint();
+    });
+    for (const loop of this.deliveryLoops) loop.alarm.ring();
+  }
+
+  private counters(): Counters {
+    return sumCounters(this.workers.map(({ progress }) => progress.counters));
+  }
+}

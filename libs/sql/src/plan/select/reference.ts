@@ -1,0 +1,44 @@
+// The query as DuckDB would answer it over all events at once, which is what `verify` holds the outputs to.
+
+import { type Level, queryOf } from '../levels/level.ts';
+import { call, cast, type Expression, findAll, identityOf, rewrite, withAlias } from '../syntax/ast.ts';
+import type { Binder } from '../syntax/binder.ts';
+import { REFERENCE_TABLE, type ReferencePlan, SKETCH_FUNCTIONS } from '../types.ts';
+import { aggregateKindOf } from './aggregates.ts';
+
+function withoutSketches(level: Level, isExact: boolean): Level {
+  return rewrite(level, (expression): Expression | undefined => {
+    const kind = expression.class === 'FUNCTION' ? aggregateKindOf(expression) : undefined;
+    if (kind !== 'approx_count_distinct' && kind !== 'hll_sketch') return undefined;
+    const texts = (expression.children ?? []).map((child) => cast(child, 'VARCHAR'));
+    const overDistinct = (name: string): Expression => call(name, texts, { distinct: true, filter: expression.filter });
+    const replacement =
+      isExact && kind === 'approx_count_distinct'
+        ? overDistinct('count')
+        : call(SKETCH_FUNCTIONS[kind], [overDistinct('list')]);
+    return withAlias(replacement, expression.alias ?? '');
+  });
+}
+
+/** The values arrive in the order of the table, which one thread keeps. */
+async function withoutClampedSums(level: Level, binder: Binder): Promise<Level> {
+  const isClamped = (part: Expression): boolean => part.class === 'FUNCTION' && aggregateKindOf(part) === 'clamped_sum';
+  const folds = new Map<string, Expression>();
+  for (const sum of findAll(level, isClamped)) {
+    const totals = 'list_transform(list_filter($1, __x -> __x IS NOT NULL), __x -> list_sum([__x]))';
+    const fold = `CASE WHEN list_count($1) > 0 THEN list_reduce(${totals}, (__a, __b) -> greatest(__a + __b, 0), 0) END`;
+    folds.set(identityOf(sum), await binder.template(fold, { ...sum, function_name: 'list' }));
+  }
+  return rewrite(level, (part) => {
+    const fold = isClamped(part) ? folds.get(identityOf(part)) : undefined;
+    return fold && withAlias(fold, part.alias ?? '');
+  });
+}
+
+export async function planReference(levels: readonly Level[], binder: Binder): Promise<ReferencePlan> {
+  const index = levels.findIndex((level) => level.groupBy);
+  const grouped = index < 0 ? undefined : await withoutClampedSums(levels[index], binder);
+  const print = (isExact: boolean): Promise<string> =>
+    binder.print(queryOf(grouped ? levels.with(index, withoutSketches(grouped, isExact)) : levels, REFERENCE_TABLE));
+  return { sql: await print(false), exactSql: await print(true) };
+}

@@ -1,0 +1,130 @@
+import type { Column } from '@tidemark/formats';
+import { isSafeNumber, LosslessNumber, parse, stringify } from 'lossless-json';
+import { Database, duckMessage, type Session } from '../../duck/database.ts';
+import { cast, constant, type Expression, rewrite, type SelectNode, select, withAlias } from './ast.ts';
+import { Refusal } from './refusal.ts';
+
+interface ParseResult {
+  error_message?: string;
+  position?: string;
+  statements?: { node: SelectNode }[];
+}
+
+function parseJson<Shape>(json: unknown): Shape {
+  return parse(String(json), null, (text) => (isSafeNumber(text) ? Number(text) : new LosslessNumber(text))) as Shape;
+}
+
+/** DuckDB prints the double 1e3 as 1000.0, which would read back as a decimal. */
+function keepDouble(expression: Expression): Expression | undefined {
+  if (expression.class !== 'CONSTANT' || expression.value?.type.id !== 'DOUBLE') return undefined;
+  const text = Object.is(expression.value.value, -0) ? '-0' : String(expression.value.value);
+  return withAlias(cast(constant('VARCHAR', text), 'DOUBLE'), expression.alias ?? '');
+}
+
+/** DuckDB's parser, printer and binder. */
+export class Binder {
+  /** Planning prints the same expressions many times, and each printing is a trip to DuckDB's thread. */
+  private readonly printed = new Map<string, string>();
+
+  private constructor(
+    private readonly database: Database,
+    readonly session: Session,
+    private readonly aggregateNames: ReadonlySet<string>,
+    /** Functions whose result depends on more than their arguments. */
+    readonly unstableNames: ReadonlySet<string>,
+  ) {}
+
+  static async open(): Promise<Binder> {
+    const database = await Database.open({ enable_external_access: 'false' });
+    const session = await database.session();
+    // Bound expressions should be folded and simplified as they would be for execution, and nothing more.
+    const [[others]] = await session.rows(
+      "SELECT string_agg(name) FROM duckdb_optimizers() WHERE name <> 'expression_rewriter'",
+    );
+    await session.rows('SET disabled_optimizers = ?', [String(others)]);
+    const functions = await session.rows(
+      `SELECT DISTINCT function_name, function_type = 'aggregate' FROM duckdb_functions()
+       WHERE function_type = 'aggregate' OR (stability <> 'CONSISTENT' AND function_name <> 'error')`,
+    );
+    const names = (areAggregates: boolean): string[] =>
+      functions.filter((row) => row[1] === areAggregates).map(([name]) => String(name));
+    const readTheClock = ['current_localtime', 'current_localtimestamp'];
+    return new Binder(
+      database,
+      session,
+      new Set([...names(true), 'hll_sketch', 'clamped_sum']),
+      new Set([...names(false), ...readTheClock]),
+    );
+  }
+
+  close(): void {
+    this.database.close();
+  }
+
+  readonly isAggregate = (expression: Expression): boolean =>
+    expression.class === 'FUNCTION' && this.aggregateNames.has(expression.function_name ?? '');
+
+  async parse(sql: string): Promise<SelectNode> {
+    const [[json]] = await this.session.rows('SELECT json_serialize_sql(?::VARCHAR)', [sql]);
+    const { error_message: error, position, statements = [] } = parseJson<ParseResult>(json);
+    if (position !== undefined) {
+      const remedy = "Correct it. The dialect is DuckDB's, and a name that is a keyword needs double quotes.";
+      throw new Refusal(`has a ${error}.`.replace(/^has a (?!syntax)/, 'cannot be parsed: '), remedy, {
+        query_location: Number(position),
+      });
+    }
+    if (statements.length !== 1) throw new Refusal('is not one SELECT statement.', 'Write exactly one SELECT.');
+    return rewrite(statements[0].node, keepDouble);
+  }
+
+  async print(node: SelectNode): Promise<string> {
+    const json =
+      stringify({ error: false, statements: [{ node }] }, (field, value) =>
+        field === 'query_location' ? undefined : value,
+      ) ?? '';
+    const sql =
+      this.printed.get(json) ?? String((await this.session.rows('SELECT json_deserialize_sql(?::JSON)', [json]))[0][0]);
+    this.printed.set(json, sql);
+    return sql;
+  }
+
+  async printExpression(expression: Expression): Promise<string> {
+    return (await this.print(select([withAlias(expression, '')]))).slice('SELECT '.length);
+  }
+
+  /** The value of a constant expression as that type. Null if it is not constant, or not of the type. */
+  async constantOf(expression: Expression, type: string): Promise<unknown> {
+    const sql = `SELECT CAST(${await this.printExpression(expression)} AS ${type})`;
+    const [[value]] = await this.session.rows(sql).catch(() => [[null]]);
+    return value;
+  }
+
+  /** Reads the SQL of one expression, in which `$1` stands for `argument`. */
+  async template(sql: string, argument: Expression): Promise<Expression> {
+    const [parsed] = (await this.parse(`SELECT ${sql}`)).select_list;
+    return rewrite(parsed, (part) => (part.class === 'PARAMETER' ? withAlias(argument, '') : undefined));
+  }
+
+  async describe(query: SelectNode | string): Promise<Column[]> {
+    const sql = typeof query === 'string' ? query : await this.print(query);
+    try {
+      return await this.session.describe(sql);
+    } catch (error) {
+      const [what, ...hints] = duckMessage(error)
+        .replace(/^\w+( \w+)? Error: /, '')
+        .split('\n');
+      const remedy = /"window_(start|end)" (was )?not found/.test(what)
+        ? 'Read from a window, such as `FROM tumble(events, INTERVAL 5 MINUTE)`, and select the column in each subquery.'
+        : hints.slice(0, 6).join('\n').trim() || 'Correct the SQL, or the schema.';
+      throw new Refusal(`is not valid: ${what}`, remedy);
+    }
+  }
+
+  /** The bound plan of a query that is known to bind, or undefined if DuckDB cannot write it out. */
+  async boundPlan<Plan>(sql: string, simplify: boolean): Promise<Plan | undefined> {
+    const [[json]] = await this.session.rows(`SELECT json_serialize_plan(?::VARCHAR, optimize := ${simplify})`, [sql]);
+    // Constants that are not finite come out as bare words, which are not JSON.
+    return parseJson<{ plans?: Plan[] }>(String(json).replace(/"value":(-?Infinity|NaN)\b/g, '"value":"$1"'))
+      .plans?.[0];
+  }
+}

@@ -1,0 +1,197 @@
+// The sealer's record is a hash: `sealed QUERY` is the last pane sealed, `emitted QUERY START` the version last
+// emitted, `live QUERY START` a pane with live rows, and `bookmark QUERY` a bookmark as JSON. Fields
+// that begin `collected` are described in `partition-outputs.ts`.
+
+import type { Bookmark } from '@tidemark/engine';
+import { COUNTERS, type GroupedQuery, type LiveRows, type Publication, streamsOf } from '@tidemark/engine';
+import type { Lease, PaneState, PaneStore, PaneSummary } from '../../store.ts';
+import type { Dependencies } from '../dependencies.ts';
+import { collectOutputs } from '../partition-outputs.ts';
+import type { RedisLeases } from '../redis-leases.ts';
+import { encodeOutputs, type RedisOutbox } from '../redis-outbox.ts';
+import { progressIn } from '../redis-partitions.ts';
+import { pairsOf, type Slot, type Slots, textMapOf } from '../slots.ts';
+import { MergedPane } from './merged-pane.ts';
+import { paneKeysOf } from './pane-lists.ts';
+
+const FIELDS_PER_READ = 5000;
+
+export class RedisPanes implements PaneStore {
+  /** Panes that the sealer follows from trigger to trigger. */
+  private readonly followed = new Map<string, MergedPane>();
+  /** Sealed panes that a sealer died before freeing. Any process may find them, but only the sealer frees them. */
+  private readonly leftovers = new Map<GroupedQuery, number[]>();
+
+  constructor(
+    private readonly slots: Slots,
+    private readonly outbox: RedisOutbox,
+    private readonly leases: RedisLeases,
+    private readonly dependencies: Dependencies,
+  ) {}
+
+  /** A new sealer must not trust what an earlier one read. */
+  forgetFollowed(): void {
+    this.followed.clear();
+    this.leftovers.clear();
+  }
+
+  async panes(query: GroupedQuery): Promise<PaneSummary[]> {
+    const record = await this.record();
+    const indexes = await Promise.all(
+      this.slots.partitions.map((slot) => slot.call('HGETALL', slot.key('panes', query.name))),
+    );
+    const versions = new Map<number, number>();
+    for (const [start, count] of indexes.flatMap(pairsOf))
+      versions.set(Number(start), (versions.get(Number(start)) ?? 0) + Number(count));
+
+    const lastSealed = Number(record.get(`sealed ${query.name}`) ?? Number.NEGATIVE_INFINITY);
+    const starts = [...versions.keys()].sort((a, b) => a - b);
+    const leftovers = starts.filter((start) => start <= lastSealed);
+    if (leftovers.length > 0) this.leftovers.set(query, leftovers);
+    const isChanged = (start: number): boolean =>
+      versions.get(start) !== Number(record.get(`emitted ${query.name} ${start}`));
+    return starts
+      .filter((start) => start > lastSealed)
+      .map((startMicros) => ({ startMicros, isChanged: isChanged(startMicros) }));
+  }
+
+  async readPane(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): Promise<PaneState> {
+    const key = `${query.name} ${startMicros}`;
+    const merged =
+      (which === 'changed' && this.followed.get(key)) || new MergedPane(this.slots.partitions, query, startMicros);
+    if (which === 'changed') this.followed.set(key, merged);
+    await merged.catchUp();
+    return merged.pane.read(query, which);
+  }
+
+  async livePanes(query: string): Promise<number[]> {
+    const fields = [...(await this.record()).keys()].map((field) => field.split(' '));
+    return fields
+      .flatMap(([kind, name, start]) => (kind === 'live' && name === query ? [Number(start)] : []))
+      .sort((a, b) => a - b);
+  }
+
+  async liveRows(query: string, startMicros: number, identities?: readonly string[]): Promise<LiveRows> {
+    const key = this.slots.all.key('live', query, startMicros);
+    if (!identities)
+      return new Map(
+        pairsOf(await this.slots.all.call('HGETALL', key)).map(([identity, row]) => [
+          identity.toString('latin1'),
+          row.toString('latin1'),
+        ]),
+      );
+    const rows: LiveRows = new Map();
+    for (let first = 0; first < identities.length; first += FIELDS_PER_READ) {
+      const some = identities.slice(first, first + FIELDS_PER_READ);
+      const reply = (await this.slots.all.read(
+        'hmget',
+        key,
+        ...some.map((identity) => Buffer.from(identity, 'latin1')),
+      )) as (Buffer | null)[];
+      for (const [index, row] of reply.entries()) if (row) rows.set(some[index], row.toString('latin1'));
+    }
+    return rows;
+  }
+
+  async bookmark(query: string): Promise<Bookmark | undefined> {
+    const { all } = this.slots;
+    const stored = await all.call('HGET', all.key('sealing'), `bookmark ${query}`);
+    return stored ? JSON.parse(String(stored)) : undefined;
+  }
+
+  async carried(query: string): Promise<Uint8Array | undefined> {
+    const { all } = this.slots;
+    return ((await all.call('GET', all.key('carried', query))) as Buffer | null) ?? undefined;
+  }
+
+  async publish(
+    lease: Lease,
+    { query, outputs, sealed, emitted, liveRows, bookmark, carried: state }: Publication,
+  ): Promise<void> {
+    const { name } = query;
+    const liveKey = (start: number): string => this.slots.all.key('live', name, start);
+    const isSealed = new Set(sealed);
+    const staysOpen = ({ startMicros }: { startMicros: number }): boolean => !isSealed.has(startMicros);
+    const set = [
+      ...emitted
+        .filter(staysOpen)
+        .map(({ startMicros, version }) => [`emitted ${name} ${startMicros}`, String(version)] as const),
+      ...liveRows.filter(staysOpen).map(({ startMicros }) => [`live ${name} ${startMicros}`, ''] as const),
+      ...sealed.slice(-1).map((start) => [`sealed ${name}`, String(start)] as const),
+      ...(bookmark ? [[`bookmark ${name}`, JSON.stringify(bookmark)] as const] : []),
+    ];
+    const carried = state && { key: this.slots.all.key('carried', name), state };
+    const withRows = query.mode === 'append' ? [] : sealed;
+    const live = liveRows.filter(staysOpen).map(({ startMicros, changes }) => ({ key: liveKey(startMicros), changes }));
+    const unset = withRows.flatMap((start) => [`emitted ${name} ${start}`, `live ${name} ${start}`]);
+    const needs = await this.dependencies.settle(this.slots.all.incarnation.id, this.slots.partitions);
+    await this.outbox.write(
+      { outputs: encodeOutputs(outputs), live, set, unset, drop: withRows.map(liveKey), carried, needs },
+      lease,
+    );
+
+    for (const { startMicros, version } of emitted) {
+      const pane = this.followed.get(`${name} ${startMicros}`)?.pane;
+      if (pane?.version === version) pane.changed = new Set();
+    }
+    for (const start of sealed) this.followed.delete(`${name} ${start}`);
+    await this.free(lease, query, sealed);
+  }
+
+  async collect(lease: Lease): Promise<void> {
+    const { slots, outbox, dependencies } = this;
+    for (const [query, starts] of this.leftovers) await this.free(lease, query, starts);
+    this.leftovers.clear();
+    await collectOutputs({ slots, outbox, dependencies }, await this.record(), lease);
+  }
+
+  async dropQuery(query: string): Promise<void> {
+    const { all, partitions } = this.slots;
+    const { id } = all.incarnation;
+    for (const slot of partitions) {
+      await this.dropKeys(slot, query, slot.key('panes', query), []);
+      const progress = await progressIn(slot);
+      for (const counter of [COUNTERS.late(query), COUNTERS.failed(query)]) delete progress.counters[counter];
+      await slot.call('HSET', slot.key('meta'), 'progress', JSON.stringify(progress));
+    }
+    all.incarnation.checkStill(id);
+    const fields = [...(await this.record()).keys()].filter(
+      (field) => !field.startsWith('collected ') && field.split(' ')[1] === query,
+    );
+    await this.dropKeys(all, query, all.key('sealing'), fields);
+    for (const stream of streamsOf(query)) await this.outbox.trim(stream, Number.POSITIVE_INFINITY);
+  }
+
+  private async dropKeys(slot: Slot, query: string, hash: string, fields: readonly string[]): Promise<void> {
+    const prefixes = ['panes', 'pane', 'sketch', 'live', 'carried', 'journal'].map(
+      (kind) => `${slot.key(kind, query)}:`,
+    );
+    const keys = ((await slot.call('SMEMBERS', slot.key('keys'))) as Buffer[]).map(String);
+    await slot.run(
+      'free',
+      [slot.key('keys'), hash, ...keys.filter((key) => prefixes.some((prefix) => `${key}:`.startsWith(prefix)))],
+      fields,
+    );
+  }
+
+  private async record(): Promise<Map<string, string>> {
+    return textMapOf(await this.slots.all.call('HGETALL', this.slots.all.key('sealing')));
+  }
+
+  /** The results that replace these panes must not be lost once they are gone. */
+  private async free(lease: Lease, query: GroupedQuery, starts: readonly number[]): Promise<void> {
+    if (starts.length === 0) return;
+    const needs = await this.dependencies.settle(this.slots.all.incarnation.id, [this.slots.all]);
+    this.leases.epochOf(lease);
+    const freeIn = (slot: Slot): Promise<unknown> => {
+      const panes = starts.map((start) => paneKeysOf(slot, query, start));
+      return slot.run(
+        'free',
+        [slot.key('keys'), panes[0].index, ...panes.flatMap(({ list, sketches }) => [list, ...sketches])],
+        starts,
+        needs,
+      );
+    };
+    await Promise.all(this.slots.partitions.map(freeIn));
+  }
+}

@@ -1,0 +1,2 @@
+export type { HllError, TableReport } from './report.ts';
+export { verifyOutputs } from './verify.ts';
