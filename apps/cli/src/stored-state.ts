@@ -12,15 +12,14 @@ async function withRedisReader<T>(
   flags: StateFlags,
   use: (reader: StateReader) => Promise<T>,
 ): Promise<T> {
-  const [{ addressOf, connect, whereaboutsOf }, { findStore, nameOf, openShelf }, { redisLabelOf }] = await Promise.all(
-    [import('./cluster/connect.ts'), import('@tidemark/cluster'), import('@tidemark/redis/address')],
-  );
+  const [{ addressOf, connect, locate }, { findStore, nameOf, openCheckpointStorage }, { redisLabelOf }] =
+    await Promise.all([import('./cluster/connect.ts'), import('@tidemark/cluster'), import('@tidemark/redis/address')]);
   addressOf(flags);
-  const where = whereaboutsOf(flags);
+  const where = locate(flags);
   let connection: RedisConnection | undefined;
   const open = async (): Promise<RedisStore | undefined> => {
     connection ??= await connect(flags);
-    return findStore(connection, nameOf(pipeline, where), await openShelf(pipeline, where));
+    return findStore(connection, nameOf(pipeline, where), await openCheckpointStorage(pipeline, where));
   };
   const isLive = async (): Promise<boolean> => (await (await open())?.holder(LEASES.sealer)) !== undefined;
   try {

@@ -138,7 +138,7 @@ test('checkpoints are kept to a number, and a restore repeats no row and refuses
     ...SMALL,
     source,
     queries,
-    checkpoints: { path: 'shelf', keep: 2, interval: '1h' },
+    checkpoints: { path: 'checkpoints', keep: 2, interval: '1h' },
   });
   // The last file comes first by name, and is late only if it is again read last.
   for (const [name, events] of [
@@ -149,7 +149,7 @@ test('checkpoints are kept to a number, and a restore repeats no row and refuses
     project.write(`in/${name}.jsonl`, events);
     await run('--once');
   }
-  const kept = project.files('shelf', '.ckp');
+  const kept = project.files('checkpoints', '.ckp');
   expect(kept).toHaveLength(2);
   expect(await project.attempt('restore', ...flags)).toMatchObject({
     status: 1,

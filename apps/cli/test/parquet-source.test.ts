@@ -9,7 +9,7 @@ const SOURCE = { type: 'files', path: 'in', format: 'parquet' };
 async function writeParquet(project, sql) {
   const database = await Database.open();
   mkdirSync(project.path('in'));
-  await (await database.session()).run(`COPY (${sql}) TO '${project.path('in/a.parquet')}'`);
+  await (await database.connect()).run(`COPY (${sql}) TO '${project.path('in/a.parquet')}'`);
   database.close();
 }
 

@@ -7,7 +7,7 @@ import { event, KafkaProject, ownKafka, TOTALS, total } from './kafka-project.ts
 const kafka = ownKafka();
 const SINKS = {
   partitions: 2,
-  checkpoints: { path: 'shelf', interval: '1h' },
+  checkpoints: { path: 'checkpoints', interval: '1h' },
   queries: {
     totals: { sql: TOTALS, sinks: [{ type: 'parquet', path: 'totals' }] },
     copy: { sql: 'FROM events', sinks: [{ type: 'parquet', path: 'copy' }] },
@@ -113,7 +113,7 @@ test('after a restore the topic is cut into the same batches, and no row is writ
     await project.tidemark('run', 'pipeline.yaml', ...project.flags, '--once');
   }
   await redis.call('FLUSHALL');
-  const oldest = /\d{8}T\d+Z/.exec(project.files('shelf', '.ckp')[0])[0];
+  const oldest = /\d{8}T\d+Z/.exec(project.files('checkpoints', '.ckp')[0])[0];
   await project.tidemark('restore', 'pipeline.yaml', ...project.flags, '--checkpoint', oldest);
   await drain(project);
   const read = (sql, name) =>

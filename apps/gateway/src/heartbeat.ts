@@ -1,6 +1,6 @@
-import type { GatewayIntake, Member } from '@tidemark/cluster';
+import type { GatewayIngestor, Member } from '@tidemark/cluster';
 import { Loop } from '@tidemark/concurrency';
-import { HEARD_UNTIL_PEAK, UNHEARD_AT_PEAK } from '@tidemark/engine';
+import { HEARD_UNTIL_KEY, UNHEARD_AT_KEY } from '@tidemark/engine';
 
 const BEAT_MS = 250;
 /** A longer silence from every gateway is an outage, after which senders get `idle_timeout` anew. */
@@ -16,7 +16,7 @@ export class Heartbeat {
   /** Without `isListening`, no sender can reach this process. */
   constructor(
     private readonly member: Member,
-    private readonly intake: GatewayIntake,
+    private readonly pushIngestor: GatewayIngestor,
     private readonly isListening: boolean,
   ) {
     const { store, onFailure } = member;
@@ -45,21 +45,21 @@ export class Heartbeat {
   private async beat(): Promise<void> {
     const { plan, store } = this.member;
     const { time, source } = plan.pipeline;
-    const peaks = new Map(store.replicaWish());
+    const highWater = new Map(store.replicaWish());
     if (time?.idleTimeoutMs !== undefined && (this.isListening || source.type !== 'http')) {
-      const heardUntilMs = (await store.record({})).get(HEARD_UNTIL_PEAK) ?? 0;
+      const heardUntilMs = (await store.record({})).get(HEARD_UNTIL_KEY) ?? 0;
       const nowMs = Date.now();
-      peaks.set(HEARD_UNTIL_PEAK, nowMs);
-      peaks.set(UNHEARD_AT_PEAK, nowMs - heardUntilMs > OUTAGE_MS ? nowMs : this.intake.refusedAtMs);
+      highWater.set(HEARD_UNTIL_KEY, nowMs);
+      highWater.set(UNHEARD_AT_KEY, nowMs - heardUntilMs > OUTAGE_MS ? nowMs : this.pushIngestor.refusedAtMs);
     }
-    if (peaks.size > 0) await store.record({ peaks });
+    if (highWater.size > 0) await store.record({ highWater });
   }
 
   private async keepAcknowledged(): Promise<void> {
-    const { store, shelf } = this.member;
+    const { store, storage } = this.member;
     const acknowledged = new Map(store.acknowledged);
     const text = [...acknowledged].join();
-    if (text !== this.kept) await shelf.keepAcknowledged(acknowledged);
+    if (text !== this.kept) await storage.keepAcknowledged(acknowledged);
     this.kept = text;
   }
 }

@@ -34,7 +34,7 @@ function turnWithRoom({ plan, store }: Member, signal: AbortSignal): Turn {
 
 /** Reads the pipeline's pulling source whenever this process holds its lease. */
 export function startSource(member: Member, source: Source, decodeThreadUrl?: URL): SourceService {
-  const { plan, store, shelf, log } = member;
+  const { plan, store, storage, log } = member;
   const stopping = new AbortController();
   const pool = new DecodePool(plan.schema, decodeThreadUrl);
   let ingestor: Ingestor | undefined;
@@ -43,7 +43,7 @@ export function startSource(member: Member, source: Source, decodeThreadUrl?: UR
     log.info('This process now reads the source.');
     const current = new Ingestor(plan, store, lease, {
       pool,
-      journal: shelf,
+      offsetLog: storage,
       now: Date.now,
       warn: (message) => log.warn(message),
       turn: turnWithRoom(member, signal),

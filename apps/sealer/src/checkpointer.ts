@@ -1,6 +1,6 @@
 import { answer, beginCheckpoint, type Member, openRequest } from '@tidemark/cluster';
 import { messageOf } from '@tidemark/common';
-import type { Peaks } from '@tidemark/engine';
+import type { HighWaterMarks } from '@tidemark/engine';
 import { isPassing, type Lease } from '@tidemark/store';
 
 const RETRY_MS = 10_000;
@@ -10,42 +10,42 @@ export class Checkpointer {
   lastTakenAtMs = 0;
   failures = 0;
   private notBeforeMs = 0;
-  private shelving?: Promise<void>;
+  private publishing?: Promise<void>;
 
   constructor(private readonly member: Member) {}
 
-  /** Goes on from the last checkpoint on the shelf, so that changing sealers neither hurries nor delays the next. */
+  /** Goes on from the last checkpoint in storage, so that changing sealers neither hurries nor delays the next. */
   async resume(): Promise<void> {
-    const [latest] = await this.member.shelf.checkpoints().catch(() => []);
+    const [latest] = await this.member.storage.checkpoints().catch(() => []);
     this.lastTakenAtMs = latest?.takenAtMs ?? 0;
   }
 
-  async step(lease: Lease, peaks: Peaks): Promise<void> {
+  async step(lease: Lease, highWater: HighWaterMarks): Promise<void> {
     const { plan, store, leaseTtlMs } = this.member;
     const { intervalMs } = plan.pipeline.checkpoints;
-    const request = openRequest(peaks, 'checkpoint');
+    const request = openRequest(highWater, 'checkpoint');
     const nowMs = Date.now();
     const isDue = request !== undefined || (intervalMs > 0 && nowMs - this.lastTakenAtMs >= intervalMs);
-    if (!isDue || this.shelving || nowMs < this.notBeforeMs) return;
+    if (!isDue || this.publishing || nowMs < this.notBeforeMs) return;
 
-    const shelve = await beginCheckpoint(this.member, lease, leaseTtlMs).catch((error) =>
+    const publish = await beginCheckpoint(this.member, lease, leaseTtlMs).catch((error) =>
       isPassing(error) ? Promise.reject(error) : this.failed(error),
     );
     const finish = async (): Promise<void> => {
-      await shelve?.();
+      await publish?.();
       this.lastTakenAtMs = nowMs;
       if (request !== undefined) await answer(store, 'checkpoint', request);
     };
-    if (!shelve) return;
-    this.shelving = finish()
+    if (!publish) return;
+    this.publishing = finish()
       .catch((error) => this.failed(error))
       .finally(() => {
-        this.shelving = undefined;
+        this.publishing = undefined;
       });
   }
 
   async finish(): Promise<void> {
-    await this.shelving;
+    await this.publishing;
   }
 
   private failed(error: unknown): undefined {

@@ -7,7 +7,7 @@ import { heardClock, watermarkOf } from '@tidemark/engine';
 import { Sealer } from '@tidemark/execution';
 import { moveWatermark } from '@tidemark/ingest';
 import { LookupTables } from '@tidemark/lookup';
-import type { Database, Session } from '@tidemark/sql';
+import type { Database, DuckConnection } from '@tidemark/sql';
 import { LEASES, type Lease } from '@tidemark/store';
 import { Checkpointer } from './checkpointer.ts';
 
@@ -29,7 +29,7 @@ export class SealerService implements Service {
   private readonly checkpointer: Checkpointer;
   private readonly finished: Promise<void>;
   private readonly tables: LookupTables;
-  private session?: Session;
+  private duckConnection?: DuckConnection;
   private isLeader = false;
 
   constructor(
@@ -93,16 +93,21 @@ export class SealerService implements Service {
 
   private async sealUntil(signal: AbortSignal, lease: Lease, alarm: Alarm): Promise<void> {
     const { plan, store } = this.member;
-    this.session ??= await this.database.session();
-    const sealer = new Sealer(plan, store, lease, this.session, Date.now, this.tables);
+    this.duckConnection ??= await this.database.connect();
+    const sealer = new Sealer(plan, store, lease, this.duckConnection, Date.now, this.tables);
     let watchingSinceMs = Date.now();
     for (let upkeepAtMs = 0; !signal.aborted; await alarm.wait(IDLE_POLL_MS)) {
-      const [peaks, paused] = await Promise.all([store.record({}), isPaused(store)]);
+      const [highWater, paused] = await Promise.all([store.record({}), isPaused(store)]);
       if (paused) watchingSinceMs = Date.now();
-      const clock = heardClock({ nowMs: Date.now(), watchingSinceMs }, peaks, true);
-      await moveWatermark(plan, store, peaks, watermarkOf(plan, peaks, this.options.followsClock ? clock : undefined));
+      const clock = heardClock({ nowMs: Date.now(), watchingSinceMs }, highWater, true);
+      await moveWatermark(
+        plan,
+        store,
+        highWater,
+        watermarkOf(plan, highWater, this.options.followsClock ? clock : undefined),
+      );
 
-      const flush = openRequest(peaks, 'flush');
+      const flush = openRequest(highWater, 'flush');
       await sealer.step(flush === undefined ? 'on-trigger' : 'now');
       if (flush !== undefined) await answer(store, 'flush', flush);
       if (Date.now() - upkeepAtMs >= UPKEEP_MS) {
@@ -110,7 +115,7 @@ export class SealerService implements Service {
         await trimOutbox(plan, store, this.options.keptBytes);
         upkeepAtMs = Date.now();
       }
-      await this.checkpointer.step(lease, peaks);
+      await this.checkpointer.step(lease, highWater);
       await rest(MIN_GAP_MS, signal);
     }
   }

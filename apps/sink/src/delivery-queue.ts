@@ -7,13 +7,13 @@ const QUEUE_NAME = 'deliveries';
 /** A sink is never given up on. */
 const ENDLESS = 2 ** 31 - 1;
 const STALL_CHECK_MS = 1000;
-const CLOSE_PATIENCE_MS = 2000;
+const CLOSE_TIMEOUT_MS = 2000;
 
 /** One job for each sink that is due, named by the sink's id. */
 export class DeliveryQueue {
   /** Redis refused the last job, as it does when it is out of memory. */
   isRefusing = false;
-  private readonly client: ReturnType<Member['connection']['patientClient']>;
+  private readonly client: ReturnType<Member['connection']['retryingClient']>;
   private readonly queue: Queue;
   private readonly worker: Worker;
   /** Sinks whose job is on its way to Redis, and whether they were asked for again meanwhile. */
@@ -25,7 +25,7 @@ export class DeliveryQueue {
     backoffMs: (failures: number) => number,
     deliver: (id: string) => Promise<void>,
   ) {
-    this.client = connection.patientClient();
+    this.client = connection.retryingClient();
     // The prefix has a hash tag, so that all the queue's keys share a slot.
     const options = { connection: this.client, prefix: slotPrefix(store.name, 'jobs'), skipVersionCheck: true };
     this.queue = new Queue(QUEUE_NAME, { ...options, streams: { events: { maxLen: 100 } } });
@@ -68,10 +68,10 @@ export class DeliveryQueue {
 
   /** BullMQ would wait for ever for a Redis that is away. */
   async close(): Promise<void> {
-    const patience = new AbortController();
+    const timeout = new AbortController();
     const closed = Promise.allSettled([this.worker.close(), this.queue.close()]);
-    await Promise.race([closed, rest(CLOSE_PATIENCE_MS, patience.signal)]);
-    patience.abort();
+    await Promise.race([closed, rest(CLOSE_TIMEOUT_MS, timeout.signal)]);
+    timeout.abort();
     this.worker.disconnect().catch(() => {});
     this.client.disconnect();
   }

@@ -4,7 +4,7 @@ import type { Sample } from '@tidemark/common';
 import { Loop } from '@tidemark/concurrency';
 import { LateWatch } from '@tidemark/inspection';
 import { LookupTables } from '@tidemark/lookup';
-import type { Database, Session } from '@tidemark/sql';
+import type { Database, DuckConnection } from '@tidemark/sql';
 import { LEASES } from '@tidemark/store';
 import { PartitionRunner, type Shared } from './partition-runner.ts';
 
@@ -20,7 +20,7 @@ export function shareOf(worker: string, workers: readonly string[], partitionCou
 /** Holds its share of the partitions. There is no leader: each worker gives up what it has too many, and takes what is free. */
 export class WorkerService implements Service {
   private readonly runners = new Map<number, PartitionRunner>();
-  private readonly sessions = new Map<number, Session>();
+  private readonly duckConnections = new Map<number, DuckConnection>();
   private readonly shared: Shared;
   private readonly loop: Loop;
   private readonly stopListening: () => void;
@@ -88,9 +88,9 @@ export class WorkerService implements Service {
     const { store, owner, leaseTtlMs } = this.member;
     const lease = await store.acquire(LEASES.partition(partition), owner, leaseTtlMs);
     if (!lease) return;
-    const session = this.sessions.get(partition) ?? (await this.database.session());
-    this.sessions.set(partition, session);
-    const runner = new PartitionRunner(this.member, partition, lease, session, this.shared);
+    const duckConnection = this.duckConnections.get(partition) ?? (await this.database.connect());
+    this.duckConnections.set(partition, duckConnection);
+    const runner = new PartitionRunner(this.member, partition, lease, duckConnection, this.shared);
     this.runners.set(partition, runner);
     void runner.ended.then(() => this.runners.delete(partition));
   }

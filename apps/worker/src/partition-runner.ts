@@ -3,7 +3,7 @@ import { Alarm } from '@tidemark/concurrency';
 import { PartitionWorker } from '@tidemark/execution';
 import type { LateWatch } from '@tidemark/inspection';
 import type { LookupTables } from '@tidemark/lookup';
-import type { Session } from '@tidemark/sql';
+import type { DuckConnection } from '@tidemark/sql';
 import type { Lease } from '@tidemark/store';
 
 /** A wake-up can be missed, so an idle partition is also looked at this often. */
@@ -28,7 +28,7 @@ export class PartitionRunner {
     private readonly member: Member,
     private readonly partition: number,
     lease: Lease,
-    private readonly session: Session,
+    private readonly duckConnection: DuckConnection,
     private readonly shared: Shared,
   ) {
     this.ended = holding(member, lease, this.stopping.signal, (held, signal) => this.run(held, signal)).catch(
@@ -43,7 +43,14 @@ export class PartitionRunner {
 
   private async run(lease: Lease, signal: AbortSignal): Promise<void> {
     const { plan, store, connection } = this.member;
-    const worker = await PartitionWorker.start(plan, store, lease, this.partition, this.session, this.shared.tables);
+    const worker = await PartitionWorker.start(
+      plan,
+      store,
+      lease,
+      this.partition,
+      this.duckConnection,
+      this.shared.tables,
+    );
     const alarm = new Alarm();
     const stopListening = connection.listen(store.channel(this.partition), () => alarm.ring());
     signal.addEventListener('abort', () => alarm.ring());

@@ -1,4 +1,4 @@
-import { COUNTERS, splitsIn, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
+import { COUNTERS, splitsIn, sumCounters, WATERMARK_KEY } from '@tidemark/engine';
 import { isoOf } from '@tidemark/inspection';
 import type { ServedPipeline } from '@tidemark/run';
 
@@ -16,13 +16,15 @@ export interface Reading {
 }
 
 async function readingOf({ store }: ServedPipeline): Promise<Reading> {
-  const [progress, logs, peaks] = await Promise.all([store.progress(), store.logs(), store.record({})]);
+  const [progress, logs, highWater] = await Promise.all([store.progress(), store.logs(), store.record({})]);
   return {
     at: new Date().toISOString(),
     events: sumCounters(progress.map(({ counters }) => counters))[COUNTERS.events] ?? 0,
     backlog_bytes: logs.reduce((sum, { backlogBytes }) => sum + backlogBytes, 0),
-    watermark: isoOf(peaks.get(WATERMARK_PEAK)),
-    max_event_time: isoOf(Math.max(...splitsIn(peaks).map(({ maxMicros }) => maxMicros ?? Number.NEGATIVE_INFINITY))),
+    watermark: isoOf(highWater.get(WATERMARK_KEY)),
+    max_event_time: isoOf(
+      Math.max(...splitsIn(highWater).map(({ maxMicros }) => maxMicros ?? Number.NEGATIVE_INFINITY)),
+    ),
   };
 }
 

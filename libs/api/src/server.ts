@@ -19,7 +19,7 @@ import { guardState } from './state-guard.ts';
 const RETRY_AFTER_SECONDS = 1;
 const REQUEST_TIMEOUT_MS = 120_000;
 /** A scrape or probe must get an answer while the store gives none. */
-const PROBE_PATIENCE_MS = 2000;
+const PROBE_TIMEOUT_MS = 2000;
 
 export interface ServerOptions {
   address: string;
@@ -40,7 +40,7 @@ export interface Server {
 
 function promptly<T>(work: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new UnavailableError('the store is not answering.')), PROBE_PATIENCE_MS);
+    const timer = setTimeout(() => reject(new UnavailableError('the store is not answering.')), PROBE_TIMEOUT_MS);
     work.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }

@@ -2,7 +2,7 @@
 
 import { RunError } from '@tidemark/common';
 
-export const PATIENCE_MS = 1000;
+export const TIMEOUT_MS = 1000;
 const PROBE_INTERVAL_MS = 250;
 const REST_MS = 2000;
 
@@ -16,7 +16,7 @@ export function whileAnswering<T>(work: Promise<T>, probe: () => Promise<unknown
       if (!isOver) timer = setTimeout(ask, PROBE_INTERVAL_MS);
     };
     const ask = (): void => {
-      timer = setTimeout(() => reject(new RunError(`no answer in ${PATIENCE_MS} ms`)), PATIENCE_MS);
+      timer = setTimeout(() => reject(new RunError(`no answer in ${TIMEOUT_MS} ms`)), TIMEOUT_MS);
       probe().then(schedule, reject);
     };
     schedule();

@@ -1,4 +1,4 @@
-import { isGrouped, STREAMS, sealingWindowOf, sketchAggregatesOf, windowEndOf } from '@tidemark/engine';
+import { isGrouped, sealingWindowOf, sketchAggregatesOf, TOPICS, windowEndOf } from '@tidemark/engine';
 import { bytesAt } from '@tidemark/formats';
 import { isoOf, ResultScan } from '@tidemark/inspection';
 import { HyperLogLog, mergeEncodedSketch } from '@tidemark/sketches';
@@ -46,11 +46,11 @@ export async function uniquesOver(
   column?: string,
 ): Promise<Uniques> {
   const index = sketchIndexOf(query, column);
-  const stream = STREAMS.sketches(query.name);
+  const topic = TOPICS.sketches(query.name);
   const endOf = (start: number): number => (query.window ? windowEndOf(query.window, start) : start);
   const merged = new HyperLogLog();
   const starts: number[] = [];
-  const scan = new ResultScan(outbox, stream, 0);
+  const scan = new ResultScan(outbox, topic, 0);
   // Every window from this one on was read, whatever was freed before or during the reading.
   let wholeFromMicros = Number.NEGATIVE_INFINITY;
   let knownGaps = 0;

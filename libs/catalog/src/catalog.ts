@@ -2,22 +2,15 @@
 
 import { createHash } from 'node:crypto';
 import { type Log, UsageError } from '@tidemark/common';
-import {
-  COUNTERS,
-  latestEventMicros,
-  type PartialLayout,
-  STREAMS,
-  sumCounters,
-  WATERMARK_PEAK,
-} from '@tidemark/engine';
-import { unreadSourcePeaks } from '@tidemark/ingest';
+import { COUNTERS, latestEventMicros, type PartialLayout, sumCounters, TOPICS, WATERMARK_KEY } from '@tidemark/engine';
+import { reportUnreadSource } from '@tidemark/ingest';
 import { BLOCKLIST_QUERY, PipelineError, type Problem, suggest, type TimeConfig } from '@tidemark/pipeline';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { EventLog, Store } from '@tidemark/store';
 import type { Definition } from './definitions.ts';
 import { layoutMisfitOf, misfitOf, partsOf, titleOf } from './definitions.ts';
 
-const CATALOG_NOTE = 'catalog';
+const CATALOG_KEY = 'catalog';
 const MAX_SUPERSEDED = 20;
 
 /** A moment in the pipeline's life, as the number of events that each partition had read. */
@@ -52,13 +45,13 @@ export function sinceOf({ sinceEvents }: { sinceEvents: EventCounts }): number {
   return total(sinceEvents);
 }
 
-/** The note that is there while a query's live rows have yet to be recomputed under its definition. */
-export function staleNoteOf(query: string): string {
+/** The metadata that is there while a query's live rows have yet to be recomputed under its definition. */
+export function staleKey(query: string): string {
   return `stale:${query}`;
 }
 
 export async function readCatalog(log: EventLog): Promise<Catalog> {
-  return JSON.parse((await log.note(CATALOG_NOTE)) ?? '{"queries":[],"rules":[]}');
+  return JSON.parse((await log.metadataValue(CATALOG_KEY)) ?? '{"queries":[],"rules":[]}');
 }
 
 function rulesOf({ pipeline }: PipelinePlan): Omit<Catalog['rules'][number], 'sinceEvents'> {
@@ -136,18 +129,18 @@ export async function reconcile(plan: PipelinePlan, store: Store, resets: readon
   const kept = await checkCatalog(plan, store, resets);
   const stored = await readCatalog(store);
   const sinceEvents = await eventCountsOf(store);
-  const peaks = await store.record({});
+  const highWater = await store.record({});
   // The new queries may need a marker that the old ones did not.
-  const watermarkMicros = peaks.get(WATERMARK_PEAK);
+  const watermarkMicros = highWater.get(WATERMARK_KEY);
   for (const { name } of stored.queries) if (!kept.some((record) => record.name === name)) await store.dropQuery(name);
 
-  const notes = new Map<string, string>();
+  const metadata = new Map<string, string>();
   const queries: QueryRecord[] = [];
   for (const { name, definition, layout, query } of partsOf(plan)) {
     const record = kept.find((other) => other.name === name);
     if (query?.grouping && JSON.stringify(record?.definition) !== JSON.stringify(definition))
-      notes.set(staleNoteOf(name), '');
-    const sinceSequence = record?.sinceSequence ?? (await store.bounds(STREAMS.final(name))).head;
+      metadata.set(staleKey(name), '');
+    const sinceSequence = record?.sinceSequence ?? (await store.bounds(TOPICS.final(name))).head;
     queries.push({ name, definition, layout, sinceEvents: record?.sinceEvents ?? sinceEvents, sinceSequence });
   }
   for (const record of kept.filter(({ name }) => !queries.some((query) => query.name === name))) {
@@ -160,7 +153,7 @@ export async function reconcile(plan: PipelinePlan, store: Store, resets: readon
     plan.pipeline.archive &&
     (stored.archive ?? {
       sinceEvents,
-      afterMicros: latestEventMicros(peaks) ?? null,
+      afterMicros: latestEventMicros(highWater) ?? null,
       droppedBefore: await droppedCountOf(store),
     });
   const isSameRules =
@@ -172,6 +165,6 @@ export async function reconcile(plan: PipelinePlan, store: Store, resets: readon
     .slice(-MAX_SUPERSEDED);
   const catalog: Catalog = { revision, superseded, queries, archive, rules };
   if (watermarkMicros !== undefined && catalog.revision !== stored.revision) await store.mark(watermarkMicros);
-  const firstPeaks = stored.revision === undefined ? unreadSourcePeaks(plan.pipeline) : undefined;
-  await store.record({ notes: notes.set(CATALOG_NOTE, JSON.stringify(catalog)), peaks: firstPeaks });
+  const firstHighWater = stored.revision === undefined ? reportUnreadSource(plan.pipeline) : undefined;
+  await store.record({ metadata: metadata.set(CATALOG_KEY, JSON.stringify(catalog)), highWater: firstHighWater });
 }

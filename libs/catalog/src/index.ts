@@ -7,7 +7,7 @@ export {
   reconcile,
   revisionOf,
   sinceOf,
-  staleNoteOf,
+  staleKey,
 } from './catalog.ts';
 export { misfitOf, partsOf } from './definitions.ts';
 export { isPaused, setPaused } from './pause.ts';

@@ -9,9 +9,9 @@
 import { randomUUID } from 'node:crypto';
 import { checkVersion, RunError } from '@tidemark/common';
 import { ConflictError, type Folder, type Versioned } from '@tidemark/disk';
-import type { BatchJournal } from '@tidemark/ingest';
+import type { OffsetLog } from '@tidemark/ingest';
 import type { CheckpointInfo } from '@tidemark/run';
-import { type Acknowledged, type CheckpointStorage, mergeAcknowledged } from '@tidemark/store/redis';
+import { type Acknowledged, type CheckpointReader, mergeAcknowledged } from '@tidemark/store/redis';
 
 const VERSION = 1;
 const IDENTITY = 'identity';
@@ -22,12 +22,12 @@ const SWAP_ATTEMPTS = 5;
 /** With no checkpoint to go back to, batch records serve only a Redis that loses its last writes. */
 const BATCHES_WITHOUT_CHECKPOINT = 5000;
 
-export interface ShelvedCheckpoint extends CheckpointInfo {
+export interface PublishedCheckpoint extends CheckpointInfo {
   name: string;
   batch: number;
 }
 
-export class Shelf implements BatchJournal, CheckpointStorage {
+export class CheckpointStorage implements OffsetLog, CheckpointReader {
   constructor(readonly folder: Folder) {}
 
   async identity(): Promise<string | undefined> {
@@ -73,7 +73,7 @@ export class Shelf implements BatchJournal, CheckpointStorage {
   }
 
   /** Newest first. */
-  async checkpoints(): Promise<ShelvedCheckpoint[]> {
+  async checkpoints(): Promise<PublishedCheckpoint[]> {
     const matches = (await this.folder.list('checkpoints'))
       .flatMap((name) => [CHECKPOINT_NAME.exec(name) ?? []])
       .filter((match) => match.length > 0);
@@ -95,13 +95,13 @@ export class Shelf implements BatchJournal, CheckpointStorage {
     }
   }
 
-  /** A name under which to write a checkpoint, for `shelve`. */
+  /** A name under which to write a checkpoint, for `publish`. */
   draftName(): string {
     return `${DRAFTS}/${randomUUID()}`;
   }
 
   /** Puts a finished draft among the checkpoints, and removes all but the latest `keep`. */
-  async shelve(draft: string, takenAtMs: number, batch: number, keep: number): Promise<void> {
+  async publish(draft: string, takenAtMs: number, batch: number, keep: number): Promise<void> {
     const { folder } = this;
     await folder.keep(draft);
     await folder.move(draft, `checkpoints/${new Date(takenAtMs).toISOString().replace(/[-:.]/g, '')}-${batch}.ckp`);

@@ -5,27 +5,27 @@ import { cursorIn } from '@tidemark/ingest';
 import type { CheckpointInfo, Checkpoints } from '@tidemark/run';
 import { LEASES, type Lease } from '@tidemark/store';
 import {
-  CHECKPOINT_PEAK,
+  CHECKPOINT_KEY,
   type PipelineName,
   type RedisConnection,
   RedisStore,
   restoreSnapshot,
   writeSnapshot,
 } from '@tidemark/store/redis';
-import type { Shelf, ShelvedCheckpoint } from './checkpoint-storage.ts';
+import type { CheckpointStorage, PublishedCheckpoint } from './checkpoint-storage.ts';
 import { holding } from './leadership.ts';
 import type { Member } from './member.ts';
 import { answer, ask, pollAnswer } from './requests.ts';
 
 const POLL_MS = 50;
-const ANSWER_PATIENCE_MS = 120_000;
+const ANSWER_TIMEOUT_MS = 120_000;
 
 /**
  * Dumps the state, during which the caller, as sealer, seals nothing. Returns the rest of the work, which may run
  * beside sealing.
  */
 export async function beginCheckpoint(
-  { plan, store, shelf }: Member,
+  { plan, store, storage }: Member,
   lease: Lease,
   ttlMs: number,
 ): Promise<() => Promise<void>> {
@@ -34,27 +34,27 @@ export async function beginCheckpoint(
       Promise.reject(
         error instanceof TidemarkError
           ? error
-          : new RunError(`cannot write a checkpoint to ${shelf.folder.location}: ${messageOf(error)}`),
+          : new RunError(`cannot write a checkpoint to ${storage.folder.location}: ${messageOf(error)}`),
       ),
     );
   const takenAtMs = Date.now();
   // Redis hears of it first, so a checkpoint that it has not heard of shows that it has gone back.
-  await store.record({ peaks: new Map([[CHECKPOINT_PEAK, takenAtMs]]) }, lease);
+  await store.record({ highWater: new Map([[CHECKPOINT_KEY, takenAtMs]]) }, lease);
   const isReplicated = await store.tryToReplicate([store.slots.all]);
-  const { batch } = cursorIn(await store.notes());
-  const draft = shelf.draftName();
-  await named(shelf.folder.draftPath(draft).then((path) => writeSnapshot(store, path, !isReplicated)));
+  const { batch } = cursorIn(await store.metadata());
+  const draft = storage.draftName();
+  await named(storage.folder.draftPath(draft).then((path) => writeSnapshot(store, path, !isReplicated)));
   // If another sealer has been at work meanwhile, the dump is not a consistent cut.
   await store.renew(lease, ttlMs);
-  return () => named(shelf.shelve(draft, takenAtMs, batch, plan.pipeline.checkpoints.keep));
+  return () => named(storage.publish(draft, takenAtMs, batch, plan.pipeline.checkpoints.keep));
 }
 
 /** Asks the sealer, or stands in for it if there is none. */
 async function takeCheckpoint(member: Member): Promise<CheckpointInfo> {
-  const { store, shelf, owner, leaseTtlMs } = member;
+  const { store, storage, owner, leaseTtlMs } = member;
   const number = await ask(store, 'checkpoint');
   for (
-    const deadlineMs = Date.now() + ANSWER_PATIENCE_MS;
+    const deadlineMs = Date.now() + ANSWER_TIMEOUT_MS;
     !(await pollAnswer(store, 'checkpoint', number));
     await sleep(POLL_MS)
   ) {
@@ -68,31 +68,31 @@ async function takeCheckpoint(member: Member): Promise<CheckpointInfo> {
     );
     await answer(store, 'checkpoint', number);
   }
-  const [latest] = await shelf.checkpoints();
+  const [latest] = await storage.checkpoints();
   if (!latest)
     throw new RunError(
-      `the sealer keeps its checkpoints elsewhere than ${shelf.folder.location}.`,
+      `the sealer keeps its checkpoints elsewhere than ${storage.folder.location}.`,
       'Give every service the same checkpoint location.',
     );
   return latest;
 }
 
 export function checkpointsOf(member: Member): Checkpoints {
-  return { list: () => member.shelf.checkpoints(), take: () => takeCheckpoint(member) };
+  return { list: () => member.storage.checkpoints(), take: () => takeCheckpoint(member) };
 }
 
 /** Fills Redis from the checkpoint `id`, or else the latest. */
 export async function restoreCheckpoint(
   connection: RedisConnection,
   name: PipelineName,
-  shelf: Shelf,
+  storage: CheckpointStorage,
   { id, replace }: { id?: string; replace?: boolean },
-): Promise<ShelvedCheckpoint> {
-  const checkpoints = await shelf.checkpoints();
+): Promise<PublishedCheckpoint> {
+  const checkpoints = await storage.checkpoints();
   const checkpoint = checkpoints.find((candidate) => id === undefined || candidate.id === id);
   if (!checkpoint)
     throw new UsageError(
-      `there is no ${id ? 'such ' : ''}checkpoint in ${shelf.folder.location}.`,
+      `there is no ${id ? 'such ' : ''}checkpoint in ${storage.folder.location}.`,
       '`tidemark checkpoint list` shows those there are.',
     );
   if (!replace && (await RedisStore.find(connection, name))) {
@@ -104,7 +104,9 @@ export async function restoreCheckpoint(
   try {
     // Going back past later checkpoints was the operator's choice, and is no loss to report.
     const checkpointedAtMs = Math.max(Date.now(), checkpoints[0].takenAtMs);
-    await shelf.withCheckpointFile(checkpoint.id, (path) => restoreSnapshot(connection, name, path, checkpointedAtMs));
+    await storage.withCheckpointFile(checkpoint.id, (path) =>
+      restoreSnapshot(connection, name, path, checkpointedAtMs),
+    );
   } catch (error) {
     if (!(error instanceof CorruptDataError)) throw error;
     throw new RunError(
@@ -116,8 +118,12 @@ export async function restoreCheckpoint(
 }
 
 /** Lets a pipeline that has stopped at a loss go on with what Redis still holds. Returns what was given up. */
-export async function acceptLoss(connection: RedisConnection, name: PipelineName, shelf: Shelf): Promise<string[]> {
-  const store = await RedisStore.find(connection, name, { storage: shelf });
+export async function acceptLoss(
+  connection: RedisConnection,
+  name: PipelineName,
+  storage: CheckpointStorage,
+): Promise<string[]> {
+  const store = await RedisStore.find(connection, name, { storage });
   if (store) return store.acceptLoss();
   throw new RunError(
     `${connection.label} holds no state of "${name.pipeline}" to go on with.`,

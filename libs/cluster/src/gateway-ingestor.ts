@@ -1,4 +1,4 @@
-import { Intake, type Receipt, RefusedRequest, type Submission } from '@tidemark/ingest';
+import { PushIngestor, type Receipt, RefusedRequest, type Submission } from '@tidemark/ingest';
 import { UnavailableError } from '@tidemark/store';
 import type { Member } from './member.ts';
 
@@ -6,7 +6,7 @@ import type { Member } from './member.ts';
 const ANSWER_TIMEOUT_MS = 8000;
 
 /** Takes pushed events into Redis, and answers every request even if a server has fallen silent. */
-export class GatewayIntake extends Intake {
+export class GatewayIngestor extends PushIngestor {
   /** When it last turned away events that their sender is to send again. */
   refusedAtMs = 0;
   private readonly label: string;

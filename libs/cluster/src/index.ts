@@ -1,4 +1,4 @@
-export type { Shelf } from './checkpoint-storage.ts';
+export type { CheckpointStorage } from './checkpoint-storage.ts';
 export * from './checkpoints.ts';
 export * from './failures.ts';
 export * from './gateway-ingestor.ts';

@@ -17,7 +17,7 @@ import {
   RedisStore,
   type RedisStoreOptions,
 } from '@tidemark/store/redis';
-import { Shelf } from './checkpoint-storage.ts';
+import { CheckpointStorage } from './checkpoint-storage.ts';
 import type { Member } from './member.ts';
 import { agreeOnRevision, type RevisionOptions } from './revision.ts';
 
@@ -26,14 +26,14 @@ const DEFAULT_PARTITIONS = 12;
 const DEFAULT_LEASE_TTL_MS = 3000;
 
 /** Where a pipeline is in a cluster. */
-export interface Whereabouts {
+export interface StateLocation {
   namespace: string;
   dataDirectory?: string;
   /** An absolute path or an s3:// URL, in place of the pipeline's `checkpoints.path`. */
   checkpointLocation?: string;
 }
 
-export interface JoinOptions extends Whereabouts, RevisionOptions {
+export interface JoinOptions extends StateLocation, RevisionOptions {
   role: string;
   replicaCount?: number;
   leaseTtlMs?: number;
@@ -41,17 +41,17 @@ export interface JoinOptions extends Whereabouts, RevisionOptions {
   onFailure: (error: unknown) => void;
 }
 
-export function nameOf({ name }: Pipeline, { namespace }: Whereabouts): PipelineName {
+export function nameOf({ name }: Pipeline, { namespace }: StateLocation): PipelineName {
   return { namespace, pipeline: name };
 }
 
-export async function openShelf(
+export async function openCheckpointStorage(
   pipeline: Pipeline,
-  { namespace, dataDirectory, checkpointLocation }: Whereabouts,
-): Promise<Shelf> {
+  { namespace, dataDirectory, checkpointLocation }: StateLocation,
+): Promise<CheckpointStorage> {
   const root =
     checkpointLocation ?? pipeline.checkpoints.path ?? join(dataDirectoryOf(pipeline, dataDirectory), '_cluster');
-  return new Shelf(
+  return new CheckpointStorage(
     await openFolder(isUrl(root) ? `${root}/${namespace}/${pipeline.name}` : join(root, namespace, pipeline.name)),
   );
 }
@@ -63,20 +63,20 @@ export async function openShelf(
 export async function findStore(
   connection: RedisConnection,
   name: PipelineName,
-  shelf: Shelf,
+  storage: CheckpointStorage,
   { layout, ...given }: RedisStoreOptions & { layout?: Layout } = {},
 ): Promise<RedisStore | undefined> {
   // The identity is written after the state is made, so in this order a state that is being made is never called lost.
-  const known = await shelf.identity();
-  const options = { ...given, storage: shelf };
+  const known = await storage.identity();
+  const options = { ...given, storage };
   let store = await RedisStore.find(connection, name, options);
   if (known !== undefined && !store) {
-    if (!layout) throw lostState(name, `${shelf.folder.location} is of a state that is not there`);
+    if (!layout) throw lostState(name, `${storage.folder.location} is of a state that is not there`);
     store = RedisStore.expected(connection, name, known, layout, options);
   }
   if (known === undefined || store?.id === known) return store?.check().then(() => store);
   throw new RunError(
-    `the state of "${name.pipeline}" in ${connection.label} is not the one that ${shelf.folder.location} belongs to.`,
+    `the state of "${name.pipeline}" in ${connection.label} is not the one that ${storage.folder.location} belongs to.`,
     'Check --redis and --namespace. To go back to the checkpointed state, run `tidemark restore --replace`.',
   );
 }
@@ -84,25 +84,25 @@ export async function findStore(
 async function findOrCreate(
   { pipeline }: PipelinePlan,
   connection: RedisConnection,
-  shelf: Shelf,
+  storage: CheckpointStorage,
   options: JoinOptions,
 ): Promise<RedisStore> {
   const name = nameOf(pipeline, options);
   const wanted = { partitionCount: pipeline.partitions ?? DEFAULT_PARTITIONS, partitionBy: pipeline.partitionBy ?? '' };
   const storeOptions: RedisStoreOptions = {
     replicaCount: options.replicaCount,
-    storage: shelf,
+    storage,
     // The admin service only reads, and would then serve what the checkpoint held as if it were all.
     mayRestore: options.role !== 'admin',
     hasOnlyPushes: !isReplayable(pipeline.source),
     warn: (message) => options.log.warn(message),
   };
   const store =
-    (await findStore(connection, name, shelf, { ...storeOptions, layout: wanted })) ??
+    (await findStore(connection, name, storage, { ...storeOptions, layout: wanted })) ??
     (await RedisStore.create(connection, name, wanted, storeOptions));
-  if ((await shelf.identity()) === undefined) {
-    options.log.info(`Checkpoints begin in ${shelf.folder.location}, which knows of no earlier state.`);
-    await shelf
+  if ((await storage.identity()) === undefined) {
+    options.log.info(`Checkpoints begin in ${storage.folder.location}, which knows of no earlier state.`);
+    await storage
       .writeIdentity(store.id)
       .catch((error) => (error instanceof ConflictError ? undefined : Promise.reject(error)));
   }
@@ -114,7 +114,7 @@ async function findOrCreate(
 export async function checkFitsState(
   plan: PipelinePlan,
   connection: RedisConnection,
-  where: Whereabouts,
+  where: StateLocation,
 ): Promise<void> {
   const store = await RedisStore.find(connection, nameOf(plan.pipeline, where));
   if (!store) return;
@@ -140,12 +140,12 @@ export async function joinPipeline(
 ): Promise<Member> {
   const { role, log, onFailure, leaseTtlMs = DEFAULT_LEASE_TTL_MS } = options;
   const owner = `${role}@${hostname()}-${process.pid}-${randomBytes(2).toString('hex')}`;
-  const shelf = await openShelf(plan.pipeline, options);
-  const store = await findOrCreate(plan, connection, shelf, options);
+  const storage = await openCheckpointStorage(plan.pipeline, options);
+  const store = await findOrCreate(plan, connection, storage, options);
   await agreeOnRevision(plan, store, owner, options);
   // Not before the file has proved to fit, so that a refused upgrade leaves the earlier release able to start.
   await store.upgrade();
-  return { plan, store, connection, shelf, owner, leaseTtlMs, log, onFailure };
+  return { plan, store, connection, storage, owner, leaseTtlMs, log, onFailure };
 }
 
 /** Throws the reason why the member cannot work just now. */

@@ -1,14 +1,14 @@
 import type { Log, Sample } from '@tidemark/common';
 import type { PipelinePlan } from '@tidemark/sql';
 import type { RedisConnection, RedisStore } from '@tidemark/store/redis';
-import type { Shelf } from './checkpoint-storage.ts';
+import type { CheckpointStorage } from './checkpoint-storage.ts';
 
 /** One process's hold on one pipeline in Redis. */
 export interface Member {
   plan: PipelinePlan;
   store: RedisStore;
   connection: RedisConnection;
-  shelf: Shelf;
+  storage: CheckpointStorage;
   /** The name under which it holds leases. */
   owner: string;
   leaseTtlMs: number;

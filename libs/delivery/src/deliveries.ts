@@ -11,7 +11,7 @@ import type { WhenDurable } from './delivery-batches.ts';
 import { backoffMs, GuardedDelivery } from './guarded-delivery.ts';
 import { RefusalLog } from './refusals.ts';
 import { type LedgerOptions, RequestLedger } from './request-ledger.ts';
-import { type Route, routesOf, type SinkReport, sinkReportsOf } from './routes.ts';
+import { encodeReport, type Route, routesOf, type SinkReport, sinkReportsOf } from './routes.ts';
 
 const BLANK_SCREEN: Screen = { isTerminal: false, write: async () => {} };
 /** A run that is ending gives a failing sink about six seconds. */
@@ -37,17 +37,17 @@ export interface DeliveriesOptions {
 }
 
 /** A console that is added beside a sink with a history shows only what comes after it. */
-async function consoleSequence(store: Store, { id, stream }: Route): Promise<number> {
+async function consoleSequence(store: Store, { id, topic }: Route): Promise<number> {
   const reports = await sinkReportsOf(store);
-  const { head } = await store.bounds(stream);
+  const { head } = await store.bounds(topic);
   const own = reports.get(id)?.sequence;
   if (own !== undefined) return Math.min(own, head);
   const report: SinkReport = {
-    stream,
-    sequence: [...reports.values()].some((other) => other.stream === stream && other.sequence > 0) ? head : 0,
+    topic,
+    sequence: [...reports.values()].some((other) => other.topic === topic && other.sequence > 0) ? head : 0,
     atMs: 0,
   };
-  await store.reportSink(id, JSON.stringify(report));
+  await store.reportSink(id, encodeReport(report));
   return report.sequence;
 }
 

@@ -1,8 +1,8 @@
-// Makes a sink's parcels from the outbox, leaving out every row that its mark shows it to have.
+// Makes a sink's delivery batches from the outbox, leaving out every row that its mark shows it to have.
 
-import { leastWindowValueAfter, type Result, STREAMS, type StoredResult, windowEndOf } from '@tidemark/engine';
+import { leastWindowValueAfter, type Result, type StoredResult, TOPICS, windowEndOf } from '@tidemark/engine';
 import { allRows, type Frame, FrameBuilder, int64AsNumber, rowsWhere, storagesOf, takeRows } from '@tidemark/formats';
-import type { Mark, Parcel } from '@tidemark/sinks';
+import type { DeliveryBatch, Mark } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 import { liveTable } from './live-table.ts';
@@ -37,7 +37,7 @@ function withoutRepeats(query: QueryPlan | undefined, result: Result, { sealedTh
   const { rows, removed, times, provenance } = result;
   const only = (isNew: (row: number) => boolean): Result => keepRows(result, isNew);
   if (provenance) {
-    const [input, line] = places?.[provenance.lane] ?? [0, 0];
+    const [input, line] = places?.[provenance.channel] ?? [0, 0];
     return provenance.input > input
       ? result
       : only((row) => provenance.input === input && provenance.lines[row] > line);
@@ -58,13 +58,13 @@ function markAfter(mark: Mark, { sequence, sealedThroughMicros, provenance }: St
   if (sealedThroughMicros !== undefined)
     next.sealedThroughMicros = Math.max(sealedThroughMicros, mark.sealedThroughMicros ?? sealedThroughMicros);
   if (!provenance) return next;
-  const [input, line] = mark.places?.[provenance.lane] ?? [0, 0];
+  const [input, line] = mark.places?.[provenance.channel] ?? [0, 0];
   const lastLine = provenance.lines[provenance.lines.length - 1];
   const isLater = provenance.input > input || (provenance.input === input && lastLine > line);
-  return isLater ? { ...next, places: { ...mark.places, [provenance.lane]: [provenance.input, lastLine] } } : next;
+  return isLater ? { ...next, places: { ...mark.places, [provenance.channel]: [provenance.input, lastLine] } } : next;
 }
 
-export function parcelOf(query: QueryPlan | undefined, result: StoredResult, mark: Mark): Parcel {
+export function toDeliveryBatch(query: QueryPlan | undefined, result: StoredResult, mark: Mark): DeliveryBatch {
   return { ...withoutRepeats(query, result, mark), createdAtMs: result.createdAtMs, mark: markAfter(mark, result) };
 }
 
@@ -74,18 +74,18 @@ export type WhenDurable = <T>(read: () => Promise<T>) => Promise<T>;
 /** In this order, what changes meanwhile comes after `head`. A sink must never get a row that a crash could take back. */
 function liveTableAt(store: Store, query: QueryPlan, whenDurable: WhenDurable): Promise<{ head: number; live: Frame }> {
   return whenDurable(async () => ({
-    head: (await store.bounds(STREAMS.changes(query.name))).head,
+    head: (await store.bounds(TOPICS.changes(query.name))).head,
     live: await liveTable(store, query),
   }));
 }
 
 /** The whole current table, in place of what the sink has. */
-export async function* tableParcels(
+export async function* tableBatches(
   store: Store,
   query: QueryPlan,
   nowMs: number,
   whenDurable: WhenDurable,
-): AsyncGenerator<Parcel> {
+): AsyncGenerator<DeliveryBatch> {
   const { head, live } = await liveTableAt(store, query, whenDurable);
   yield {
     rows: live,
@@ -96,22 +96,22 @@ export async function* tableParcels(
 }
 
 /** For a sink that has missed changes, or has some that were undone: every row after the last window that it saw sealed. */
-export async function* catchUpParcels(
+export async function* catchUpBatches(
   store: Store,
   query: QueryPlan,
   from: Mark,
   nowMs: number,
   whenDurable: WhenDurable,
-): AsyncGenerator<Parcel> {
+): AsyncGenerator<DeliveryBatch> {
   // Read first, so that a window which is sealed meanwhile is in the final rows.
   const { head, live } = await liveTableAt(store, query, whenDurable);
   let mark: Mark = { ...from, sequence: head };
   const replacesAfterMicros = from.sequence === 0 ? undefined : (from.sealedThroughMicros ?? Number.NEGATIVE_INFINITY);
   yield { rows: new FrameBuilder(storagesOf(query.output)), mark, createdAtMs: nowMs, replacesAfterMicros };
-  for await (const result of store.results(STREAMS.final(query.name), 0)) {
-    const parcel = parcelOf(query, result, mark);
-    mark = { ...parcel.mark, sequence: head };
-    yield { ...parcel, mark };
+  for await (const result of store.results(TOPICS.final(query.name), 0)) {
+    const deliveryBatch = toDeliveryBatch(query, result, mark);
+    mark = { ...deliveryBatch.mark, sequence: head };
+    yield { ...deliveryBatch, mark };
   }
   yield { rows: changesAfter(query, live, mark.sealedThroughMicros), mark, createdAtMs: nowMs };
 }

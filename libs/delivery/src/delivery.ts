@@ -1,15 +1,15 @@
 import { isUrl, type Log, RunError } from '@tidemark/common';
 import { ConflictError } from '@tidemark/disk';
 import { FrameBuilder, storagesOf } from '@tidemark/formats';
-import { type Mark, overwriteKeyOf, type Parcel, type Sink } from '@tidemark/sinks';
+import { type DeliveryBatch, type Mark, overwriteKeyOf, type Sink } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 import type { WhenDurable } from './delivery-batches.ts';
-import { catchUpParcels, parcelOf, tableParcels } from './delivery-batches.ts';
+import { catchUpBatches, tableBatches, toDeliveryBatch } from './delivery-batches.ts';
 import { parseLetters } from './letter-rows.ts';
 import { hasMissedResults } from './missed-results.ts';
 import type { RefusalLog } from './refusals.ts';
-import { replayParcels } from './replay.ts';
+import { replayBatches } from './replay.ts';
 import type { RequestLedger } from './request-ledger.ts';
 import type { Route } from './routes.ts';
 
@@ -37,7 +37,7 @@ export interface DeliveryOptions {
   log: Log;
 }
 
-/** Carries one stream of the outbox to one sink. It makes one attempt at a time. */
+/** Carries one topic of the outbox to one sink. It makes one attempt at a time. */
 export class Delivery {
   /** Undefined until the sink is open, and after a failure. */
   mark?: Mark;
@@ -61,7 +61,7 @@ export class Delivery {
   async open(): Promise<Mark> {
     this.mark = undefined;
     const mark = await this.sink.open();
-    if (!this.options.isShared && mark.sequence > (await this.store.bounds(this.route.stream)).head) {
+    if (!this.options.isShared && mark.sequence > (await this.store.bounds(this.route.topic)).head) {
       throw new RunError(
         `${this.sink.label} holds later results than the data directory, which seems to be an older copy.`,
         'Restore both from the same moment, or move the output away: kept results are then written again.',
@@ -85,9 +85,13 @@ export class Delivery {
   async step(when: Urgency, onWritten: (mark: Mark) => Promise<void> = async () => {}): Promise<Mark> {
     const { ledger, refusals } = this.options;
     let mark = await this.currentMark(when);
-    for (let parcels = await this.nextWrite(mark, when); parcels; parcels = await this.nextWrite(mark, when)) {
+    for (
+      let deliveryBatches = await this.nextWrite(mark, when);
+      deliveryBatches;
+      deliveryBatches = await this.nextWrite(mark, when)
+    ) {
       this.mark = undefined;
-      const fresh = ledger?.withoutResends(parcels, mark) ?? parcels;
+      const fresh = ledger?.withoutResends(deliveryBatches, mark) ?? deliveryBatches;
       mark = await this.sink.write(refusals?.track(mark, fresh) ?? fresh);
       this.mark = mark;
       this.owesTable = false;
@@ -105,17 +109,17 @@ export class Delivery {
     return mayWrite ? this.open() : mark;
   }
 
-  private async nextWrite(mark: Mark, when: Urgency): Promise<AsyncIterable<Parcel> | undefined> {
+  private async nextWrite(mark: Mark, when: Urgency): Promise<AsyncIterable<DeliveryBatch> | undefined> {
     const { config, query } = this.route;
     const { refusals } = this.options;
     // A database shows its stale rows to readers. A log of changes can wait for the next result to void its own.
-    if ('url' in config && this.needsRepair(mark)) return this.parcelsAfter(mark);
+    if ('url' in config && this.needsRepair(mark)) return this.batchesAfter(mark);
     if (query?.mode === 'append' && !mark.lacksResults && (await refusals?.hasLostLetters(mark)))
       return this.recordLoss(query, mark);
     const asked = await refusals?.replayDue(mark);
     if (!query || !refusals || asked === undefined)
-      return (await this.isBehind(mark.sequence, when)) ? this.parcelsAfter(mark) : undefined;
-    if (this.needsEveryChange && (await this.isBehind(mark.sequence, 'flush'))) return this.parcelsAfter(mark);
+      return (await this.isBehind(mark.sequence, when)) ? this.batchesAfter(mark) : undefined;
+    if (this.needsEveryChange && (await this.isBehind(mark.sequence, 'flush'))) return this.batchesAfter(mark);
     return this.replay(query, refusals, mark, asked);
   }
 
@@ -129,9 +133,9 @@ export class Delivery {
   }
 
   private async isBehind(sequence: number, when: Urgency): Promise<boolean> {
-    const { stream } = this.route;
+    const { topic } = this.route;
     const { feed, roll, holdsTable } = this.sink;
-    const backlog = await this.store.backlog(stream, sequence);
+    const backlog = await this.store.backlog(topic, sequence);
     if (
       backlog &&
       (when === 'flush' ||
@@ -140,50 +144,55 @@ export class Delivery {
     )
       return true;
     if (this.owesTable || !holdsTable) return this.owesTable;
-    const { trimmed, head } = await this.store.bounds(stream);
+    const { trimmed, head } = await this.store.bounds(topic);
     if (feed === 'final') return trimmed > Math.max(sequence, this.sinceSequence);
     // The table has missed changes, or has some that a restore undid.
     return sequence < trimmed || sequence > head;
   }
 
-  private async *recordLoss({ output }: QueryPlan, mark: Mark): AsyncGenerator<Parcel> {
+  private async *recordLoss({ output }: QueryPlan, mark: Mark): AsyncGenerator<DeliveryBatch> {
     const rows = new FrameBuilder(storagesOf(output));
     yield { rows, mark: { ...mark, lacksResults: true }, createdAtMs: this.options.now() };
   }
 
-  private async *replay(query: QueryPlan, refusals: RefusalLog, from: Mark, asked: number): AsyncGenerator<Parcel> {
+  private async *replay(
+    query: QueryPlan,
+    refusals: RefusalLog,
+    from: Mark,
+    asked: number,
+  ): AsyncGenerator<DeliveryBatch> {
     const { store, route, sink, sinceSequence, whenDurable } = this;
     if (sink.feed === 'table') {
       await refusals.settle(from, [], asked);
-      return yield* this.parcelsAfter(from);
+      return yield* this.batchesAfter(from);
     }
     const limits = { sizeBytes: sink.roll.sizeBytes, nowMs: this.options.now() };
-    yield* replayParcels({ store, route, query, refusals, sinceSequence, whenDurable, ...limits }, from, asked);
+    yield* replayBatches({ store, route, query, refusals, sinceSequence, whenDurable, ...limits }, from, asked);
   }
 
-  private async *parcelsAfter(from: Mark): AsyncGenerator<Parcel> {
+  private async *batchesAfter(from: Mark): AsyncGenerator<DeliveryBatch> {
     const { store, sink } = this;
-    const { stream, query } = this.route;
+    const { topic, query } = this.route;
     const { lineage, now } = this.options;
-    if (query && sink.feed === 'table') return yield* tableParcels(store, query, now(), this.whenDurable);
+    if (query && sink.feed === 'table') return yield* tableBatches(store, query, now(), this.whenDurable);
 
     const mayMiss = sink.feed === 'final' && sink.holdsTable;
-    const { trimmed } = await store.bounds(stream);
+    const { trimmed } = await store.bounds(topic);
     let mark: Mark = { ...from, lineage, isInDoubt: undefined };
     const hasGap = (previous: number): boolean => mayMiss && previous > Math.max(mark.sequence, this.sinceSequence);
     if (hasGap(trimmed)) {
-      const parcel = await this.gapParcel(mark, trimmed);
-      yield parcel;
-      mark = parcel.mark;
+      const deliveryBatch = await this.gapBatch(mark, trimmed);
+      yield deliveryBatch;
+      mark = deliveryBatch.mark;
     }
     let sizeBytes = 0;
-    for await (const result of store.results(stream, mark.sequence)) {
+    for await (const result of store.results(topic, mark.sequence)) {
       if (this.needsEveryChange && (result.previous !== mark.sequence || this.needsRepair(from))) break;
       // Freed just now, by a report from before the sink went back.
       if (hasGap(result.previous)) throw new ConflictError(sink.label);
-      const parcel = parcelOf(query, result, mark);
-      yield parcel;
-      mark = parcel.mark;
+      const deliveryBatch = toDeliveryBatch(query, result, mark);
+      yield deliveryBatch;
+      mark = deliveryBatch.mark;
       sizeBytes += result.sizeBytes;
       if (sizeBytes >= sink.roll.sizeBytes) return;
     }
@@ -191,7 +200,7 @@ export class Delivery {
   }
 
   /** Records the loss of the results up to `trimmed`. Of their rows, only those kept as dead letters are left to give. */
-  private async gapParcel(from: Mark, trimmed: number): Promise<Parcel> {
+  private async gapBatch(from: Mark, trimmed: number): Promise<DeliveryBatch> {
     const { config, query } = this.route;
     const mayBeStale = !query || overwriteKeyOf(config, query) !== undefined;
     const letters = mayBeStale ? [] : await this.options.refusals?.forgotten(from, trimmed);
@@ -202,19 +211,19 @@ export class Delivery {
     };
   }
 
-  private async *catchUp(query: QueryPlan, from: Mark): AsyncGenerator<Parcel> {
+  private async *catchUp(query: QueryPlan, from: Mark): AsyncGenerator<DeliveryBatch> {
     const { store, route, sink } = this;
     const mark = { ...from };
     if (mark.sealedThroughMicros !== undefined && sink.lastSeparableEnd)
       mark.sealedThroughMicros = sink.lastSeparableEnd(mark.sealedThroughMicros);
     if (await hasMissedResults(store, route, query, mark, this.sinceSequence)) mark.lacksResults = true;
     const whenDurable: WhenDurable = (read) => this.whenDurable(query.keyColumns ? read : () => this.steadily(read));
-    yield* catchUpParcels(store, query, mark, this.options.now(), whenDurable);
+    yield* catchUpBatches(store, query, mark, this.options.now(), whenDurable);
   }
 
   /** Reads between two changes. A row without a key would otherwise come twice: in the table, and in its change. */
   private async steadily<T>(read: () => Promise<T>): Promise<T> {
-    const readHead = async (): Promise<number> => (await this.store.bounds(this.route.stream)).head;
+    const readHead = async (): Promise<number> => (await this.store.bounds(this.route.topic)).head;
     for (let attempt = 0; attempt < STEADY_READ_ATTEMPTS; attempt++) {
       const head = await readHead();
       const value = await read();

@@ -6,7 +6,7 @@ import { type Outbox, StateLostError, UnavailableError } from '@tidemark/store';
 import CircuitBreaker from 'opossum';
 import type { Delivery, Urgency } from './delivery.ts';
 import { readRefusals } from './refusals.ts';
-import { describeLoss, type SinkReport, sinkReportsOf } from './routes.ts';
+import { decodeReport, describeLoss, encodeReport, type SinkReport, sinkReportsOf } from './routes.ts';
 
 const BREAKER = {
   // A timeout here would not stop the write, so each sink has its own.
@@ -93,8 +93,8 @@ export class GuardedDelivery {
       this.lastError = error;
       this.totals.failures++;
       // Not this process's own last word, which a sink that has gone back since would no longer bear out.
-      const { id, stream } = this.delivery.route;
-      const known = (await sinkReportsOf(this.outbox)).get(id) ?? { stream, sequence: 0 };
+      const { id, topic } = this.delivery.route;
+      const known = (await sinkReportsOf(this.outbox)).get(id) ?? { topic, sequence: 0 };
       await this.report({ ...known, error: error.message.split('\n')[0] });
       throw error;
     }
@@ -114,12 +114,12 @@ export class GuardedDelivery {
     if (lacksResults && !this.hasToldLoss)
       this.log.warn(`${describeLoss(sink.label)}\nRestore a later copy of it, or run the input again with new state.`);
     this.hasToldLoss = lacksResults;
-    return { stream: route.stream, sequence, sealedThroughMicros, lacksResults, refusals: readRefusals(route, mark) };
+    return { topic: route.topic, sequence, sealedThroughMicros, lacksResults, refusals: readRefusals(route, mark) };
   }
 
   private async report(progress: Omit<SinkReport, 'atMs'>): Promise<void> {
-    const text = JSON.stringify({ ...progress, atMs: this.now() });
-    this.reported = JSON.parse(text);
+    const text = encodeReport({ ...progress, atMs: this.now() });
+    this.reported = decodeReport(text);
     await this.outbox.reportSink(this.delivery.route.id, text);
   }
 }

@@ -1,10 +1,10 @@
 export type { ResultScreen } from './deliveries.ts';
 export { Deliveries } from './deliveries.ts';
 export { Delivery } from './delivery.ts';
-export { parcelOf } from './delivery-batches.ts';
+export { toDeliveryBatch } from './delivery-batches.ts';
 export { backoffMs, GuardedDelivery } from './guarded-delivery.ts';
 export { liveTable } from './live-table.ts';
-export { isLetterOf, isOutstanding, REPLAY_PEAK } from './refusals.ts';
+export { isLetterOf, isOutstanding, REPLAY_KEY } from './refusals.ts';
 export { RequestLedger } from './request-ledger.ts';
 export type { SinkReport } from './routes.ts';
 export { describeLoss, routesOf, sinkReportsOf } from './routes.ts';

@@ -1,4 +1,4 @@
-import { STREAMS } from '@tidemark/engine';
+import { TOPICS } from '@tidemark/engine';
 import type { Mark } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
@@ -7,12 +7,12 @@ import { type Route, sinkReportsOf } from './routes.ts';
 /** For a sink that is to catch up from the final rows: whether some that were sealed after its mark may have been freed. */
 export async function hasMissedResults(
   store: Store,
-  { id, stream }: Route,
+  { id, topic }: Route,
   query: QueryPlan,
   { sealedThroughMicros }: Mark,
   sinceSequence: number,
 ): Promise<boolean> {
-  const final = STREAMS.final(query.name);
+  const final = TOPICS.final(query.name);
   if ((await store.bounds(final)).trimmed <= sinceSequence) return false;
   if (sealedThroughMicros === undefined) return true;
   const isBehindMark = (micros: number | undefined): boolean => micros !== undefined && micros <= sealedThroughMicros;
@@ -22,6 +22,6 @@ export async function hasMissedResults(
   }
   // Final rows are freed only once the sink has reported the changes that sealed them.
   const report = (await sinkReportsOf(store)).get(id);
-  if (!report || report.sequence < (await store.bounds(stream)).trimmed) return true;
+  if (!report || report.sequence < (await store.bounds(topic)).trimmed) return true;
   return !isBehindMark(report.sealedThroughMicros);
 }

@@ -2,13 +2,13 @@
 
 import { randomBytes } from 'node:crypto';
 import type { Log } from '@tidemark/common';
-import { type DeadLetter, deadLetterFrame, deadLettersOf, type Output, STREAMS } from '@tidemark/engine';
-import { labelOf, type Mark, type Parcel, type Refusals, type RefusedRow } from '@tidemark/sinks';
+import { type DeadLetter, deadLetterFrame, deadLettersOf, type Output, TOPICS } from '@tidemark/engine';
+import { type DeliveryBatch, labelOf, type Mark, type Refusals, type RefusedRow } from '@tidemark/sinks';
 import type { Store } from '@tidemark/store';
 import { type Route, type SinkRefusals, sinkReportsOf } from './routes.ts';
 
 /** The letters up to this sequence are to be replayed. */
-export const REPLAY_PEAK = 'replay-undeliverable';
+export const REPLAY_KEY = 'replay-undeliverable';
 /** Stands for all of a sink's letters from a release that did not number them. */
 const UNNUMBERED = { writer: 'unnumbered', number: 1 };
 
@@ -41,7 +41,7 @@ export function readRefusals({ config, query }: Route, mark: Mark): SinkRefusals
 
 /** One process's part in one sink's refusals. It serves one write at a time. */
 export class RefusalLog {
-  /** Those of the write in progress. Every parcel's mark shares them, so the sink stores what `keep` adds. */
+  /** Those of the write in progress. Every delivery batch's mark shares them, so the sink stores what `keep` adds. */
   private pending: Refusals = { batches: {}, replayedThrough: 0 };
   private last = { writer: '', number: 0 };
 
@@ -52,8 +52,8 @@ export class RefusalLog {
     private readonly log: Log,
   ) {}
 
-  /** Makes the parcels of a write that goes on from `from` carry its refusals. */
-  async *track(from: Mark, parcels: AsyncIterable<Parcel>): AsyncGenerator<Parcel> {
+  /** Makes the delivery batches of a write that goes on from `from` carry its refusals. */
+  async *track(from: Mark, deliveryBatches: AsyncIterable<DeliveryBatch>): AsyncGenerator<DeliveryBatch> {
     const { batches, replayedThrough = 0 } = readRefusals(this.route, from) ?? {};
     const refusals: Refusals = {
       batches: { ...batches },
@@ -61,9 +61,9 @@ export class RefusalLog {
       storedThrough: from.refusals?.storedThrough,
     };
     this.pending = refusals;
-    for await (const parcel of parcels) {
-      if (parcel.replacesAfterMicros === Number.NEGATIVE_INFINITY) refusals.batches = {};
-      yield { ...parcel, mark: { ...parcel.mark, refusals } };
+    for await (const deliveryBatch of deliveryBatches) {
+      if (deliveryBatch.replacesAfterMicros === Number.NEGATIVE_INFINITY) refusals.batches = {};
+      yield { ...deliveryBatch, mark: { ...deliveryBatch.mark, refusals } };
     }
   }
 
@@ -76,7 +76,7 @@ export class RefusalLog {
         : { writer: randomBytes(6).toString('hex'), number: 1 };
     this.last = batch;
     // An older copy of a data directory gives out its sequences again.
-    const { head } = await this.store.bounds(STREAMS.deadLetters);
+    const { head } = await this.store.bounds(TOPICS.deadLetters);
     pending.replayedThrough = Math.min(pending.replayedThrough, head);
     const origin = labelOf(route.config);
     const queries = [route.query?.name ?? ''];
@@ -92,9 +92,9 @@ export class RefusalLog {
         resultSequence: sequence,
       }),
     );
-    await this.keepLetters([{ stream: STREAMS.deadLetters, result: { rows: deadLetterFrame(letters) } }]);
+    await this.keepLetters([{ topic: TOPICS.deadLetters, result: { rows: deadLetterFrame(letters) } }]);
     pending.batches[batch.writer] = batch.number;
-    pending.storedThrough = (await this.store.bounds(STREAMS.deadLetters)).head;
+    pending.storedThrough = (await this.store.bounds(TOPICS.deadLetters)).head;
     this.log.warn(
       `${origin} cannot take ${rows.length} of its rows (${rows[0].reason}). They are kept as dead letters.`,
     );
@@ -106,16 +106,16 @@ export class RefusalLog {
     if (storedThrough <= replayedThrough) return false;
     // Sizes are cheaper than the letters. In this order, new ones can only hide a loss until the next look.
     const bytesAfter = async (sequence: number): Promise<number> =>
-      (await this.store.backlog(STREAMS.deadLetters, sequence))?.sizeBytes ?? 0;
+      (await this.store.backlog(TOPICS.deadLetters, sequence))?.sizeBytes ?? 0;
     if ((await bytesAfter(storedThrough)) < (await bytesAfter(storedThrough - 1))) return false;
-    return (await this.store.bounds(STREAMS.deadLetters)).trimmed < storedThrough;
+    return (await this.store.bounds(TOPICS.deadLetters)).trimmed < storedThrough;
   }
 
   /** The sequence through which a replay has been asked for, if the sink has yet to make it. */
   async replayDue(mark: Mark): Promise<number | undefined> {
     const refusals = readRefusals(this.route, mark);
     if (!refusals || Object.keys(refusals.batches).length === 0) return undefined;
-    const asked = (await this.store.record({})).get(REPLAY_PEAK) ?? 0;
+    const asked = (await this.store.record({})).get(REPLAY_KEY) ?? 0;
     return asked > refusals.replayedThrough ? asked : undefined;
   }
 
@@ -123,7 +123,7 @@ export class RefusalLog {
   async *outstanding(mark: Mark, through: number): AsyncGenerator<LetterBatch> {
     const refusals = readRefusals(this.route, mark);
     if (!refusals) return;
-    for await (const result of this.store.results(STREAMS.deadLetters, refusals.replayedThrough)) {
+    for await (const result of this.store.results(TOPICS.deadLetters, refusals.replayedThrough)) {
       const { sequence, rows, sizeBytes } = result;
       if (sequence > through) return;
       const letters = deadLettersOf(rows).filter((letter) => isOutstanding(refusals, letter, sequence));
@@ -161,7 +161,7 @@ export class RefusalLog {
       }
     }
     for (const { writer, number } of finished) if (pending.batches[writer] === number) delete pending.batches[writer];
-    const hasDeleted = (await this.store.bounds(STREAMS.deadLetters)).trimmed > 0;
+    const hasDeleted = (await this.store.bounds(TOPICS.deadLetters)).trimmed > 0;
     return Object.keys(pending.batches).length === 0 && !hasDeleted;
   }
 }

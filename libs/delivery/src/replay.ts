@@ -1,9 +1,9 @@
 // Offers a sink again the rows that it refused. A letter's row may have changed since, or left the result, so where
 // rows can change the letter only says which row is meant, and the store says what that row is now.
 
-import { encodeRow, leastWindowValueAfter, STREAMS } from '@tidemark/engine';
+import { encodeRow, leastWindowValueAfter, TOPICS } from '@tidemark/engine';
 import { allRows, type Frame, FrameBuilder, int64AsNumber, rowsWhere, storagesOf, takeRows } from '@tidemark/formats';
-import { identityOf, type Mark, overwriteKeyOf, type Parcel } from '@tidemark/sinks';
+import { type DeliveryBatch, identityOf, type Mark, overwriteKeyOf } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 import type { WhenDurable } from './delivery-batches.ts';
@@ -56,14 +56,14 @@ function lastRows(frame: Frame, keyOf: KeyOf): Map<string, number> {
 
 /** Whether the store has every final row that the query has made. */
 async function keepsAllRows({ store, query, sinceSequence }: ReplayContext): Promise<boolean> {
-  return (await store.bounds(STREAMS.final(query.name))).trimmed <= sinceSequence;
+  return (await store.bounds(TOPICS.final(query.name))).trimmed <= sinceSequence;
 }
 
 /** For a sink in which a later row of an append query overwrites an earlier one: the last row of each key. */
 async function offerLatest({ store, query }: ReplayContext, from: Mark, letters: Frame, keyOf: KeyOf): Promise<Offer> {
   const wanted = lastRows(letters, keyOf);
   const latest = new Map<string, Frame>();
-  for await (const { rows, sequence } of store.results(STREAMS.final(query.name), 0)) {
+  for await (const { rows, sequence } of store.results(TOPICS.final(query.name), 0)) {
     if (sequence > from.sequence) break;
     for (const [key, row] of lastRows(rows, keyOf))
       if (wanted.has(key)) latest.set(key, takeRows(rows, Int32Array.of(row)));
@@ -82,7 +82,7 @@ async function offerCurrent(context: ReplayContext, from: Mark, letters: Frame):
   const { windowColumn } = query;
   const live = await whenDurable(async () => {
     const table = await liveTable(store, query);
-    return (await store.bounds(STREAMS.changes(query.name))).head === from.sequence ? table : undefined;
+    return (await store.bounds(TOPICS.changes(query.name))).head === from.sequence ? table : undefined;
   });
   if (!live) return undefined;
 
@@ -101,7 +101,7 @@ async function offerCurrent(context: ReplayContext, from: Mark, letters: Frame):
   const sealed = [...wanted.values()].filter((row) => windowAt(letters, row) < firstOpen);
   let firstKept = Number.POSITIVE_INFINITY;
   let firstUnsealed = Number.NEGATIVE_INFINITY;
-  for await (const result of sealed.length > 0 ? store.results(STREAMS.final(query.name), 0) : []) {
+  for await (const result of sealed.length > 0 ? store.results(TOPICS.final(query.name), 0) : []) {
     const final = result.rows;
     rows.appendRows(where(final, (row) => windowAt(final, row) < firstOpen && wanted.has(keyOf(final, row))));
     for (let row = 0; row < final.rowCount; row++) firstKept = Math.min(firstKept, windowAt(final, row));
@@ -115,8 +115,8 @@ async function offerCurrent(context: ReplayContext, from: Mark, letters: Frame):
   return { rows, removed: identity || rows.rowCount === 0 ? undefined : rows, unsure };
 }
 
-/** The next write of the replay of the letters up to a sequence. There is no parcel if the sink must catch up first. */
-export async function* replayParcels(context: ReplayContext, from: Mark, asked: number): AsyncGenerator<Parcel> {
+/** The next write of the replay of the letters up to a sequence. There is no delivery batch if the sink must catch up first. */
+export async function* replayBatches(context: ReplayContext, from: Mark, asked: number): AsyncGenerator<DeliveryBatch> {
   const { route, query, refusals } = context;
   const overwriteKey = overwriteKeyOf(route.config, query);
   const batches: LetterBatch[] = [];

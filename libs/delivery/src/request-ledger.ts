@@ -13,7 +13,7 @@ import { randomBytes } from 'node:crypto';
 import { checkVersion, MICROS_PER_MS } from '@tidemark/common';
 import type { Folder } from '@tidemark/disk';
 import { type Provenance, requestAt } from '@tidemark/engine';
-import type { Mark, Parcel } from '@tidemark/sinks';
+import type { DeliveryBatch, Mark } from '@tidemark/sinks';
 import { FencedError } from '@tidemark/store';
 import { keepRows } from './delivery-batches.ts';
 
@@ -63,9 +63,12 @@ function entryText(key: string, { line, atMs }: Taken): string {
 }
 
 /** A row's request and partition, and its line in that request, if it came in one that can be sent again. */
-function placeInRequest({ requests, lines, lane }: Provenance, row: number): [key: string, line: number] | undefined {
+function placeInRequest(
+  { requests, lines, channel }: Provenance,
+  row: number,
+): [key: string, line: number] | undefined {
   const request = requestAt(requests, lines[row]);
-  return request && [`${request.id}.${lane.split(' ')[1]}`, lines[row] - request.lines[0]];
+  return request && [`${request.id}.${channel.split(' ')[1]}`, lines[row] - request.lines[0]];
 }
 
 /** A pushed entry's number is the time at which it was appended. */
@@ -92,21 +95,24 @@ export class RequestLedger {
     this.subfolder = `requests/${encodeURIComponent(sinkId)}`;
   }
 
-  /** The parcels without the rows of requests that the sink has, each with a mark that includes its own requests. */
-  async *withoutResends(parcels: AsyncIterable<Parcel>, from: LedgerMark): AsyncGenerator<Parcel> {
+  /** The delivery batches without the rows of requests that the sink has, each with a mark that includes its own requests. */
+  async *withoutResends(
+    deliveryBatches: AsyncIterable<DeliveryBatch>,
+    from: LedgerMark,
+  ): AsyncGenerator<DeliveryBatch> {
     const incarnation = this.options.incarnation();
     let state = from.requests;
     if (state?.incarnation === incarnation) await this.prune(state);
-    for await (let parcel of parcels) {
+    for await (let deliveryBatch of deliveryBatches) {
       if (this.options.incarnation() !== incarnation) throw new FencedError('the outbox was recovered; starting over.');
-      const { provenance } = parcel;
+      const { provenance } = deliveryBatch;
       if (state && state.incarnation !== incarnation) state = await this.afterRecovery(state, incarnation);
       if (provenance?.requests) {
-        if (state?.resendable) parcel = await this.dropTaken(parcel, provenance, state.resendable);
+        if (state?.resendable) deliveryBatch = await this.dropTaken(deliveryBatch, provenance, state.resendable);
         state = await this.add(state ?? { incarnation, entries: [] }, entriesFor(provenance));
       }
-      const mark: LedgerMark = { ...parcel.mark, requests: state };
-      yield { ...parcel, mark };
+      const mark: LedgerMark = { ...deliveryBatch.mark, requests: state };
+      yield { ...deliveryBatch, mark };
     }
   }
 
@@ -116,7 +122,7 @@ export class RequestLedger {
     return { ...state, entries: [], earlier: await this.write({ entries, earlier: state.earlier }) };
   }
 
-  private async dropTaken(parcel: Parcel, provenance: Provenance, file: string): Promise<Parcel> {
+  private async dropTaken(deliveryBatch: DeliveryBatch, provenance: Provenance, file: string): Promise<DeliveryBatch> {
     if (this.loaded?.file !== file) {
       const taken = new Map<string, Taken>();
       for (const [key, one] of ((await this.read(file))?.entries ?? []).map(parseEntry))
@@ -128,7 +134,7 @@ export class RequestLedger {
     }
     const { taken } = this.loaded;
     const oldestMs = appendedAtMs(provenance) - this.options.idempotencyMs;
-    return keepRows(parcel, (row) => {
+    return keepRows(deliveryBatch, (row) => {
       const place = placeInRequest(provenance, row);
       const earlier = place && taken.get(place[0]);
       return !earlier || place[1] > earlier.line || earlier.atMs <= oldestMs;

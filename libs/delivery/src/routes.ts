@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
-import { STREAMS } from '@tidemark/engine';
+import { TOPICS } from '@tidemark/engine';
 import type { SinkConfig } from '@tidemark/pipeline';
-import { feedOf, labelOf, type Refusals, streamOf } from '@tidemark/sinks';
+import { feedOf, labelOf, type Refusals, topicOf } from '@tidemark/sinks';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { Outbox } from '@tidemark/store';
 
-/** A stream, and one sink that takes it. */
+/** A topic, and one sink that takes it. */
 export interface Route {
   /** The same in every process, and new when the sink points elsewhere. */
   id: string;
-  stream: string;
+  topic: string;
   config: SinkConfig;
   /** Undefined for the archive. */
   query?: QueryPlan;
@@ -23,7 +23,7 @@ export interface SinkRefusals extends Refusals {
 
 /** What a sink last said of itself. */
 export interface SinkReport {
-  stream: string;
+  topic: string;
   sequence: number;
   atMs: number;
   /** Why its last attempt failed. */
@@ -40,22 +40,32 @@ export function describeLoss(label: string): string {
 }
 
 export function routesOf({ pipeline, queries }: PipelinePlan): Route[] {
-  const routeOf = (stream: string, config: SinkConfig, twin: number, query?: QueryPlan): Route => {
+  const routeOf = (topic: string, config: SinkConfig, twin: number, query?: QueryPlan): Route => {
     const target = createHash('sha256')
       .update(`${labelOf(config).replace(pipeline.directory, '')} ${twin}`)
       .digest('hex')
       .slice(0, 8);
-    return { id: `${stream}.${config.type}.${target}`, stream, config, query };
+    return { id: `${topic}.${config.type}.${target}`, topic, config, query };
   };
   const ofQueries = queries.flatMap((query) =>
     query.config.sinks.map((config, index, all) => {
       const twin = all.slice(0, index).filter((other) => labelOf(other) === labelOf(config)).length;
-      return routeOf(streamOf(feedOf(config, query), query), config, twin, query);
+      return routeOf(topicOf(feedOf(config, query), query), config, twin, query);
     }),
   );
-  return pipeline.archive ? [...ofQueries, routeOf(STREAMS.archive, pipeline.archive, 0)] : ofQueries;
+  return pipeline.archive ? [...ofQueries, routeOf(TOPICS.archive, pipeline.archive, 0)] : ofQueries;
 }
 
 export async function sinkReportsOf(outbox: Outbox): Promise<Map<string, SinkReport>> {
-  return new Map([...(await outbox.sinkReports())].map(([id, report]) => [id, JSON.parse(report)]));
+  return new Map([...(await outbox.sinkReports())].map(([id, report]) => [id, decodeReport(report)]));
+}
+
+/** The topic is stored as `topic`. */
+export function encodeReport({ topic, ...report }: SinkReport): string {
+  return JSON.stringify({ stream: topic, ...report });
+}
+
+export function decodeReport(text: string): SinkReport {
+  const { stream, ...report } = JSON.parse(text);
+  return { topic: stream, ...report };
 }

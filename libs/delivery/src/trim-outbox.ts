@@ -1,4 +1,4 @@
-import { STREAMS } from '@tidemark/engine';
+import { TOPICS } from '@tidemark/engine';
 import type { PipelinePlan } from '@tidemark/sql';
 import type { Outbox } from '@tidemark/store';
 import { routesOf, sinkReportsOf } from './routes.ts';
@@ -8,21 +8,21 @@ export async function trimOutbox(plan: PipelinePlan, outbox: Outbox, keptBytes: 
   const reports = await sinkReportsOf(outbox);
   const routes = routesOf(plan);
   /** Returns whether nothing is waiting for a sink. */
-  const trim = async (stream: string, keeping: number): Promise<boolean> => {
-    const { head, trimmed } = await outbox.bounds(stream);
+  const trim = async (topic: string, keeping: number): Promise<boolean> => {
+    const { head, trimmed } = await outbox.bounds(topic);
     const taken = Math.min(
       head,
-      ...routes.flatMap((route) => (route.stream === stream ? [reports.get(route.id)?.sequence ?? 0] : [])),
+      ...routes.flatMap((route) => (route.topic === topic ? [reports.get(route.id)?.sequence ?? 0] : [])),
     );
     if (taken > trimmed && Number.isFinite(keeping))
-      await outbox.trim(stream, keeping > 0 ? Math.min(taken, await outbox.tail(stream, keeping)) : taken);
+      await outbox.trim(topic, keeping > 0 ? Math.min(taken, await outbox.tail(topic, keeping)) : taken);
     return taken === head;
   };
-  if (plan.pipeline.archive) await trim(STREAMS.archive, 0);
+  if (plan.pipeline.archive) await trim(TOPICS.archive, 0);
   for (const { name, mode, config } of plan.queries) {
     // A sink that falls behind on changes may have to be brought up to date from the final rows.
-    const isCurrent = mode === 'append' || (await trim(STREAMS.changes(name), 0));
-    if (isCurrent) await trim(STREAMS.final(name), config.keepResults ? keptBytes : 0);
-    await trim(STREAMS.sketches(name), config.keepResults ? keptBytes : plan.pipeline.retentionBytes);
+    const isCurrent = mode === 'append' || (await trim(TOPICS.changes(name), 0));
+    if (isCurrent) await trim(TOPICS.final(name), config.keepResults ? keptBytes : 0);
+    await trim(TOPICS.sketches(name), config.keepResults ? keptBytes : plan.pipeline.retentionBytes);
   }
 }

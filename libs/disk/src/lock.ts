@@ -7,14 +7,14 @@ import { tryLock } from 'fs-native-extensions';
 import { unlessMissing, withFile } from './durable.ts';
 
 const RETRY_MS = 20;
-const BRIEF_LOCK_PATIENCE_MS = 5000;
+const BRIEF_LOCK_TIMEOUT_MS = 5000;
 /** The locked byte lies beyond any text, which Windows would otherwise keep others from reading. */
 const LOCKED_BYTE = 4096;
 
 /** Undefined if another holds it all that time. Closing the file releases it. */
-export async function lockFile(path: string, patienceMs: number): Promise<FileHandle | undefined> {
+export async function lockFile(path: string, timeoutMs: number): Promise<FileHandle | undefined> {
   const file = await open(path, 'a+');
-  for (let waitedMs = 0; waitedMs <= patienceMs; waitedMs += RETRY_MS) {
+  for (let waitedMs = 0; waitedMs <= timeoutMs; waitedMs += RETRY_MS) {
     if (tryLock(file.fd, LOCKED_BYTE, 1)) return file;
     await sleep(RETRY_MS);
   }
@@ -23,7 +23,7 @@ export async function lockFile(path: string, patienceMs: number): Promise<FileHa
 }
 
 export async function withLock<T>(path: string, use: () => Promise<T>): Promise<T> {
-  const lock = await lockFile(path, BRIEF_LOCK_PATIENCE_MS);
+  const lock = await lockFile(path, BRIEF_LOCK_TIMEOUT_MS);
   if (!lock) throw new Error(`another process holds ${path}`);
   return use().finally(() => lock.close());
 }

@@ -1,10 +1,10 @@
 // Among equals, arg_min and arg_max give the first event to arrive. One partition's log shows that by itself. For several,
-// ingest numbers every line before it deals them out, and a peak holds the last number given.
+// ingest numbers every line before it deals them out, and a high-water mark holds the last number given.
 
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
-import type { Peaks } from './coordinator.ts';
+import type { HighWaterMarks } from './coordinator.ts';
 
-export const ARRIVAL_PEAK = 'arrived';
+export const ARRIVAL_KEY = 'arrived';
 /** Events that were taken without a number are ordered by their positions, which stay below this. */
 const FIRST_ARRIVAL = 2 ** 50;
 
@@ -16,12 +16,12 @@ export function needsArrivalNumbers({ queries }: PipelinePlan, partitionCount: n
   return partitionCount > 1 && queries.some(breaksTiesByArrival);
 }
 
-/** Numbers the lines after `afterLine`, up to `throughLine`. The new peaks are to be recorded with their events. */
+/** Numbers the lines after `afterLine`, up to `throughLine`. The new high-water marks are to be recorded with their events. */
 export function numberArrivals(
-  peaks: Peaks,
+  highWater: HighWaterMarks,
   afterLine: number,
   throughLine: number,
-): { arrivalBase: number; peaks: Peaks } {
-  const arrivalBase = (peaks.get(ARRIVAL_PEAK) ?? FIRST_ARRIVAL) - afterLine;
-  return { arrivalBase, peaks: new Map([[ARRIVAL_PEAK, arrivalBase + throughLine]]) };
+): { arrivalBase: number; highWater: HighWaterMarks } {
+  const arrivalBase = (highWater.get(ARRIVAL_KEY) ?? FIRST_ARRIVAL) - afterLine;
+  return { arrivalBase, highWater: new Map([[ARRIVAL_KEY, arrivalBase + throughLine]]) };
 }

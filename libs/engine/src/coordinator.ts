@@ -5,16 +5,16 @@ import { MICROS_PER_MS } from '@tidemark/common';
 import type { PipelinePlan } from '@tidemark/sql';
 
 /** Numbers that only rise, by name. */
-export type Peaks = ReadonlyMap<string, number>;
+export type HighWaterMarks = ReadonlyMap<string, number>;
 
-export const WATERMARK_PEAK = 'watermark';
+export const WATERMARK_KEY = 'watermark';
 /** The last marker that every partition is known to have. */
-export const MARKED_PEAK = 'marked';
+export const MARKED_KEY = 'marked';
 
 /** When a gateway last said that it was taking input. */
-export const HEARD_UNTIL_PEAK = 'heard-until';
+export const HEARD_UNTIL_KEY = 'heard-until';
 /** The last moment at which input may have gone unheard: no gateway took it, or the source's server was away. */
-export const UNHEARD_AT_PEAK = 'unheard-at';
+export const UNHEARD_AT_KEY = 'unheard-at';
 
 export interface SplitReport {
   /** The greatest valid event time, the batch in progress included. */
@@ -49,20 +49,20 @@ export interface Clock {
 }
 
 /** The clock as far as input was heard. With `hasGateways`, other processes take the input, and may all be down. */
-export function heardClock({ nowMs, watchingSinceMs }: Clock, peaks: Peaks, hasGateways: boolean): Clock {
+export function heardClock({ nowMs, watchingSinceMs }: Clock, highWater: HighWaterMarks, hasGateways: boolean): Clock {
   return {
-    nowMs: Math.min(nowMs, peaks.get(HEARD_UNTIL_PEAK) ?? (hasGateways ? Number.NEGATIVE_INFINITY : nowMs)),
-    watchingSinceMs: Math.max(watchingSinceMs, peaks.get(UNHEARD_AT_PEAK) ?? 0),
+    nowMs: Math.min(nowMs, highWater.get(HEARD_UNTIL_KEY) ?? (hasGateways ? Number.NEGATIVE_INFINITY : nowMs)),
+    watchingSinceMs: Math.max(watchingSinceMs, highWater.get(UNHEARD_AT_KEY) ?? 0),
   };
 }
 
-export function splitPeaks(id: string, report: SplitReport): Map<string, number> {
+export function splitHighWater(id: string, report: SplitReport): Map<string, number> {
   return new Map(
     Object.entries(report).flatMap(([field, value]) => (value === undefined ? [] : [[`split:${field}:${id}`, value]])),
   );
 }
 
-export function isLatestEventPeak(key: string): boolean {
+export function isLatestEventKey(key: string): boolean {
   return key.startsWith('split:maxMicros:');
 }
 
@@ -77,17 +77,17 @@ export function reportPresence({ presence = 0 }: SplitReport, next: Presence): S
 }
 
 /** Those that are gone too. */
-export function everySplitIn(peaks: Peaks): Split[] {
+export function everySplitIn(highWater: HighWaterMarks): Split[] {
   const splits = new Map<string, Split>();
-  for (const [key, value] of peaks) {
+  for (const [key, value] of highWater) {
     const [, field, id] = /^split:(\w+):(.*)$/s.exec(key) ?? [];
     if (id !== undefined) splits.set(id, { ...splits.get(id), id, [field]: value });
   }
   return [...splits.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
 }
 
-export function splitsIn(peaks: Peaks): Split[] {
-  return everySplitIn(peaks).filter((split) => presenceOf(split) !== 'gone');
+export function splitsIn(highWater: HighWaterMarks): Split[] {
+  return everySplitIn(highWater).filter((split) => presenceOf(split) !== 'gone');
 }
 
 export function isInBatch({ batchesBegun = 0, batchesEnded = 0 }: SplitReport): boolean {
@@ -110,16 +110,16 @@ export function standingOf({ pipeline }: PipelinePlan, split: Split, clock?: Clo
   return quietMs >= (pipeline.time?.idleTimeoutMs ?? Number.POSITIVE_INFINITY) ? 'idle' : 'active';
 }
 
-export function atLeastStored(micros: number, peaks: Peaks): number | undefined {
-  const raised = Math.max(micros, peaks.get(WATERMARK_PEAK) ?? Number.NEGATIVE_INFINITY);
+export function atLeastStored(micros: number, highWater: HighWaterMarks): number | undefined {
+  const raised = Math.max(micros, highWater.get(WATERMARK_KEY) ?? Number.NEGATIVE_INFINITY);
   return Number.isFinite(raised) ? raised : undefined;
 }
 
 /** The minimum over the active splits. With none active, the greatest of them all, or with `advance_when_idle` the clock. */
-export function watermarkOf(plan: PipelinePlan, peaks: Peaks, clock?: Clock): number | undefined {
+export function watermarkOf(plan: PipelinePlan, highWater: HighWaterMarks, clock?: Clock): number | undefined {
   const { time } = plan.pipeline;
   if (time?.column === undefined) return undefined;
-  const splits = everySplitIn(peaks).filter((split) => standingOf(plan, split, clock) !== 'empty');
+  const splits = everySplitIn(highWater).filter((split) => standingOf(plan, split, clock) !== 'empty');
   const active = splits.filter((split) => standingOf(plan, split, clock) === 'active');
   const timesOf = (some: Split[]): number[] => some.map((split) => split.settledMicros ?? Number.NEGATIVE_INFINITY);
   const followsClock = time.advanceWhenIdle && clock && splits.length > 0;
@@ -128,10 +128,10 @@ export function watermarkOf(plan: PipelinePlan, peaks: Peaks, clock?: Clock): nu
   const isHeard = followsClock && heardUntilMs - clock.watchingSinceMs >= (time.idleTimeoutMs ?? 0);
   const clockMicros = isHeard ? [Math.floor(heardUntilMs) * MICROS_PER_MS] : [];
   const leading = active.length > 0 ? Math.min(...timesOf(active)) : Math.max(...timesOf(splits), ...clockMicros);
-  return atLeastStored(leading - time.delayMs * MICROS_PER_MS, peaks);
+  return atLeastStored(leading - time.delayMs * MICROS_PER_MS, highWater);
 }
 
-export function latestEventMicros(peaks: Peaks): number | undefined {
-  const times = everySplitIn(peaks).flatMap((split) => split.maxMicros ?? []);
+export function latestEventMicros(highWater: HighWaterMarks): number | undefined {
+  const times = everySplitIn(highWater).flatMap((split) => split.maxMicros ?? []);
   return times.length > 0 ? Math.max(...times) : undefined;
 }

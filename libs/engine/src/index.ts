@@ -1,7 +1,7 @@
 export * from './arrival-order.ts';
 export * from './coordinator.ts';
 export * from './dead-letters.ts';
-export { journalNamesOf } from './gates/gates.ts';
+export { changelogNames } from './gates/gates.ts';
 export { checkGroupCount, GroupLimitError } from './limits.ts';
 export * from './log-entry.ts';
 export * from './markers.ts';
@@ -18,7 +18,7 @@ export * from './sealing/row-codec.ts';
 export * from './sealing/session-table.ts';
 export * from './sealing/sliding-windows.ts';
 export type { SketchChange } from './state/aggregates/distinct-sketches.ts';
-export type { JournalChange, Journals } from './state/changelog.ts';
+export type { Changelogs, ChangelogWrite } from './state/changelog.ts';
 export * from './state/group-table.ts';
 export { findLayoutMismatch, type PartialLayout } from './state/partial-layout.ts';
 export { decodePartial, encodePartial, paneFormOf } from './state/partials.ts';

@@ -32,8 +32,8 @@ export interface EventsEntry {
   events: Frame;
   /** The name and type of each of the frame's columns, since the schema may change while entries wait. */
   columns: [name: string, type: string][];
-  /** Numbers rise within a lane, and the same lines have the same number if they are applied again after a restore. */
-  input?: { lane: string; number: number };
+  /** Numbers rise within a channel, and the same lines have the same number if they are applied again after a restore. */
+  input?: { channel: string; number: number };
   /** The input's name, such as a file's path. */
   origin: string;
   /** The input's CSV header, without which a rejected row could not be read again. */
@@ -124,7 +124,10 @@ export function signatureOf(columns: readonly Column[]): EventsEntry['columns'] 
 type StoredHeader =
   | Omit<BlocklistEntry, 'keys'>
   | MarkerEntry
-  | (Omit<EventsEntry, 'events' | 'lines' | 'rejected'> & { rejected: Omit<Rejection, 'bytes'>[] });
+  | (Omit<EventsEntry, 'events' | 'lines' | 'rejected' | 'input'> & {
+      input?: { lane: string; number: number };
+      rejected: Omit<Rejection, 'bytes'>[];
+    });
 
 /** An envelope whose parts are the frame, the lines, and the bytes of each rejected record. */
 export function encodeEntry(entry: LogEntry): Uint8Array {
@@ -133,8 +136,12 @@ export function encodeEntry(entry: LogEntry): Uint8Array {
     const { keys, ...header } = entry;
     return packEnvelope<StoredHeader>(header, [keys]);
   }
-  const { events, lines = new Int32Array(0), rejected, ...rest } = entry;
-  const header = { ...rest, rejected: rejected.map(({ line, reason }) => ({ line, reason })) };
+  const { events, lines = new Int32Array(0), rejected, input, ...rest } = entry;
+  const header = {
+    ...rest,
+    input: input && { lane: input.channel, number: input.number },
+    rejected: rejected.map(({ line, reason }) => ({ line, reason })),
+  };
   const lineBytes = new Uint8Array(lines.buffer, lines.byteOffset, lines.byteLength);
   return packEnvelope<StoredHeader>(header, [events, lineBytes, ...rejected.map(({ bytes }) => bytes)]);
 }
@@ -174,8 +181,10 @@ export function decodeEntry(encoded: Uint8Array): LogEntry {
       isListOf(header.rejected, (one) => Number.isFinite(one?.line) && typeof one.reason === 'string') &&
       header.rejected.length === records.length,
   );
+  const { input, ...rest } = header;
   return {
-    ...header,
+    ...rest,
+    ...(input && { input: { channel: input.lane, number: input.number } }),
     events,
     lines: lines.length > 0 ? new Int32Array(lines.buffer, lines.byteOffset, lines.length / 4) : undefined,
     rejected: header.rejected.map((rejection, index) => ({ ...rejection, bytes: records[index] })),

@@ -1,16 +1,16 @@
 import { allRows, type Frame, frameSizeBytes, jsonRowWriter, takeRows } from '@tidemark/formats';
 import { BLOCKLIST_QUERY } from '@tidemark/pipeline';
-import type { PipelinePlan, Session } from '@tidemark/sql';
+import type { DuckConnection, PipelinePlan } from '@tidemark/sql';
 import { type DeadLetter, deadLetterFrame } from './dead-letters.ts';
 import { Gates } from './gates/gates.ts';
 import type { BlocklistEntry } from './log-entry.ts';
 import { type EventsEntry, eventsAs, type LogEntry, lineOf, originOf, signatureOf } from './log-entry.ts';
 import { blocklistKeyColumnsOf } from './operators/blocklist/blocked-keys.ts';
 import { QueryProcessor } from './operators/select.ts';
-import { ARCHIVE_COLUMNS, ARRIVAL_COLUMN, type Provenance, type Result, STREAMS } from './results.ts';
+import { ARCHIVE_COLUMNS, ARRIVAL_COLUMN, type Provenance, type Result, TOPICS } from './results.ts';
 import type { Lookups } from './rows/lookup-join.ts';
 import { vectorOver } from './state/accumulator.ts';
-import type { Journals } from './state/changelog.ts';
+import type { Changelogs } from './state/changelog.ts';
 import { COUNTERS, type PartitionOutput, type PartitionProgress, type StateChange } from './state-change.ts';
 import { EventTimes } from './time/event-times.ts';
 
@@ -35,16 +35,16 @@ export class PartitionProcessor {
 
   constructor(
     private readonly plan: PipelinePlan,
-    session: Session,
-    { progress, journals }: { progress: PartitionProgress; journals: Journals },
+    connection: DuckConnection,
+    { progress, changelogs }: { progress: PartitionProgress; changelogs: Changelogs },
     private readonly partition: { index: number; count: number },
   ) {
     this.progress = structuredClone(progress);
     this.fromOffset = progress.offset;
-    const processors = plan.queries.map((query) => new QueryProcessor(query, plan, session));
+    const processors = plan.queries.map((query) => new QueryProcessor(query, plan, connection));
     this.blocklistQuery = processors.find(({ query }) => query.name === BLOCKLIST_QUERY);
     this.queries = processors.filter((processor) => processor !== this.blocklistQuery);
-    this.gates = new Gates(plan, journals);
+    this.gates = new Gates(plan, changelogs);
     this.eventJson = jsonRowWriter(plan.columns);
   }
 
@@ -77,7 +77,7 @@ export class PartitionProcessor {
       fromOffset,
       progress: structuredClone(this.progress),
       panes: [...this.queries, this.blocklistQuery].flatMap((query) => query?.takePanes() ?? []),
-      journals: this.gates.takeChanges(this.progress.watermarkMicros),
+      changelogs: this.gates.takeChanges(this.progress.watermarkMicros),
       outputs,
     };
   }
@@ -103,7 +103,7 @@ export class PartitionProcessor {
     );
     if (events.rowCount > 0) await this.runQueries(entry, lookups, letters);
     if (letters.length > 0)
-      this.emit(STREAMS.deadLetters, { rows: deadLetterFrame(letters.sort((a, b) => a.line - b.line)) });
+      this.emit(TOPICS.deadLetters, { rows: deadLetterFrame(letters.sort((a, b) => a.line - b.line)) });
     this.count(COUNTERS.events, events.rowCount);
     this.count(COUNTERS.rejected, rejected.length);
     this.pendingBytes += frameSizeBytes(events) + rejected.length * REJECTION_BYTES;
@@ -136,7 +136,7 @@ export class PartitionProcessor {
         positionOf,
       });
       for (const output of outputs)
-        this.emit(STREAMS.final(name), { ...output.result, provenance: this.provenanceOf(entry, output.events) });
+        this.emit(TOPICS.final(name), { ...output.result, provenance: this.provenanceOf(entry, output.events) });
       for (const row of late) lateFor.set(row, [...(lateFor.get(row) ?? []), name]);
       for (const [row, reason] of unjudged) failures.push({ row, reason });
       for (const { row, reason } of failures)
@@ -157,7 +157,7 @@ export class PartitionProcessor {
     const { arrivalBase } = entry;
     const arrivals =
       arrivalBase === undefined ? [] : [vectorOver(rows, 'int64', (row) => arrivalBase + lineOf(entry, row))];
-    this.emit(STREAMS.archive, {
+    this.emit(TOPICS.archive, {
       rows: { rowCount, vectors: [...vectors, positions, watermarks, ...arrivals] },
       times: (isAll ? times : times?.take(rows))?.micros,
       provenance: this.provenanceOf(entry, rows),
@@ -175,8 +175,8 @@ export class PartitionProcessor {
     const lines = new Float64Array(rows.length);
     for (let index = 0; index < rows.length; index++) lines[index] = lineOf(entry, rows[index]);
     const requests = entry.requests?.filter(({ id }) => id !== undefined);
-    const lane = `${entry.input.lane} ${this.partition.index}`;
-    return { lane, input: entry.input.number, lines, requests: requests?.length ? requests : undefined };
+    const channel = `${entry.input.channel} ${this.partition.index}`;
+    return { channel, input: entry.input.number, lines, requests: requests?.length ? requests : undefined };
   }
 
   /** Partitions count their events in turns, so that no two share a position. */
@@ -184,9 +184,9 @@ export class PartitionProcessor {
     return ((this.progress.counters[COUNTERS.events] ?? 0) + row) * this.partition.count + this.partition.index;
   }
 
-  private emit(stream: string, result: Result): void {
-    this.outputs.push({ stream, result, offset: this.progress.offset });
-    if (stream !== STREAMS.archive) this.pendingBytes += frameSizeBytes(result.rows);
+  private emit(topic: string, result: Result): void {
+    this.outputs.push({ topic, result, offset: this.progress.offset });
+    if (topic !== TOPICS.archive) this.pendingBytes += frameSizeBytes(result.rows);
   }
 
   private count(counter: string, amount: number): void {

@@ -10,8 +10,8 @@ import {
 } from '@tidemark/formats';
 import type { RequestSpan } from './log-entry.ts';
 
-/** The outbox is a set of named, ordered streams of results. */
-export const STREAMS = {
+/** The outbox is a set of named, ordered topics of results. */
+export const TOPICS = {
   /** Rows that can no longer change: those of sealed windows, and of queries with no state. */
   final: (query: string): string => `final.${query}`,
   /** What each trigger changed, in update mode, or the whole result, in complete mode. */
@@ -22,8 +22,8 @@ export const STREAMS = {
   deadLetters: 'dead-letters',
 } as const;
 
-export function streamsOf(query: string): string[] {
-  return [STREAMS.final(query), STREAMS.changes(query), STREAMS.sketches(query)];
+export function queryTopics(query: string): string[] {
+  return [TOPICS.final(query), TOPICS.changes(query), TOPICS.sketches(query)];
 }
 
 /** What the archive adds to each event: its place in the partition's log, and the watermark that it met there. */
@@ -41,7 +41,7 @@ export interface Result {
   times?: Float64Array;
   /** Rows that left the result, in update mode. */
   removed?: Frame;
-  /** Given where a stream's columns may change from one result to the next. */
+  /** Given where a topic's columns may change from one result to the next. */
   columns?: Column[];
   /** The end of the last window that this result sealed. */
   sealedThroughMicros?: number;
@@ -50,8 +50,8 @@ export interface Result {
 }
 
 export interface Provenance {
-  /** A partition, and a lane of inputs in it. */
-  lane: string;
+  /** A partition, and a channel of inputs in it. */
+  channel: string;
   input: number;
   /** Each row's line in that input, ascending. */
   lines: Float64Array;
@@ -60,12 +60,12 @@ export interface Provenance {
 }
 
 export interface Output {
-  stream: string;
+  topic: string;
   result: Result;
 }
 
 export interface StoredResult extends Result {
-  /** Its place in its stream. Sequences ascend, and may have gaps. */
+  /** Its place in its topic. Sequences ascend, and may have gaps. */
   sequence: number;
   /** The sequence of the result before it, or 0. */
   previous: number;
@@ -75,7 +75,9 @@ export interface StoredResult extends Result {
 
 const NOTHING = new Uint8Array(0);
 
-type StoredHeader = Pick<Result, 'columns' | 'sealedThroughMicros'> & { provenance?: Omit<Provenance, 'lines'> };
+type StoredHeader = Pick<Result, 'columns' | 'sealedThroughMicros'> & {
+  provenance?: Omit<Provenance, 'lines' | 'channel'> & { lane: string };
+};
 
 function bytesOf(numbers: Float64Array | undefined): Uint8Array {
   return numbers ? new Uint8Array(numbers.buffer, numbers.byteOffset, numbers.byteLength) : NOTHING;
@@ -90,7 +92,7 @@ export function encodeResult({ rows, times, removed, provenance, columns, sealed
   const header = {
     columns,
     sealedThroughMicros,
-    provenance: provenance && { lane: provenance.lane, input: provenance.input, requests: provenance.requests },
+    provenance: provenance && { lane: provenance.channel, input: provenance.input, requests: provenance.requests },
   };
   return packEnvelope<StoredHeader>(header, [rows, bytesOf(times), removed ?? NOTHING, bytesOf(provenance?.lines)]);
 }
@@ -100,11 +102,17 @@ export function decodeResult(encoded: Uint8Array): Result {
   const [rows, times, removed, lines] = parts;
   if (!removed || (header.provenance && !lines) || times.length % 8 !== 0 || (lines?.length ?? 0) % 8 !== 0)
     throw new CorruptDataError('a result does not match its header');
+  const { provenance: stored } = header;
   return {
     ...header,
     rows: decodeFrame(rows),
     times: times.length > 0 ? numbersIn(times) : undefined,
     removed: removed.length > 0 ? decodeFrame(removed) : undefined,
-    provenance: header.provenance && { ...header.provenance, lines: numbersIn(lines) },
+    provenance: stored && {
+      channel: stored.lane,
+      input: stored.input,
+      requests: stored.requests,
+      lines: numbersIn(lines),
+    },
   };
 }

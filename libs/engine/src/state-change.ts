@@ -1,5 +1,5 @@
 import type { Output } from './results.ts';
-import type { JournalChange } from './state/changelog.ts';
+import type { ChangelogWrite } from './state/changelog.ts';
 import type { GroupTable } from './state/group-table.ts';
 
 /** Running totals, by the names in COUNTERS. */
@@ -48,6 +48,6 @@ export interface StateChange {
   fromOffset: number;
   progress: PartitionProgress;
   panes: PaneChange[];
-  journals: JournalChange[];
+  changelogs: ChangelogWrite[];
   outputs: PartitionOutput[];
 }

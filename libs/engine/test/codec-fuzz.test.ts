@@ -42,7 +42,7 @@ const entry = fc.oneof(
 );
 const result = frame.map((rows) => {
   const times = new Float64Array(rows.rowCount);
-  return { rows, removed: rows, times, provenance: { lane: 'source 0', input: 1, lines: times } };
+  return { rows, removed: rows, times, provenance: { channel: 'source 0', input: 1, lines: times } };
 });
 
 /** Counts and lengths are whole words, so a word is often set to a value at an edge. */

@@ -2,14 +2,14 @@ import { parsePipeline } from '@tidemark/pipeline';
 import { planPipeline } from '@tidemark/sql';
 import { expect, test } from 'vitest';
 import {
-  HEARD_UNTIL_PEAK,
+  HEARD_UNTIL_KEY,
   heardClock,
-  MARKED_PEAK,
+  MARKED_KEY,
   needsMarker,
   reportPresence,
-  splitPeaks,
-  UNHEARD_AT_PEAK,
-  WATERMARK_PEAK,
+  splitHighWater,
+  UNHEARD_AT_KEY,
+  WATERMARK_KEY,
   watermarkOf,
 } from '../src/index.ts';
 
@@ -28,9 +28,9 @@ function planWith(time = {}) {
 }
 
 const pushed = (id, second, inputAtMs = 0) =>
-  splitPeaks(id, { maxMicros: second * SECOND, settledMicros: second * SECOND, inputAtMs });
+  splitHighWater(id, { maxMicros: second * SECOND, settledMicros: second * SECOND, inputAtMs });
 const pulled = (second, report) =>
-  new Map([...pushed('files', second), ...splitPeaks('files', { batchesBegun: 1, batchesEnded: 1, ...report })]);
+  new Map([...pushed('files', second), ...splitHighWater('files', { batchesBegun: 1, batchesEnded: 1, ...report })]);
 const secondOf = (plan, reports, nowMs, watchingSinceMs = 0) =>
   watermarkOf(
     plan,
@@ -40,8 +40,8 @@ const secondOf = (plan, reports, nowMs, watchingSinceMs = 0) =>
 
 test('the watermark is the minimum over splits that have had events, and never goes back', async () => {
   const plan = await planWith();
-  expect(secondOf(plan, [pushed('a', 25), pushed('b', 16), splitPeaks('empty', { caughtUpAtMs: 1 })])).toBe(11);
-  expect(secondOf(plan, [pushed('a', 25), pushed('b', 16), new Map([[WATERMARK_PEAK, 20 * SECOND]])])).toBe(20);
+  expect(secondOf(plan, [pushed('a', 25), pushed('b', 16), splitHighWater('empty', { caughtUpAtMs: 1 })])).toBe(11);
+  expect(secondOf(plan, [pushed('a', 25), pushed('b', 16), new Map([[WATERMARK_KEY, 20 * SECOND]])])).toBe(20);
 });
 
 test('a batch in progress moves nothing, and a first one holds everything', async () => {
@@ -49,7 +49,7 @@ test('a batch in progress moves nothing, and a first one holds everything', asyn
   expect(secondOf(plan, [pulled(15, { maxMicros: 99 * SECOND, batchesBegun: 2, caughtUpAtMs: 60_000 })], 60_000)).toBe(
     10,
   );
-  expect(secondOf(plan, [pushed('a', 25), splitPeaks('files', { batchesBegun: 1 })])).toBeNaN();
+  expect(secondOf(plan, [pushed('a', 25), splitHighWater('files', { batchesBegun: 1 })])).toBeNaN();
 });
 
 test('an idle split stops holding the watermark back', async () => {
@@ -68,26 +68,26 @@ test('quiet counts only while somebody was looking', async () => {
 test('the clock stops with the last gateway, and senders get the idle timeout anew when one is back', async () => {
   const plan = await planWith({ idle_timeout: '1m', advance_when_idle: true });
   const secondAt = (nowMs, heard, reports = [pushed('http', 15)]) => {
-    const peaks = new Map([...reports.flatMap((report) => [...report]), ...Object.entries(heard)]);
-    return watermarkOf(plan, peaks, heardClock({ nowMs, watchingSinceMs: 0 }, peaks, true)) / SECOND;
+    const highWater = new Map([...reports.flatMap((report) => [...report]), ...Object.entries(heard)]);
+    return watermarkOf(plan, highWater, heardClock({ nowMs, watchingSinceMs: 0 }, highWater, true)) / SECOND;
   };
   expect(secondAt(900_000, {})).toBe(10);
-  expect(secondAt(900_000, { [HEARD_UNTIL_PEAK]: 100_000 })).toBe(95);
-  const back = { [HEARD_UNTIL_PEAK]: 900_000, [UNHEARD_AT_PEAK]: 850_000 };
+  expect(secondAt(900_000, { [HEARD_UNTIL_KEY]: 100_000 })).toBe(95);
+  const back = { [HEARD_UNTIL_KEY]: 900_000, [UNHEARD_AT_KEY]: 850_000 };
   expect(secondAt(900_000, back)).toBe(10);
   expect(secondAt(900_000, back, [pulled(15), through('files', 'gone')])).toBe(10);
-  expect(secondAt(910_000, { ...back, [HEARD_UNTIL_PEAK]: 910_000 })).toBe(905);
+  expect(secondAt(910_000, { ...back, [HEARD_UNTIL_KEY]: 910_000 })).toBe(905);
 });
 
 test('a marker is needed only when it could change an outcome', async () => {
-  const marked = new Map([[MARKED_PEAK, 11 * SECOND]]);
+  const marked = new Map([[MARKED_KEY, 11 * SECOND]]);
   const [usual, strict] = [await planWith(), await planWith({ late: 'event' })];
   expect([12, 19, 20].map((second) => needsMarker(usual, second * SECOND, marked))).toEqual([false, false, true]);
   expect([11, 12].map((second) => needsMarker(strict, second * SECOND, marked))).toEqual([false, true]);
 });
 
 const through = (id, ...presences) =>
-  splitPeaks(
+  splitHighWater(
     id,
     presences.reduce((report, presence) => reportPresence(report, presence), {}),
   );

@@ -1,7 +1,7 @@
 import { checkLayouts } from '@tidemark/catalog';
-import { journalNamesOf, PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
+import { changelogNames, PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
 import type { LookupTables } from '@tidemark/lookup';
-import type { PipelinePlan, Session } from '@tidemark/sql';
+import type { DuckConnection, PipelinePlan } from '@tidemark/sql';
 import type { Lease, Store } from '@tidemark/store';
 import { stopWith } from './stop-at-limit.ts';
 
@@ -27,17 +27,17 @@ export class PartitionWorker {
     store: Store,
     lease: Lease,
     partition: number,
-    session: Session,
+    connection: DuckConnection,
     tables: LookupTables,
   ): Promise<PartitionWorker> {
     await checkLayouts(plan, store);
     const progress = (await store.progress())[partition];
-    const journals = new Map<string, Uint8Array[]>();
-    for (const name of journalNamesOf(plan.pipeline)) journals.set(name, await store.journal(partition, name));
+    const changelogs = new Map<string, Uint8Array[]>();
+    for (const name of changelogNames(plan.pipeline)) changelogs.set(name, await store.changelog(partition, name));
     const processor = new PartitionProcessor(
       plan,
-      session,
-      { progress, journals },
+      connection,
+      { progress, changelogs },
       { index: partition, count: store.partitionCount },
     );
     // A table that cannot be read is reported now, and not at the first event.

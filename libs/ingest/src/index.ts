@@ -1,10 +1,10 @@
 export { BacklogGauge } from './backlog-gauge.ts';
 export type { WrittenKey } from './blocklist-changes.ts';
-export type { BatchJournal } from './ingestor.ts';
+export type { OffsetLog } from './ingestor.ts';
 export { cursorIn, Ingestor } from './ingestor.ts';
 export type { Receipt, Submission } from './push-ingestor.ts';
-export { Intake } from './push-ingestor.ts';
+export { PushIngestor } from './push-ingestor.ts';
 export { RefusedRequest, RequestDecoder } from './request-decoder.ts';
-export { isReplayable, unreadSourcePeaks } from './source-splits.ts';
+export { isReplayable, reportUnreadSource } from './source-splits.ts';
 export type { Turn } from './watermarks.ts';
 export { drain, followClock, moveWatermark, SPLITS } from './watermarks.ts';

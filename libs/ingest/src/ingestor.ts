@@ -1,14 +1,14 @@
 import { MICROS_PER_MS } from '@tidemark/common';
 import {
   type EventsEntry,
+  type HighWaterMarks,
   needsArrivalNumbers,
   numberArrivals,
-  type Peaks,
   partitionsByKey,
   partitionsByLine,
   splitEntry,
-  splitPeaks,
-  UNHEARD_AT_PEAK,
+  splitHighWater,
+  UNHEARD_AT_KEY,
   watermarkOf,
 } from '@tidemark/engine';
 import {
@@ -23,13 +23,13 @@ import {
   type Step,
 } from '@tidemark/sources';
 import type { PipelinePlan } from '@tidemark/sql';
-import { type Append, type EventLog, type Lease, type Notes, REPAIR_NOTE, type SourcePlace } from '@tidemark/store';
+import { type Append, type EventLog, type Lease, type Metadata, REPAIR_KEY, type SourcePlace } from '@tidemark/store';
 import {
-  beginningPeaks,
-  caughtUpPeaks,
   caughtUpSplitsOf,
-  endingPeaks,
-  presencePeaks,
+  reportBeginning,
+  reportCaughtUp,
+  reportEnding,
+  reportPresences,
   splitOf,
 } from './source-splits.ts';
 import { moveWatermark, SPLITS, type Turn } from './watermarks.ts';
@@ -37,7 +37,7 @@ import { moveWatermark, SPLITS, type Turn } from './watermarks.ts';
 /** A block's share for one partition costs more to carry and to take up than to aggregate, so blocks are joined first. */
 const ENTRY_BYTES = 192 << 10;
 const MAX_STEP_BYTES = 4 << 20;
-const CURSOR_NOTE = 'cursor';
+const CURSOR_KEY = 'cursor';
 /** An endless batch is cut at a pause this long, or after this long without one. */
 const PAUSE_MS = 100;
 const MAX_ENDLESS_BATCH_MS = 1000;
@@ -52,7 +52,7 @@ interface Cursor {
 }
 
 /** Batch extents, kept outside the store, so that after a restore the source is cut into the same batches again. */
-export interface BatchJournal {
+export interface OffsetLog {
   read(batch: number): Promise<PositionUpdates | undefined>;
   /** Fails if the batch is already there. */
   write(batch: number, extent: PositionUpdates): Promise<void>;
@@ -62,13 +62,13 @@ export interface IngestorOptions {
   pool: DecodePool;
   now: () => number;
   turn: Turn;
-  journal?: BatchJournal;
+  offsetLog?: OffsetLog;
   /** Told when the input does not fit the pipeline. */
   warn?: (message: string) => void;
 }
 
-export function cursorIn(notes: Notes): Cursor {
-  return JSON.parse(notes.get(CURSOR_NOTE) ?? '{"batch":0,"input":1,"place":[0,0]}');
+export function cursorIn(metadata: Metadata): Cursor {
+  return JSON.parse(metadata.get(CURSOR_KEY) ?? '{"batch":0,"input":1,"place":[0,0]}');
 }
 
 /** Moves a source's events into the log, each batch followed by the marker that it justifies. */
@@ -78,7 +78,7 @@ export class Ingestor {
   private source?: Source;
   private isRepairing = false;
   private cursor = cursorIn(new Map());
-  private peaks: Peaks = new Map();
+  private highWater: HighWaterMarks = new Map();
   /** A pipe has no listing that could show it to be idle. */
   private pipeSplits: string[] = [];
   private openBatch?: { batch: Batch; startedMs: number; lastStepMs: number };
@@ -109,12 +109,12 @@ export class Ingestor {
     this.source = source;
     await this.options.turn(() => this.advance(new Map()), false);
     for (let pass = 0, isReplaying = true; isReplaying && !signal.aborted; pass++) {
-      const notes = await this.log.notes();
-      this.cursor = cursorIn(notes);
-      this.isRepairing = notes.get(REPAIR_NOTE) === '';
+      const metadata = await this.log.metadata();
+      this.cursor = cursorIn(metadata);
+      this.isRepairing = metadata.get(REPAIR_KEY) === '';
       const isReplay =
-        pass > 0 || this.isRepairing || (await this.options.journal?.read(this.cursor.batch + 1)) !== undefined;
-      isReplaying = await this.readBatches(source.batches(notes, signal, isReplay), signal);
+        pass > 0 || this.isRepairing || (await this.options.offsetLog?.read(this.cursor.batch + 1)) !== undefined;
+      isReplaying = await this.readBatches(source.batches(metadata, signal, isReplay), signal);
     }
   }
 
@@ -123,30 +123,31 @@ export class Ingestor {
     const open = this.openBatch;
     const nowMs = this.options.now();
     if (this.source?.isDown && this.plan.pipeline.time?.idleTimeoutMs !== undefined)
-      await this.options.turn(() => this.advance(new Map([[UNHEARD_AT_PEAK, nowMs]])), false);
+      await this.options.turn(() => this.advance(new Map([[UNHEARD_AT_KEY, nowMs]])), false);
     const isOver = open && (nowMs - open.lastStepMs >= PAUSE_MS || nowMs - open.startedMs >= MAX_ENDLESS_BATCH_MS);
     if (open?.batch.isEndless && isOver) await this.options.turn(() => this.endBatch(), true);
     else if (!open && this.pipeSplits.length > 0)
-      await this.options.turn(() => this.advance(caughtUpPeaks(this.pipeSplits, nowMs)), false);
+      await this.options.turn(() => this.advance(reportCaughtUp(this.pipeSplits, nowMs)), false);
   }
 
-  /** Returns true when it has put the journal's next batch in place, as the unfinished one with which a source begins. */
+  /** Returns true when it has put the offset log's next batch in place, as the unfinished one with which a source begins. */
   private async readBatches(batches: AsyncIterable<Batch>, signal: AbortSignal): Promise<boolean> {
-    const { turn, journal } = this.options;
+    const { turn, offsetLog } = this.options;
     let isFirst = true;
     for await (const batch of batches) {
       if (!isFirst) await this.begin(batch);
-      else if (batch.inputs.length > 0) await turn(() => this.recordExtent(new Map(), this.openingPeaks(batch)), false);
+      else if (batch.inputs.length > 0)
+        await turn(() => this.recordExtent(new Map(), this.reportOpening(batch)), false);
       for await (const step of this.stepsOf(batch)) {
         await turn(() => this.take(step, batch), false);
         if (signal.aborted && !batch.isUnrepeatable) return false;
       }
       if (signal.aborted && !batch.isUnrepeatable && batch.inputs.length > 0) return false;
       if (isFirst || batch.inputs.length > 0) await turn(() => this.endBatch(), true);
-      const journaled = isFirst ? await journal?.read(this.cursor.batch + 1) : undefined;
-      if (journaled) {
+      const logged = isFirst ? await offsetLog?.read(this.cursor.batch + 1) : undefined;
+      if (logged) {
         this.countBatch();
-        return turn(() => this.recordExtent(journaled).then(() => true), false);
+        return turn(() => this.recordExtent(logged).then(() => true), false);
       }
       if (this.isRepairing) await turn(() => this.endRepair(), false);
       isFirst = false;
@@ -157,7 +158,7 @@ export class Ingestor {
   /** All that had been read before the restore is in the logs again. */
   private async endRepair(): Promise<void> {
     const ends = (await this.log.logs()).map(({ end }) => end);
-    await this.log.record({ notes: new Map([[REPAIR_NOTE, JSON.stringify(ends)]]) }, this.lease);
+    await this.log.record({ metadata: new Map([[REPAIR_KEY, JSON.stringify(ends)]]) }, this.lease);
     this.isRepairing = false;
   }
 
@@ -169,7 +170,7 @@ export class Ingestor {
   }
 
   private async begin(batch: Batch): Promise<void> {
-    const { turn, journal, now } = this.options;
+    const { turn, offsetLog, now } = this.options;
     const { extent, inputs, isUnrepeatable, isEndless } = batch;
     const hasInput = inputs.length > 0;
     // Taken now, since a turn may be long in coming, and input may arrive meanwhile.
@@ -181,12 +182,12 @@ export class Ingestor {
     if (isUnrepeatable) this.cursor.input = Math.max(this.cursor.input + 1, Math.floor(lookedAtMs));
     else if (hasInput) {
       this.countBatch();
-      await journal?.write(this.cursor.batch, extent);
+      await offsetLog?.write(this.cursor.batch, extent);
     }
-    if (hasInput || extent.size > 0) await turn(() => this.recordExtent(extent, this.openingPeaks(batch)), false);
-    const caughtUp = caughtUpPeaks(hasIdleTimeout ? caughtUpSplitsOf(batch) : [], lookedAtMs);
-    const peaks = new Map([...presencePeaks(batch, this.peaks), ...caughtUp]);
-    if (peaks.size > 0) await turn(() => this.advance(peaks), false);
+    if (hasInput || extent.size > 0) await turn(() => this.recordExtent(extent, this.reportOpening(batch)), false);
+    const caughtUp = reportCaughtUp(hasIdleTimeout ? caughtUpSplitsOf(batch) : [], lookedAtMs);
+    const highWater = new Map([...reportPresences(batch, this.highWater), ...caughtUp]);
+    if (highWater.size > 0) await turn(() => this.advance(highWater), false);
   }
 
   private countBatch(): void {
@@ -196,14 +197,14 @@ export class Ingestor {
     if (cursor.place[0] === cursor.input) cursor.input++;
   }
 
-  private openingPeaks(batch: Batch): Peaks {
+  private reportOpening(batch: Batch): HighWaterMarks {
     if (batch.inputs.length === 0) return new Map();
-    const beginning = beginningPeaks(batch.isUnrepeatable ? [] : batch.inputs, this.peaks);
-    return new Map([...presencePeaks(batch, this.peaks), ...beginning]);
+    const beginning = reportBeginning(batch.isUnrepeatable ? [] : batch.inputs, this.highWater);
+    return new Map([...reportPresences(batch, this.highWater), ...beginning]);
   }
 
-  private async recordExtent(extent: PositionUpdates, peaks?: Peaks): Promise<void> {
-    this.peaks = await this.log.record({ notes: this.withCursor(extent), peaks }, this.lease);
+  private async recordExtent(extent: PositionUpdates, highWater?: HighWaterMarks): Promise<void> {
+    this.highWater = await this.log.record({ metadata: this.withCursor(extent), highWater }, this.lease);
   }
 
   private async take(
@@ -218,13 +219,13 @@ export class Ingestor {
     const appends = entry ? this.appendsOf({ ...entry, arrivalBase: arrivals?.arrivalBase }, through, batch) : [];
     if (entry) cursor.place = through;
     if (finishesInput) cursor.input++;
-    const peaks = new Map([
+    const highWater = new Map([
       // A repeatable batch began with its extent. Any other begins with its input, and again after each pause.
-      ...(batch.isUnrepeatable || batch.isEndless ? beginningPeaks([input], this.peaks) : []),
-      ...splitPeaks(splitOf(input), { maxMicros: maxEventMicros, inputAtMs: nowMs }),
-      ...(arrivals?.peaks ?? []),
+      ...(batch.isUnrepeatable || batch.isEndless ? reportBeginning([input], this.highWater) : []),
+      ...splitHighWater(splitOf(input), { maxMicros: maxEventMicros, inputAtMs: nowMs }),
+      ...(arrivals?.highWater ?? []),
     ]);
-    this.peaks = await this.log.append(appends, { notes: this.withCursor(position()), peaks }, this.lease);
+    this.highWater = await this.log.append(appends, { metadata: this.withCursor(position()), highWater }, this.lease);
   }
 
   /** Every line takes a number, so a replay numbers them alike however it cuts them into blocks. */
@@ -236,13 +237,13 @@ export class Ingestor {
     if (!needsArrivalNumbers(this.plan, this.log.partitionCount)) return undefined;
     const { input, place } = this.cursor;
     // Requests may have come during a pause.
-    const peaks = isEndless ? await this.log.record({}, this.lease) : this.peaks;
-    return numberArrivals(peaks, place[0] === input ? place[1] : linesRead, throughLine);
+    const highWater = isEndless ? await this.log.record({}, this.lease) : this.highWater;
+    return numberArrivals(highWater, place[0] === input ? place[1] : linesRead, throughLine);
   }
 
   private appendsOf(whole: EventsEntry, through: SourcePlace, { isUnrepeatable }: Batch): Append[] {
     const { partitionCount } = this.log;
-    const entry = { ...whole, input: { lane: SPLITS.source, number: through[0] } };
+    const entry = { ...whole, input: { channel: SPLITS.source, number: through[0] } };
     const guard = { type: 'place', after: this.cursor.place, through, isUnrepeatable } as const;
     if (partitionCount === 1) return [{ partition: 0, entry, guard }];
     const partitions =
@@ -258,15 +259,15 @@ export class Ingestor {
 
   private endBatch(): Promise<void> {
     this.openBatch = undefined;
-    return this.advance(endingPeaks(this.peaks));
+    return this.advance(reportEnding(this.highWater));
   }
 
-  private async advance(peaks: Peaks): Promise<void> {
-    this.peaks = await this.log.record({ peaks }, this.lease);
-    await moveWatermark(this.plan, this.log, this.peaks, watermarkOf(this.plan, this.peaks));
+  private async advance(highWater: HighWaterMarks): Promise<void> {
+    this.highWater = await this.log.record({ highWater }, this.lease);
+    await moveWatermark(this.plan, this.log, this.highWater, watermarkOf(this.plan, this.highWater));
   }
 
   private withCursor(position: PositionUpdates): PositionUpdates {
-    return new Map([...position, [CURSOR_NOTE, JSON.stringify(this.cursor)]]);
+    return new Map([...position, [CURSOR_KEY, JSON.stringify(this.cursor)]]);
   }
 }

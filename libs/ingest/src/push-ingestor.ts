@@ -2,7 +2,13 @@ import { createHash, randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatSize, MICROS_PER_MS } from '@tidemark/common';
 import type { BlocklistEntry } from '@tidemark/engine';
-import { needsArrivalNumbers, numberArrivals, type Peaks, splitPeaks, watermarkOf } from '@tidemark/engine';
+import {
+  type HighWaterMarks,
+  needsArrivalNumbers,
+  numberArrivals,
+  splitHighWater,
+  watermarkOf,
+} from '@tidemark/engine';
 import type { FormatConfig } from '@tidemark/pipeline';
 import type { PipelinePlan } from '@tidemark/sql';
 import { type EventLog, isPassing } from '@tidemark/store';
@@ -43,7 +49,7 @@ interface Waiting extends GroupedRequest {
 const digestOf = (data: string | Buffer): string => createHash('sha256').update(data).digest('base64url').slice(0, 22);
 
 /** Takes pushed events. Requests that arrive while a write is under way go together in the next. */
-export class Intake {
+export class PushIngestor {
   /** Long enough to ride out a reconnection, and short enough that an outage is reported at once. */
   protected readonly retryDelaysMs: readonly number[] = [100, 250];
   private readonly decoder: RequestDecoder;
@@ -152,17 +158,17 @@ export class Intake {
       : undefined;
     const groupToken = randomBytes(12).toString('base64url');
     const appends = appendsOf(plan, group, groupToken, log.partitionCount, arrivals?.arrivalBase);
-    const peaks = await this.retrying(() =>
-      log.append(appends, { peaks: new Map([...this.peaksOf(group), ...(arrivals?.peaks ?? [])]) }),
+    const highWater = await this.retrying(() =>
+      log.append(appends, { highWater: new Map([...this.reportGroup(group), ...(arrivals?.highWater ?? [])]) }),
     );
     this.backlog.add(group.reduce((size, { sizeBytes }) => size + sizeBytes, 0));
     // The events are stored, so a marker that fails is the sealer's to send.
-    await moveWatermark(plan, log, peaks, watermarkOf(plan, peaks)).catch((error) => {
+    await moveWatermark(plan, log, highWater, watermarkOf(plan, highWater)).catch((error) => {
       if (!isPassing(error)) throw error;
     });
   }
 
-  private peaksOf(group: readonly Waiting[]): Peaks {
+  private reportGroup(group: readonly Waiting[]): HighWaterMarks {
     const latestOf = (isReplay: boolean): number | undefined => {
       const times = group.flatMap((request) =>
         Boolean(request.replayOf) === isReplay ? (request.maxEventMicros ?? []) : [],
@@ -170,12 +176,12 @@ export class Intake {
       return times.length > 0 ? times.reduce((a, b) => Math.max(a, b)) : undefined;
     };
     const maxMicros = latestOf(false);
-    const sent = splitPeaks(SPLITS.http, {
+    const sent = splitHighWater(SPLITS.http, {
       maxMicros,
       settledMicros: maxMicros,
       inputAtMs: maxMicros === undefined ? undefined : this.now(),
     });
-    return new Map([...sent, ...splitPeaks(SPLITS.replay, { maxMicros: latestOf(true) })]);
+    return new Map([...sent, ...splitHighWater(SPLITS.replay, { maxMicros: latestOf(true) })]);
   }
 
   private async retrying<T>(attempt: () => Promise<T>): Promise<T> {

@@ -2,12 +2,12 @@
 
 import {
   everySplitIn,
+  type HighWaterMarks,
   isInBatch,
-  type Peaks,
   presenceOf,
   reportPresence,
   type Split,
-  splitPeaks,
+  splitHighWater,
 } from '@tidemark/engine';
 import type { Pipeline } from '@tidemark/pipeline';
 import type { Batch, Input, SplitState } from '@tidemark/sources';
@@ -17,8 +17,8 @@ export function splitOf(input: Input): string {
   return input.split ?? SPLITS.source;
 }
 
-function sourceSplitsIn(peaks: Peaks): Map<string, Split> {
-  const own = everySplitIn(peaks).filter(({ id }) => id !== SPLITS.http && id !== SPLITS.replay);
+function sourceSplitsIn(highWater: HighWaterMarks): Map<string, Split> {
+  const own = everySplitIn(highWater).filter(({ id }) => id !== SPLITS.http && id !== SPLITS.replay);
   return new Map(own.map((split) => [split.id, split]));
 }
 
@@ -29,33 +29,35 @@ function statesOf({ inputs, splits, isCaughtUp }: Batch): Map<string, SplitState
 }
 
 /** Which splits now wait, have stopped waiting, are gone or are back. Empty when nothing has changed. */
-export function presencePeaks(batch: Batch, peaks: Peaks): Peaks {
+export function reportPresences(batch: Batch, highWater: HighWaterMarks): HighWaterMarks {
   const states = statesOf(batch);
   if (!states) return new Map();
-  const known = sourceSplitsIn(peaks);
+  const known = sourceSplitsIn(highWater);
   return new Map(
     [...new Set([...known.keys(), ...states.keys()])].flatMap((id) => {
       const split = known.get(id) ?? { id };
       const state = states.get(id);
       const presence = state === undefined ? 'gone' : state === 'waiting' ? 'waiting' : 'present';
-      return presence === presenceOf(split) ? [] : [...splitPeaks(id, reportPresence(split, presence))];
+      return presence === presenceOf(split) ? [] : [...splitHighWater(id, reportPresence(split, presence))];
     }),
   );
 }
 
-export function beginningPeaks(inputs: readonly Input[], peaks: Peaks): Peaks {
-  const known = sourceSplitsIn(peaks);
+export function reportBeginning(inputs: readonly Input[], highWater: HighWaterMarks): HighWaterMarks {
+  const known = sourceSplitsIn(highWater);
   return new Map(
-    inputs.map(splitOf).flatMap((id) => [...splitPeaks(id, { batchesBegun: (known.get(id)?.batchesEnded ?? 0) + 1 })]),
+    inputs
+      .map(splitOf)
+      .flatMap((id) => [...splitHighWater(id, { batchesBegun: (known.get(id)?.batchesEnded ?? 0) + 1 })]),
   );
 }
 
-export function endingPeaks(peaks: Peaks): Peaks {
+export function reportEnding(highWater: HighWaterMarks): HighWaterMarks {
   return new Map(
-    [...sourceSplitsIn(peaks).values()]
+    [...sourceSplitsIn(highWater).values()]
       .filter(isInBatch)
       .flatMap(({ id, maxMicros, batchesBegun }) => [
-        ...splitPeaks(id, { settledMicros: maxMicros, batchesEnded: batchesBegun }),
+        ...splitHighWater(id, { settledMicros: maxMicros, batchesEnded: batchesBegun }),
       ]),
   );
 }
@@ -65,8 +67,8 @@ export function caughtUpSplitsOf({ splits, isCaughtUp }: Batch): string[] {
   return [...splits].flatMap(([id, state]) => (state === 'caught-up' ? [id] : []));
 }
 
-export function caughtUpPeaks(ids: readonly string[], caughtUpAtMs: number): Peaks {
-  return new Map(ids.flatMap((id) => [...splitPeaks(id, { caughtUpAtMs })]));
+export function reportCaughtUp(ids: readonly string[], caughtUpAtMs: number): HighWaterMarks {
+  return new Map(ids.flatMap((id) => [...splitHighWater(id, { caughtUpAtMs })]));
 }
 
 /** Whether it keeps its events, so that they can be read later, and read again. */
@@ -75,6 +77,6 @@ export function isReplayable({ type }: Pipeline['source']): boolean {
 }
 
 /** Until its first look, a source may have a backlog, which one event over HTTP would otherwise make late. */
-export function unreadSourcePeaks({ source }: Pipeline): Peaks {
-  return isReplayable(source) ? splitPeaks(SPLITS.source, reportPresence({}, 'waiting')) : new Map();
+export function reportUnreadSource({ source }: Pipeline): HighWaterMarks {
+  return isReplayable(source) ? splitHighWater(SPLITS.source, reportPresence({}, 'waiting')) : new Map();
 }

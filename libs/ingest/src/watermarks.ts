@@ -1,11 +1,11 @@
 import {
   type Clock,
   drainedWatermarkOf,
+  type HighWaterMarks,
   heardClock,
-  MARKED_PEAK,
+  MARKED_KEY,
   needsMarker,
-  type Peaks,
-  WATERMARK_PEAK,
+  WATERMARK_KEY,
   watermarkOf,
 } from '@tidemark/engine';
 import type { PipelinePlan } from '@tidemark/sql';
@@ -24,30 +24,30 @@ export type Turn = <T>(write: () => Promise<T>, endsBatch: boolean) => Promise<T
 
 /**
  * Stores the watermark, and sends its marker if that could change an outcome. The data that justified it is in every
- * partition by now, since a split's peaks are recorded only after its appends.
+ * partition by now, since a split's high-water marks are recorded only after its appends.
  */
 export async function moveWatermark(
   plan: PipelinePlan,
   log: EventLog,
-  peaks: Peaks,
+  highWater: HighWaterMarks,
   micros: number | undefined,
 ): Promise<void> {
   if (micros === undefined) return;
-  if (micros !== peaks.get(WATERMARK_PEAK))
-    await log.record({ peaks: new Map([[WATERMARK_PEAK, micros]]), basis: peaks });
-  if (!needsMarker(plan, micros, peaks)) return;
-  await log.mark(micros, peaks);
-  await log.record({ peaks: new Map([[MARKED_PEAK, micros]]), basis: peaks });
+  if (micros !== highWater.get(WATERMARK_KEY))
+    await log.record({ highWater: new Map([[WATERMARK_KEY, micros]]), basis: highWater });
+  if (!needsMarker(plan, micros, highWater)) return;
+  await log.mark(micros, highWater);
+  await log.record({ highWater: new Map([[MARKED_KEY, micros]]), basis: highWater });
 }
 
 /** Seals every window that holds an event. */
 export async function drain(plan: PipelinePlan, log: EventLog): Promise<void> {
-  const peaks = await log.record({});
-  await moveWatermark(plan, log, peaks, drainedWatermarkOf(plan, peaks));
+  const highWater = await log.record({});
+  await moveWatermark(plan, log, highWater, drainedWatermarkOf(plan, highWater));
 }
 
 /** Moves the watermark as far as idleness allows. It also sends any marker that a crashed process left unsent. */
 export async function followClock(plan: PipelinePlan, log: EventLog, clock: Clock | undefined): Promise<void> {
-  const peaks = await log.record({});
-  await moveWatermark(plan, log, peaks, watermarkOf(plan, peaks, clock && heardClock(clock, peaks, false)));
+  const highWater = await log.record({});
+  await moveWatermark(plan, log, highWater, watermarkOf(plan, highWater, clock && heardClock(clock, highWater, false)));
 }

@@ -3,7 +3,7 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { quoteFileToRead, quoteText, type Session } from '@tidemark/sql';
+import { type DuckConnection, quoteFileToRead, quoteText } from '@tidemark/sql';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 /** Prose has commas too, but not as many on most lines. */
@@ -38,13 +38,13 @@ function regularityOf(
 }
 
 /** DuckDB holds the first row's types against those of the rest. */
-async function hasHeader(lines: readonly string[], delimiter: string, session: Session): Promise<boolean> {
+async function hasHeader(lines: readonly string[], delimiter: string, connection: DuckConnection): Promise<boolean> {
   const directory = await mkdtemp(join(tmpdir(), 'tidemark-init-'));
   try {
     const path = join(directory, 'sample.csv');
     await writeFile(path, `${lines.join('\n')}\n`);
     const sql = `SELECT HasHeader FROM sniff_csv(${quoteFileToRead(path)}, delim = ${quoteText(delimiter)}, skip = 0, ignore_errors = true)`;
-    return (await session.rows(sql).catch(() => [[true]]))[0][0] === true;
+    return (await connection.rows(sql).catch(() => [[true]]))[0][0] === true;
   } finally {
     await rm(directory, { recursive: true });
   }
@@ -60,7 +60,7 @@ function spacedShapeOf(lines: readonly string[]): CsvShape | undefined {
   return isTable ? { delimiter: ' ', width } : undefined;
 }
 
-export async function csvShapeOf(lines: readonly string[], session: Session): Promise<CsvShape | undefined> {
+export async function csvShapeOf(lines: readonly string[], connection: DuckConnection): Promise<CsvShape | undefined> {
   const [{ delimiter, width, count }] = DELIMITERS.map((one) => regularityOf(lines, one)).sort(
     (a, b) => b.count - a.count || b.width - a.width,
   );
@@ -70,7 +70,7 @@ export async function csvShapeOf(lines: readonly string[], session: Session): Pr
     0,
     lines.findIndex((line) => fieldsOf(line, delimiter).filter(Boolean).length > Math.max(1, width / 2)),
   );
-  if (!(await hasHeader(lines.slice(first), delimiter, session))) return { delimiter, width };
+  if (!(await hasHeader(lines.slice(first), delimiter, connection))) return { delimiter, width };
   const names = fieldsOf(lines[first], delimiter).filter(Boolean);
   return { delimiter, width, names: [...new Set(names)] };
 }

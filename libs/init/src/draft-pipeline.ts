@@ -10,7 +10,7 @@ import { sampleOf } from './sample.ts';
 export interface DraftedPipeline {
   text: string;
   /** What was found, and what the user should check. */
-  notes: string[];
+  metadata: string[];
 }
 
 /** A pipeline for the events in `sample`, to be saved in `directory`. */
@@ -21,8 +21,8 @@ export async function draftPipeline(
 ): Promise<DraftedPipeline> {
   const database = await Database.open();
   try {
-    const session = await database.session();
-    const { format, fields } = await sampleOf(sample, encoding, session);
+    const connection = await database.connect();
+    const { format, fields } = await sampleOf(sample, encoding, connection);
     if (fields[0].values.length === 0)
       throw new UsageError(
         `no record of ${sample} could be read as ${format.type}.`,
@@ -34,9 +34,9 @@ export async function draftPipeline(
       format,
       columns: await inferColumns({ format, fields }),
       keywords: new Set(
-        (await session.rows("SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category <> 'unreserved'")).map(
-          String,
-        ),
+        (
+          await connection.rows("SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category <> 'unreserved'")
+        ).map(String),
       ),
       nowMs: Date.now(),
     };
@@ -44,7 +44,7 @@ export async function draftPipeline(
     const found = `Found ${format.type} with ${counted(fields.length, 'column')}, and ${time ? `event time in ${time.name}` : 'no event time'}.`;
     return {
       text: pipelineText(draft),
-      notes: [found, ...draft.columns.flatMap(({ name, doubt }) => (doubt ? [`Check ${name}: ${doubt}`] : []))],
+      metadata: [found, ...draft.columns.flatMap(({ name, doubt }) => (doubt ? [`Check ${name}: ${doubt}`] : []))],
     };
   } finally {
     database.close();

@@ -7,7 +7,7 @@ import { readRange, withFile } from '@tidemark/disk';
 import type { ColumnType, Vector } from '@tidemark/formats';
 import { allRows, DamagedInputError, readBlocks, textAt, valueText } from '@tidemark/formats';
 import type { FormatConfig } from '@tidemark/pipeline';
-import { quoteFileToRead, type Session } from '@tidemark/sql';
+import { type DuckConnection, quoteFileToRead } from '@tidemark/sql';
 import { csvShapeOf } from './csv-shape.ts';
 import { decodeBytes, plainColumn } from './decode-bytes.ts';
 
@@ -103,10 +103,10 @@ async function withValues(head: Buffer, format: FormatConfig, names: readonly st
   return { format, fields: names.map((from, index) => ({ from, values: textsOf(rows.vectors[index]) })) };
 }
 
-async function parquetSample(path: string, session: Session): Promise<Sample> {
+async function parquetSample(path: string, connection: DuckConnection): Promise<Sample> {
   const sql = `FROM read_parquet(${quoteFileToRead(path)}, hive_partitioning = false) LIMIT ${SAMPLE_RECORDS}`;
-  const columns = await session.describe(sql);
-  const { rowCount, vectors } = await session.read(sql, columns);
+  const columns = await connection.describe(sql);
+  const { rowCount, vectors } = await connection.read(sql, columns);
   const declared = ({ kind, sql: name }: ColumnType): string | undefined => {
     if (kind === 'date' || name.startsWith('TIMESTAMP')) return 'timestamp';
     return kind === 'decimal' ? name.toLowerCase() : kind === 'double' || kind === 'boolean' ? kind : undefined;
@@ -121,9 +121,13 @@ async function parquetSample(path: string, session: Session): Promise<Sample> {
   return { format: { type: 'parquet', header: true }, fields };
 }
 
-export async function sampleOf(path: string, encoding: string | undefined, session: Session): Promise<Sample> {
+export async function sampleOf(
+  path: string,
+  encoding: string | undefined,
+  connection: DuckConnection,
+): Promise<Sample> {
   if ((await withFile(path, 'r', (file) => readRange(file, 0, 4))).toString() === 'PAR1')
-    return parquetSample(path, session);
+    return parquetSample(path, connection);
   const formatOf = (type: FormatConfig['type'], more: Partial<FormatConfig> = {}): FormatConfig => ({
     type,
     header: true,
@@ -138,7 +142,7 @@ export async function sampleOf(path: string, encoding: string | undefined, sessi
     const paths = pathsIn(objectsIn(linesOf(records))).filter((name) => name.trim() !== '');
     if (paths.length > 0) return withValues(records, formatOf('json'), paths);
   }
-  const csv = await csvShapeOf(lines, session);
+  const csv = await csvShapeOf(lines, connection);
   if (csv?.names) return withValues(head, formatOf('csv', { delimiter: csv.delimiter }), csv.names);
   const width = csv?.width;
   if (width === undefined)

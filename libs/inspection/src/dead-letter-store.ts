@@ -1,12 +1,12 @@
 import { isUtf8 } from 'node:buffer';
-import { isLetterOf, isOutstanding, REPLAY_PEAK, sinkReportsOf } from '@tidemark/delivery';
-import { type DeadLetter, deadLettersOf, STREAMS } from '@tidemark/engine';
-import type { Intake, Submission } from '@tidemark/ingest';
+import { isLetterOf, isOutstanding, REPLAY_KEY, sinkReportsOf } from '@tidemark/delivery';
+import { type DeadLetter, deadLettersOf, TOPICS } from '@tidemark/engine';
+import type { PushIngestor, Submission } from '@tidemark/ingest';
 import type { FormatConfig } from '@tidemark/pipeline';
 import type { EventLog, Outbox } from '@tidemark/store';
 
 /** The last letter that was replayed. */
-const REPLAYED_NOTE = 'replayed';
+const REPLAYED_KEY = 'replayed';
 const REPLAY_GROUP = 500;
 /** A page from the newest end stops after about this much, so that asking for a rare kind stays cheap. */
 const MAX_SEARCH_BYTES = 8 << 20;
@@ -29,7 +29,7 @@ function isAfter(id: LetterId, other: LetterId): boolean {
 }
 
 async function lastReplayed(store: EventLog): Promise<LetterId> {
-  return JSON.parse((await store.note(REPLAYED_NOTE)) ?? '[0,0]');
+  return JSON.parse((await store.metadataValue(REPLAYED_KEY)) ?? '[0,0]');
 }
 
 /** Tells the letters that still stand from those that were replayed, or whose rows have reached their sink otherwise. */
@@ -46,7 +46,7 @@ async function readStanding(store: EventLog & Outbox): Promise<(letter: DeadLett
 /** The letters after `after`, oldest first, without those that have been replayed. */
 export async function* storedLetters(store: EventLog & Outbox, after: LetterId = [0, 0]): AsyncGenerator<StoredLetter> {
   const stands = await readStanding(store);
-  for await (const { rows, sequence, createdAtMs } of store.results(STREAMS.deadLetters, Math.max(0, after[0] - 1))) {
+  for await (const { rows, sequence, createdAtMs } of store.results(TOPICS.deadLetters, Math.max(0, after[0] - 1))) {
     for (const [index, letter] of deadLettersOf(rows).entries()) {
       const id = [sequence, index] as const;
       if (isAfter(id, after) && stands(letter, id)) yield { ...letter, id, createdAtMs };
@@ -60,12 +60,12 @@ export interface LetterPage {
   next?: LetterId;
 }
 
-/** The letters before `before`, newest first. A stream reads only forwards, so this goes back in growing steps. */
+/** The letters before `before`, newest first. A topic reads only forwards, so this goes back in growing steps. */
 export async function newestLetters(
   store: EventLog & Outbox,
   { kind, before, limit }: { kind?: string; before?: LetterId; limit: number },
 ): Promise<LetterPage> {
-  const [stands, { trimmed, head }] = await Promise.all([readStanding(store), store.bounds(STREAMS.deadLetters)]);
+  const [stands, { trimmed, head }] = await Promise.all([readStanding(store), store.bounds(TOPICS.deadLetters)]);
   const isWanted = (letter: DeadLetter, id: LetterId): boolean =>
     (kind === undefined || letter.kind === kind) && (!before || isAfter(before, id)) && stands(letter, id);
   const letters: StoredLetter[] = [];
@@ -73,11 +73,11 @@ export async function newestLetters(
   for (let step = 1, searchedBytes = 0; through > trimmed; step *= 8) {
     if (searchedBytes >= MAX_SEARCH_BYTES) return { letters, next: [through + 1, 0] };
     // Sequences may be far apart, so a step is bounded by the bytes that it covers and not by its length.
-    const laterBytes = (await store.backlog(STREAMS.deadLetters, through))?.sizeBytes ?? 0;
-    const furthest = await store.tail(STREAMS.deadLetters, laterBytes + MAX_SEARCH_BYTES);
+    const laterBytes = (await store.backlog(TOPICS.deadLetters, through))?.sizeBytes ?? 0;
+    const furthest = await store.tail(TOPICS.deadLetters, laterBytes + MAX_SEARCH_BYTES);
     const after = Math.max(trimmed, through - step, Math.min(furthest, through - 1));
     const found: StoredLetter[] = [];
-    for await (const { rows, sequence, createdAtMs, sizeBytes } of store.results(STREAMS.deadLetters, after)) {
+    for await (const { rows, sequence, createdAtMs, sizeBytes } of store.results(TOPICS.deadLetters, after)) {
       if (sequence > through) break;
       searchedBytes += sizeBytes;
       for (const [index, letter] of deadLettersOf(rows).entries())
@@ -113,27 +113,27 @@ function submissionOf({ id, origin, line, event, header }: StoredLetter, source:
  */
 export async function replayLetters(
   store: EventLog & Outbox,
-  intake: Intake,
+  pushIngestor: PushIngestor,
   format: FormatConfig,
 ): Promise<{ accepted: number; rejected: number; undeliverable: number }> {
   const totals = { accepted: 0, rejected: 0, undeliverable: 0 };
-  const { head } = await store.bounds(STREAMS.deadLetters);
+  const { head } = await store.bounds(TOPICS.deadLetters);
   const group: StoredLetter[] = [];
   const submitGroup = async (): Promise<void> => {
     for (const { accepted, rejected } of await Promise.all(
-      group.map((letter) => intake.submit(submissionOf(letter, format))),
+      group.map((letter) => pushIngestor.submit(submissionOf(letter, format))),
     )) {
       totals.accepted += accepted;
       totals.rejected += rejected.length;
     }
     const last = group.splice(0).at(-1);
-    if (last) await store.record({ notes: new Map([[REPLAYED_NOTE, JSON.stringify(last.id)]]) });
+    if (last) await store.record({ metadata: new Map([[REPLAYED_KEY, JSON.stringify(last.id)]]) });
   };
   for await (const letter of storedLetters(store)) {
     if (letter.kind === 'undeliverable' && letter.id[0] <= head) totals.undeliverable++;
     if (isReplayable(letter) && group.push(letter) === REPLAY_GROUP) await submitGroup();
   }
   await submitGroup();
-  await store.record({ peaks: new Map([[REPLAY_PEAK, head]]) });
+  await store.record({ highWater: new Map([[REPLAY_KEY, head]]) });
   return totals;
 }

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { readCatalog } from '@tidemark/catalog';
 import { RunError } from '@tidemark/common';
 import { makeDirectory, replaceFile } from '@tidemark/disk';
-import { STREAMS, sumCounters } from '@tidemark/engine';
+import { sumCounters, TOPICS } from '@tidemark/engine';
 import { jsonLines } from '@tidemark/formats';
 import { PipelineError } from '@tidemark/pipeline';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
@@ -37,7 +37,7 @@ export async function exportTables(plan: PipelinePlan, store: Store, directory: 
   const { queries } = await readCatalog(store);
   for (const query of plan.queries) {
     const since = queries.find(({ name }) => name === query.name)?.sinceSequence ?? 0;
-    if ((await store.bounds(STREAMS.final(query.name))).trimmed > since)
+    if ((await store.bounds(TOPICS.final(query.name))).trimmed > since)
       throw refusal(query, explainFreedResults(query));
   }
   await makeDirectory(directory);

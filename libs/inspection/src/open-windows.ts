@@ -12,7 +12,7 @@ import {
 } from '@tidemark/engine';
 import { SessionReader, SlidingReader } from '@tidemark/execution';
 import type { Frame } from '@tidemark/formats';
-import type { Session, SessionPlan } from '@tidemark/sql';
+import type { DuckConnection, SessionPlan } from '@tidemark/sql';
 import type { PaneStore } from '@tidemark/store';
 
 export interface Bounds {
@@ -27,7 +27,7 @@ export interface OpenSummary {
 
 /** Sessions are counted as the sealer last joined them up, so those that only later events would open are left out. */
 async function openSessions(store: PaneStore, query: GroupedQuery, window: SessionPlan): Promise<OpenSummary> {
-  const { openCount = 0, oldest, throughMicros = BEFORE_ANY_WATERMARK } = (await store.bookmark(query.name)) ?? {};
+  const { openCount = 0, oldest, throughMicros = BEFORE_ANY_WATERMARK } = (await store.sealProgress(query.name)) ?? {};
   const unjoined = oldest
     ? undefined
     : (await store.panes(query)).find(({ startMicros }) => startMicros >= throughMicros);
@@ -55,8 +55,8 @@ export async function openWindowsOf(
     const first = panes.slice(0, limit).map(boundsOf);
     return { count: panes.length, oldest: first[0], first };
   }
-  const bookmark = await store.bookmark(query.name);
-  let nextMicros = bookmark ? firstStartAfter(window, bookmark.throughMicros) : Number.NEGATIVE_INFINITY;
+  const sealProgress = await store.sealProgress(query.name);
+  let nextMicros = sealProgress ? firstStartAfter(window, sealProgress.throughMicros) : Number.NEGATIVE_INFINITY;
   const first: Bounds[] = [];
   let count = 0;
   for (const { firstMicros, lastMicros } of panes
@@ -73,14 +73,18 @@ export async function openWindowsOf(
 }
 
 /** What the open windows of a query in append mode would emit if they were sealed now. */
-export async function openWindowRows(store: PaneStore, query: GroupedQuery, session: Session): Promise<Frame[]> {
+export async function openWindowRows(
+  store: PaneStore,
+  query: GroupedQuery,
+  connection: DuckConnection,
+): Promise<Frame[]> {
   const { window } = query;
-  const finisher = new Finisher(query, session);
-  const [bookmark, panes] = [await store.bookmark(query.name), await store.panes(query)];
+  const finisher = new Finisher(query, connection);
+  const [sealProgress, panes] = [await store.sealProgress(query.name), await store.panes(query)];
   if (window?.type === 'session') {
     const reader = await SessionReader.open(store, query, window);
     const { table } = await reader.with(reader.untaken(panes));
-    table.takeEnded(bookmark?.throughMicros ?? BEFORE_ANY_WATERMARK);
+    table.takeEnded(sealProgress?.throughMicros ?? BEFORE_ANY_WATERMARK);
     return [(await finisher.sessions(table.results(table.slots()))).rows];
   }
   const frames: Frame[] = [];
@@ -88,7 +92,7 @@ export async function openWindowRows(store: PaneStore, query: GroupedQuery, sess
     frames.push(await finisher.together([{ startMicros, groups: table.results() }]));
   };
   if (window?.type === 'hop' && !hasPanePerWindow(query)) {
-    for await (const { startMicros, table } of new SlidingReader(store, query, window, bookmark).until(
+    for await (const { startMicros, table } of new SlidingReader(store, query, window, sealProgress).until(
       panes,
       Number.POSITIVE_INFINITY,
     ))

@@ -33,9 +33,9 @@ export interface PipelineStatus extends WatermarkReport {
 
 async function sinkStatuses(plan: PipelinePlan, store: Store): Promise<SinkStatus[]> {
   const reports = await sinkReportsOf(store);
-  const statuses = routesOf(plan).map(async ({ id, stream, config, query }): Promise<SinkStatus> => {
+  const statuses = routesOf(plan).map(async ({ id, topic, config, query }): Promise<SinkStatus> => {
     const report = reports.get(id);
-    const backlog = await store.backlog(stream, report?.sequence ?? 0);
+    const backlog = await store.backlog(topic, report?.sequence ?? 0);
     const waiting = {
       backlog_bytes: backlog?.sizeBytes ?? 0,
       oldest_waiting_at: isoOf(backlog && backlog.oldestAtMs * MICROS_PER_MS),

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { readCatalog } from '@tidemark/catalog';
 import { formatSize } from '@tidemark/common';
 import { liveTable } from '@tidemark/delivery';
-import { STREAMS, sealingWindowOf } from '@tidemark/engine';
+import { sealingWindowOf, TOPICS } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
-import { REPAIR_NOTE, type Store } from '@tidemark/store';
+import { REPAIR_KEY, type Store } from '@tidemark/store';
 import { ResultScan } from './result-scan.ts';
 
 const MAX_ATTEMPTS = 20;
@@ -28,7 +28,7 @@ export function explainFreedResults({ config }: QueryPlan): string {
 
 /** Why results are behind what they had been, as a clause, if they are. */
 export async function explainRepair(store: Store): Promise<string | undefined> {
-  if ((await store.note(REPAIR_NOTE)) === undefined) return undefined;
+  if ((await store.metadataValue(REPAIR_KEY)) === undefined) return undefined;
   return 'Redis lost data, and the pipeline has yet to catch up from the checkpoint that was restored';
 }
 
@@ -48,14 +48,14 @@ export class TableScan {
     const { store, query } = this;
     const { readOpenRows } = this.options;
     this.incompleteReason = await explainRepair(store);
-    const final = new ResultScan(store, STREAMS.final(query.name), await this.findStart());
+    const final = new ResultScan(store, TOPICS.final(query.name), await this.findStart());
     const movesRows = sealingWindowOf(query) !== undefined && (query.mode !== 'append' || readOpenRows !== undefined);
     for (let attempt = 1; ; attempt++) {
       for await (const { rows } of final.results()) yield rows;
       if (final.gapCount > 0) this.incompleteReason ??= explainFreedResults(query);
       const unsealed = [await liveTable(store, query), ...((await readOpenRows?.()) ?? [])];
       // A window is in neither if it was sealed between the two reads, or if its rows wait for a checkpoint.
-      const isPending = movesRows && (await store.hasPending(STREAMS.final(query.name)));
+      const isPending = movesRows && (await store.hasPending(TOPICS.final(query.name)));
       const isTorn = isPending || (movesRows && (await final.hasUnread()));
       if (isPending) await sleep(CHECKPOINT_POLL_MS);
       if (isTorn && attempt < MAX_ATTEMPTS) continue;
@@ -68,11 +68,11 @@ export class TableScan {
   private async findStart(): Promise<number> {
     const { store, query } = this;
     const { maxFinalBytes } = this.options;
-    const stream = STREAMS.final(query.name);
+    const topic = TOPICS.final(query.name);
     const since = (await readCatalog(store)).queries.find(({ name }) => name === query.name)?.sinceSequence ?? 0;
     if (maxFinalBytes === undefined) return since;
-    const start = await store.tail(stream, maxFinalBytes);
-    if (start <= (await store.bounds(stream)).trimmed) return since;
+    const start = await store.tail(topic, maxFinalBytes);
+    if (start <= (await store.bounds(topic)).trimmed) return since;
     this.incompleteReason = `it has more than ${formatSize(maxFinalBytes)} of final rows, and a request reads only the latest`;
     return start;
   }

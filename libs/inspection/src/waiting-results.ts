@@ -1,4 +1,4 @@
-import { parcelOf } from '@tidemark/delivery';
+import { toDeliveryBatch } from '@tidemark/delivery';
 import type { Result } from '@tidemark/engine';
 import type { Mark } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
@@ -13,9 +13,9 @@ export async function readWaitingResults(
   const waiting: Result[] = [];
   let reached = mark;
   for await (const result of scan.results()) {
-    const parcel = parcelOf(query, result, reached);
-    reached = parcel.mark;
-    waiting.push(parcel);
+    const deliveryBatch = toDeliveryBatch(query, result, reached);
+    reached = deliveryBatch.mark;
+    waiting.push(deliveryBatch);
   }
   return waiting;
 }

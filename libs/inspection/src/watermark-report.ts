@@ -9,7 +9,7 @@ import {
   sealingWindowOf,
   splitsIn,
   standingOf,
-  WATERMARK_PEAK,
+  WATERMARK_KEY,
 } from '@tidemark/engine';
 import { SPLITS } from '@tidemark/ingest';
 import type { PipelinePlan } from '@tidemark/sql';
@@ -68,7 +68,7 @@ function splitStatus(plan: PipelinePlan, split: Split, clock: Clock): SplitStatu
 
 export async function watermarkReport(plan: PipelinePlan, store: Store, nowMs: number): Promise<WatermarkReport> {
   const progress = await store.progress();
-  const [peaks, logs] = await Promise.all([store.record({}), store.logs()]);
+  const [highWater, logs] = await Promise.all([store.record({}), store.logs()]);
   const owners = await Promise.all(logs.map((_, partition) => store.holder(LEASES.partition(partition))));
   const openWindows: OpenWindows[] = [];
   for (const query of plan.queries.filter(isGrouped)) {
@@ -81,10 +81,10 @@ export async function watermarkReport(plan: PipelinePlan, store: Store, nowMs: n
     });
   }
   const report = {
-    watermark: isoOf(peaks.get(WATERMARK_PEAK)),
-    splits: splitsIn(peaks)
+    watermark: isoOf(highWater.get(WATERMARK_KEY)),
+    splits: splitsIn(highWater)
       .filter(({ id }) => id !== SPLITS.replay)
-      .map((split) => splitStatus(plan, split, heardClock({ nowMs, watchingSinceMs: 0 }, peaks, false))),
+      .map((split) => splitStatus(plan, split, heardClock({ nowMs, watchingSinceMs: 0 }, highWater, false))),
     partitions: logs.map(({ end, backlogBytes }, partition) => ({
       partition,
       owner: owners[partition] ?? null,

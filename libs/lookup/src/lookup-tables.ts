@@ -5,7 +5,7 @@ import type { Lookups } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
 import { asBuffer, encodeFrame } from '@tidemark/formats';
 import type { TableConfig } from '@tidemark/pipeline';
-import type { Database, PipelinePlan, Session, TablePlan } from '@tidemark/sql';
+import type { Database, DuckConnection, PipelinePlan, TablePlan } from '@tidemark/sql';
 import { readTable } from './read-table.ts';
 
 interface Held {
@@ -27,9 +27,9 @@ export class LookupTables {
   /** Rises whenever a table's content changes. */
   private version = 0;
   private readonly held = new Map<string, Held>();
-  private readonly loaded = new WeakMap<Session, Map<string, Frame>>();
+  private readonly loaded = new WeakMap<DuckConnection, Map<string, Frame>>();
   private reading: Promise<unknown> = Promise.resolve();
-  private session?: Session;
+  private connection?: DuckConnection;
 
   constructor(
     private readonly plan: PipelinePlan,
@@ -46,14 +46,14 @@ export class LookupTables {
   }
 
   /** Makes these tables current in a session. Returns a number that changes when any table does. */
-  async loadInto(session: Session, names: readonly string[]): Promise<number> {
-    const loaded = this.loaded.get(session) ?? new Map<string, Frame>();
-    this.loaded.set(session, loaded);
+  async loadInto(connection: DuckConnection, names: readonly string[]): Promise<number> {
+    const loaded = this.loaded.get(connection) ?? new Map<string, Frame>();
+    this.loaded.set(connection, loaded);
     const current = await this.current(names);
     for (const { config, columns } of this.plan.tables) {
       const rows = current.get(config.name);
       if (!rows || loaded.get(config.name) === rows) continue;
-      await session.load(config.name, columns, [rows]);
+      await connection.load(config.name, columns, [rows]);
       loaded.set(config.name, rows);
     }
     return this.version;
@@ -87,9 +87,9 @@ export class LookupTables {
     { config, columns }: TablePlan,
     before: Held | undefined,
   ): Promise<Pick<Held, 'rows' | 'failure'>> {
-    this.session ??= await this.database.session();
+    this.connection ??= await this.database.connect();
     try {
-      const { rows } = await readTable(config, this.session, { columns });
+      const { rows } = await readTable(config, this.connection, { columns });
       if (before?.failure) this.log.info(`Table "${config.name}" can be read again.`);
       if (before && asBuffer(encodeFrame(rows)).equals(encodeFrame(before.rows))) return { rows: before.rows };
       this.version++;

@@ -1,7 +1,7 @@
 import type { Column, ColumnType } from '@tidemark/formats';
 import { BOOLEAN, DOUBLE, decimalType, FrameBuilder, LONG, STRING, TIMESTAMP } from '@tidemark/formats';
 import type { TableConfig } from '@tidemark/pipeline';
-import { quoteName, type Session } from '@tidemark/sql';
+import { type DuckConnection, quoteName } from '@tidemark/sql';
 import pg from 'pg';
 import type { Relation } from './read-table.ts';
 
@@ -34,7 +34,7 @@ function typeOf({ dataTypeID, dataTypeModifier }: pg.FieldDef): ColumnType {
 /** Copies the table into the session as text, which loses no digit. */
 export async function postgresRelation(
   { url, schema, table }: Extract<TableConfig['origin'], { type: 'postgres' }>,
-  session: Session,
+  connection: DuckConnection,
   wanted: readonly Column[] | undefined,
   withoutRows: boolean,
 ): Promise<Relation> {
@@ -57,7 +57,7 @@ export async function postgresRelation(
     const texts = new FrameBuilder(fields.map(() => 'bytes'));
     for (const row of (await client.query<(string | null)[]>({ text, rowMode: 'array' })).rows) texts.appendValues(row);
     if (fields.length > 0)
-      await session.load(
+      await connection.load(
         STAGING_TABLE,
         fields.map((field) => ({ name: field.name, type: STRING })),
         [texts],

@@ -3,7 +3,7 @@ import { codeOf, printable, quoted, RunError, withoutSecrets } from '@tidemark/c
 import type { Column, Frame } from '@tidemark/formats';
 import { columnTypeOf, STRING } from '@tidemark/formats';
 import type { TableConfig, TableFormat } from '@tidemark/pipeline';
-import { duckMessage, quoteFileToRead, quoteName, quoteText, type Session } from '@tidemark/sql';
+import { type DuckConnection, duckMessage, quoteFileToRead, quoteName, quoteText } from '@tidemark/sql';
 
 export interface TableContent {
   columns: Column[];
@@ -32,7 +32,7 @@ async function fileRelation(
   path: string,
   format: TableFormat | undefined,
   typed: readonly Column[],
-  session: Session,
+  connection: DuckConnection,
 ): Promise<Relation> {
   if ((await stat(path)).size === 0) throw new Error('it is empty');
   const options = { csv: ', header = true, sample_size = -1', json: ', sample_size = -1', parquet: '' }[
@@ -40,7 +40,7 @@ async function fileRelation(
   ];
   const reader = (more = ''): string =>
     `read_${format}(${quoteFileToRead(path)}, hive_partitioning = false${options}${more})`;
-  const found = await session.describe(`FROM ${reader()}`);
+  const found = await connection.describe(`FROM ${reader()}`);
   const asText = format === 'csv' ? found.filter((column) => namesake(typed, column)) : [];
   if (asText.length === 0) return { from: reader(), columns: found };
   return {
@@ -70,7 +70,7 @@ export function declaredColumnsOf({ columns }: TableConfig): Column[] | undefine
 /** All of a lookup table, as it is now. */
 export async function readTable(
   config: TableConfig,
-  session: Session,
+  connection: DuckConnection,
   reading: TableReading = {},
 ): Promise<TableContent> {
   const { name, origin } = config;
@@ -82,12 +82,12 @@ export async function readTable(
             origin.path,
             origin.format,
             wanted ?? texts.map((text) => ({ name: text, type: STRING })),
-            session,
+            connection,
           )
-        : await (await import('./postgres-table.ts')).postgresRelation(origin, session, wanted, withoutRows);
+        : await (await import('./postgres-table.ts')).postgresRelation(origin, connection, wanted, withoutRows);
     const columns = [...(wanted ?? relation.columns)];
     const sql = `SELECT ${columns.map((column) => itemOf(column, relation)).join(', ')} FROM ${relation.from}${withoutRows ? ' LIMIT 0' : ''}`;
-    return { columns, rows: await session.read(sql, columns) };
+    return { columns, rows: await connection.read(sql, columns) };
   } catch (error) {
     const reason =
       codeOf(error) === 'ENOENT'

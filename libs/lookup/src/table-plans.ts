@@ -17,7 +17,7 @@ async function tablePlansOf(pipeline: Pipeline): Promise<TablePlan[]> {
       let columns = declaredColumnsOf(config);
       if (!columns) {
         database ??= await Database.open();
-        const reading = readTable(config, await database.session(), {
+        const reading = readTable(config, await database.connect(), {
           texts: pipeline.columns.flatMap(({ name, type }) => (type.name === 'string' ? [name] : [])),
           withoutRows: true,
         });

@@ -1,5 +1,5 @@
 import { messageOf, RunError } from '@tidemark/common';
-import { type Feed, type Mark, NO_MARK, type Parcel, type Sink } from '@tidemark/sinks';
+import { type DeliveryBatch, type Feed, type Mark, NO_MARK, type Sink } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
 import type { ResultHandler } from './api.d.ts';
 import { rowsOf } from './rows.ts';
@@ -28,19 +28,19 @@ export class HandlerSink implements Sink {
     return { sequence: await this.lastSequence() };
   }
 
-  async write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
+  async write(deliveryBatches: AsyncIterable<DeliveryBatch>): Promise<Mark> {
     let mark = NO_MARK;
-    for await (const parcel of parcels) {
-      if (!this.failure) await this.hand(parcel);
+    for await (const deliveryBatch of deliveryBatches) {
+      if (!this.failure) await this.hand(deliveryBatch);
       if (this.failure) break;
-      mark = parcel.mark;
+      mark = deliveryBatch.mark;
     }
     // What was taken before a failure is marked first, so that it is not given again.
     if (this.failure && mark === NO_MARK) throw this.failure;
     return mark;
   }
 
-  private async hand({ rows, removed }: Parcel): Promise<void> {
+  private async hand({ rows, removed }: DeliveryBatch): Promise<void> {
     const { handler } = this;
     const { name, mode, output } = this.query;
     if (rows.rowCount === 0 && !removed?.rowCount && mode !== 'complete') return;

@@ -1,5 +1,5 @@
 import { messageOf, UsageError } from '@tidemark/common';
-import type { Intake } from '@tidemark/ingest';
+import type { PushIngestor } from '@tidemark/ingest';
 import { type EmbeddedOptions, runEmbedded, stateDirectoryOf } from '@tidemark/run';
 import type { Sink } from '@tidemark/sinks';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
@@ -15,7 +15,7 @@ export class OpenPipeline implements Pipeline {
   private readonly stateDirectory: string;
   private readonly warn: (message: string) => void;
   private readonly stopping = new AbortController();
-  private intake!: Intake;
+  private pushIngestor!: PushIngestor;
   private running!: Promise<unknown>;
   private lastPush: Promise<unknown> = Promise.resolve();
   private ending?: { how: 'close' | 'drain'; done: Promise<void> };
@@ -37,8 +37,8 @@ export class OpenPipeline implements Pipeline {
         until: 'follow',
         signal: pipeline.stopping.signal,
         resets: options.reset ?? [],
-        onStart: (_, { intake }) => {
-          pipeline.intake = intake;
+        onStart: (_, { pushIngestor }) => {
+          pipeline.pushIngestor = pushIngestor;
           resolve();
         },
         onStopping: async () => void (await pipeline.lastPush),
@@ -58,7 +58,7 @@ export class OpenPipeline implements Pipeline {
     const body = eventLines(events, this.plan.pipeline.ingest.maxBodyBytes);
     // One at a time, since a small push would otherwise be decoded first and overtake a large one.
     const stored = this.lastPush.then(() =>
-      this.intake.submit({ body, format: { type: 'json', header: true }, idempotencyKey }),
+      this.pushIngestor.submit({ body, format: { type: 'json', header: true }, idempotencyKey }),
     );
     this.lastPush = stored.catch(() => {});
     const { accepted, rejected, isRepeat } = await stored;

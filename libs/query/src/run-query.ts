@@ -2,7 +2,7 @@ import { RunError, UsageError } from '@tidemark/common';
 import { ARCHIVE_COLUMNS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import { feedOf, labelOf } from '@tidemark/sinks';
-import { duckMessage, type PipelinePlan, type QueryPlan, quoteName, type Session } from '@tidemark/sql';
+import { type DuckConnection, duckMessage, type PipelinePlan, type QueryPlan, quoteName } from '@tidemark/sql';
 import { StateLostError } from '@tidemark/store';
 import { LETTER_COLUMNS, letterFrames } from './letter-frames.ts';
 import {
@@ -70,7 +70,7 @@ async function defineTables(
   const warnings: string[] = [];
   for (const { name, sinks, load } of tables) {
     const { sql, incompleteReason } = await load(outputs);
-    await outputs.session.run(`CREATE TEMP VIEW ${quoteName(name)} AS ${sql}`);
+    await outputs.connection.run(`CREATE TEMP VIEW ${quoteName(name)} AS ${sql}`);
     if (!incompleteReason) continue;
     const what = `table "${name}" is incomplete: ${incompleteReason}.`;
     const orSinks = sinks.length > 0 ? `, or read its sinks: ${sinks.join(', ')}` : '';
@@ -80,8 +80,8 @@ async function defineTables(
   return warnings;
 }
 
-function describe(session: Session, statement: string, tables: readonly Table[]): Promise<Column[]> {
-  return session.describe(`SELECT * FROM (${statement}\n)`).catch((error) => {
+function describe(connection: DuckConnection, statement: string, tables: readonly Table[]): Promise<Column[]> {
+  return connection.describe(`SELECT * FROM (${statement}\n)`).catch((error) => {
     const names = tables.length > 0 ? ` The tables are ${tables.map(({ name }) => name).join(', ')}.` : '';
     throw new UsageError(
       `the SQL is not valid: ${duckMessage(error).split('\n')[0]}`,
@@ -91,15 +91,15 @@ function describe(session: Session, statement: string, tables: readonly Table[])
 }
 
 async function execute(
-  session: Session,
+  connection: DuckConnection,
   statement: string,
   tables: readonly Table[],
   consume: RowsConsumer,
 ): Promise<void> {
-  const columns = await describe(session, statement, tables);
+  const columns = await describe(connection, statement, tables);
   async function* frames(): AsyncGenerator<Frame> {
     try {
-      yield* session.stream(statement, columns);
+      yield* connection.stream(statement, columns);
     } catch (error) {
       throw new RunError(`the query failed: ${duckMessage(error)}`);
     }
@@ -107,10 +107,10 @@ async function execute(
   await consume(columns, frames());
 }
 
-async function withSession<T>(use: (session: Session) => Promise<T>): Promise<T> {
+async function withSession<T>(use: (connection: DuckConnection) => Promise<T>): Promise<T> {
   const database = await openAnalysisDatabase();
   try {
-    return await use(await database.session());
+    return await use(await database.connect());
   } finally {
     database.close();
   }
@@ -130,10 +130,12 @@ export async function queryOutputs(
   consume: RowsConsumer,
 ): Promise<void> {
   const [statement, tables] = [trimStatement(sql), listTables(plan)];
-  const read = await withSession(async (session) => {
-    const found = await findTablesRead(session, tables, statement);
+  const read = await withSession(async (connection) => {
+    const found = await findTablesRead(connection, tables, statement);
     // SQL that is not valid is reported as such, whatever the state.
-    await (found.length > 0 ? describe(session, statement, tables) : execute(session, statement, tables, consume));
+    await (found.length > 0
+      ? describe(connection, statement, tables)
+      : execute(connection, statement, tables, consume));
     return found;
   });
   if (read.length === 0) return;
@@ -142,7 +144,7 @@ export async function queryOutputs(
       const warnings = await defineTables(outputs, read, allowPartial);
       await confirmState(from, outputs.store);
       for (const warning of outputs.store ? warnings : [withoutState]) warn(warning);
-      await execute(outputs.session, statement, tables, consume);
+      await execute(outputs.connection, statement, tables, consume);
     });
   await answer(reader, `There is no state in ${reader.location}, so ${ONLY_FILES}.`).catch((error) => {
     if (!(error instanceof StateLostError)) throw error;
@@ -154,5 +156,5 @@ export async function queryOutputs(
 
 /** Runs SQL with no pipeline, such as over `read_parquet(...)`. */
 export function queryFiles(sql: string, consume: RowsConsumer): Promise<void> {
-  return withSession((session) => execute(session, trimStatement(sql), [], consume));
+  return withSession((connection) => execute(connection, trimStatement(sql), [], consume));
 }

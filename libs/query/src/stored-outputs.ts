@@ -1,7 +1,7 @@
 import { type Catalog, readCatalog } from '@tidemark/catalog';
 import { RunError } from '@tidemark/common';
 import { type Folder, openFolder } from '@tidemark/disk';
-import { ARCHIVE_COLUMNS, STREAMS } from '@tidemark/engine';
+import { ARCHIVE_COLUMNS, TOPICS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import { explainRepair, ResultScan, readWaitingResults, TableScan } from '@tidemark/inspection';
 import type { FileSinkConfig } from '@tidemark/pipeline';
@@ -13,9 +13,9 @@ import {
   OutputDirectory,
   ownerOf,
   parsePartName,
-  streamOf,
+  topicOf,
 } from '@tidemark/sinks';
-import { type PipelinePlan, type QueryPlan, quoteFileToRead, quoteName, type Session } from '@tidemark/sql';
+import { type DuckConnection, type PipelinePlan, type QueryPlan, quoteFileToRead, quoteName } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 
 /** A run that goes on can trim what a reader was about to read. */
@@ -52,7 +52,7 @@ export interface StoredTable {
 /** A directory of Parquet files, and the stream that fills it. */
 interface Output {
   path: string;
-  stream: string;
+  topic: string;
   columns: readonly Column[];
   /** Undefined for the archive. */
   query?: QueryPlan;
@@ -76,7 +76,7 @@ export class StoredOutputs {
 
   private constructor(
     readonly plan: PipelinePlan,
-    readonly session: Session,
+    readonly connection: DuckConnection,
     readonly store: Store | undefined,
     readonly catalog: Catalog,
     /** A run is going on. */
@@ -84,24 +84,24 @@ export class StoredOutputs {
     private readonly marks: ReadonlyMap<string, Mark>,
   ) {}
 
-  static async open(plan: PipelinePlan, reader: StateReader, session: Session): Promise<StoredOutputs> {
+  static async open(plan: PipelinePlan, reader: StateReader, connection: DuckConnection): Promise<StoredOutputs> {
     const isLive = await reader.isLive();
     const first = await reader.open();
     const { archive } = plan.pipeline;
     const directories = [
-      ...(archive ? [{ path: archive.path, stream: STREAMS.archive }] : []),
+      ...(archive ? [{ path: archive.path, topic: TOPICS.archive }] : []),
       ...plan.queries.flatMap((query) =>
-        parquetSinksOf(query).map((sink) => ({ path: sink.path, stream: streamOf(feedOf(sink, query), query) })),
+        parquetSinksOf(query).map((sink) => ({ path: sink.path, topic: topicOf(feedOf(sink, query), query) })),
       ),
     ];
     const marks = new Map<string, Mark>();
-    for (const { path, stream } of first ? directories : [])
-      marks.set(path, await readPublishedMark(path, ownerOf(first?.id ?? '', stream)));
+    for (const { path, topic } of first ? directories : [])
+      marks.set(path, await readPublishedMark(path, ownerOf(first?.id ?? '', topic)));
     // Read after the marks, so that no file holds a result that the checkpoint lacks.
     const store = isLive && reader.isSnapshot ? await reader.open() : first;
     return new StoredOutputs(
       plan,
-      session,
+      connection,
       store,
       store ? await readCatalog(store) : { queries: [], rules: [] },
       isLive,
@@ -116,7 +116,7 @@ export class StoredOutputs {
   /** Returns the name of a new table of these frames. */
   async tableOf(columns: readonly Column[], frames: Iterable<Frame> | AsyncIterable<Frame>): Promise<string> {
     const name = `__loaded${this.tableCount++}`;
-    await this.session.load(name, columns, frames);
+    await this.connection.load(name, columns, frames);
     return name;
   }
 
@@ -131,8 +131,8 @@ export class StoredOutputs {
   /** The rows of one of a query's Parquet sinks. */
   parquetTable(query: QueryPlan, sink: FileSinkConfig, reading: ParquetReading): Promise<StoredTable> {
     const since = this.catalog.queries.find(({ name }) => name === query.name)?.sinceSequence ?? 0;
-    const stream = streamOf(feedOf(sink, query), query);
-    return this.filesAndWaiting({ path: sink.path, stream, columns: query.output, query, since }, reading);
+    const topic = topicOf(feedOf(sink, query), query);
+    return this.filesAndWaiting({ path: sink.path, topic, columns: query.output, query, since }, reading);
   }
 
   /** The archived events. */
@@ -143,7 +143,7 @@ export class StoredOutputs {
     return this.filesAndWaiting(
       {
         path: pipeline.archive.path,
-        stream: STREAMS.archive,
+        topic: TOPICS.archive,
         columns: [...columns, ...ARCHIVE_COLUMNS, ...extra],
         since: 0,
       },
@@ -154,7 +154,7 @@ export class StoredOutputs {
   /** How long the oldest result has been waiting for this sink. */
   async waitMs(query: QueryPlan, sink: FileSinkConfig, nowMs: number): Promise<number> {
     const { sequence } = this.marks.get(sink.path) ?? NO_MARK;
-    const backlog = await this.store?.backlog(streamOf(feedOf(sink, query), query), sequence);
+    const backlog = await this.store?.backlog(topicOf(feedOf(sink, query), query), sequence);
     return backlog ? nowMs - backlog.oldestAtMs : 0;
   }
 
@@ -196,17 +196,17 @@ export class StoredOutputs {
   }
 
   private async readWaiting(
-    { path, stream, columns: usual, query, since }: Output,
+    { path, topic, columns: usual, query, since }: Output,
     mark: Mark,
   ): Promise<{ tables: string[]; lacksResults: boolean }> {
     const { store } = this;
     if (!store) return { tables: [], lacksResults: false };
-    const scan = new ResultScan(store, stream, Math.max(mark.sequence, since));
+    const scan = new ResultScan(store, topic, Math.max(mark.sequence, since));
     const results = await readWaitingResults(scan, query, mark);
-    if (scan.gapCount > 0 && (await readPublishedMark(path, ownerOf(store.id, stream))).sequence !== mark.sequence)
+    if (scan.gapCount > 0 && (await readPublishedMark(path, ownerOf(store.id, topic))).sequence !== mark.sequence)
       throw new OvertakenError();
     // A sink also records as missed the results that a reset freed, which are no part of the table.
-    const hasMissed = mark.lacksResults === true && (await store.bounds(stream)).trimmed > since;
+    const hasMissed = mark.lacksResults === true && (await store.bounds(topic)).trimmed > since;
     const bySchema = new Map<string, Frame[]>();
     for (const { rows, columns = usual } of results) {
       const schema = JSON.stringify(columns);

@@ -1,4 +1,4 @@
-import type { Intake } from '@tidemark/ingest';
+import type { PushIngestor } from '@tidemark/ingest';
 import type { PipelinePlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 
@@ -64,7 +64,7 @@ export interface Tasks {
 export interface ServedPipeline {
   plan: PipelinePlan;
   store: Store;
-  intake: Intake;
+  pushIngestor: PushIngestor;
   checkpoints: Checkpoints;
   /** Undefined if the pipeline declares none. */
   tasks?: Tasks;

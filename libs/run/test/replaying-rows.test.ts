@@ -1,5 +1,5 @@
 import { cpSync } from 'node:fs';
-import { deadLetterFrame, deadLettersOf, STREAMS } from '@tidemark/engine';
+import { deadLetterFrame, deadLettersOf, TOPICS } from '@tidemark/engine';
 import { EmbeddedStore } from '@tidemark/store';
 import { startPostgres, startRedis } from '@tidemark/testing';
 import { Redis } from 'ioredis';
@@ -165,10 +165,10 @@ test.each([
 test('letters without a batch, beside a mark of version 1, are replayed once', async () => {
   const { database, job, expectMended } = await refusing();
   const store = await EmbeddedStore.open(job.path('.tidemark/job'), { now: Date.now });
-  for await (const { rows, sequence } of store.results(STREAMS.deadLetters, 0)) {
+  for await (const { rows, sequence } of store.results(TOPICS.deadLetters, 0)) {
     const letters = deadLettersOf(rows).map((letter) => ({ ...letter, batch: undefined }));
-    await store.addResults([{ stream: STREAMS.deadLetters, result: { rows: deadLetterFrame(letters) } }]);
-    await store.trim(STREAMS.deadLetters, sequence);
+    await store.addResults([{ topic: TOPICS.deadLetters, result: { rows: deadLetterFrame(letters) } }]);
+    await store.trim(TOPICS.deadLetters, sequence);
   }
   await store.checkpoint();
   await store.close();

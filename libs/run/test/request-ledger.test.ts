@@ -19,13 +19,17 @@ async function sinkWithLedger() {
   /** Delivers one row of each of these requests, and returns those that the sink is given. */
   const deliver = async (...ids) => {
     const provenance = {
-      lane: 'pushed 0',
+      channel: 'pushed 0',
       input: world.nowMs * 1000,
       lines: Float64Array.from(ids, (_, index) => index + 1),
       requests: ids.map((id, index) => ({ id, lines: [index + 1, index + 2] })),
     };
-    const parcel = { rows: { rowCount: ids.length, vectors: [vectorOf('bytes', ids)] }, provenance, mark: world.mark };
-    for await (const { mark, provenance: kept } of ledger.withoutResends([parcel], world.mark)) {
+    const deliveryBatch = {
+      rows: { rowCount: ids.length, vectors: [vectorOf('bytes', ids)] },
+      provenance,
+      mark: world.mark,
+    };
+    for await (const { mark, provenance: kept } of ledger.withoutResends([deliveryBatch], world.mark)) {
       world.mark = mark;
       return [...kept.lines].map((line) => ids[line - 1]);
     }

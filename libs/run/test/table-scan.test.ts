@@ -1,4 +1,4 @@
-import { STREAMS } from '@tidemark/engine';
+import { TOPICS } from '@tidemark/engine';
 import { FrameBuilder } from '@tidemark/formats';
 import { exportTables, ResultScan, TableScan } from '@tidemark/inspection';
 import { loadPlan } from '@tidemark/loader';
@@ -23,7 +23,7 @@ async function fillStream() {
   const name = { namespace: 'default', pipeline: 'p' };
   const store = await RedisStore.create(connection, name, { partitionCount: 1, partitionBy: '' });
   const result = { rows: new FrameBuilder(['int64']) };
-  await store.addResults(Array.from({ length: RESULT_COUNT }, () => ({ stream: 's', result })));
+  await store.addResults(Array.from({ length: RESULT_COUNT }, () => ({ topic: 's', result })));
   const sequences = [];
   for await (const { sequence } of store.results('s', 0)) sequences.push(sequence);
   const scanWith = async (afterFirst) => {
@@ -109,9 +109,9 @@ test('a scan that may read only the latest rows says so', async () => {
 test('--out leaves no file of a table that is trimmed while it is written', async () => {
   const { job, plan, stateAfter } = await openJob('append');
   const state = await stateAfter(1, 11, 21);
-  const results = (stream, after) => {
-    void state.trim(STREAMS.final('q'), 1);
-    return state.results(stream, after);
+  const results = (topic, after) => {
+    void state.trim(TOPICS.final('q'), 1);
+    return state.results(topic, after);
   };
   const store = new Proxy(state, { get: (_, method) => (method === 'results' ? results : state[method]) });
   await expect(exportTables(plan, store, job.path('out'))).rejects.toThrow('cannot give the whole table of query "q"');

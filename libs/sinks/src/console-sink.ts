@@ -4,7 +4,7 @@ import type { Frame } from '@tidemark/formats';
 import type { ConsoleSinkConfig } from '@tidemark/pipeline';
 import type { QueryPlan } from '@tidemark/sql';
 import { resultLines } from './result-lines.ts';
-import { type Feed, type Mark, NO_MARK, type Parcel, type Screen, type Sink } from './sink.ts';
+import { type DeliveryBatch, type Feed, type Mark, NO_MARK, type Screen, type Sink } from './sink.ts';
 import { tableLines } from './text-table.ts';
 
 const WRITE_BYTES = 4 << 20;
@@ -31,10 +31,10 @@ export class ConsoleSink implements Sink {
     return { sequence: await this.lastPrinted() };
   }
 
-  async write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
+  async write(deliveryBatches: AsyncIterable<DeliveryBatch>): Promise<Mark> {
     const showsTables = this.config.format === 'table' || (this.config.format === 'auto' && this.screen.isTerminal);
     let mark = NO_MARK;
-    for await (const result of parcels) {
+    for await (const result of deliveryBatches) {
       const pieces = showsTables ? this.tables(result) : resultLines(this.query, result, { _query: this.query.name });
       for (const piece of pieces) await this.screen.write(piece);
       mark = result.mark;

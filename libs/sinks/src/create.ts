@@ -1,16 +1,16 @@
 import { dirname } from 'node:path';
 import { openFolder } from '@tidemark/disk';
-import { STREAMS } from '@tidemark/engine';
+import { TOPICS } from '@tidemark/engine';
 import { type FileSinkConfig, isSingleFile, type SinkConfig } from '@tidemark/pipeline';
 import type { Database, QueryPlan } from '@tidemark/sql';
 import { ConsoleSink } from './console-sink.ts';
-import { feedOf, ownerOf, streamOf } from './describe.ts';
+import { feedOf, ownerOf, topicOf } from './describe.ts';
 import { DirectorySink } from './files/directory-sink.ts';
 import { JsonLinesWriter, ParquetWriter } from './files/file-writers.ts';
 import { OutputDirectory } from './files/output-directory.ts';
 import { SingleFileSink } from './files/single-file-sink.ts';
 import { resultLines } from './result-lines.ts';
-import type { Parcel, RefusedRow, Screen, Sink } from './sink.ts';
+import type { DeliveryBatch, RefusedRow, Screen, Sink } from './sink.ts';
 
 export interface SinkContext {
   storeId: string;
@@ -25,7 +25,7 @@ export interface SinkContext {
 export async function createSink(config: SinkConfig, query: QueryPlan, context: SinkContext): Promise<Sink> {
   const { storeId, database, keepRefused, warn } = context;
   const feed = feedOf(config, query);
-  const owner = ownerOf(storeId, streamOf(feed, query));
+  const owner = ownerOf(storeId, topicOf(feed, query));
   if (config.type === 'console') return new ConsoleSink(config, query, context.screen, context.lastSequence);
   if (config.type === 'postgres')
     return new (await import('./postgres/postgres-sink.ts')).PostgresSink(config, query, {
@@ -39,12 +39,12 @@ export async function createSink(config: SinkConfig, query: QueryPlan, context: 
     return new RedisSink(config, query, new SinkConnection(config.url), { storeId, keepRefused });
   }
 
-  const linesOf = (parcel: Parcel): Iterable<string> => resultLines(query, parcel);
+  const linesOf = (deliveryBatch: DeliveryBatch): Iterable<string> => resultLines(query, deliveryBatch);
   if (isSingleFile(config))
     return new SingleFileSink(config, await openFolder(dirname(config.path)), feed, owner, linesOf);
   const writer =
     config.type === 'parquet'
-      ? new ParquetWriter(await database.session())
+      ? new ParquetWriter(await database.connect())
       : new JsonLinesWriter(feed === 'changes' ? linesOf : undefined);
   return new DirectorySink(config, new OutputDirectory(await openFolder(config.path), owner), {
     feed,
@@ -55,11 +55,11 @@ export async function createSink(config: SinkConfig, query: QueryPlan, context: 
 }
 
 export async function createArchiveSink(config: FileSinkConfig, { storeId, database }: SinkContext): Promise<Sink> {
-  const directory = new OutputDirectory(await openFolder(config.path), ownerOf(storeId, STREAMS.archive));
+  const directory = new OutputDirectory(await openFolder(config.path), ownerOf(storeId, TOPICS.archive));
   return new DirectorySink(config, directory, {
     feed: 'final',
     storeId,
     columns: [],
-    writer: new ParquetWriter(await database.session()),
+    writer: new ParquetWriter(await database.connect()),
   });
 }

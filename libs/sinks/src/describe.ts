@@ -1,7 +1,7 @@
 // What can be said of a sink from its configuration alone.
 
 import { withDefaultHost, withoutSecrets } from '@tidemark/common';
-import { STREAMS } from '@tidemark/engine';
+import { TOPICS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import type { FileSinkConfig, PostgresSinkConfig, Problem, SinkConfig } from '@tidemark/pipeline';
 import { redisLabelOf } from '@tidemark/redis/address';
@@ -23,13 +23,13 @@ export function feedOf({ type }: SinkConfig, { mode, window }: QueryPlan): Feed 
   return window ? 'final' : 'table';
 }
 
-export function streamOf(feed: Feed, query: QueryPlan): string {
-  return feed === 'final' ? STREAMS.final(query.name) : STREAMS.changes(query.name);
+export function topicOf(feed: Feed, query: QueryPlan): string {
+  return feed === 'final' ? TOPICS.final(query.name) : TOPICS.changes(query.name);
 }
 
 /** Whose results a sink holds. */
-export function ownerOf(storeId: string, stream: string): string {
-  return `${storeId}/${stream}`;
+export function ownerOf(storeId: string, topic: string): string {
+  return `${storeId}/${topic}`;
 }
 
 export function labelOf(config: SinkConfig): string {

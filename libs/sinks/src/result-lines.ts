@@ -1,12 +1,12 @@
 import { formatInstant } from '@tidemark/common';
 import { jsonLines } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Parcel } from './sink.ts';
+import type { DeliveryBatch } from './sink.ts';
 
 /** A result as JSON lines. In update mode each says, in `_op`, whether the row is to be set or removed. */
 export function* resultLines(
   query: QueryPlan,
-  { rows, removed, replacesAfterMicros }: Parcel,
+  { rows, removed, replacesAfterMicros }: DeliveryBatch,
   labels: Record<string, string> = {},
 ): Generator<string> {
   if (replacesAfterMicros !== undefined && query.mode === 'update') {

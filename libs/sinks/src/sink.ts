@@ -32,16 +32,16 @@ export interface Mark {
 export interface Refusals {
   /** For each writer, the number of its last batch. */
   batches: Record<string, number>;
-  /** The letters up to this sequence of their stream have been replayed. */
+  /** The letters up to this sequence of their topic have been replayed. */
   replayedThrough: number;
-  /** The stream's head once the last batch was in it. A state that lacks this sequence has gone back. */
+  /** The topic's head once the last batch was in it. A state that lacks this sequence has gone back. */
   storedThrough?: number;
 }
 
 export const NO_MARK: Mark = { sequence: 0 };
 
 /** A result on its way to one sink. */
-export interface Parcel extends Result {
+export interface DeliveryBatch extends Result {
   /** The sink's mark once it holds this. */
   mark: Mark;
   createdAtMs: number;
@@ -63,8 +63,8 @@ export interface Sink {
   readonly roll: { sizeBytes: number; ageMs: number };
   /** Finishes or undoes an interrupted write, and returns the mark. */
   open(): Promise<Mark>;
-  /** Writes the parcels, or the first few, with the last one's mark. Fails if another process has written since `open`. */
-  write(parcels: AsyncIterable<Parcel>): Promise<Mark>;
+  /** Writes the delivery batches, or the first few, with the last one's mark. Fails if another process has written since `open`. */
+  write(deliveryBatches: AsyncIterable<DeliveryBatch>): Promise<Mark>;
   /** For a sink that cannot tell every window from the next: the latest end, up to this one, that it can replace after. */
   lastSeparableEnd?(endMicros: number): number;
   close?(): Promise<void>;
@@ -85,8 +85,8 @@ export interface RefusedRow {
   reason: string;
 }
 
-/** The mark to store after `parcel`. `last` is the one before it, and `hasRefused` says that some of its rows were left out. */
-export function markWithRefusals(last: Mark, parcel: Parcel, hasRefused: boolean): Mark {
-  const isSettled = parcel.settlesRefusals || parcel.replacesAfterMicros === Number.NEGATIVE_INFINITY;
-  return { ...parcel.mark, hasRefusedRows: hasRefused || (!isSettled && last.hasRefusedRows) || undefined };
+/** The mark to store after `deliveryBatch`. `last` is the one before it, and `hasRefused` says that some of its rows were left out. */
+export function markWithRefusals(last: Mark, deliveryBatch: DeliveryBatch, hasRefused: boolean): Mark {
+  const isSettled = deliveryBatch.settlesRefusals || deliveryBatch.replacesAfterMicros === Number.NEGATIVE_INFINITY;
+  return { ...deliveryBatch.mark, hasRefusedRows: hasRefused || (!isSettled && last.hasRefusedRows) || undefined };
 }

@@ -18,7 +18,7 @@ function exactQuantiles(values) {
   return FRACTIONS.map((_, index) => ascending[Math.max(1, Math.ceil((index * values.length) / 200)) - 1] + 0);
 }
 
-const STREAMS = {
+const TOPICS = {
   uniform: (_, random) => random.next(),
   'a heavy tail': (_, random) => 1 / random.next() ** 3,
   'both signs and zeros': (_, random) => random.below(3) * (random.next() - 0.5) * 1e6,
@@ -28,9 +28,9 @@ const STREAMS = {
   '513 values': (index) => 1 + (index % 513) / 3,
   times: (_, random) => 1.75e15 + random.below(300e6),
 };
-const valuesOf = (stream, random) => Array.from({ length: 12_800 }, (_, index) => STREAMS[stream](index, random));
+const valuesOf = (stream, random) => Array.from({ length: 12_800 }, (_, index) => TOPICS[stream](index, random));
 
-test.each(Object.keys(STREAMS))('%s: the error is within the bound, and no merging changes a byte', (stream) => {
+test.each(Object.keys(TOPICS))('%s: the error is within the bound, and no merging changes a byte', (stream) => {
   const random = randomFrom(1);
   const values = valuesOf(stream, random);
   const sketch = MERGINGS.whole(values);

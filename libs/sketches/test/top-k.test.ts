@@ -19,7 +19,7 @@ function exactCounts(values) {
   return new Map([...counts].sort(([a, aCount], [b, bCount]) => bCount - aCount || (a < b ? -1 : 1)));
 }
 
-const STREAMS = {
+const TOPICS = {
   skewed: (_, random) => `v${Math.floor(100_000 ** random.next())}`,
   'all different': (index) => `v${index}`,
   'a cycle just too long to hold': (index) => `v${index % 513}`,
@@ -29,9 +29,9 @@ const STREAMS = {
 };
 
 describe.each(Object.keys(MERGINGS))('%s', (merging) => {
-  test.each(Object.keys(STREAMS))('keeps the bound on %s', (stream) => {
+  test.each(Object.keys(TOPICS))('keeps the bound on %s', (stream) => {
     const random = randomFrom(1);
-    const values = Array.from({ length: EVENTS }, (_, index) => STREAMS[stream](index, random));
+    const values = Array.from({ length: EVENTS }, (_, index) => TOPICS[stream](index, random));
     const exact = exactCounts(values);
     const sketch = MERGINGS[merging](values, random);
     const top = listed(sketch);

@@ -5,7 +5,7 @@ import type { SourceOptions } from './source.ts';
 const FIRST_DELAY_MS = 50;
 const MAX_DELAY_MS = 2000;
 /** A run that is to end by itself waits this long for a server. */
-const PATIENCE_MS = 10_000;
+const TIMEOUT_MS = 10_000;
 
 /** A server that has frozen or been cut off refuses nothing, so a reply this late counts as an outage until it comes. */
 export const OVERDUE_MS = 1500;
@@ -42,7 +42,7 @@ export class Outage {
     const what = `cannot reach ${this.server} (${withoutSecrets(messageOf(error))})`;
     if (this.sinceMs === undefined) warn(`${what}; waiting for it.`);
     this.sinceMs ??= now();
-    if (!follow && now() - this.sinceMs >= PATIENCE_MS) throw new RunError(`${what}.`, this.remedy);
+    if (!follow && now() - this.sinceMs >= TIMEOUT_MS) throw new RunError(`${what}.`, this.remedy);
     await this.pause(signal);
   }
 

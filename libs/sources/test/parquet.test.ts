@@ -6,7 +6,7 @@ import { afterAll, expect, test } from 'vitest';
 import { SourceReading } from './source-reading.ts';
 
 const database = await Database.open();
-const session = await database.session();
+const connection = await database.connect();
 afterAll(() => database.close());
 
 class Folder extends SourceReading {
@@ -14,7 +14,7 @@ class Folder extends SourceReading {
 
   async parquet(name, sql, options = '') {
     mkdirSync(dirname(this.path(`in/${name}`)), { recursive: true });
-    await session.run(`COPY (${sql}) TO '${this.path(`in/${name}`)}' (FORMAT parquet ${options})`);
+    await connection.run(`COPY (${sql}) TO '${this.path(`in/${name}`)}' (FORMAT parquet ${options})`);
     return this;
   }
 
@@ -70,7 +70,7 @@ test('every type of field gives every type of column what the same text gives it
   for (const [index, [type, values]] of Object.entries(VALUES).entries()) {
     const rows = `SELECT unnest([${values.map((value) => `'${value}'`)}, NULL]::VARCHAR[])::${type} AS v`;
     await folder.parquet(`${index}.parquet`, rows);
-    for (const [v] of await session.rows(`SELECT regexp_replace(v::VARCHAR, '^(-?)\\.', '\\10.') FROM (${rows})`))
+    for (const [v] of await connection.rows(`SELECT regexp_replace(v::VARCHAR, '^(-?)\\.', '\\10.') FROM (${rows})`))
       texts.push({ v });
   }
   folder.write('same.jsonl', texts);
@@ -153,7 +153,7 @@ test('a file is resumed in the middle of a row group', async () => {
 test('damage costs the rest of its file, and a half-written file is read when it is whole', async () => {
   const folder = await new Folder().parquet('1.parquet', NUMBERED, ', ROW_GROUP_SIZE 40960');
   const whole = readFileSync(folder.path('in/1.parquet'));
-  const [[offset]] = await session.rows(
+  const [[offset]] = await connection.rows(
     `SELECT min(data_page_offset) FROM parquet_metadata('${folder.path('in/1.parquet')}') WHERE row_group_id = 2`,
   );
   folder.write('in/1.parquet', Buffer.from(whole).fill(0xff, Number(offset), Number(offset) + 100));

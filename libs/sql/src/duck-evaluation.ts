@@ -2,7 +2,7 @@
 
 import { printable } from '@tidemark/common';
 import { BOOLEAN, type Column, type Vector, VectorBuilder } from '@tidemark/formats';
-import { duckMessage, isValueError, type Session } from './duck/database.ts';
+import { type DuckConnection, duckMessage, isValueError } from './duck/database.ts';
 import { ROWS_TABLE, type RowExpression } from './plan/types.ts';
 
 /** An event on which an expression raised an error. */
@@ -18,7 +18,7 @@ export class DuckEvaluation {
   readonly failures: RowFailure[] = [];
 
   constructor(
-    private readonly session: Session,
+    private readonly connection: DuckConnection,
     private readonly expression: RowExpression,
     private readonly columns: readonly Column[],
     private readonly inputs: readonly Vector[],
@@ -53,7 +53,7 @@ export class DuckEvaluation {
   /** NULL for each loaded row that raises an error. Undefined if TRY cannot wrap the expression. */
   private async findFailing(): Promise<Vector | undefined> {
     const sql = `SELECT TRY((${this.expression.sql}) IS NULL) FROM ${ROWS_TABLE}`;
-    const flags = await this.session.read(sql, [{ name: 'flag', type: BOOLEAN }]).catch(() => undefined);
+    const flags = await this.connection.read(sql, [{ name: 'flag', type: BOOLEAN }]).catch(() => undefined);
     return flags?.vectors[0];
   }
 
@@ -62,15 +62,15 @@ export class DuckEvaluation {
     const { sql, type, reads } = this.expression;
     const frame = { rowCount: rows.length, vectors: reads.map((input) => this.inputs[input]) };
     if (reads.length > 0)
-      await this.session.load(
+      await this.connection.load(
         ROWS_TABLE,
         reads.map((input) => this.columns[input]),
         [frame],
         rows,
       );
-    else await this.session.run(`CREATE OR REPLACE TEMP TABLE ${ROWS_TABLE} AS FROM range(${rows.length})`);
+    else await this.connection.run(`CREATE OR REPLACE TEMP TABLE ${ROWS_TABLE} AS FROM range(${rows.length})`);
     try {
-      return (await this.session.read(`SELECT ${sql} FROM ${ROWS_TABLE}`, [{ name: 'value', type }])).vectors[0];
+      return (await this.connection.read(`SELECT ${sql} FROM ${ROWS_TABLE}`, [{ name: 'value', type }])).vectors[0];
     } catch (error) {
       if (!isValueError(error)) throw error;
       return printable(duckMessage(error).split('\n')[0]).slice(0, 300);

@@ -1,4 +1,4 @@
-export { Database, duckMessage, isValueError, Session } from './duck/database.ts';
+export { Database, DuckConnection, duckMessage, isValueError } from './duck/database.ts';
 export * from './duck/quote.ts';
 export type { RowFailure } from './duck-evaluation.ts';
 export { fingerprintOf } from './plan/fingerprint.ts';

@@ -1,5 +1,5 @@
 import { type Frame, type Vector, VectorBuilder } from '@tidemark/formats';
-import type { Session } from './duck/database.ts';
+import type { DuckConnection } from './duck/database.ts';
 import { DuckEvaluation, type RowFailure } from './duck-evaluation.ts';
 import type { QueryPlan, RowExpression } from './plan/types.ts';
 
@@ -35,7 +35,7 @@ function rowsWhereTrue(rows: Int32Array, { nulls, words }: Vector): Int32Array {
 export class RowProgram {
   constructor(
     private readonly plan: Pick<QueryPlan, 'inputs' | 'filters' | 'values'>,
-    private readonly session: Session,
+    private readonly connection: DuckConnection,
   ) {}
 
   /** `input` has the plan's `inputs`, and `rows` ascend. */
@@ -64,7 +64,7 @@ export class RowProgram {
     values.padTo(input.rowCount);
     if (remaining.length === 0) return values;
 
-    const fallback = new DuckEvaluation(this.session, expression, this.plan.inputs, input.vectors);
+    const fallback = new DuckEvaluation(this.connection, expression, this.plan.inputs, input.vectors);
     const patch = await fallback.values(remaining);
     if (fallback.failures.length > 0) {
       const failed = new Set(fallback.failures.map(({ row }) => row));

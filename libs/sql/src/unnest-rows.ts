@@ -1,6 +1,6 @@
 import type { Column, Frame, Vector } from '@tidemark/formats';
 import { allRows, LONG, VectorBuilder } from '@tidemark/formats';
-import { isValueError, type Session } from './duck/database.ts';
+import { type DuckConnection, isValueError } from './duck/database.ts';
 import type { RowFailure } from './duck-evaluation.ts';
 import type { RowStep, UnnestStep } from './plan/types.ts';
 import { ROWS_TABLE } from './plan/types.ts';
@@ -18,14 +18,14 @@ async function attempt(
   inputs: readonly Column[],
   frame: Frame,
   rows: Int32Array,
-  session: Session,
+  connection: DuckConnection,
 ): Promise<Omit<Unnested, 'failures'>> {
   const loaded = [...new Set(lists.flatMap(({ reads }) => reads))];
   const numbers = new VectorBuilder('int64', frame.rowCount);
   for (let row = 0; row < frame.rowCount; row++) numbers.appendInteger(row);
   const number = { name: '__row', type: LONG };
   const vectors = [numbers, ...loaded.map((input) => frame.vectors[input])];
-  await session.load(
+  await connection.load(
     ROWS_TABLE,
     [number, ...loaded.map((input) => inputs[input])],
     [{ rowCount: frame.rowCount, vectors }],
@@ -35,7 +35,7 @@ async function attempt(
   const {
     rowCount,
     vectors: [{ words }, ...items],
-  } = await session.read(`SELECT __row, ${calls.join(', ')} FROM ${ROWS_TABLE}`, columns);
+  } = await connection.read(`SELECT __row, ${calls.join(', ')} FROM ${ROWS_TABLE}`, columns);
   return { parents: allRows(rowCount).map((row) => words[row * 2]), items };
 }
 
@@ -45,13 +45,13 @@ export async function unnestRows(
   inputs: Column[],
   frame: Frame,
   rows: Int32Array,
-  session: Session,
+  connection: DuckConnection,
 ): Promise<Unnested> {
   try {
-    return { ...(await attempt(step, inputs, frame, rows, session)), failures: [] };
+    return { ...(await attempt(step, inputs, frame, rows, connection)), failures: [] };
   } catch (error) {
     if (!isValueError(error)) throw error;
   }
-  const sound = await new RowProgram({ inputs, filters: [], values: step.lists }, session).run(frame, rows);
-  return { ...(await attempt(step, inputs, frame, sound.rows, session)), failures: sound.failures };
+  const sound = await new RowProgram({ inputs, filters: [], values: step.lists }, connection).run(frame, rows);
+  return { ...(await attempt(step, inputs, frame, sound.rows, connection)), failures: sound.failures };
 }

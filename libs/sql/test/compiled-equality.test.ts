@@ -140,14 +140,14 @@ const grammar = fc.letrec((tie) => {
 
 let binder;
 let database;
-let session;
+let connection;
 let inputs;
 beforeAll(async () => {
   inputs = eventColumns((await plan({ q: 'SELECT s FROM events' })).pipeline.columns);
   binder = await Binder.open();
-  await binder.session.load(ROWS_TABLE, inputs, []);
+  await binder.connection.load(ROWS_TABLE, inputs, []);
   database = await Database.open();
-  session = await database.session();
+  connection = await database.connect();
 });
 afterAll(() => {
   binder.close();
@@ -172,9 +172,9 @@ const shown = (type, vector, index) =>
 
 /** Plain DuckDB on the expression as written, a row at a time if any raises an error. */
 async function duckAnswers(sql, type, frame) {
-  await session.load('plain', inputs, [frame]);
+  await connection.load('plain', inputs, [frame]);
   const read = (where) =>
-    session.read(`SELECT ${sql} FROM plain ${where}`, [{ name: 'value', type }]).catch(() => undefined);
+    connection.read(`SELECT ${sql} FROM plain ${where}`, [{ name: 'value', type }]).catch(() => undefined);
   const all = await read('');
   const answers = [];
   for (let index = 0; index < frame.rowCount; index++) {
@@ -233,10 +233,10 @@ test.each([
       [null, null],
     ].map((pair) => [null, null, ...pair, null, null, null, null, null]),
   );
-  const { rows, values, failures } = await new RowProgram({ inputs, filters: [], values: [expression] }, session).run(
-    frame,
-    allRows(3),
-  );
+  const { rows, values, failures } = await new RowProgram(
+    { inputs, filters: [], values: [expression] },
+    connection,
+  ).run(frame, allRows(3));
   expect(failures[0]?.reason ?? valueJson(expression.type, values[0], 1)).toContain(expected);
   expect([...rows]).toEqual(failures.length > 0 ? [0, 2] : [0, 1, 2]);
 });
@@ -245,10 +245,10 @@ test('many failing rows are told apart from the rest', async () => {
   const texts = Array.from({ length: 5000 }, (_, index) => (index % 3 === 0 ? 'n/a' : String(index)));
   const expression = await planned('s::INTEGER');
   const frame = frameOf(texts.map((text) => [text, ...Array(8).fill(null)]));
-  const { rows, values, failures } = await new RowProgram({ inputs, filters: [], values: [expression] }, session).run(
-    frame,
-    allRows(5000),
-  );
+  const { rows, values, failures } = await new RowProgram(
+    { inputs, filters: [], values: [expression] },
+    connection,
+  ).run(frame, allRows(5000));
   expect(failures.map((failure) => texts[failure.row])).toEqual(Array(1667).fill('n/a'));
   expect([...rows].map((index) => valueJson(expression.type, values[0], index))).toEqual(
     texts.filter((text) => text !== 'n/a'),

@@ -31,26 +31,26 @@ export class ComposedStore<Parts extends StoreParts> implements Store {
   readonly mark: Store['mark'] = (...args) => this.parts.log.mark(...args);
   readonly claim: Store['claim'] = (...args) => this.parts.log.claim(...args);
   readonly logs: Store['logs'] = () => this.parts.log.logs();
-  readonly notes: Store['notes'] = () => this.parts.log.notes();
-  readonly note: Store['note'] = (key) => this.parts.log.note(key);
+  readonly metadata: Store['metadata'] = () => this.parts.log.metadata();
+  readonly metadataValue: Store['metadataValue'] = (key) => this.parts.log.metadataValue(key);
   readonly record: Store['record'] = (...args) => this.parts.log.record(...args);
 
   readonly entries: Store['entries'] = (...args) => this.parts.partitions.entries(...args);
   readonly progress: Store['progress'] = () => this.parts.partitions.progress();
-  readonly journal: Store['journal'] = (...args) => this.parts.partitions.journal(...args);
+  readonly changelog: Store['changelog'] = (...args) => this.parts.partitions.changelog(...args);
   readonly commit: Store['commit'] = (...args) => this.parts.partitions.commit(...args);
   readonly panes: Store['panes'] = (query) => this.parts.panes.panes(query);
   readonly readPane: Store['readPane'] = (...args) => this.parts.panes.readPane(...args);
   readonly livePanes: Store['livePanes'] = (query) => this.parts.panes.livePanes(query);
   readonly liveRows: Store['liveRows'] = (...args) => this.parts.panes.liveRows(...args);
-  readonly bookmark: Store['bookmark'] = (query) => this.parts.panes.bookmark(query);
+  readonly sealProgress: Store['sealProgress'] = (query) => this.parts.panes.sealProgress(query);
   readonly carried: Store['carried'] = (query) => this.parts.panes.carried(query);
   readonly publish: Store['publish'] = (...args) => this.parts.panes.publish(...args);
   readonly collect: Store['collect'] = (lease) => this.parts.panes.collect(lease);
   readonly dropQuery: Store['dropQuery'] = (query) => this.parts.panes.dropQuery(query);
 
-  readonly bounds: Store['bounds'] = (stream) => this.parts.outbox.bounds(stream);
-  readonly hasPending: Store['hasPending'] = (stream) => this.parts.outbox.hasPending(stream);
+  readonly bounds: Store['bounds'] = (topic) => this.parts.outbox.bounds(topic);
+  readonly hasPending: Store['hasPending'] = (topic) => this.parts.outbox.hasPending(topic);
   readonly results: Store['results'] = (...args) => this.parts.outbox.results(...args);
   readonly backlog: Store['backlog'] = (...args) => this.parts.outbox.backlog(...args);
   readonly tail: Store['tail'] = (...args) => this.parts.outbox.tail(...args);

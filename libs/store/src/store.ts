@@ -1,16 +1,16 @@
 import type {
   BlocklistEntry,
-  Bookmark,
   EventsEntry,
   GroupedQuery,
   GroupTable,
+  HighWaterMarks,
   LineRange,
   LiveRows,
   LogEntry,
   Output,
   PartitionProgress,
-  Peaks,
   Publication,
+  SealProgress,
   StateChange,
   StoredResult,
 } from '@tidemark/engine';
@@ -36,24 +36,24 @@ export interface Leases {
   holder(name: string): Promise<string | undefined>;
 }
 
-/** The note in which a recovery leaves each log's end. Until workers are there again, panes may be behind the results. */
-export const RECOVERED_NOTE = 'recovered';
+/** The metadata in which a recovery leaves each log's end. Until workers are there again, panes may be behind the results. */
+export const RECOVERED_KEY = 'recovered';
 
 /**
  * There from a restore that nobody asked for until the results have caught up. It is empty while the source is being read
  * again, and then holds each log's end.
  */
-export const REPAIR_NOTE = 'repair';
+export const REPAIR_KEY = 'repair';
 
 /** Small texts by key, such as source positions and the catalog. In an update, null deletes. */
-export type Notes = ReadonlyMap<string, string>;
-export type NoteUpdates = ReadonlyMap<string, string | null>;
+export type Metadata = ReadonlyMap<string, string>;
+export type MetadataUpdates = ReadonlyMap<string, string | null>;
 
 export interface Update {
-  notes?: NoteUpdates;
-  peaks?: Peaks;
-  /** The peaks that it was worked out from, as the store gave them. It is refused if the store may have gone back since. */
-  basis?: Peaks;
+  metadata?: MetadataUpdates;
+  highWater?: HighWaterMarks;
+  /** The high-water marks that it was worked out from, as the store gave them. It is refused if the store may have gone back since. */
+  basis?: HighWaterMarks;
 }
 
 /** A place in a source: the number of an input, and the lines of it that are behind. */
@@ -85,18 +85,18 @@ export interface EventLog {
   readonly partitionCount: number;
   /**
    * Appends, and then records the update that the appends justify. Those guarded by tokens cannot be read again from
-   * a source, so they and the update's peaks are durable on return.
+   * a source, so they and the update's high-water marks are durable on return.
    */
-  append(appends: readonly Append[], update: Update, lease?: Lease): Promise<Peaks>;
+  append(appends: readonly Append[], update: Update, lease?: Lease): Promise<HighWaterMarks>;
   /** Appends a marker to each partition that has none as late. `basis` is as in an update. */
-  mark(watermarkMicros: number, basis?: Peaks): Promise<void>;
+  mark(watermarkMicros: number, basis?: HighWaterMarks): Promise<void>;
   /** Ties a token to the digest of a request, and says whether it already was, to this one or to another. */
   claim(partition: number, token: string, digest: string, ttlMs: number): Promise<'new' | 'repeat' | 'conflict'>;
   logs(): Promise<LogStatus[]>;
-  notes(): Promise<Notes>;
-  note(key: string): Promise<string | undefined>;
-  /** Sets notes and raises peaks in one step, and returns all the peaks. */
-  record(update: Update, lease?: Lease): Promise<Peaks>;
+  metadata(): Promise<Metadata>;
+  metadataValue(key: string): Promise<string | undefined>;
+  /** Sets metadata and raises high-water marks in one step, and returns all the high-water marks. */
+  record(update: Update, lease?: Lease): Promise<HighWaterMarks>;
 }
 
 /** What a worker reads and writes. */
@@ -104,8 +104,8 @@ export interface PartitionStore {
   /** Some of the entries from `offset` on; none only if there are none. Committed ones are gone. */
   entries(partition: number, offset: number): Promise<LogEntry[]>;
   progress(): Promise<PartitionProgress[]>;
-  /** The records of one of the partition's journals, oldest first. */
-  journal(partition: number, name: string): Promise<Uint8Array[]>;
+  /** The records of one of the partition's changelogs, oldest first. */
+  changelog(partition: number, name: string): Promise<Uint8Array[]>;
   /** Ignores a repeat, and refuses any other change that does not begin at the offset. It takes over the change's tables. */
   commit(lease: Lease, partition: number, change: StateChange): Promise<void>;
 }
@@ -135,16 +135,16 @@ export interface PaneStore {
   /** A pane's live rows: all, or those of `identities` that exist. */
   liveRows(query: string, startMicros: number, identities?: readonly string[]): Promise<LiveRows>;
   /** As the last publication that had one left it. */
-  bookmark(query: string): Promise<Bookmark | undefined>;
+  sealProgress(query: string): Promise<SealProgress | undefined>;
   carried(query: string): Promise<Uint8Array | undefined>;
   publish(lease: Lease, publication: Publication): Promise<void>;
   /** Brings the outputs that workers have committed into the outbox, where they are not there already. */
   collect(lease: Lease): Promise<void>;
-  /** Frees a query's panes, live rows, results, counters and journals. No worker or sealer may be at work. */
+  /** Frees a query's panes, live rows, results, counters and changelogs. No worker or sealer may be at work. */
   dropQuery(query: string): Promise<void>;
 }
 
-export interface StreamBounds {
+export interface TopicBounds {
   /** Results up to this sequence are gone. */
   trimmed: number;
   /** The last result that is durable. Nothing later can be read. */
@@ -158,17 +158,17 @@ export interface Backlog {
 
 /** What delivery reads. */
 export interface Outbox {
-  bounds(stream: string): Promise<StreamBounds>;
-  /** Whether the stream has results that cannot be read until they are durable. */
-  hasPending(stream: string): Promise<boolean>;
+  bounds(topic: string): Promise<TopicBounds>;
+  /** Whether the topic has results that cannot be read until they are durable. */
+  hasPending(topic: string): Promise<boolean>;
   /** The results after `sequence` that are still there. */
-  results(stream: string, sequence: number): AsyncIterable<StoredResult>;
-  backlog(stream: string, sequence: number): Promise<Backlog | undefined>;
-  /** A sequence after which the stream holds about `sizeBytes`, or all that it has if that is less. */
-  tail(stream: string, sizeBytes: number): Promise<number>;
+  results(topic: string, sequence: number): AsyncIterable<StoredResult>;
+  backlog(topic: string, sequence: number): Promise<Backlog | undefined>;
+  /** A sequence after which the topic holds about `sizeBytes`, or all that it has if that is less. */
+  tail(topic: string, sizeBytes: number): Promise<number>;
   /** Adds results that come from no partition, such as a sink's dead letters. */
   addResults(outputs: readonly Output[]): Promise<void>;
-  trim(stream: string, sequence: number): Promise<void>;
+  trim(topic: string, sequence: number): Promise<void>;
   /** What each sink last said of itself. For a sink with nowhere of its own to keep its mark, this is the mark. */
   sinkReports(): Promise<ReadonlyMap<string, string>>;
   reportSink(sink: string, report: string): Promise<void>;

@@ -35,7 +35,7 @@ const entryOf = (linesBefore, ...texts) => ({
   linesBefore,
   rejected: [],
 });
-const output = (stream, ...texts) => ({ stream, result: { rows: frameOf(texts) } });
+const output = (topic, ...texts) => ({ topic, result: { rows: frameOf(texts) } });
 const textsOf = ({ rowCount, vectors }) => Array.from({ length: rowCount }, (_, row) => textAt(vectors[0], row));
 const changes = (upserts, removals = {}) => ({
   upserts: new Map(Object.entries(upserts)),
@@ -102,17 +102,17 @@ describe.each([
       fromOffset: offset,
       progress: { ...initialProgress(), offset: offset + 1, ...parts.progress },
       panes: parts.panes ?? [],
-      journals: parts.journals ?? [],
+      changelogs: parts.changelogs ?? [],
       outputs: parts.outputs ?? [],
     };
     await store.commit(lease, partition, change);
     return { lease, change };
   }
 
-  async function resultsOf(stream, after = 0) {
+  async function resultsOf(topic, after = 0) {
     await store.checkpoint?.();
     const results = [];
-    for await (const result of store.results(stream, after))
+    for await (const result of store.results(topic, after))
       results.push({ ...result, text: textsOf(result.rows).join('') });
     return results;
   }
@@ -172,29 +172,29 @@ describe.each([
       expect(await log(partition)).toEqual([-5, 1_756_296_000_123_456, 1_756_296_000_123_457]);
   });
 
-  test('notes are set and deleted, peaks only rise, and both are fenced', async () => {
+  test('metadata is set and deleted, high-water marks only rise, and both are fenced', async () => {
     const stale = await take('source');
     await store.record(
       {
-        notes: new Map([
+        metadata: new Map([
           ['a "é"', '\n\0'],
           ['b', '2'],
         ]),
-        peaks: new Map([['p', 1_756_296_000_123_456]]),
+        highWater: new Map([['p', 1_756_296_000_123_456]]),
       },
       stale,
     );
     await take('source');
-    await expect(store.record({ notes: new Map([['c', '3']]) }, stale)).rejects.toThrow(FencedError);
-    const peaks = await store.record({
-      notes: new Map([['b', null]]),
-      peaks: new Map([
+    await expect(store.record({ metadata: new Map([['c', '3']]) }, stale)).rejects.toThrow(FencedError);
+    const highWater = await store.record({
+      metadata: new Map([['b', null]]),
+      highWater: new Map([
         ['p', 5],
         ['q', -1],
       ]),
     });
-    expect([await store.notes(), await store.note('b')]).toEqual([new Map([['a "é"', '\n\0']]), undefined]);
-    expect(peaks).toEqual(
+    expect([await store.metadata(), await store.metadataValue('b')]).toEqual([new Map([['a "é"', '\n\0']]), undefined]);
+    expect(highWater).toEqual(
       new Map([
         ['p', 1_756_296_000_123_456],
         ['q', -1],
@@ -275,12 +275,12 @@ describe.each([
   test('a journal gathers records until a whole one replaces them, once each, and goes with its owner', async () => {
     const record = (name, text, isWhole = false) => ({ name, record: Buffer.from(text), isWhole });
     const recordsOf = async (name, partition = 1) =>
-      (await store.journal(partition, name)).map((bytes) => Buffer.from(bytes).toString());
-    await commit(1, { journals: [record('_a:x', 'one'), record('_ab:x', 'other')] });
-    const { lease, change } = await commit(1, { journals: [record('_a:x', 'two')] });
+      (await store.changelog(partition, name)).map((bytes) => Buffer.from(bytes).toString());
+    await commit(1, { changelogs: [record('_a:x', 'one'), record('_ab:x', 'other')] });
+    const { lease, change } = await commit(1, { changelogs: [record('_a:x', 'two')] });
     await store.commit(lease, 1, change);
     expect([await recordsOf('_a:x'), await recordsOf('_a:x', 0)]).toEqual([['one', 'two'], []]);
-    await commit(1, { journals: [record('_a:x', 'all', true)] });
+    await commit(1, { changelogs: [record('_a:x', 'all', true)] });
     expect(await recordsOf('_a:x')).toEqual(['all']);
     await store.dropQuery('_a');
     expect([await recordsOf('_a:x'), await recordsOf('_ab:x')]).toEqual([[], ['other']]);
@@ -288,9 +288,9 @@ describe.each([
 
   test('a bookmark and carried state stay until they are replaced or dropped', async () => {
     const lease = await store.acquire(LEASES.sealer, 'me', LONG_MS);
-    const kept = async () => [await store.bookmark('pages'), (await store.carried('pages'))?.toString()];
-    await publish(lease, { bookmark: { throughMicros: 1_756_000_000_000_001 }, carried: Buffer.from('open') });
-    await publish(lease, { bookmark: { throughMicros: 1_756_000_000_000_002 } });
+    const kept = async () => [await store.sealProgress('pages'), (await store.carried('pages'))?.toString()];
+    await publish(lease, { sealProgress: { throughMicros: 1_756_000_000_000_001 }, carried: Buffer.from('open') });
+    await publish(lease, { sealProgress: { throughMicros: 1_756_000_000_000_002 } });
     await publish(lease, {});
     expect(await kept()).toEqual([{ throughMicros: 1_756_000_000_000_002 }, 'open']);
     await store.dropQuery('pages');

@@ -15,16 +15,16 @@ async function open(project) {
 async function emit(store, ...texts) {
   const [{ offset }] = await store.progress();
   await store.mark(offset);
-  await store.record({ notes: new Map([['last', texts.at(-1)]]) });
+  await store.record({ metadata: new Map([['last', texts.at(-1)]]) });
   const outputs = texts.map((text) => ({
-    stream: 's',
+    topic: 's',
     result: { rows: { rowCount: 1, vectors: [vectorOf('bytes', [text])] } },
   }));
   await store.commit(await store.acquire('partition-0', 'test', 1000), 0, {
     fromOffset: offset,
     progress: { ...initialProgress(), offset: offset + 1 },
     panes: [],
-    journals: [],
+    changelogs: [],
     outputs,
   });
 }
@@ -53,7 +53,7 @@ test('nothing can be read before a checkpoint holds it, and a crash goes back to
   writeFileSync(project.path('state/checkpoint.tmp'), 'half written');
 
   const store = await open(project);
-  expect((await store.notes()).get('last')).toBe('b');
+  expect((await store.metadata()).get('last')).toBe('b');
   await emit(store, 'c');
   await store.checkpoint();
   expect(await textsAfter(store, 1)).toEqual(['b', 'c']);
@@ -130,14 +130,14 @@ const logOf = async (store) =>
 async function crashedWithLog() {
   const project = new Project();
   const store = await open(project);
-  await store.append([pushed('a')], { peaks: new Map([['p', 1]]) });
+  await store.append([pushed('a')], { highWater: new Map([['p', 1]]) });
   await store.mark(5);
   await store.append([pushed('b')], {});
   await store.close();
   return { project, path: project.path('state/wal-1') };
 }
 
-test('pushed events survive a crash before any checkpoint, with their markers, peaks and tokens', async () => {
+test('pushed events survive a crash before any checkpoint, with their markers, high-water marks and tokens', async () => {
   const store = await open((await crashedWithLog()).project);
   await store.append([pushed('a')], {});
   expect([await logOf(store), (await store.record({})).get('p')]).toEqual([['a', 5, 'b'], 1]);

@@ -102,7 +102,9 @@ test('a full Redis refuses events whole but lets work go on, and an emptied one 
   expect((await store.logs())[0].end).toBe(1);
 
   await server.call('FLUSHALL');
-  for (const attempt of [store.progress(), store.notes(), push(store, 'b')].map((call) => call.catch((error) => error)))
+  for (const attempt of [store.progress(), store.metadata(), push(store, 'b')].map((call) =>
+    call.catch((error) => error),
+  ))
     expect(await attempt).toBeInstanceOf(StateLostError);
   expect(await server.call('DBSIZE')).toBe(0);
 });
@@ -111,7 +113,7 @@ test('a process waits for as many replicas as a gateway has asked for, before it
   const { url } = await redis();
   const [gateway, other] = [await storeAt(url, { replicaCount: 1 }), await storeAt(url)];
   await push(other, 'a');
-  await gateway.record({ peaks: gateway.replicaWish() });
+  await gateway.record({ highWater: gateway.replicaWish() });
   await other.record({});
   await expect(push(other, 'b')).rejects.toThrow('only 0 of 1 Redis replicas');
 });

@@ -1,4 +1,4 @@
-import { ARRIVAL_PEAK } from '@tidemark/engine';
+import { ARRIVAL_KEY } from '@tidemark/engine';
 import { vectorOf } from '@tidemark/formats';
 import { Project, startRedis } from '@tidemark/testing';
 import { expect, onTestFinished, test } from 'vitest';
@@ -17,11 +17,11 @@ async function startServer(...args) {
   return Object.assign(server, { connection });
 }
 
-function push(store, token, peaks = new Map()) {
+function push(store, token, highWater = new Map()) {
   const events = { rowCount: 1, vectors: [vectorOf('bytes', ['x'])] };
   const entry = { type: 'events', events, columns: [], origin: 'http', linesBefore: 0, rejected: [] };
   const guard = { type: 'tokens', spans: [{ token, lines: [1, 2], ttlMs: 60_000 }] };
-  return store.append([{ partition: 0, entry, guard }], { peaks });
+  return store.append([{ partition: 0, entry, guard }], { highWater });
 }
 
 test('a write that a replaced master acknowledges is missed, though its successor has since taken later ones', async () => {
@@ -64,13 +64,13 @@ test('a checkpoint is restored unasked, but not over entries that a gateway of t
   await expect(store.check()).rejects.toThrow('events were pushed after it');
 });
 
-test('the peaks of pushed events come back from their partitions, so no arrival number is given twice', async () => {
+test('the high-water marks of pushed events come back from their partitions, so no arrival number is given twice', async () => {
   const server = await startServer();
   const store = await RedisStore.create(server.connection, NAME, LAYOUT);
-  const peaks = { [ARRIVAL_PEAK]: 2 ** 50 + 7, 'split:maxMicros:http': 1_756_296_000_000_001 };
-  await push(store, 'a', new Map(Object.entries(peaks)));
+  const highWater = { [ARRIVAL_KEY]: 2 ** 50 + 7, 'split:maxMicros:http': 1_756_296_000_000_001 };
+  await push(store, 'a', new Map(Object.entries(highWater)));
   await server.call('DEL', store.slots.all.key('peaks'));
   await server.call('HSET', store.slots.all.key('meta'), 'server', 'the old master');
   await store.check();
-  expect(Object.fromEntries(await store.record({}))).toMatchObject(peaks);
+  expect(Object.fromEntries(await store.record({}))).toMatchObject(highWater);
 });

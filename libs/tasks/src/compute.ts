@@ -2,7 +2,7 @@ import { formatSize, RunError, UsageError } from '@tidemark/common';
 import { jsonRowWriter } from '@tidemark/formats';
 import { readTable } from '@tidemark/lookup';
 import { confirmState, type StateReader, type StoredOutputs, withOutputs } from '@tidemark/query';
-import { duckMessage, type PipelinePlan, quoteName, type Session } from '@tidemark/sql';
+import { type DuckConnection, duckMessage, type PipelinePlan, quoteName } from '@tidemark/sql';
 import { parseExactJson } from './exact-json.ts';
 import { type Kind, kindNamed } from './kinds/kind.ts';
 import { loadKinds } from './kinds/load-kinds.ts';
@@ -18,7 +18,7 @@ export interface Assignment {
 }
 
 async function defineTables(outputs: StoredOutputs, { statements }: Kind, reader: StateReader): Promise<void> {
-  const { session, plan, store } = outputs;
+  const { connection, plan, store } = outputs;
   const { sql, incompleteReason } = await outputs.archiveTable(false);
   await confirmState(reader, store);
   if (incompleteReason)
@@ -26,9 +26,9 @@ async function defineTables(outputs: StoredOutputs, { statements }: Kind, reader
       `the archive is incomplete: ${incompleteReason}.`,
       'Put its files back, with their `_tidemark` folder.',
     );
-  await session.run(`CREATE TEMP VIEW events AS ${sql}`);
+  await connection.run(`CREATE TEMP VIEW events AS ${sql}`);
   // Empty results would hide that the task is looking in the wrong place.
-  if (!store && (await session.rows('SELECT 1 FROM events LIMIT 1')).length === 0) {
+  if (!store && (await connection.rows('SELECT 1 FROM events LIMIT 1')).length === 0) {
     throw new UsageError(
       `the archive is empty, and the pipeline has no state in ${reader.location}.`,
       'Run the pipeline first, and give the task the same --data-dir or --redis.',
@@ -36,14 +36,14 @@ async function defineTables(outputs: StoredOutputs, { statements }: Kind, reader
   }
   for (const table of plan.pipeline.tables) {
     if (!statements.some((statement) => statement.mayRead(table.name))) continue;
-    const { columns, rows } = await readTable(table, session);
-    await session.load(table.name, columns, [rows]);
+    const { columns, rows } = await readTable(table, connection);
+    await connection.load(table.name, columns, [rows]);
   }
 }
 
-async function runStatement(session: Session, statement: Statement, values: Values): Promise<void> {
+async function runStatement(connection: DuckConnection, statement: Statement, values: Values): Promise<void> {
   try {
-    await statement.makeTable(session, values);
+    await statement.makeTable(connection, values);
   } catch (error) {
     const message = duckMessage(error);
     const what = `${statement.isResult ? 'result' : 'step'} "${statement.name}" failed: ${message}`;
@@ -51,13 +51,13 @@ async function runStatement(session: Session, statement: Statement, values: Valu
   }
 }
 
-async function resultJson(session: Session, name: string, allowedBytes: number): Promise<string> {
+async function resultJson(connection: DuckConnection, name: string, allowedBytes: number): Promise<string> {
   const sql = `FROM ${quoteName(name)}`;
-  const columns = await session.describe(sql);
+  const columns = await connection.describe(sql);
   const writeRow = jsonRowWriter(columns);
   const rows: string[] = [];
   let sizeBytes = 0;
-  for await (const frame of session.stream(sql, columns)) {
+  for await (const frame of connection.stream(sql, columns)) {
     for (let row = 0; row < frame.rowCount; row++) {
       rows.push(writeRow(frame, row));
       sizeBytes += Buffer.byteLength(rows[rows.length - 1]) + 1;
@@ -82,15 +82,15 @@ export async function computeResults(plan: PipelinePlan, reader: StateReader, as
   const values = readParameters(kind.name, kind.parameters, parseExactJson(assignment.parametersJson));
   const memoryBytes = plan.pipeline.tasks?.memoryBytes;
   return withOutputs(plan, reader, async (outputs) => {
-    const { session } = outputs;
-    if (memoryBytes !== undefined) await session.run(`SET memory_limit = '${memoryBytes}B'`);
+    const { connection } = outputs;
+    if (memoryBytes !== undefined) await connection.run(`SET memory_limit = '${memoryBytes}B'`);
     await defineTables(outputs, kind, reader);
     const results: string[] = [];
     let allowedBytes = MAX_RESULT_BYTES;
     for (const statement of kind.statements) {
-      await runStatement(session, statement, values);
+      await runStatement(connection, statement, values);
       if (!statement.isResult) continue;
-      const json = await resultJson(session, statement.name, allowedBytes);
+      const json = await resultJson(connection, statement.name, allowedBytes);
       allowedBytes -= Buffer.byteLength(json);
       results.push(`${JSON.stringify(statement.name)}:${json}`);
     }

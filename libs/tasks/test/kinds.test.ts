@@ -144,7 +144,7 @@ describe('computing', () => {
     mkdirSync(pipeline.archive.path);
     const database = await Database.open();
     const file = quoteText(join(pipeline.archive.path, 'old.parquet'));
-    await (await database.session()).run(`COPY (SELECT 'ann' AS who, 9223372036854775806 AS amount) TO ${file}`);
+    await (await database.connect()).run(`COPY (SELECT 'ann' AS who, 9223372036854775806 AS amount) TO ${file}`);
     database.close();
   }
 

@@ -10,15 +10,15 @@ import { findingFrom } from './table-checks.ts';
 
 /** Defines ARCHIVE_VIEW, and checks that it holds each accepted event once, with its required columns. */
 export async function checkArchive(outputs: StoredOutputs, store: Store, report: TableReport): Promise<void> {
-  const { plan, session, catalog } = outputs;
+  const { plan, connection, catalog } = outputs;
   const read = sumCounters((await store.progress()).map(({ counters }) => counters))[COUNTERS.events] ?? 0;
   const dropped = (await droppedCountOf(store)) - (catalog.archive?.droppedBefore ?? 0);
   const before = catalog.archive ? sinceOf(catalog.archive) + dropped : read;
   const { sql: archived } = await outputs.archiveTable(true, [ARRIVAL_COLUMN]);
-  await session.run(
+  await connection.run(
     `CREATE TEMP VIEW ${ARCHIVE_VIEW} AS SELECT * FROM (${archived}) WHERE ${catalog.archive ? since(catalog.archive.sinceEvents) : 'false'}`,
   );
-  const [[rows, distinct]] = await session.rows(`SELECT count(*), count(DISTINCT _position) FROM ${ARCHIVE_VIEW}`);
+  const [[rows, distinct]] = await connection.rows(`SELECT count(*), count(DISTINCT _position) FROM ${ARCHIVE_VIEW}`);
   report.rowCount = Number(rows);
   if (Number(distinct) !== read - before) {
     const message = `it holds ${counted(Number(distinct), 'event')}, but ${formatCount(read - before)} were read${dropped > 0 ? ' and not dropped' : ''}`;
@@ -41,7 +41,12 @@ export async function checkArchive(outputs: StoredOutputs, store: Store, report:
       );
     const sql = `SELECT '_position=' || _position FROM ${ARCHIVE_VIEW} WHERE ${quoteName(name)} IS NULL AND CASE ${cases.join(' ')} END`;
     report.findings.push(
-      ...(await findingFrom(session, 'required-null', sql, (count) => `${name} is NULL in ${counted(count, 'event')}`)),
+      ...(await findingFrom(
+        connection,
+        'required-null',
+        sql,
+        (count) => `${name} is NULL in ${counted(count, 'event')}`,
+      )),
     );
   }
 }

@@ -54,7 +54,7 @@ export async function scopeOf(
 
   const watermark = committedWatermark(await store.progress());
   if (isFinalOnly && !hasPanePerWindow(query)) {
-    const through = outputs.isLive ? ((await store.bookmark(query.name))?.throughMicros ?? null) : watermark;
+    const through = outputs.isLive ? ((await store.sealProgress(query.name))?.throughMicros ?? null) : watermark;
     return { expected: endedBy(through), ignored: ignored.join(' OR ') };
   }
   const isUnemitted = ({ isChanged }: { isChanged: boolean }): boolean => (isFinalOnly ? outputs.isLive : isChanged);

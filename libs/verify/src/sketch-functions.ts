@@ -10,7 +10,7 @@ import {
   VARCHAR,
 } from '@duckdb/node-api';
 import { encodeSketch, HyperLogLog } from '@tidemark/sketches';
-import { type Session, SKETCH_FUNCTIONS } from '@tidemark/sql';
+import { type DuckConnection, SKETCH_FUNCTIONS } from '@tidemark/sql';
 
 function sketchOf(list: DuckDBValue): HyperLogLog {
   const sketch = new HyperLogLog();
@@ -20,7 +20,7 @@ function sketchOf(list: DuckDBValue): HyperLogLog {
 }
 
 /** Lets a reference query rebuild each sketch from the distinct values, so that even estimates must match exactly. */
-export function registerSketchFunctions({ connection }: Session): void {
+export function registerSketchFunctions({ connection }: DuckConnection): void {
   const register = (name: string, returnType: DuckDBType, cellOf: (sketch: HyperLogLog) => DuckDBValue): void => {
     const scalar = DuckDBScalarFunction.create({
       name,

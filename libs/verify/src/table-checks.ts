@@ -2,7 +2,7 @@
 
 import { counted, formatDuration, formatInstant, MICROS_PER_MS, printable } from '@tidemark/common';
 import { windowEndOf } from '@tidemark/engine';
-import { type PipelinePlan, type QueryPlan, quoteText, type Session } from '@tidemark/sql';
+import { type DuckConnection, type PipelinePlan, type QueryPlan, quoteText } from '@tidemark/sql';
 import { type CheckName, type Finding, type HllError, MAX_EXAMPLES, type VerifyOptions } from './report.ts';
 
 export const ACTUAL = '__actual';
@@ -16,12 +16,12 @@ const DOUBLE_TOLERANCE = 1e-9;
 
 /** A finding with a few examples, if the query, which gives one text for each fault, has any rows. */
 export async function findingFrom(
-  session: Session,
+  connection: DuckConnection,
   check: CheckName,
   sql: string,
   describe: (count: number) => string,
 ): Promise<Finding[]> {
-  const rows = await session.rows(`SELECT count(*) OVER (), #1 FROM (${sql}) LIMIT ${MAX_EXAMPLES}`);
+  const rows = await connection.rows(`SELECT count(*) OVER (), #1 FROM (${sql}) LIMIT ${MAX_EXAMPLES}`);
   if (rows.length === 0) return [];
   return [
     {
@@ -40,7 +40,7 @@ export class TableChecks {
   constructor(
     private readonly plan: PipelinePlan,
     private readonly query: QueryPlan,
-    private readonly session: Session,
+    private readonly connection: DuckConnection,
   ) {
     const { output, keyColumns, window, windowColumn } = query;
     this.all = output.map((_, column) => column);
@@ -59,7 +59,7 @@ export class TableChecks {
       const sql = `SELECT ${this.rowText('a', this.all)} FROM ${ACTUAL} a WHERE c${column} IS NULL`;
       findings.push(
         ...(await findingFrom(
-          this.session,
+          this.connection,
           'required-null',
           sql,
           (count) => `${this.query.output[column].name} is NULL in ${counted(count, 'row')}`,
@@ -74,7 +74,7 @@ export class TableChecks {
     const groups = this.keys.map((column) => `c${column}`).join(', ') || '()';
     const sql = `SELECT ${this.rowText('a', this.keys)} || ' (' || count(*) || ' rows)' FROM ${ACTUAL} a GROUP BY ${groups} HAVING count(*) > 1 ORDER BY 1`;
     return findingFrom(
-      this.session,
+      this.connection,
       'duplicate-key',
       sql,
       (count) => `${counted(count, 'key')} with more than one row`,
@@ -86,13 +86,13 @@ export class TableChecks {
     if (windowColumn === undefined || !window) return [];
     const sql = `SELECT ${this.rowText('e', [windowColumn])} FROM (SELECT c${windowColumn} FROM ${EXPECTED} EXCEPT SELECT c${windowColumn} FROM ${ACTUAL}) e ORDER BY 1 DESC`;
     const findings = await findingFrom(
-      this.session,
+      this.connection,
       'missing-window',
       sql,
       (count) => `${counted(count, 'window')} with no rows, the most recent first`,
     );
     if (recentMs === undefined) return findings;
-    const [[latest]] = await this.session.rows(`SELECT epoch_us(max(c${windowColumn})) FROM ${ACTUAL}`);
+    const [[latest]] = await this.connection.rows(`SELECT epoch_us(max(c${windowColumn})) FROM ${ACTUAL}`);
     const isStart = origins[windowColumn].from === 'window_start';
     const endMicros = latest === null ? undefined : isStart ? windowEndOf(window, Number(latest)) : Number(latest);
     if (endMicros !== undefined && endMicros >= (nowMs - recentMs) * MICROS_PER_MS) return findings;
@@ -121,7 +121,7 @@ export class TableChecks {
       FROM ${numbered(ACTUAL)} a FULL JOIN ${numbered(EXPECTED)} e ON ${['a.copy = e.copy', ...this.sameKeys(matched)].join(' AND ')}
       WHERE ${['a.copy IS NULL', 'e.copy IS NULL', ...compared.map(differs)].join(' OR ')} ORDER BY 1`;
     return findingFrom(
-      this.session,
+      this.connection,
       'count-mismatch',
       sql,
       (count) => `${counted(count, 'row')} not as the archive gives`,
@@ -136,7 +136,7 @@ export class TableChecks {
       const joined = `FROM ${ACTUAL} a JOIN ${EXACT} e ON ${[`a.c${c} IS NOT NULL`, ...this.sameKeys(this.keys ?? [])].join(' AND ')}`;
       const error = `(a.c${c} - e.c${c}) / greatest(e.c${c}, 1)`;
       const window = windowColumn === undefined ? 'NULL' : `epoch_us(a.c${windowColumn})`;
-      const worst = await this.session.rows(
+      const worst = await this.connection.rows(
         `SELECT ${window} AS w, a.c${c}, e.c${c}, ${error} ${joined} QUALIFY row_number() OVER (PARTITION BY w ORDER BY abs(${error}) DESC, e.c${c} DESC) = 1 ORDER BY w`,
       );
       const column = output[c].name;
@@ -153,7 +153,7 @@ export class TableChecks {
         WHERE abs(a.c${c} - e.c${c}) > greatest(${ALLOWED_ABSOLUTE_ERROR}, ${maxError} * e.c${c}) ORDER BY 1`;
       const describe = (count: number): string =>
         `${column} is off by more than ${Number((maxError * 100).toPrecision(6))}% in ${counted(count, 'row')}`;
-      findings.push(...(await findingFrom(this.session, 'hll-error', beyond, describe)));
+      findings.push(...(await findingFrom(this.connection, 'hll-error', beyond, describe)));
     }
     return { errors, findings };
   }

@@ -43,8 +43,8 @@ class Verification {
   ) {}
 
   async run(): Promise<TableReport[]> {
-    const { plan, session } = this.outputs;
-    registerSketchFunctions(session);
+    const { plan, connection } = this.outputs;
+    registerSketchFunctions(connection);
     const archive = await this.guarded('events', this.shown(plan.pipeline.archive?.path ?? ''), (report) =>
       checkArchive(this.outputs, this.store, report),
     );
@@ -88,7 +88,7 @@ class Verification {
     for await (const { kind, queries, position = -1 } of storedLetters(this.store)) {
       if (kind === 'failed') failed.appendValues([names.indexOf(queries[0]), position]);
     }
-    await this.outputs.session.load(
+    await this.outputs.connection.load(
       FAILED_TABLE,
       ['query', 'position'].map((name) => ({ name, type: LONG })),
       [failed],
@@ -114,7 +114,7 @@ class Verification {
 
   private async checkCopy(query: QueryPlan, copy: Copy, report: TableReport): Promise<void> {
     const { outputs, options } = this;
-    const { session, plan } = outputs;
+    const { connection, plan } = outputs;
     const record = outputs.catalog.queries.find(({ name }) => name === query.name);
     const part = partsOf(plan).find(({ name }) => name === query.name);
     if (!record || !part || record.removedAtEvent !== undefined || (await misfitOf(record, part, plan, 0))) {
@@ -123,11 +123,11 @@ class Verification {
     }
     const columns = query.output.map((_, column) => `c${column}`).join(', ');
     const create = (table: string, sql: string): Promise<void> =>
-      session.run(`CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM (${sql}) AS t(${columns})`);
-    const checks = new TableChecks(plan, query, session);
+      connection.run(`CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM (${sql}) AS t(${columns})`);
+    const checks = new TableChecks(plan, query, connection);
     const { sql, incompleteReason } = await copy.rows();
     await create(ACTUAL, sql);
-    report.rowCount = Number((await session.rows(`SELECT count(*) FROM ${ACTUAL}`))[0][0]);
+    report.rowCount = Number((await connection.rows(`SELECT count(*) FROM ${ACTUAL}`))[0][0]);
     report.findings.push(...(await checks.nulls()), ...(await checks.duplicates()));
 
     // Rows that a sink's files lack are a fault, but the store frees rows by design.
@@ -151,9 +151,9 @@ class Verification {
 
   private async dropIgnoredWindows({ windowColumn, origins, window }: QueryPlan, ignored: string): Promise<void> {
     if (windowColumn === undefined || !window || window.type === 'session') return;
-    const { session } = this.outputs;
+    const { connection } = this.outputs;
     const windows = new FrameBuilder(['int64', 'int64']);
-    for (const [written] of await session.rows(
+    for (const [written] of await connection.rows(
       `SELECT DISTINCT epoch_us(c${windowColumn}) FROM ${ACTUAL} WHERE c${windowColumn} IS NOT NULL`,
     )) {
       const micros = Number(written);
@@ -162,27 +162,27 @@ class Verification {
         origins[windowColumn].from === 'window_end' ? firstStartAfter(window, micros - 1) : micros,
       ]);
     }
-    await session.load(
+    await connection.load(
       '__windows',
       ['written', 'window_start'].map((name) => ({ name, type: TIMESTAMP })),
       [windows],
     );
-    await session.run(
+    await connection.run(
       `DELETE FROM ${ACTUAL} WHERE c${windowColumn} IN (SELECT written FROM __windows WHERE ${ignored})`,
     );
   }
 
   /** Stored first where order matters, or where DuckDB might evaluate an expression on an event that it failed on. */
   private async defineCountedEvents(query: QueryPlan, sql: string): Promise<void> {
-    const { session } = this.outputs;
+    const { connection } = this.outputs;
     // Order counts in clamped_sum, and among equals in arg_min and arg_max. One thread takes a table in its order.
     const needsOrder = query.grouping?.aggregates.some(({ kind }) => kind.startsWith('arg_') || kind === 'clamped_sum');
-    const [[hasFailures]] = await session.rows(`SELECT count(*) > 0 FROM ${FAILED_TABLE}`);
-    if (needsOrder) await session.run('SET threads = 1');
+    const [[hasFailures]] = await connection.rows(`SELECT count(*) > 0 FROM ${FAILED_TABLE}`);
+    if (needsOrder) await connection.run('SET threads = 1');
     const isStored = needsOrder || hasFailures;
     const order = breaksTiesByArrival(query) ? `${ARRIVAL_COLUMN.name} NULLS FIRST, _position` : '_position';
-    if (isStored) await session.run(`CREATE OR REPLACE TEMP TABLE __stored AS ${sql} ORDER BY ${order}`);
-    await session.run(`CREATE OR REPLACE TEMP VIEW ${COUNTED} AS ${isStored ? 'SELECT * FROM __stored' : sql}`);
+    if (isStored) await connection.run(`CREATE OR REPLACE TEMP TABLE __stored AS ${sql} ORDER BY ${order}`);
+    await connection.run(`CREATE OR REPLACE TEMP VIEW ${COUNTED} AS ${isStored ? 'SELECT * FROM __stored' : sql}`);
   }
 
   private shown(path: string): string {

@@ -4,7 +4,7 @@ import { MICROS_PER_DAY, MICROS_PER_HOUR } from '@tidemark/common';
 import { FrameBuilder, int64AsNumber, LONG, TIMESTAMP } from '@tidemark/formats';
 import type { StoredOutputs } from '@tidemark/query';
 import type { QueryPlan } from '@tidemark/sql';
-import { quoteName, quoteText, type Session } from '@tidemark/sql';
+import { type DuckConnection, quoteName, quoteText } from '@tidemark/sql';
 import { isLateSql } from './expected.ts';
 
 const SESSIONS_TABLE = '__sessions';
@@ -34,7 +34,7 @@ function zonedSql(events: string, time: string, zone: string, sizeMicros: number
 }
 
 /** Takes each key's events in the order of the watermarks that they met, and merges each with the open sessions it touches. */
-async function loadSessions(session: Session, keyedEvents: string, gapMicros: number): Promise<void> {
+async function loadSessions(connection: DuckConnection, keyedEvents: string, gapMicros: number): Promise<void> {
   const spans = new FrameBuilder(['int64', 'int64', 'int64']);
   let open: Span[] = [];
   const closeUpTo = (watermarkMicros: number): void => {
@@ -44,7 +44,7 @@ async function loadSessions(session: Session, keyedEvents: string, gapMicros: nu
   };
   let [lastKey, lastWatermark] = [0, 0];
   const columns = ['key', 'watermark', 'time', 'position'].map((name) => ({ name, type: LONG }));
-  for await (const { rowCount, vectors } of session.stream(`FROM (${keyedEvents}) ORDER BY ALL`, columns)) {
+  for await (const { rowCount, vectors } of connection.stream(`FROM (${keyedEvents}) ORDER BY ALL`, columns)) {
     for (let row = 0; row < rowCount; row++) {
       const [key, watermark, time, position] = vectors.map(({ words }) => int64AsNumber(words, row));
       if (key !== lastKey || watermark !== lastWatermark)
@@ -67,7 +67,7 @@ async function loadSessions(session: Session, keyedEvents: string, gapMicros: nu
     }
   }
   closeUpTo(Number.POSITIVE_INFINITY);
-  await session.load(
+  await connection.load(
     SESSIONS_TABLE,
     [{ name: '_position', type: LONG }, ...['window_start', 'window_end'].map((name) => ({ name, type: TIMESTAMP }))],
     [spans],
@@ -90,7 +90,7 @@ async function sessionsSql(
   // DuckDB can crash on a dense_rank with no order.
   const key = keys.length > 0 ? `dense_rank() OVER (ORDER BY ${keys.join(', ')})` : '1';
   const keyed = `SELECT ${key}, ${watermark}, ${time}, _position FROM (${events}) WHERE ${conditions.join(' AND ')}`;
-  await loadSessions(outputs.session, keyed, gapMicros);
+  await loadSessions(outputs.connection, keyed, gapMicros);
   return `SELECT * FROM (${events}) JOIN ${SESSIONS_TABLE} USING (_position)`;
 }
 

@@ -11,7 +11,7 @@ import { startDurableRedis } from './redis.ts';
 export const EVENTS_PER_WINDOW = 2000;
 const USERS = 100_000;
 const PAGES = 100;
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 const FIRST_WINDOW_MS = Date.UTC(2025, 0, 1);
 
 /** The retention is small enough to be reached early, so that any later growth is a leak. */
@@ -92,7 +92,7 @@ export class LiveCluster {
 
   /** When the window's row reached Postgres. Throws unless it counts every event. */
   async arrivalOf(window: number): Promise<number> {
-    for (const deadlineMs = Date.now() + PATIENCE_MS; !this.rows.has(window) && Date.now() < deadlineMs; )
+    for (const deadlineMs = Date.now() + TIMEOUT_MS; !this.rows.has(window) && Date.now() < deadlineMs; )
       await sleep(10);
     const row = this.rows.get(window);
     if (row?.pv !== EVENTS_PER_WINDOW) throw new Error(`window ${window} has ${row?.pv ?? 'no'} events in Postgres.`);

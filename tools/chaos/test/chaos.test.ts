@@ -46,7 +46,7 @@ test('a worker and a sealer frozen past their leases with a write in flight, the
   ]);
   rig.startLoad();
   await rig.progress();
-  const writes = { sealer: /"stream":"changes\.totals"/, worker: /"progress":/ };
+  const writes = { sealer: /"topic":"changes\.totals"/, worker: /"progress":/ };
   for (const [role, victim] of Object.entries({ sealer, worker })) {
     proxies[role].shouldHold = (text) => writes[role].test(text);
     await expect.poll(() => proxies[role].held.length).toBe(1);
@@ -107,7 +107,7 @@ test('replies cut off after Redis has applied the write', async () => {
     /"type":"marker"/,
     /"progress":/,
     /"results":\[\{/,
-    /"notes":\[\["file/,
+    /"metadata":\[\["file/,
   ]) {
     const cuts = proxy.cuts + 2;
     proxy.shouldCut = (text) => proxy.cuts < cuts && write.test(text);

@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { freePort } from '@tidemark/servers';
 
-const PATIENCE_MS = 60_000;
+const TIMEOUT_MS = 60_000;
 const POLL_MS = 50;
 
 /** The default data directory is one that git ignores. */
@@ -21,7 +21,7 @@ export interface Service {
 export const toLines = (rows: readonly unknown[]): string => rows.map((row) => `${JSON.stringify(row)}\n`).join('');
 
 export async function until(what: string, holds: () => Promise<boolean>): Promise<void> {
-  for (const deadlineMs = Date.now() + PATIENCE_MS; !(await holds()); await sleep(POLL_MS))
+  for (const deadlineMs = Date.now() + TIMEOUT_MS; !(await holds()); await sleep(POLL_MS))
     if (Date.now() > deadlineMs) throw new Error(`gave up waiting until ${what}.`);
 }
 

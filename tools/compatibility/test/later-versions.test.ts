@@ -7,7 +7,7 @@ import { packEnvelope } from '@tidemark/formats';
 import { mergeEncodedQuantiles, mergeEncodedTopK, QuantileSketch, TopKSketch } from '@tidemark/sketches';
 import { EmbeddedStore, LEASES } from '@tidemark/store';
 import { describe, expect, test } from 'vitest';
-import { Shelf } from '../../../libs/cluster/src/checkpoint-storage.ts';
+import { CheckpointStorage } from '../../../libs/cluster/src/checkpoint-storage.ts';
 import { Positions } from '../../../libs/sources/src/kafka/positions.ts';
 import { Deployment, filesIn, keysIn, sharedPostgres } from './deployment.ts';
 import { Frozen } from './frozen.ts';
@@ -84,7 +84,7 @@ describe('in a data directory', () => {
       await store.commit(await store.acquire(LEASES.partition(0), 'test', 60_000), 0, {
         fromOffset: progress.offset,
         progress: { ...progress, offset: progress.offset + 1 },
-        journals: [{ name: '_dedupe:seen', record, isWhole: true }],
+        changelogs: [{ name: '_dedupe:seen', record, isWhole: true }],
         panes: [],
         outputs: [],
       });
@@ -99,27 +99,28 @@ describe('in a data directory', () => {
     ['redis-stream', 'redis-stream:'],
   ])('a later position of the %s source is refused', async (scenario, prefix) => {
     const frozen = await Frozen.open(RELEASE, scenario);
-    const positionsIn = async (store) => new Map([...(await store.notes())].filter(([key]) => key.startsWith(prefix)));
-    let notes;
+    const positionsIn = async (store) =>
+      new Map([...(await store.metadata())].filter(([key]) => key.startsWith(prefix)));
+    let metadata;
     await changeStore(frozen, async (store) => {
-      notes = new Map([...(await positionsIn(store))].map(([key, text]) => [key, raised(text)]));
-      await store.record({ notes });
+      metadata = new Map([...(await positionsIn(store))].map(([key, text]) => [key, raised(text)]));
+      await store.record({ metadata });
     });
     await expect(frozen.run('--once')).rejects.toThrow(REFUSAL);
     const store = await EmbeddedStore.inspect(frozen.path('state/frozen'));
-    expect(await positionsIn(store)).toEqual(notes);
+    expect(await positionsIn(store)).toEqual(metadata);
     expect((await store.progress())[0].counters.events).toBe(4);
   });
 
   test('a later position in a Kafka topic is refused', async () => {
-    const notes = await (await EmbeddedStore.inspect(new Frozen(RELEASE, 'kafka').path('state/frozen'))).notes();
-    notes.set('kafka:numbers', raised(notes.get('kafka:numbers')));
-    expect(() => new Positions('numbers', notes)).toThrow(REFUSAL);
+    const metadata = await (await EmbeddedStore.inspect(new Frozen(RELEASE, 'kafka').path('state/frozen'))).metadata();
+    metadata.set('kafka:numbers', raised(metadata.get('kafka:numbers')));
+    expect(() => new Positions('numbers', metadata)).toThrow(REFUSAL);
   });
 });
 
 describe('of a cluster', () => {
-  const SHELF = 'checkpoints/default/frozen';
+  const STORAGE = 'checkpoints/default/frozen';
 
   test.each([
     [
@@ -130,15 +131,15 @@ describe('of a cluster', () => {
     [
       'identity record',
       ['run', '--once'],
-      (frozen) => edit(frozen, `${SHELF}/identity`, (bytes) => raised(String(bytes))),
+      (frozen) => edit(frozen, `${STORAGE}/identity`, (bytes) => raised(String(bytes))),
     ],
-    ['checkpoint', ['restore', '--replace'], (frozen) => edit(frozen, frozen.files(SHELF, '.ckp')[0], raiseHeader)],
+    ['checkpoint', ['restore', '--replace'], (frozen) => edit(frozen, frozen.files(STORAGE, '.ckp')[0], raiseHeader)],
   ])('a later %s is refused', async (_, [command, flag], change) => {
     const frozen = (await Frozen.open(RELEASE, 'redis')).onRedis();
     // No command gets as far as the task table.
     frozen.pipeline.tasks = undefined;
     await change(frozen);
-    const readState = async () => [await keysIn(frozen.redis, '*'), filesIn(frozen, SHELF)];
+    const readState = async () => [await keysIn(frozen.redis, '*'), filesIn(frozen, STORAGE)];
     const before = await readState();
     await expect(frozen.tidemark(command, frozen.writeQuickPipeline(), flag, ...frozen.flags)).rejects.toThrow(NEWER);
     expect(await readState()).toEqual(before);
@@ -146,8 +147,8 @@ describe('of a cluster', () => {
 
   test('a later batch record is refused', async () => {
     const frozen = new Frozen(RELEASE, 'redis');
-    edit(frozen, `${SHELF}/batches/5`, (bytes) => raised(String(bytes)));
-    await expect(new Shelf(await openFolder(frozen.path(SHELF))).read(5)).rejects.toThrow(NEWER);
+    edit(frozen, `${STORAGE}/batches/5`, (bytes) => raised(String(bytes)));
+    await expect(new CheckpointStorage(await openFolder(frozen.path(STORAGE))).read(5)).rejects.toThrow(NEWER);
   });
 });
 

@@ -15,8 +15,11 @@ test.each(releasesWith('kafka'))('the offsets that %s stored are where reading g
   // A broker chooses a topic's id, so that one field cannot stay as it was frozen.
   const { topics } = await kafka.withAdmin((admin) => admin.metadata({ topics: ['numbers'] }));
   const store = await EmbeddedStore.open(frozen.path('state/frozen'), { now: Date.now });
-  const note = { ...JSON.parse(await store.note('kafka:numbers')), topicId: topics.get('numbers').id };
-  await store.record({ notes: new Map([['kafka:numbers', JSON.stringify(note)]]) });
+  const metadataValue = {
+    ...JSON.parse(await store.metadataValue('kafka:numbers')),
+    topicId: topics.get('numbers').id,
+  };
+  await store.record({ metadata: new Map([['kafka:numbers', JSON.stringify(metadataValue)]]) });
   await store.checkpoint();
   await store.close();
 

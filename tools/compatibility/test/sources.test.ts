@@ -20,7 +20,7 @@ describe.each(releasesWith('tail'))('the position that %s stored', (release) => 
 
   test('in a Kafka topic is read as it was written', async () => {
     const store = await EmbeddedStore.inspect(new Frozen(release, 'kafka').path('state/frozen'));
-    const { topicId, partitions } = new Positions('numbers', await store.notes());
+    const { topicId, partitions } = new Positions('numbers', await store.metadata());
     expect(topicId).toMatch(/^[0-9a-f-]{36}$/);
     expect(partitions).toEqual([
       { next: 3, epoch: 0 },

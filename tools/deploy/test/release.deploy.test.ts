@@ -80,9 +80,9 @@ test.each([
     ['curl https://events.example.com/v1', 'secret tidemark-tokens'],
   ],
 ])('the notes fit the values, and name only objects that exist: %#', async (args, phrases) => {
-  const [text, notes] = (await helmWithMock(['install', '--dry-run=client', ...args])).split('\nNOTES:\n');
-  for (const phrase of phrases) expect(notes).toContain(phrase);
+  const [text, metadata] = (await helmWithMock(['install', '--dry-run=client', ...args])).split('\nNOTES:\n');
+  for (const phrase of phrases) expect(metadata).toContain(phrase);
   const manifests = parseManifests(text.split('\nMANIFEST:\n')[1]);
-  for (const [, kind, name] of notes.matchAll(/ (deploy|svc)\/(\S+)/g))
+  for (const [, kind, name] of metadata.matchAll(/ (deploy|svc)\/(\S+)/g))
     expect(find(manifests, kind === 'svc' ? 'Service' : 'Deployment', name)).toBeDefined();
 });

@@ -83,10 +83,10 @@ async function partitionsByWorker() {
   return [...new Set(owners)].map((owner) => owner && owners.filter((other) => other === owner).length);
 }
 
-async function helmTest(patienceSeconds?) {
+async function helmTest(timeoutSeconds?) {
   const template = structuredClone(find(installed, 'Pod', 'tidemark-test'));
   const [container] = template.spec.containers;
-  if (patienceSeconds) container.env.push({ name: 'PATIENCE_SECONDS', value: patienceSeconds });
+  if (timeoutSeconds) container.env.push({ name: 'PATIENCE_SECONDS', value: timeoutSeconds });
   return (await cluster.start(template, container)).ended;
 }
 

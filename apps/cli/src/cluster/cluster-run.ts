@@ -4,7 +4,7 @@ import { ask, checkpointsOf, failureLogger, joinPipeline, type Member, pollAnswe
 import { RunError } from '@tidemark/common';
 import { Loop, rest, untilAborted } from '@tidemark/concurrency';
 import type { Deliveries } from '@tidemark/delivery';
-import { type Counters, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
+import { type Counters, sumCounters, WATERMARK_KEY } from '@tidemark/engine';
 import { Heartbeat, type SourceService, startSource } from '@tidemark/gateway';
 import { drain, isReplayable } from '@tidemark/ingest';
 import { checkExportable, exportTables, LateWatch, replayLetters, summaryOf } from '@tidemark/inspection';
@@ -21,9 +21,9 @@ import { WorkerProcesses } from './worker-processes.ts';
 const POLL_MS = 20;
 const STATUS_MS = 250;
 /** A run that is to end by itself gives up on a Redis that is away this long. */
-const OUTAGE_PATIENCE_MS = 30_000;
+const OUTAGE_TIMEOUT_MS = 30_000;
 /** A run that is told to stop waits this long for its backlog, which otherwise stays in Redis for the next. */
-const STOP_PATIENCE_MS = 5000;
+const STOP_TIMEOUT_MS = 5000;
 
 /** Every service of a cluster for one pipeline: the workers as processes of their own, and the rest in this one. */
 class ClusterRun {
@@ -57,7 +57,7 @@ class ClusterRun {
     this.countersAtStart ??= counters;
     this.latest = {
       summary: summaryOf(plan, counters, this.countersAtStart),
-      watermarkMicros: (await store.record({})).get(WATERMARK_PEAK) ?? null,
+      watermarkMicros: (await store.record({})).get(WATERMARK_KEY) ?? null,
     };
     this.lateWatch.observe(counters, this.latest.watermarkMicros);
   }
@@ -67,9 +67,9 @@ class ClusterRun {
     const { member, options } = this;
     const served = serve(member);
     await options.onStart?.(() => this.status(), served);
-    const heartbeat = new Heartbeat(member, served.intake, this.isListening);
+    const heartbeat = new Heartbeat(member, served.pushIngestor, this.isListening);
     try {
-      if (options.replay) await replayLetters(member.store, served.intake, member.plan.pipeline.source.format);
+      if (options.replay) await replayLetters(member.store, served.pushIngestor, member.plan.pipeline.source.format);
       await this.readSource();
     } finally {
       await Promise.resolve(options.onStopping?.()).finally(() => heartbeat.stop());
@@ -136,12 +136,12 @@ class ClusterRun {
     for (; ; await rest(POLL_MS, this.failed)) {
       this.failed.throwIfAborted();
       if (!this.options.signal.aborted) runningAtMs = Date.now();
-      const isOutOfPatience = Date.now() - runningAtMs > STOP_PATIENCE_MS;
+      const isTimedOut = Date.now() - runningAtMs > STOP_TIMEOUT_MS;
       try {
-        if (this.wasRecovered || (await isDone()) || isOutOfPatience) return;
+        if (this.wasRecovered || (await isDone()) || isTimedOut) return;
         reachedAtMs = Date.now();
       } catch (error) {
-        if (!isPassing(error) || isOutOfPatience || Date.now() - reachedAtMs > OUTAGE_PATIENCE_MS) throw error;
+        if (!isPassing(error) || isTimedOut || Date.now() - reachedAtMs > OUTAGE_TIMEOUT_MS) throw error;
       }
     }
   }
@@ -179,12 +179,12 @@ function failurePolicy({ until, log }: RunOptions, failed: AbortController): (er
   const logFailure = failureLogger(log);
   let [firstAtMs, lastAtMs] = [0, 0];
   return (error) => {
-    if (Date.now() - lastAtMs > STOP_PATIENCE_MS) firstAtMs = Date.now();
+    if (Date.now() - lastAtMs > STOP_TIMEOUT_MS) firstAtMs = Date.now();
     lastAtMs = Date.now();
     const mayPass =
       until === 'follow'
         ? isPassing(error) || error instanceof StateLostError
-        : isPassing(error) && lastAtMs - firstAtMs < OUTAGE_PATIENCE_MS;
+        : isPassing(error) && lastAtMs - firstAtMs < OUTAGE_TIMEOUT_MS;
     if (mayPass) logFailure(error);
     else failed.abort(error);
   };

@@ -1,4 +1,4 @@
-import type { JoinOptions, Whereabouts } from '@tidemark/cluster';
+import type { JoinOptions, StateLocation } from '@tidemark/cluster';
 import type { Log } from '@tidemark/common';
 import { parseRedisAddress, type RedisAddress, RedisConnection } from '@tidemark/store/redis';
 import type { ClusterFlags, StateFlags } from '../options/shared-options.ts';
@@ -18,10 +18,10 @@ export async function connect(flags: StateFlags, log?: Log): Promise<RedisConnec
   }
 }
 
-export function whereaboutsOf({ namespace, dataDir, checkpointDir }: StateFlags): Whereabouts {
+export function locate({ namespace, dataDir, checkpointDir }: StateFlags): StateLocation {
   return { namespace, dataDirectory: dataDir, checkpointLocation: checkpointDir };
 }
 
 export function joinOptionsOf(flags: ClusterFlags): Omit<JoinOptions, 'role' | 'mayImpose' | 'log' | 'onFailure'> {
-  return { ...whereaboutsOf(flags), replicaCount: flags.waitReplicas, leaseTtlMs: flags.leaseTtl };
+  return { ...locate(flags), replicaCount: flags.waitReplicas, leaseTtlMs: flags.leaseTtl };
 }

@@ -1,4 +1,4 @@
-import type { GatewayIntake, Member, Service } from '@tidemark/cluster';
+import type { GatewayIngestor, Member, Service } from '@tidemark/cluster';
 import { Deliveries } from '@tidemark/delivery';
 import type { Screen } from '@tidemark/sinks';
 import { createSource } from '@tidemark/sources';
@@ -14,7 +14,7 @@ export interface RoleContext {
 }
 
 export function openDeliveries(
-  { plan, store, shelf, log }: Member,
+  { plan, store, storage, log }: Member,
   database: Database,
   screen: Screen,
   withoutSinks: boolean,
@@ -25,9 +25,9 @@ export function openDeliveries(
     isShared: true,
     keepLetters: store.addResults,
     ledgers: {
-      folder: shelf.folder,
+      folder: storage.folder,
       incarnation: () => store.incarnation,
-      oldestCheckpointAtMs: async () => (await shelf.checkpoints()).at(-1)?.takenAtMs,
+      oldestCheckpointAtMs: async () => (await storage.checkpoints()).at(-1)?.takenAtMs,
       idempotencyMs: plan.pipeline.ingest.idempotencyMs,
       now: Date.now,
     },
@@ -40,7 +40,7 @@ export function openDeliveries(
 export async function startRole(
   role: Role,
   member: Member,
-  intake: GatewayIntake,
+  pushIngestor: GatewayIngestor,
   { database, screen, decodeThreadUrl, isListening }: RoleContext,
 ): Promise<Service | undefined> {
   const { pipeline } = member.plan;
@@ -60,7 +60,7 @@ export async function startRole(
       ? undefined
       : await createSource(pipeline.source, pipeline, { follow: true, now: Date.now, warn });
   const reader = source && startSource(member, source, decodeThreadUrl);
-  const heartbeat = new Heartbeat(member, intake, isListening);
+  const heartbeat = new Heartbeat(member, pushIngestor, isListening);
   return {
     samples: () => reader?.samples() ?? [],
     stop: async () => {

@@ -1,9 +1,16 @@
-import { acceptLoss, checkpointsOf, findStore, nameOf, openShelf, restoreCheckpoint } from '@tidemark/cluster';
+import {
+  acceptLoss,
+  checkpointsOf,
+  findStore,
+  nameOf,
+  openCheckpointStorage,
+  restoreCheckpoint,
+} from '@tidemark/cluster';
 import { RunError } from '@tidemark/common';
 import { loadPlan } from '@tidemark/loader';
 import type { CheckpointInfo } from '@tidemark/run';
 import { alignedLines } from '@tidemark/sinks';
-import { connect, whereaboutsOf } from '../cluster/connect.ts';
+import { connect, locate } from '../cluster/connect.ts';
 import type { StateFlags } from '../options/shared-options.ts';
 import type { Terminal } from '../terminal/terminal.ts';
 
@@ -17,18 +24,18 @@ function print(checkpoints: readonly CheckpointInfo[], terminal: Terminal): Prom
 /** It reads only the checkpoint location, so it works when Redis is gone. */
 export async function listCheckpoints(file: string, flags: StateFlags, terminal: Terminal): Promise<void> {
   const { pipeline } = await loadPlan(file, process.env);
-  const shelf = await openShelf(pipeline, whereaboutsOf(flags));
-  const checkpoints = await shelf.checkpoints();
+  const storage = await openCheckpointStorage(pipeline, locate(flags));
+  const checkpoints = await storage.checkpoints();
   if (checkpoints.length > 0) await print(checkpoints, terminal);
-  else terminal.note(`There are no checkpoints in ${shelf.folder.location}.`);
+  else terminal.note(`There are no checkpoints in ${storage.folder.location}.`);
 }
 
 export async function takeCheckpoint(file: string, flags: StateFlags, terminal: Terminal): Promise<void> {
   const plan = await loadPlan(file, process.env);
-  const shelf = await openShelf(plan.pipeline, whereaboutsOf(flags));
+  const storage = await openCheckpointStorage(plan.pipeline, locate(flags));
   const connection = await connect(flags);
   try {
-    const store = await findStore(connection, nameOf(plan.pipeline, flags), shelf);
+    const store = await findStore(connection, nameOf(plan.pipeline, flags), storage);
     if (!store)
       throw new RunError(
         `${connection.label} has no state of "${plan.pipeline.name}" in namespace "${flags.namespace}".`,
@@ -38,7 +45,7 @@ export async function takeCheckpoint(file: string, flags: StateFlags, terminal: 
       plan,
       store,
       connection,
-      shelf,
+      storage,
       owner: `command-${process.pid}`,
       leaseTtlMs: LEASE_TTL_MS,
       log: terminal.log,
@@ -56,16 +63,16 @@ export async function restore(
   terminal: Terminal,
 ): Promise<void> {
   const { pipeline } = await loadPlan(file, process.env);
-  const shelf = await openShelf(pipeline, whereaboutsOf(flags));
+  const storage = await openCheckpointStorage(pipeline, locate(flags));
   const connection = await connect(flags);
   try {
     if (flags.acceptLoss) {
-      const losses = await acceptLoss(connection, nameOf(pipeline, flags), shelf);
+      const losses = await acceptLoss(connection, nameOf(pipeline, flags), storage);
       if (losses.length === 0)
         return terminal.note('Redis has lost nothing that is known of, so nothing was given up.');
       return terminal.note(`The pipeline goes on, and its results may lack what was lost: ${losses.join('; ')}.`);
     }
-    const { id, takenAtMs } = await restoreCheckpoint(connection, nameOf(pipeline, flags), shelf, {
+    const { id, takenAtMs } = await restoreCheckpoint(connection, nameOf(pipeline, flags), storage, {
       id: flags.checkpoint,
       replace: flags.replace,
     });

@@ -32,7 +32,7 @@ export interface TaskFlags extends StateFlags, FormatFlags {
 }
 
 /** Long enough for a service to sweep the task table a few times. */
-const SERVICE_PATIENCE_MS = 3000;
+const SERVICE_TIMEOUT_MS = 3000;
 
 function wantsJson({ format }: FormatFlags, terminal: Terminal): boolean {
   return format ? format === 'json' : !terminal.isTerminal;
@@ -81,7 +81,7 @@ function waitFor(
   });
   // A service sees nothing that this process does not, if the state is here.
   const isStateHere = flags.redis === undefined && existsSync(stateDirectoryOf(pipeline, flags.dataDir));
-  return waitForTask(table, runner, id, { patienceMs: isStateHere ? 0 : SERVICE_PATIENCE_MS, signal: stopSignal() });
+  return waitForTask(table, runner, id, { timeoutMs: isStateHere ? 0 : SERVICE_TIMEOUT_MS, signal: stopSignal() });
 }
 
 async function showTask(

@@ -15,7 +15,7 @@ import { admin, count, flag, listOf, object, options, pipelineParams, text } fro
 
 const PATH = '/v1/pipelines/:name/blocklist';
 const KEYS_FORM = 'Send {"keys": [42, 43]}, or for a key of several columns {"keys": [[42, "a"]]}.';
-const KEYS_NOTE = `. ${KEYS_FORM}`;
+const KEYS_KEY = `. ${KEYS_FORM}`;
 const accepted = object({
   accepted: {
     ...count,
@@ -54,7 +54,7 @@ export function addBlocklistRoutes(server: FastifyInstance, host: Host): void {
     return { ...served, query };
   };
   const change = async (name: string, action: BlocklistEntry['action'], keys: WrittenKey[]): Promise<object> => {
-    await blocklistOf(name).intake.changeBlocklist(action, keys);
+    await blocklistOf(name).pushIngestor.changeBlocklist(action, keys);
     return { accepted: keys.length };
   };
 
@@ -80,12 +80,12 @@ export function addBlocklistRoutes(server: FastifyInstance, host: Host): void {
         .send(`{"total":${rows.length},"blocked":[${page.map(({ json }) => json).join()}]}`);
     },
   );
-  server.post<OfPipeline>(PATH, admin(`Block keys${KEYS_NOTE}`, accepted), ({ params, body }) =>
+  server.post<OfPipeline>(PATH, admin(`Block keys${KEYS_KEY}`, accepted), ({ params, body }) =>
     change(params.name, 'add', keysIn(body)),
   );
   server.post<OfPipeline>(
     `${PATH}/release`,
-    admin(`Release keys, and forget their counts${KEYS_NOTE}`, accepted),
+    admin(`Release keys, and forget their counts${KEYS_KEY}`, accepted),
     ({ params, body }) => change(params.name, 'remove', keysIn(body)),
   );
   server.delete<{ Params: { name: string; key: string } }>(

@@ -1,4 +1,4 @@
-import { DEAD_LETTER_KINDS, STREAMS } from '@tidemark/engine';
+import { DEAD_LETTER_KINDS, TOPICS } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import {
   type LetterId,
@@ -98,8 +98,8 @@ export function addDeadLetterRoutes(server: FastifyInstance, host: Host): void {
       object({ accepted: count, rejected: count, undeliverable: count }),
     ),
     async ({ params }) => {
-      const { plan, store, intake } = pipelineNamed(host, params.name);
-      return replayLetters(store, intake, plan.pipeline.source.format);
+      const { plan, store, pushIngestor } = pipelineNamed(host, params.name);
+      return replayLetters(store, pushIngestor, plan.pipeline.source.format);
     },
   );
 
@@ -110,12 +110,12 @@ export function addDeadLetterRoutes(server: FastifyInstance, host: Host): void {
       const { store } = pipelineNamed(host, params.name);
       const beforeMs = timeParameterMs('before', query.before);
       let [deleted, through] = [0, 0];
-      for await (const { createdAtMs, sequence, rows } of store.results(STREAMS.deadLetters, 0)) {
+      for await (const { createdAtMs, sequence, rows } of store.results(TOPICS.deadLetters, 0)) {
         if (createdAtMs >= beforeMs) break;
         deleted += rows.rowCount;
         through = sequence;
       }
-      await store.trim(STREAMS.deadLetters, through);
+      await store.trim(TOPICS.deadLetters, through);
       return { deleted };
     },
   );

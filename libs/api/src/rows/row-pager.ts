@@ -1,7 +1,7 @@
 import { type Frame, jsonRowWriter } from '@tidemark/formats';
 import { TableScan } from '@tidemark/inspection';
 import { directionSql, type OrderTerm, type Page, type PageRange } from '@tidemark/sinks';
-import { Database, type QueryPlan, quoteName, type Session } from '@tidemark/sql';
+import { Database, type DuckConnection, type QueryPlan, quoteName } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 import { openRows } from './open-rows.ts';
 
@@ -17,7 +17,7 @@ export interface ExplainedPage extends Omit<Page, 'isComplete'> {
 /** Orders and pages the store's rows of a query in DuckDB, one request at a time. */
 export class RowPager {
   private database?: Promise<Database>;
-  private session?: Session;
+  private connection?: DuckConnection;
   private last: Promise<unknown> = Promise.resolve();
 
   page(
@@ -45,20 +45,20 @@ export class RowPager {
     open: boolean,
   ): Promise<ExplainedPage> {
     this.database ??= Database.open();
-    this.session ??= await (await this.database).session();
-    const { session } = this;
-    const readOpenRows = open ? () => openRows(store, query, session) : undefined;
+    this.connection ??= await (await this.database).connect();
+    const { connection } = this;
+    const readOpenRows = open ? () => openRows(store, query, connection) : undefined;
     const scan = new TableScan(store, query, { maxFinalBytes: MAX_FINAL_BYTES, readOpenRows });
     const frames: Frame[] = [];
     for await (const frame of scan.frames()) frames.push(frame);
 
-    await session.load(TABLE, query.output, frames);
+    await connection.load(TABLE, query.output, frames);
     const terms = order.map((term) => `${quoteName(query.output[term.column].name)} ${directionSql(term)}`);
-    const page = await session.read(
+    const page = await connection.read(
       `FROM ${TABLE} ORDER BY ${[...terms, 'rowid'].join(', ')} LIMIT ${limit} OFFSET ${offset}`,
       query.output,
     );
-    await session.run(`DROP TABLE ${TABLE}`);
+    await connection.run(`DROP TABLE ${TABLE}`);
     const write = jsonRowWriter(query.output);
     return {
       rows: Array.from({ length: page.rowCount }, (_, row) => write(page, row)),

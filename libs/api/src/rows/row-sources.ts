@@ -1,5 +1,5 @@
 import { messageOf, TidemarkError, withoutSecrets } from '@tidemark/common';
-import { STREAMS, sealingWindowOf } from '@tidemark/engine';
+import { sealingWindowOf, TOPICS } from '@tidemark/engine';
 import type { OrderTerm, Page, PageRange } from '@tidemark/sinks';
 import { TableReader } from '@tidemark/sinks/postgres';
 import { RankingReader, SinkConnection } from '@tidemark/sinks/redis';
@@ -8,7 +8,7 @@ import { StateLostError } from '@tidemark/store';
 import type { HostedPipeline } from '../host.ts';
 import { HttpError } from '../http-error.ts';
 import { checkNotLost, LossWatch } from '../state-guard.ts';
-import { Breaker, PATIENCE_MS, whileAnswering } from '../timeout.ts';
+import { Breaker, TIMEOUT_MS, whileAnswering } from '../timeout.ts';
 import { parseOrder, plainOrder, rankedOrder } from './page-order.ts';
 import type { ExplainedPage, RowPager } from './row-pager.ts';
 
@@ -61,7 +61,7 @@ export class RowSources {
     this.lossWatch = new LossWatch(pipeline);
     this.rankings = sinks
       .filter((sink) => sink.type === 'redis')
-      .map((sink) => new RankingReader(sink, query, new SinkConnection(sink.url, PATIENCE_MS)));
+      .map((sink) => new RankingReader(sink, query, new SinkConnection(sink.url, TIMEOUT_MS)));
     this.tables = sinks.filter((sink) => sink.type === 'postgres').map((sink) => new TableReader(sink, query));
   }
 
@@ -128,7 +128,7 @@ export class RowSources {
         await checkNotLost(pipeline);
         return found;
       });
-      return hasFallback ? whileAnswering(page, () => store.bounds(STREAMS.final(this.query.name))) : page;
+      return hasFallback ? whileAnswering(page, () => store.bounds(TOPICS.final(this.query.name))) : page;
     };
     return { name: 'store', label: "the pipeline's store", read };
   }

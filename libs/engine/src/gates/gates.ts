@@ -9,19 +9,19 @@ import { Blocklist } from '../operators/blocklist/blocked-keys.ts';
 import { BloomDedupe } from '../operators/dedupe/bloom-dedupe.ts';
 import type { Dedupe } from '../operators/dedupe/exact-dedupe.ts';
 import { ExactDedupe } from '../operators/dedupe/exact-dedupe.ts';
-import type { JournalChange, Journals } from '../state/changelog.ts';
-import { Journal } from '../state/changelog.ts';
+import type { Changelogs, ChangelogWrite } from '../state/changelog.ts';
+import { Changelog } from '../state/changelog.ts';
 import type { EventTimes } from '../time/event-times.ts';
 
-const JOURNALS = {
+const CHANGELOGS = {
   seen: `${DEDUPE_STATE}:seen`,
   blocked: `${BLOCKLIST_QUERY}:keys`,
   counts: `${BLOCKLIST_QUERY}:counts`,
 };
 
 /** Each begins with the name that resets it, and a colon. */
-export function journalNamesOf({ dedupe, blocklist }: Pipeline): string[] {
-  return [...(dedupe ? [JOURNALS.seen] : []), ...(blocklist ? [JOURNALS.blocked, JOURNALS.counts] : [])];
+export function changelogNames({ dedupe, blocklist }: Pipeline): string[] {
+  return [...(dedupe ? [CHANGELOGS.seen] : []), ...(blocklist ? [CHANGELOGS.blocked, CHANGELOGS.counts] : [])];
 }
 
 export interface Passage {
@@ -36,11 +36,11 @@ export interface Passage {
 export class Gates {
   readonly blocklist?: Blocklist;
   private readonly dedupe?: Dedupe;
-  private readonly journals: Journal[] = [];
+  private readonly changelogs: Changelog[] = [];
 
   constructor(
     private readonly plan: PipelinePlan,
-    stored: Journals,
+    stored: Changelogs,
   ) {
     const { dedupe, blocklist, time } = plan.pipeline;
     const storagesOfNamed = (names: readonly string[]): Storage[] => storagesOf(this.named(plan.columns, names));
@@ -54,16 +54,16 @@ export class Gates {
               withinMicros + (time?.delayMs ?? 0) * MICROS_PER_MS,
               dedupe.falsePositiveRate,
             );
-      this.journals.push(new Journal(JOURNALS.seen, this.dedupe.state));
+      this.changelogs.push(new Changelog(CHANGELOGS.seen, this.dedupe.state));
     }
     if (blocklist) {
       this.blocklist = new Blocklist(blocklist, storagesOfNamed(blocklist.key), storagesOfNamed(blocklist.per));
-      this.journals.push(
-        new Journal(JOURNALS.blocked, this.blocklist.blocked),
-        new Journal(JOURNALS.counts, this.blocklist.counts),
+      this.changelogs.push(
+        new Changelog(CHANGELOGS.blocked, this.blocklist.blocked),
+        new Changelog(CHANGELOGS.counts, this.blocklist.counts),
       );
     }
-    for (const journal of this.journals) journal.restore(stored.get(journal.name) ?? []);
+    for (const changelog of this.changelogs) changelog.restore(stored.get(changelog.name) ?? []);
   }
 
   pass({ rowCount, vectors }: Frame, times: EventTimes | undefined, watermark: number | null): Passage {
@@ -85,8 +85,8 @@ export class Gates {
     return { rows, duplicates: judged.length - firsts.length, blocked: firsts.length - rows.length, unjudged };
   }
 
-  takeChanges(watermarkMicros: number | null): JournalChange[] {
-    return this.journals.flatMap((journal) => journal.takeChange(watermarkMicros ?? Number.NEGATIVE_INFINITY));
+  takeChanges(watermarkMicros: number | null): ChangelogWrite[] {
+    return this.changelogs.flatMap((changelog) => changelog.takeChange(watermarkMicros ?? Number.NEGATIVE_INFINITY));
   }
 
   /** Of things that line up with the columns of `events`, those of these columns. */

@@ -2,7 +2,7 @@ import type { Frame, Vector } from '@tidemark/formats';
 import { allRows, takeRows } from '@tidemark/formats';
 import { BLOCKLIST_QUERY, type TimeConfig } from '@tidemark/pipeline';
 import type { HopPlan, PipelinePlan, QueryPlan, RowFailure, WindowPlan } from '@tidemark/sql';
-import { readsWindowColumns, type Session } from '@tidemark/sql';
+import { type DuckConnection, readsWindowColumns } from '@tidemark/sql';
 import { breaksTiesByArrival } from '../arrival-order.ts';
 import { checkGroupCount, longKeys } from '../limits.ts';
 import type { Result } from '../results.ts';
@@ -59,9 +59,9 @@ export class QueryProcessor {
   constructor(
     readonly query: QueryPlan,
     plan: PipelinePlan,
-    session: Session,
+    connection: DuckConnection,
   ) {
-    this.pipeline = new RowPipeline(query, session);
+    this.pipeline = new RowPipeline(query, connection);
     this.lateRule = plan.pipeline.time?.late ?? 'window';
     this.needsPositions = breaksTiesByArrival(query);
     this.readsWindow = readsWindowColumns(query, plan.columns.length);

@@ -1,7 +1,7 @@
 import type { Column, Frame, Vector } from '@tidemark/formats';
 import { allRows, rowsWhere } from '@tidemark/formats';
 import type { JoinKind, JoinStep, RowExpression, RowFailure, RowResults, RowStep } from '@tidemark/sql';
-import { RowProgram, type Session } from '@tidemark/sql';
+import { type DuckConnection, RowProgram } from '@tidemark/sql';
 import { KeyTable } from '../state/key-table.ts';
 import { gather, placedAt } from './expanded-rows.ts';
 
@@ -64,7 +64,7 @@ export class LookupJoin {
   constructor(
     private readonly step: JoinStep & RowStep,
     private readonly inputs: Column[],
-    private readonly session: Session,
+    private readonly connection: DuckConnection,
   ) {
     this.readByConditions = new Set(step.conditions.flatMap(({ reads }) => reads));
   }
@@ -147,6 +147,9 @@ export class LookupJoin {
     frame: Frame,
     rows: Int32Array,
   ): Promise<RowResults> {
-    return new RowProgram({ inputs: this.inputs, filters: [], values: [], ...program }, this.session).run(frame, rows);
+    return new RowProgram({ inputs: this.inputs, filters: [], values: [], ...program }, this.connection).run(
+      frame,
+      rows,
+    );
   }
 }

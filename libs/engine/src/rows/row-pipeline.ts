@@ -2,7 +2,7 @@ import { RunError } from '@tidemark/common';
 import type { Frame } from '@tidemark/formats';
 import { allRows } from '@tidemark/formats';
 import type { QueryPlan, RowFailure, RowResults, RowStep, Unnested } from '@tidemark/sql';
-import { RowProgram, rowExpressionsOf, type Session, unnestRows } from '@tidemark/sql';
+import { type DuckConnection, RowProgram, rowExpressionsOf, unnestRows } from '@tidemark/sql';
 import type { ExpandedRows } from './expanded-rows.ts';
 import { gather } from './expanded-rows.ts';
 import type { Lookups } from './lookup-join.ts';
@@ -20,9 +20,9 @@ export class RowPipeline {
 
   constructor(
     private readonly query: QueryPlan,
-    private readonly session: Session,
+    private readonly connection: DuckConnection,
   ) {
-    this.program = new RowProgram(query, session);
+    this.program = new RowProgram(query, connection);
     this.read = new Set(rowExpressionsOf(query).flatMap(({ reads }) => reads));
   }
 
@@ -33,7 +33,7 @@ export class RowPipeline {
       for (const { row, reason } of some) failures.push({ row: current.origins?.[row] ?? row, reason });
     };
     for (const step of this.query.steps) {
-      const filtered = await new RowProgram({ ...this.query, filters: step.filters, values: [] }, this.session).run(
+      const filtered = await new RowProgram({ ...this.query, filters: step.filters, values: [] }, this.connection).run(
         current.frame,
         current.rows,
       );
@@ -54,10 +54,14 @@ export class RowPipeline {
 
   private async expand(step: RowStep, frame: Frame, rows: Int32Array, lookups: Lookups): Promise<Unnested> {
     const { inputs } = this.query;
-    if (step.type === 'unnest') return unnestRows(step, inputs, frame, rows, this.session);
+    if (step.type === 'unnest') return unnestRows(step, inputs, frame, rows, this.connection);
     const table = lookups.get(step.table);
     if (!table) throw new RunError(`table "${step.table}" has not been read.`);
-    const { parents, tableRows, failures } = await new LookupJoin(step, inputs, this.session).match(frame, rows, table);
+    const { parents, tableRows, failures } = await new LookupJoin(step, inputs, this.connection).match(
+      frame,
+      rows,
+      table,
+    );
     return {
       parents,
       failures,

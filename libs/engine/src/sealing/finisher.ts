@@ -8,7 +8,7 @@ import {
   TIMESTAMP,
   takeRows,
 } from '@tidemark/formats';
-import { duckMessage, GROUPS_TABLE, isValueError, SESSION_END, type Session } from '@tidemark/sql';
+import { type DuckConnection, duckMessage, GROUPS_TABLE, isValueError, SESSION_END } from '@tidemark/sql';
 import type { GroupedQuery } from '../state/group-table.ts';
 import { microsIn } from '../time/event-times.ts';
 import { windowEndOf } from '../time/windows.ts';
@@ -23,7 +23,7 @@ export interface WindowGroups {
 export class Finisher {
   constructor(
     private readonly query: GroupedQuery,
-    private readonly session: Session,
+    private readonly connection: DuckConnection,
   ) {}
 
   /** The output rows of each window. */
@@ -69,9 +69,9 @@ export class Finisher {
     const { sql, columns, addsSessionEnd } = grouping.finish;
     if (sql === undefined) return this.pickColumns(frames);
     const output = addsSessionEnd ? [...this.query.output, { name: SESSION_END, type: TIMESTAMP }] : this.query.output;
-    await this.session.load(GROUPS_TABLE, columns, frames);
+    await this.connection.load(GROUPS_TABLE, columns, frames);
     try {
-      return await this.session.read(sql, output);
+      return await this.connection.read(sql, output);
     } catch (error) {
       if (!isValueError(error)) throw error;
       const first = window && frames.find(({ rowCount }) => rowCount > 0);

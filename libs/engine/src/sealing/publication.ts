@@ -1,5 +1,5 @@
 import { type Frame, FrameBuilder, storagesOf } from '@tidemark/formats';
-import { type Output, STREAMS } from '../results.ts';
+import { type Output, TOPICS } from '../results.ts';
 import type { GroupedQuery } from '../state/group-table.ts';
 import { windowEndOf } from '../time/windows.ts';
 import type { RowChanges } from './live-rows.ts';
@@ -20,13 +20,13 @@ export interface Publication {
   /** Panes whose changes, up to these versions, have been emitted. */
   emitted: PaneVersion[];
   liveRows: { startMicros: number; changes: RowChanges }[];
-  bookmark?: Bookmark;
+  sealProgress?: SealProgress;
   /** Replaces the state that the sealer has carried over from panes that are freed. */
   carried?: Uint8Array;
 }
 
 /** How far the sealer has come in a query whose panes are not its windows. */
-export interface Bookmark {
+export interface SealProgress {
   /** Every window that ends by then has been emitted. */
   throughMicros: number;
   /** Of sessions: those that were open then. */
@@ -48,7 +48,7 @@ export function sketchesOutput(
   if (!windows[0]?.length) return [];
   const rows = new FrameBuilder(windows[0].map(() => 'bytes'));
   for (const sketches of windows) rows.appendValues(sketches);
-  return [{ stream: STREAMS.sketches(query.name), result: { rows, times: Float64Array.from(starts) } }];
+  return [{ topic: TOPICS.sketches(query.name), result: { rows, times: Float64Array.from(starts) } }];
 }
 
 export function finalOutput(query: GroupedQuery, starts: readonly number[], windows: readonly Frame[]): Output[] {
@@ -61,7 +61,7 @@ export function finalOutput(query: GroupedQuery, starts: readonly number[], wind
     rows.appendRows(window);
   }
   return [
-    { stream: STREAMS.final(query.name), result: { rows, times, sealedThroughMicros: sealedThrough(query, starts) } },
+    { topic: TOPICS.final(query.name), result: { rows, times, sealedThroughMicros: sealedThrough(query, starts) } },
   ];
 }
 
@@ -87,5 +87,5 @@ export function changesOutput(
     removed: removed.rowCount > 0 ? removed : undefined,
     sealedThroughMicros,
   };
-  return [{ stream: STREAMS.changes(query.name), result }];
+  return [{ topic: TOPICS.changes(query.name), result }];
 }

@@ -11,7 +11,7 @@ const MIN_CHANGE_BYTES = 64 << 10;
 /** What a store spends on a record beside its bytes. */
 const RECORD_BYTES = 64;
 
-export interface JournalChange {
+export interface ChangelogWrite {
   name: string;
   record: Uint8Array;
   /** The record holds all of the state, and replaces those before it. */
@@ -28,10 +28,10 @@ export function unpackRecord<Header extends object>(record: Uint8Array): Envelop
   return envelope;
 }
 
-/** The records of each journal, by its name. */
-export type Journals = ReadonlyMap<string, readonly Uint8Array[]>;
+/** The records of each changelog, by its name. */
+export type Changelogs = ReadonlyMap<string, readonly Uint8Array[]>;
 
-export interface JournaledState {
+export interface LoggedState {
   replay(record: Uint8Array): void;
   /** What has changed since the last record, if anything has. */
   takeChanges(): Uint8Array | undefined;
@@ -40,13 +40,13 @@ export interface JournaledState {
 }
 
 /** Writes the whole state once the changes outweigh it, which keeps the work and the size in proportion to the input. */
-export class Journal {
+export class Changelog {
   private wholeBytes = 0;
   private changeBytes = 0;
 
   constructor(
     readonly name: string,
-    private readonly state: JournaledState,
+    private readonly state: LoggedState,
   ) {}
 
   restore(records: readonly Uint8Array[]): void {
@@ -57,7 +57,7 @@ export class Journal {
     }
   }
 
-  takeChange(watermarkMicros: number): JournalChange[] {
+  takeChange(watermarkMicros: number): ChangelogWrite[] {
     const { name, state } = this;
     const changes = state.takeChanges();
     if (!changes) return [];

@@ -1,11 +1,11 @@
 import type { Storage, Vector } from '@tidemark/formats';
 import { allRows, decodeFrame, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
 import { vectorOver } from './accumulator.ts';
-import { type JournaledState, packRecord, unpackRecord } from './changelog.ts';
+import { type LoggedState, packRecord, unpackRecord } from './changelog.ts';
 import { KeyTable } from './key-table.ts';
 
 /** A number for each key, NaN until it is set. A record is one frame: the keys, and then the numbers. */
-export class KeyedNumbers implements JournaledState {
+export class KeyedNumbers implements LoggedState {
   keys: KeyTable;
   values = new Float64Array(0);
   private isChanged = new Uint8Array(0);

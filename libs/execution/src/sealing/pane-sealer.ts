@@ -14,14 +14,14 @@ import {
   liveRowsOf,
   type PaneVersion,
   type Publication,
-  STREAMS,
   sealedThrough,
   sketchesOutput,
+  TOPICS,
   WHOLE_STREAM,
   type WindowGroups,
 } from '@tidemark/engine';
 import { allRows } from '@tidemark/formats';
-import type { Session } from '@tidemark/sql';
+import type { DuckConnection } from '@tidemark/sql';
 import type { Lease, PaneSummary, Store } from '@tidemark/store';
 import type { QuerySealer } from './query-sealer.ts';
 import { BATCH_GROUPS, BATCH_PANES } from './query-sealer.ts';
@@ -43,9 +43,9 @@ export class PaneSealer implements QuerySealer {
     readonly query: GroupedQuery,
     private readonly store: Store,
     private readonly lease: Lease,
-    session: Session,
+    connection: DuckConnection,
   ) {
-    this.finisher = new Finisher(query, session);
+    this.finisher = new Finisher(query, connection);
   }
 
   async step(watermarkMicros: number | null, isStale: boolean): Promise<boolean> {
@@ -156,7 +156,7 @@ export class PaneSealer implements QuerySealer {
     for (const { startMicros } of summaries) panes.push(await this.read(startMicros, false));
     const rows = await this.finisher.together(panes);
     const changes = changesBetween(await this.store.liveRows(query.name, WHOLE_STREAM), liveRowsOf(query, rows));
-    const outputs = [{ stream: STREAMS.changes(query.name), result: { rows } }];
+    const outputs = [{ topic: TOPICS.changes(query.name), result: { rows } }];
     await this.store.publish(this.lease, {
       query,
       outputs,

@@ -1,9 +1,9 @@
-import { staleNoteOf } from '@tidemark/catalog';
+import { staleKey } from '@tidemark/catalog';
 import type { GroupedQuery } from '@tidemark/engine';
 import { hasPanePerWindow, isGrouped, type PartitionProgress } from '@tidemark/engine';
 import type { LookupTables } from '@tidemark/lookup';
-import type { PipelinePlan, Session } from '@tidemark/sql';
-import { type Lease, RECOVERED_NOTE, REPAIR_NOTE, type Store } from '@tidemark/store';
+import type { DuckConnection, PipelinePlan } from '@tidemark/sql';
+import { type Lease, RECOVERED_KEY, REPAIR_KEY, type Store } from '@tidemark/store';
 import { stopWith } from '../stop-at-limit.ts';
 import { PaneSealer } from './pane-sealer.ts';
 import type { QuerySealer } from './query-sealer.ts';
@@ -16,7 +16,7 @@ export function committedWatermark(partitions: readonly PartitionProgress[]): nu
   return Number.isFinite(lowest) ? lowest : null;
 }
 
-/** `offsets` is a note that holds one for each partition. */
+/** `offsets` is a metadata that holds one for each partition. */
 function hasReached(partitions: readonly PartitionProgress[], offsets: string): boolean {
   const ends: number[] = JSON.parse(offsets);
   return ends.every((end, partition) => partitions[partition].offset >= end);
@@ -33,12 +33,12 @@ interface Turn {
   tablesVersion?: number;
 }
 
-function sealerFor(query: GroupedQuery, store: Store, lease: Lease, session: Session): QuerySealer {
+function sealerFor(query: GroupedQuery, store: Store, lease: Lease, connection: DuckConnection): QuerySealer {
   const { window } = query;
-  if (window?.type === 'session') return new SessionSealer(query, window, store, lease, session);
+  if (window?.type === 'session') return new SessionSealer(query, window, store, lease, connection);
   if (window?.type === 'hop' && !hasPanePerWindow(query))
-    return new SlidingSealer(query, window, store, lease, session);
-  return new PaneSealer(query, store, lease, session);
+    return new SlidingSealer(query, window, store, lease, connection);
+  return new PaneSealer(query, store, lease, connection);
 }
 
 /** Runs each query's sealer when there is news for it, as often as its trigger allows. After any error, make a new one. */
@@ -52,25 +52,25 @@ export class Sealer {
     plan: PipelinePlan,
     private readonly store: Store,
     private readonly lease: Lease,
-    private readonly session: Session,
+    private readonly connection: DuckConnection,
     private readonly now: () => number,
     private readonly tables: LookupTables,
   ) {
     this.turns = plan.queries
       .filter(isGrouped)
-      .map((query) => ({ sealer: sealerFor(query, store, lease, session), notBeforeMs: 0 }));
+      .map((query) => ({ sealer: sealerFor(query, store, lease, connection), notBeforeMs: 0 }));
   }
 
   async step(when: 'on-trigger' | 'now'): Promise<void> {
-    const repair = this.mayBeRepairing ? await this.store.note(REPAIR_NOTE) : undefined;
+    const repair = this.mayBeRepairing ? await this.store.metadataValue(REPAIR_KEY) : undefined;
     this.mayBeRepairing = repair !== undefined;
     const partitions = await this.store.progress();
     // Workers may have yet to redo commits that Redis has lost, and that results were made from.
-    this.recoveredOffsets ??= (await this.store.note(RECOVERED_NOTE)) ?? '[]';
+    this.recoveredOffsets ??= (await this.store.metadataValue(RECOVERED_KEY)) ?? '[]';
     if (!hasReached(partitions, this.recoveredOffsets)) return;
     const isRepaired = repair && hasReached(partitions, repair);
     await this.seal(partitions, isRepaired ? 'now' : when);
-    if (isRepaired) await this.store.record({ notes: new Map([[REPAIR_NOTE, null]]) }, this.lease);
+    if (isRepaired) await this.store.record({ metadata: new Map([[REPAIR_KEY, null]]) }, this.lease);
   }
 
   private async seal(partitions: readonly PartitionProgress[], when: 'on-trigger' | 'now'): Promise<void> {
@@ -80,7 +80,7 @@ export class Sealer {
     if (entryCount === 0 && when === 'on-trigger') return;
     for (const turn of this.turns) {
       const { name, mode, config, grouping } = turn.sealer.query;
-      const tablesVersion = await this.tables.loadInto(this.session, grouping.finish.tables);
+      const tablesVersion = await this.tables.loadInto(this.connection, grouping.finish.tables);
       const hasNewTables = grouping.finish.tables.length > 0 && tablesVersion !== turn.tablesVersion;
       const news = mode === 'append' ? watermarkMicros : entryCount;
       const nowMs = this.now();
@@ -88,10 +88,10 @@ export class Sealer {
       // A wait longer than the trigger means that the clock was set back.
       if ((news === turn.seen && !hasNewTables) || (when === 'on-trigger' && waitMs > 0 && waitMs <= config.triggerMs))
         continue;
-      turn.isStale ??= (await this.store.note(staleNoteOf(name))) !== undefined;
+      turn.isStale ??= (await this.store.metadataValue(staleKey(name))) !== undefined;
       const stepping = turn.sealer.step(watermarkMicros, turn.isStale || hasNewTables);
       if (await stepping.catch((error) => stopWith(error, this.store))) turn.notBeforeMs = nowMs + config.triggerMs;
-      if (turn.isStale) await this.store.record({ notes: new Map([[staleNoteOf(name), null]]) }, this.lease);
+      if (turn.isStale) await this.store.record({ metadata: new Map([[staleKey(name), null]]) }, this.lease);
       Object.assign(turn, { seen: news, isStale: false, tablesVersion });
     }
     if (entryCount !== this.collectedAt) await this.store.collect(this.lease);

@@ -5,7 +5,7 @@ import type { PaneStore, PaneSummary } from '@tidemark/store';
 
 /**
  * Joins a query's fragments into sessions. The stored state is the sessions that were carried over when panes were last
- * freed, and the panes since. Reading those again gives the same sessions, some of which the bookmark shows as emitted.
+ * freed, and the panes since. Reading those again gives the same sessions, some of which the sealing progress shows as emitted.
  */
 export class SessionReader {
   table: SessionTable;

@@ -8,10 +8,10 @@ import {
   isFinal,
   liveRowsOf,
   type SessionTable,
-  STREAMS,
+  TOPICS,
 } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
-import type { Session, SessionPlan } from '@tidemark/sql';
+import type { DuckConnection, SessionPlan } from '@tidemark/sql';
 import type { Lease, Store } from '@tidemark/store';
 import type { QuerySealer } from './query-sealer.ts';
 import { BATCH_GROUPS, BATCH_PANES } from './query-sealer.ts';
@@ -31,14 +31,15 @@ export class SessionSealer implements QuerySealer {
     private readonly window: SessionPlan,
     private readonly store: Store,
     private readonly lease: Lease,
-    session: Session,
+    connection: DuckConnection,
   ) {
-    this.finisher = new Finisher(query, session);
+    this.finisher = new Finisher(query, connection);
   }
 
   async step(watermarkMicros: number | null, isStale: boolean): Promise<boolean> {
     const { query, store } = this;
-    if (!this.reader) this.throughMicros = (await store.bookmark(query.name))?.throughMicros ?? BEFORE_ANY_WATERMARK;
+    if (!this.reader)
+      this.throughMicros = (await store.sealProgress(query.name))?.throughMicros ?? BEFORE_ANY_WATERMARK;
     this.reader ??= await SessionReader.open(store, query, this.window);
     const { reader } = this;
     const panes = await store.panes(query);
@@ -78,7 +79,7 @@ export class SessionSealer implements QuerySealer {
     if (sealed?.rows.rowCount) {
       const times = sealed.endMicros.map((end) => end - this.window.gapMicros);
       publication.outputs.push({
-        stream: STREAMS.final(query.name),
+        topic: TOPICS.final(query.name),
         result: { rows: sealed.rows, times, sealedThroughMicros: throughMicros },
       });
     }
@@ -90,10 +91,10 @@ export class SessionSealer implements QuerySealer {
     // Carrying the open sessions over costs as much as there are, so it waits until as much has come or gone.
     const isWorthCompacting =
       reader.fragmentCount + table.slotCount - table.openCount >= table.openCount || reader.taken.length >= BATCH_PANES;
-    const bookmark = { throughMicros: this.throughMicros, openCount: table.openCount, oldest: table.oldest() };
+    const sealProgress = { throughMicros: this.throughMicros, openCount: table.openCount, oldest: table.oldest() };
     await this.store.publish(this.lease, {
       ...publication,
-      bookmark,
+      sealProgress,
       ...(isWorthCompacting && throughMicros >= this.throughMicros && reader.compact()),
     });
     return true;
@@ -107,7 +108,7 @@ export class SessionSealer implements QuerySealer {
       query.mode === 'complete' ? await this.finisher.over([groups]) : (await this.finisher.sessions(groups)).rows;
     const [before, after] = [await this.store.liveRows(query.name, LIVE_PANE), liveRowsOf(query, rows)];
     publication.liveRows.push({ startMicros: LIVE_PANE, changes: changesBetween(before, after) });
-    if (query.mode === 'complete') publication.outputs.push({ stream: STREAMS.changes(query.name), result: { rows } });
+    if (query.mode === 'complete') publication.outputs.push({ topic: TOPICS.changes(query.name), result: { rows } });
     else {
       const told = changesBetween(before, sealed ? new Map([...after, ...liveRowsOf(query, sealed)]) : after);
       publication.outputs.push(...changesOutput(query, [told], sealed && this.throughMicros));

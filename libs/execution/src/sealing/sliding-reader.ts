@@ -1,4 +1,4 @@
-import type { Bookmark, GroupedQuery } from '@tidemark/engine';
+import type { GroupedQuery, SealProgress } from '@tidemark/engine';
 import { firstStartAfter, type GroupTable, SlidingWindows, windowsOfPane } from '@tidemark/engine';
 import type { HopPlan } from '@tidemark/sql';
 import type { PaneStore, PaneSummary } from '@tidemark/store';
@@ -21,10 +21,10 @@ export class SlidingReader {
     private readonly store: PaneStore,
     private readonly query: GroupedQuery,
     private readonly window: HopPlan,
-    bookmark: Bookmark | undefined,
+    sealProgress: SealProgress | undefined,
   ) {
     this.windows = new SlidingWindows(query, window);
-    this.nextMicros = bookmark ? firstStartAfter(window, bookmark.throughMicros) : Number.NEGATIVE_INFINITY;
+    this.nextMicros = sealProgress ? firstStartAfter(window, sealProgress.throughMicros) : Number.NEGATIVE_INFINITY;
   }
 
   /** The next windows that hold events and start before `untilMicros`. */

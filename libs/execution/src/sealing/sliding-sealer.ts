@@ -1,6 +1,6 @@
 import type { GroupedQuery, WindowGroups } from '@tidemark/engine';
 import { checkGroupCount, Finisher, finalOutput, firstOpenStart, sketchesOutput, windowEndOf } from '@tidemark/engine';
-import type { HopPlan, Session } from '@tidemark/sql';
+import type { DuckConnection, HopPlan } from '@tidemark/sql';
 import type { Lease, Store } from '@tidemark/store';
 import type { QuerySealer } from './query-sealer.ts';
 import { BATCH_GROUPS, BATCH_PANES } from './query-sealer.ts';
@@ -16,14 +16,14 @@ export class SlidingSealer implements QuerySealer {
     private readonly window: HopPlan,
     private readonly store: Store,
     private readonly lease: Lease,
-    session: Session,
+    connection: DuckConnection,
   ) {
-    this.finisher = new Finisher(query, session);
+    this.finisher = new Finisher(query, connection);
   }
 
   async step(watermarkMicros: number | null): Promise<boolean> {
     const { query, store, window } = this;
-    this.reader ??= new SlidingReader(store, query, window, await store.bookmark(query.name));
+    this.reader ??= new SlidingReader(store, query, window, await store.sealProgress(query.name));
     const panes = await store.panes(query);
     const unfreed = panes.map(({ startMicros }) => startMicros);
     let batch: (WindowGroups & { sketches: Uint8Array[] })[] = [];
@@ -47,7 +47,7 @@ export class SlidingSealer implements QuerySealer {
         sealed,
         emitted: [],
         liveRows: [],
-        bookmark: { throughMicros: windowEndOf(window, lastMicros) },
+        sealProgress: { throughMicros: windowEndOf(window, lastMicros) },
       });
       batch = [];
       groupCount = 0;

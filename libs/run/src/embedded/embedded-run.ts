@@ -4,9 +4,9 @@ import { isPaused, reconcile } from '@tidemark/catalog';
 import { RunError } from '@tidemark/common';
 import { Loop, Turns, untilAborted } from '@tidemark/concurrency';
 import { backoffMs, Deliveries, type GuardedDelivery, trimOutbox } from '@tidemark/delivery';
-import { type Counters, type Output, sumCounters, WATERMARK_PEAK } from '@tidemark/engine';
+import { type Counters, type Output, sumCounters, WATERMARK_KEY } from '@tidemark/engine';
 import { PartitionWorker, Sealer } from '@tidemark/execution';
-import { drain, followClock, Ingestor, Intake } from '@tidemark/ingest';
+import { drain, followClock, Ingestor, PushIngestor } from '@tidemark/ingest';
 import { LateWatch, replayLetters, summaryOf } from '@tidemark/inspection';
 import { LookupTables } from '@tidemark/lookup';
 import { DecodePool } from '@tidemark/sources';
@@ -37,7 +37,7 @@ export class EmbeddedRun {
   private readonly turns = new Turns();
   private readonly pacer: CheckpointPacer;
   private readonly pool: DecodePool;
-  private readonly intake: Intake;
+  private readonly pushIngestor: PushIngestor;
   private readonly lateWatch: LateWatch;
   private readonly workers: PartitionWorker[] = [];
   private deliveryLoops: Loop[] = [];
@@ -58,7 +58,13 @@ export class EmbeddedRun {
     this.pacer = new CheckpointPacer(options.checkpointIntervalMs);
     this.pool = new DecodePool(plan.schema, options.decodeThreadUrl);
     const warn = (message: string): void => options.log.warn(message);
-    this.intake = new Intake(plan, store, options.now, (write, endsBatch) => this.ingestTurn(write, endsBatch), warn);
+    this.pushIngestor = new PushIngestor(
+      plan,
+      store,
+      options.now,
+      (write, endsBatch) => this.ingestTurn(write, endsBatch),
+      warn,
+    );
     this.lateWatch = new LateWatch(plan, warn);
     this.watchingSinceMs = options.now();
   }
@@ -85,7 +91,7 @@ export class EmbeddedRun {
       isShared: false,
       withoutSinks: options.outDirectory !== undefined,
     });
-    const session = await database.session();
+    const connection = await database.connect();
     const tables = new LookupTables(plan, database, now, log);
     for (let partition = 0; partition < store.partitionCount; partition++) {
       run.workers.push(
@@ -94,12 +100,12 @@ export class EmbeddedRun {
           store,
           await leaseOf(store, LEASES.partition(partition)),
           partition,
-          session,
+          connection,
           tables,
         ),
       );
     }
-    run.sealer = new Sealer(plan, store, await leaseOf(store, LEASES.sealer), session, now, tables);
+    run.sealer = new Sealer(plan, store, await leaseOf(store, LEASES.sealer), connection, now, tables);
     const turn = <T>(write: () => Promise<T>, endsBatch: boolean): Promise<T> =>
       run.whenUnpaused().then(() => run.ingestTurn(write, endsBatch));
     run.ingestor = new Ingestor(plan, store, await leaseOf(store, LEASES.source), {
@@ -114,10 +120,10 @@ export class EmbeddedRun {
   }
 
   get served(): ServedPipeline {
-    const { plan, store, intake } = this;
+    const { plan, store, pushIngestor } = this;
     const take = (): Promise<CheckpointInfo> =>
       this.turns.take(() => this.checkpoint('always').then(() => store.lastCheckpoint()));
-    return { plan, store, intake, checkpoints: { take, list: async () => [await store.lastCheckpoint()] } };
+    return { plan, store, pushIngestor, checkpoints: { take, list: async () => [await store.lastCheckpoint()] } };
   }
 
   status(): RunStatus {
@@ -131,7 +137,7 @@ export class EmbeddedRun {
     const { source, until, replay, onStopping } = this.options;
     try {
       await this.whileServing(async (stop) => {
-        if (replay) await replayLetters(store, this.intake, plan.pipeline.source.format);
+        if (replay) await replayLetters(store, this.pushIngestor, plan.pipeline.source.format);
         if (source) await this.ingestor.consume(source, stop);
         else if (until === 'follow') await untilAborted(stop);
         await onStopping?.();
@@ -177,7 +183,7 @@ export class EmbeddedRun {
       if (this.ingestor.batchStartedMs !== undefined) this.lastInputMs = performance.now();
       const result = await write();
       for (const worker of (await isPaused(this.store)) ? [] : this.workers) await worker.step();
-      this.watermarkMicros = (await this.store.record({})).get(WATERMARK_PEAK) ?? null;
+      this.watermarkMicros = (await this.store.record({})).get(WATERMARK_KEY) ?? null;
       this.lateWatch.observe(this.counters(), this.watermarkMicros);
       if (endsBatch) await this.seal('on-trigger');
       if (this.pacer.isDue(true)) await this.checkpoint();

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { counted, MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_MS, RunError } from '@tidemark/common';
 import type { Column } from '@tidemark/formats';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import { type Feed, type Mark, NO_MARK, type Parcel, type Sink } from '../sink.ts';
+import { type DeliveryBatch, type Feed, type Mark, NO_MARK, type Sink } from '../sink.ts';
 import type { FileWriter, Piece } from './file-writers.ts';
 import { dataFilesIn, type Moves, type OutputDirectory } from './output-directory.ts';
 
@@ -66,8 +66,8 @@ export class DirectorySink implements Sink {
     );
   }
 
-  async write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
-    const iterator = parcels[Symbol.asyncIterator]();
+  async write(deliveryBatches: AsyncIterable<DeliveryBatch>): Promise<Mark> {
+    const iterator = deliveryBatches[Symbol.asyncIterator]();
     try {
       const first = await iterator.next();
       if (!first.done) await this.writeFrom(first.value, iterator);
@@ -78,13 +78,13 @@ export class DirectorySink implements Sink {
     }
   }
 
-  private async writeFrom(first: Parcel, rest: AsyncIterator<Parcel>): Promise<void> {
+  private async writeFrom(first: DeliveryBatch, rest: AsyncIterator<DeliveryBatch>): Promise<void> {
     const { storeId, columns, writer } = this.options;
     let { mark } = first;
-    const pieceOf = (result: Parcel): Piece => ({ result, folders: this.foldersOf(result) });
+    const pieceOf = (result: DeliveryBatch): Piece => ({ result, folders: this.foldersOf(result) });
     // A file has one schema, so a result with other columns is left for the next.
     async function* pieces(): AsyncGenerator<Piece> {
-      for (let next: IteratorResult<Parcel> = { value: first }; !next.done; next = await rest.next()) {
+      for (let next: IteratorResult<DeliveryBatch> = { value: first }; !next.done; next = await rest.next()) {
         if (JSON.stringify(next.value.columns) !== JSON.stringify(first.columns)) return;
         mark = next.value.mark;
         yield pieceOf(next.value);
@@ -106,7 +106,7 @@ export class DirectorySink implements Sink {
   }
 
   /** Rows without a time go by when they were made. A removal, or an empty table, needs a file though it has no rows. */
-  private foldersOf({ rows, times, removed, replacesAfterMicros, createdAtMs }: Parcel): Int32Array {
+  private foldersOf({ rows, times, removed, replacesAfterMicros, createdAtMs }: DeliveryBatch): Int32Array {
     const step = FOLDER_MICROS[this.partition];
     if (times && this.feed === 'final') return new Int32Array(times.map((micros) => Math.floor(micros / step)));
     const length = Math.max(rows.rowCount, removed || replacesAfterMicros !== undefined ? 1 : 0);

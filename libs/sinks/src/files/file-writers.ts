@@ -10,12 +10,12 @@ import {
   takeRows,
   vectorOf,
 } from '@tidemark/formats';
-import { quoteName, quoteText, type Session } from '@tidemark/sql';
-import type { Parcel } from '../sink.ts';
+import { type DuckConnection, quoteName, quoteText } from '@tidemark/sql';
+import type { DeliveryBatch } from '../sink.ts';
 
 /** A result, with the number of the folder that each of its rows belongs in. */
 export interface Piece {
-  result: Parcel;
+  result: DeliveryBatch;
   folders: Int32Array;
 }
 
@@ -51,7 +51,7 @@ function foldersIn(folders: Int32Array): Set<number> {
 export class ParquetWriter implements FileWriter {
   readonly extension = 'parquet';
 
-  constructor(private readonly session: Session) {}
+  constructor(private readonly connection: DuckConnection) {}
 
   async write(
     columns: readonly Column[],
@@ -65,15 +65,15 @@ export class ParquetWriter implements FileWriter {
         yield { rowCount: result.rows.rowCount, vectors: [...result.rows.vectors, vectorOf('int64', folders)] };
       }
     }
-    await this.session.load(STAGING_TABLE, [...columns, FOLDER_COLUMN], frames());
+    await this.connection.load(STAGING_TABLE, [...columns, FOLDER_COLUMN], frames());
     const list = columns.map(({ name, type }) => `${quoteName(name)}::${parquetTypeOf(type)} AS ${quoteName(name)}`);
     for (const folder of used) {
       const rows = `SELECT ${list.join(', ')} FROM ${STAGING_TABLE} WHERE ${FOLDER_COLUMN.name} = ${folder}`;
-      await this.session.run(
+      await this.connection.run(
         `COPY (${rows}) TO ${quoteText(await pathOf(folder))} (FORMAT parquet, COMPRESSION zstd, USE_TMP_FILE false)`,
       );
     }
-    await this.session.run(`DROP TABLE ${STAGING_TABLE}`);
+    await this.connection.run(`DROP TABLE ${STAGING_TABLE}`);
   }
 }
 
@@ -81,7 +81,7 @@ export class JsonLinesWriter implements FileWriter {
   readonly extension = 'jsonl';
 
   /** `linesOf` replaces the plain rows of a result, which then all go to the folder of the first. */
-  constructor(private readonly linesOf?: (result: Parcel) => Iterable<string>) {}
+  constructor(private readonly linesOf?: (result: DeliveryBatch) => Iterable<string>) {}
 
   async write(
     columns: readonly Column[],

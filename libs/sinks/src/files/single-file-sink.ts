@@ -2,7 +2,7 @@ import { stat, truncate } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { ConflictError, type Folder, renameDurably, unlessMissing, withLock, writeDurably } from '@tidemark/disk';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import { type Feed, type Mark, NO_MARK, type Parcel, type Sink } from '../sink.ts';
+import { type DeliveryBatch, type Feed, type Mark, NO_MARK, type Sink } from '../sink.ts';
 import { MarkFile } from './mark-file.ts';
 
 interface Intent {
@@ -26,7 +26,7 @@ export class SingleFileSink implements Sink {
     private readonly folder: Folder,
     readonly feed: Feed,
     private readonly owner: string,
-    private readonly linesOf: (parcel: Parcel) => Iterable<string>,
+    private readonly linesOf: (deliveryBatch: DeliveryBatch) => Iterable<string>,
   ) {
     this.label = config.path;
     this.roll = { sizeBytes: config.rollSizeBytes, ageMs: config.rollAgeMs };
@@ -39,14 +39,14 @@ export class SingleFileSink implements Sink {
     return this.mark;
   }
 
-  write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
+  write(deliveryBatches: AsyncIterable<DeliveryBatch>): Promise<Mark> {
     const { owner, linesOf } = this;
     const { path } = this.config;
     let { mark } = this;
     async function* lines(): AsyncGenerator<string> {
-      for await (const parcel of parcels) {
-        yield* linesOf(parcel);
-        mark = parcel.mark;
+      for await (const deliveryBatch of deliveryBatches) {
+        yield* linesOf(deliveryBatch);
+        mark = deliveryBatch.mark;
       }
     }
     return this.exclusively(async () => {

@@ -3,7 +3,7 @@ import type { PostgresSinkConfig } from '@tidemark/pipeline';
 import type { QueryPlan } from '@tidemark/sql';
 import pg from 'pg';
 import { labelOf } from '../describe.ts';
-import { type Feed, type Mark, markWithRefusals, type Parcel, type RefusedRow, type Sink } from '../sink.ts';
+import { type DeliveryBatch, type Feed, type Mark, markWithRefusals, type RefusedRow, type Sink } from '../sink.ts';
 import { findTables } from './catalog.ts';
 import type { StoredMark } from './marks.ts';
 import { keptWindows } from './retention.ts';
@@ -59,7 +59,7 @@ export class PostgresSink implements Sink {
     });
   }
 
-  write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
+  write(deliveryBatches: AsyncIterable<DeliveryBatch>): Promise<Mark> {
     return this.closingOnFailure(async () => {
       const { client, target, config, query, options } = this;
       const record = target?.stored.table;
@@ -71,7 +71,7 @@ export class PostgresSink implements Sink {
       if (!isSame || (await hasLostRows(client, sql.table, query, stored))) throw new ConflictError(this.label);
 
       const writer = new RowWriter(client, sql, claims);
-      const mark = await this.applyAll(writer, target, parcels);
+      const mark = await this.applyAll(writer, target, deliveryBatches);
       const kept = keptWindows(config, query, mark);
       if (kept) await writer.removeBefore(kept.column, kept.fromMicros);
       // The writes have locked the table, so if it is the one that was opened, it stays so until the commit.
@@ -105,25 +105,29 @@ export class PostgresSink implements Sink {
     return Math.max(sql?.unitMicros(this.query.windowColumn) ?? 1, stored?.table?.windowUnitMicros ?? 1);
   }
 
-  private async applyAll(writer: RowWriter, { sql, stored }: Target, parcels: AsyncIterable<Parcel>): Promise<Mark> {
+  private async applyAll(
+    writer: RowWriter,
+    { sql, stored }: Target,
+    deliveryBatches: AsyncIterable<DeliveryBatch>,
+  ): Promise<Mark> {
     let { mark } = stored;
-    const apply = async (parcel: Parcel, spared?: Parcel[]): Promise<void> => {
-      const { replacesAfterMicros } = parcel;
+    const apply = async (deliveryBatch: DeliveryBatch, spared?: DeliveryBatch[]): Promise<void> => {
+      const { replacesAfterMicros } = deliveryBatch;
       const frames = spared?.map(({ rows }) => rows);
       if (replacesAfterMicros !== undefined)
         await writer.clearAfter(replacesAfterMicros, this.windowUnitMicros, frames);
       const refusedBefore = writer.refused.length;
-      await writer.apply(parcel);
-      mark = markWithRefusals(mark, parcel, writer.refused.length > refusedBefore);
+      await writer.apply(deliveryBatch);
+      mark = markWithRefusals(mark, deliveryBatch, writer.refused.length > refusedBefore);
     };
     // To keep what users have put in other columns, a replacement must know all the rows that are to come back.
-    const held: Parcel[] = [];
-    for await (const parcel of parcels) {
-      const keepsColumns = parcel.replacesAfterMicros !== undefined && sql.keys && sql.hasOtherColumns;
-      if (keepsColumns || held.length > 0) held.push(parcel);
-      else await apply(parcel);
+    const held: DeliveryBatch[] = [];
+    for await (const deliveryBatch of deliveryBatches) {
+      const keepsColumns = deliveryBatch.replacesAfterMicros !== undefined && sql.keys && sql.hasOtherColumns;
+      if (keepsColumns || held.length > 0) held.push(deliveryBatch);
+      else await apply(deliveryBatch);
     }
-    for (const [index, parcel] of held.entries()) await apply(parcel, index === 0 ? held : undefined);
+    for (const [index, deliveryBatch] of held.entries()) await apply(deliveryBatch, index === 0 ? held : undefined);
     return mark;
   }
 

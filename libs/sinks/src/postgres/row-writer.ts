@@ -1,7 +1,7 @@
 import { printable } from '@tidemark/common';
 import { type Frame, FrameBuilder, jsonRowWriter, storagesOf } from '@tidemark/formats';
 import type pg from 'pg';
-import type { Parcel, RefusedRow } from '../sink.ts';
+import type { DeliveryBatch, RefusedRow } from '../sink.ts';
 import type { KeyClaims } from './key-claims.ts';
 import { firstStoredAfter, roundTime } from './rounded-windows.ts';
 import { attempt } from './savepoint.ts';
@@ -50,7 +50,7 @@ function byPresent(
   return groups.values();
 }
 
-/** Applies parcels to a table, within the caller's transaction. */
+/** Applies delivery batches to a table, within the caller's transaction. */
 export class RowWriter {
   readonly refused: RefusedRow[] = [];
 
@@ -60,7 +60,7 @@ export class RowWriter {
     private readonly claims: KeyClaims | undefined,
   ) {}
 
-  async apply({ rows, removed, mark }: Parcel): Promise<void> {
+  async apply({ rows, removed, mark }: DeliveryBatch): Promise<void> {
     const { keys, query } = this.sql;
     if (removed) await (keys ? this.removeByKey(removed, everyRow(removed), keys) : this.removeCopies(removed));
     const refusals = await (keys ? this.upsertAll(rows, keys) : this.insert(rows));

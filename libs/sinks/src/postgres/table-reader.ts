@@ -3,7 +3,7 @@ import { type Cell, type ColumnType, FrameBuilder, jsonRowWriter, storagesOf } f
 import type { PostgresSinkConfig } from '@tidemark/pipeline';
 import { type QueryPlan, quoteName } from '@tidemark/sql';
 import pg from 'pg';
-import { feedOf, labelOf, ownerOf, streamOf } from '../describe.ts';
+import { feedOf, labelOf, ownerOf, topicOf } from '../describe.ts';
 import { directionSql, type OrderTerm, type Page, type PageRange } from '../page.ts';
 import type { Mark } from '../sink.ts';
 import { findTables, qualify } from './catalog.ts';
@@ -108,7 +108,7 @@ export class TableReader {
     const markRow = new MarkRow(client, config, table);
     const stored = (await markRow.exists()) ? await markRow.read() : undefined;
     if (!stored || (await hasLostRows(client, table, query, stored))) throw new RunError('the sink has yet to fill it');
-    if (storeId !== undefined && stored.owner !== ownerOf(storeId, streamOf(feedOf(config, query), query)))
+    if (storeId !== undefined && stored.owner !== ownerOf(storeId, topicOf(feedOf(config, query), query)))
       throw new RunError('it holds the results of another query or another state');
     const values = bindColumns(table, query, stored.table?.doubled).map((binding, output) => {
       const { name, type } = query.output[output];

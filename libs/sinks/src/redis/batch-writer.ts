@@ -1,13 +1,13 @@
 import { quoted, RunError } from '@tidemark/common';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Parcel, RefusedRow } from '../sink.ts';
+import type { DeliveryBatch, RefusedRow } from '../sink.ts';
 import { Entries, type Place } from './entries.ts';
 import type { Layout } from './layout.ts';
 import type { SlotWriter } from './slot-writer.ts';
 import { RESERVED_PREFIX } from './template.ts';
 
-/** Turns one write's parcels into changes, and notes the rows that Redis can never take. */
-export class ParcelWriter {
+/** Turns one write's delivery batches into changes, and notes the rows that Redis can never take. */
+export class BatchWriter {
   readonly refused: RefusedRow[] = [];
   /** The end of the earliest window that had a row. */
   earliestEndMicros = Number.POSITIVE_INFINITY;
@@ -24,9 +24,9 @@ export class ParcelWriter {
     this.entries = new Entries(layout, query);
   }
 
-  async apply(parcel: Parcel): Promise<void> {
+  async apply(deliveryBatch: DeliveryBatch): Promise<void> {
     const { slots, entries, query } = this;
-    const { rows, removed } = parcel;
+    const { rows, removed } = deliveryBatch;
     for (let row = 0; removed && row < removed.rowCount; row++) {
       for (const place of entries.placesOf(removed, row)) if (!this.clashOf(place)) slots.add({ place });
       if (slots.isFull) await slots.flush();
@@ -34,12 +34,12 @@ export class ParcelWriter {
     // Where the plan cannot show that each row has its own place, only the rows can.
     const taken = query.grouping && !query.keyColumns ? new Set<string>() : undefined;
     for (let row = 0; row < rows.rowCount; row++) {
-      this.add(parcel, row, taken);
+      this.add(deliveryBatch, row, taken);
       if (slots.isFull) await slots.flush();
     }
   }
 
-  private add({ rows, mark }: Parcel, row: number, taken: Set<string> | undefined): void {
+  private add({ rows, mark }: DeliveryBatch, row: number, taken: Set<string> | undefined): void {
     const { entries } = this;
     const refuse = (reason: string): void =>
       void this.refused.push({ sequence: mark.sequence, json: entries.jsonOf(rows, row), reason });

@@ -3,8 +3,16 @@ import { ConflictError } from '@tidemark/disk';
 import type { RedisSinkConfig } from '@tidemark/pipeline';
 import type { QueryPlan } from '@tidemark/sql';
 import { feedOf, labelOf, ownerOf } from '../describe.ts';
-import { type Feed, type Mark, markWithRefusals, NO_MARK, type Parcel, type RefusedRow, type Sink } from '../sink.ts';
-import { ParcelWriter } from './batch-writer.ts';
+import {
+  type DeliveryBatch,
+  type Feed,
+  type Mark,
+  markWithRefusals,
+  NO_MARK,
+  type RefusedRow,
+  type Sink,
+} from '../sink.ts';
+import { BatchWriter } from './batch-writer.ts';
 import { Head, type HeadState } from './head.ts';
 import { Keyspace } from './keyspace.ts';
 import { type Layout, layoutOf } from './layout.ts';
@@ -69,23 +77,23 @@ export class RedisSink implements Sink {
     return isInDoubt ? { ...state.mark, isInDoubt } : state.mark;
   }
 
-  async write(parcels: AsyncIterable<Parcel>): Promise<Mark> {
+  async write(deliveryBatches: AsyncIterable<DeliveryBatch>): Promise<Mark> {
     const { footing, label, layout } = this;
     if (!footing) throw new ConflictError(label);
     this.footing = undefined;
     const { head, state } = footing;
     const slots = new SlotWriter(this.transport, head, { label, fields: state.fields, ttlMs: layout.ttlMs });
-    const writer = new ParcelWriter(slots, layout, this.query, label);
-    let first: Parcel | undefined;
+    const writer = new BatchWriter(slots, layout, this.query, label);
+    let first: DeliveryBatch | undefined;
     let { mark } = state;
-    for await (const parcel of parcels) {
+    for await (const deliveryBatch of deliveryBatches) {
       // A sweep spares all that its write has set, so a replacement must be the first thing in one.
-      if (first && parcel.replacesAfterMicros !== undefined) break;
-      // The first parcel may have been slow to read, so the lease starts only now.
+      if (first && deliveryBatch.replacesAfterMicros !== undefined) break;
+      // The first delivery batch may have been slow to read, so the lease starts only now.
       if (!first) await this.begin(footing);
-      first ??= parcel;
-      await writer.apply(parcel);
-      mark = markWithRefusals(mark, parcel, writer.hasRefusedRows);
+      first ??= deliveryBatch;
+      await writer.apply(deliveryBatch);
+      mark = markWithRefusals(mark, deliveryBatch, writer.hasRefusedRows);
     }
     if (!first) await this.begin(footing);
 
@@ -137,7 +145,7 @@ export class RedisSink implements Sink {
   }
 
   /** A refill replaces everything, except rows of this layout that are older than any the store still has. */
-  private refilledAfter({ state }: Footing, { lacksResults }: Mark, { earliestEndMicros }: ParcelWriter): number {
+  private refilledAfter({ state }: Footing, { lacksResults }: Mark, { earliestEndMicros }: BatchWriter): number {
     if (!lacksResults || state.layout !== this.layout.digest) return Number.NEGATIVE_INFINITY;
     return this.query.grouping ? earliestEndMicros - 1 : Number.POSITIVE_INFINITY;
   }

@@ -7,7 +7,7 @@ import type { Arrival } from './survey.ts';
 import type { Verdict } from './verdicts.ts';
 
 /** A batch waits this long for its last files, which is enough for those that are whole but new. */
-const PATIENCE_MS = 3000;
+const TIMEOUT_MS = 3000;
 const WAIT_WARNING_MS = 10_000;
 
 export interface Choice {
@@ -44,7 +44,7 @@ export class Settling {
       this.options.warn(`${name} is still being written, and the watermark and the files after it are waiting for it.`);
     }
     const inFullBatches = readyCount - (readyCount % this.batchSize);
-    const count = waitedMs < PATIENCE_MS ? inFullBatches : readyCount;
+    const count = waitedMs < TIMEOUT_MS ? inFullBatches : readyCount;
     return { taken: verdictsOf(arrivals.slice(0, count)), listing: count > inFullBatches ? 'split' : 'waiting' };
   }
 
@@ -55,7 +55,7 @@ export class Settling {
     const bases = new Set([...names].map((name) => posix.basename(name)));
     // A steady flow of numbered files looks like rotation, and must not be waited for long.
     const logs = new Set(
-      this.options.now() - sinceMs < PATIENCE_MS ? [...names].map((name) => numbering(name).log) : [],
+      this.options.now() - sinceMs < TIMEOUT_MS ? [...names].map((name) => numbering(name).log) : [],
     );
     return arrivals.filter(
       ({ name }) =>

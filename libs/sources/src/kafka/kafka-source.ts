@@ -52,9 +52,9 @@ class KafkaSource implements Source {
     return this.session?.isDown ?? false;
   }
 
-  async *batches(notes: ReadonlyMap<string, string>, signal: AbortSignal): AsyncGenerator<Batch> {
+  async *batches(metadata: ReadonlyMap<string, string>, signal: AbortSignal): AsyncGenerator<Batch> {
     const { config, access, options } = this;
-    const session = new Session(config, access, options, notes, signal);
+    const session = new Session(config, access, options, metadata, signal);
     this.session = session;
     const groupOffsets = new GroupOffsets(this.group, config.topic, access, options);
     try {

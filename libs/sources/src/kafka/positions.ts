@@ -22,15 +22,15 @@ export class Positions {
   partitions: Position[] = [];
   private readonly key: string;
 
-  constructor(topic: string, notes: ReadonlyMap<string, string>) {
+  constructor(topic: string, metadata: ReadonlyMap<string, string>) {
     this.key = `kafka:${topic}`;
-    const note = notes.get(this.key);
+    const note = metadata.get(this.key);
     if (note === undefined) return;
     const { version, topicId, partitionCount } = JSON.parse(note);
     checkVersion(`the stored position in ${topic}`, version, VERSION);
     this.topicId = topicId;
     this.partitions = Array.from({ length: partitionCount }, (_, partition) =>
-      JSON.parse(notes.get(`${this.key}:${partition}`) as string),
+      JSON.parse(metadata.get(`${this.key}:${partition}`) as string),
     );
   }
 

@@ -9,12 +9,12 @@ const [FIRST_REST_MS, LONGEST_REST_MS] = [50, 1000];
 const FIRST_WARNING_MS = 2000;
 const NEXT_WARNING_MS = 60_000;
 /** A run that is to end by itself waits out a broker's restart, but not for long a mistake in the pipeline file. */
-const [OUTAGE_PATIENCE_MS, START_PATIENCE_MS] = [120_000, 5000];
+const [OUTAGE_TIMEOUT_MS, START_TIMEOUT_MS] = [120_000, 5000];
 /** A little over, since a timer that fired early by the clock would earn a silent broker a second wait. */
-export const FIRST_ANSWER_MS = START_PATIENCE_MS + 50;
+export const FIRST_ANSWER_MS = START_TIMEOUT_MS + 50;
 
 /** Repeats what fails for a passing reason: for ever in a run that follows the topic, and else for a while. */
-export class Patience {
+export class RetryPolicy {
   /** Each piece of work in progress, and from when it shows the brokers to be out of reach. */
   private readonly overdueAtMs = new Map<object, number>();
   private hasSucceeded = false;
@@ -49,8 +49,8 @@ export class Patience {
         this.signal.throwIfAborted();
         if (!(error instanceof PassingError)) throw error;
         const what = `cannot read the Kafka topic ${this.topic}: ${error.message}.`;
-        const patienceMs = this.hasSucceeded ? OUTAGE_PATIENCE_MS : START_PATIENCE_MS;
-        if (!follow && now() - startedMs >= patienceMs) throw new RunError(what, error.remedy);
+        const timeoutMs = this.hasSucceeded ? OUTAGE_TIMEOUT_MS : START_TIMEOUT_MS;
+        if (!follow && now() - startedMs >= timeoutMs) throw new RunError(what, error.remedy);
         if (now() >= warnAtMs && (follow || this.hasSucceeded)) {
           warn(`${what} ${error.remedy} Still trying.`);
           warnAtMs = now() + NEXT_WARNING_MS;

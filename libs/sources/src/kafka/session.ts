@@ -3,7 +3,7 @@ import type { SourceOptions } from '../source.ts';
 import { type Access, Connections } from './connections.ts';
 import { DataLoss } from './data-loss.ts';
 import { Positions } from './positions.ts';
-import { FIRST_ANSWER_MS, Patience } from './retries.ts';
+import { FIRST_ANSWER_MS, RetryPolicy } from './retries.ts';
 import { Topic } from './topic.ts';
 
 /** What one reading of the topic works with, from the stored positions until the run stops or loses its lease. */
@@ -12,26 +12,26 @@ export class Session {
   readonly loss: DataLoss;
   private readonly closing = new AbortController();
   private readonly connections: Connections;
-  private readonly patience: Patience;
+  private readonly timeout: RetryPolicy;
   private topic?: Topic;
 
   constructor(
     readonly config: KafkaSourceConfig,
     access: Access,
     options: SourceOptions,
-    notes: ReadonlyMap<string, string>,
+    metadata: ReadonlyMap<string, string>,
     private readonly stop: AbortSignal,
   ) {
-    this.positions = new Positions(config.topic, notes);
+    this.positions = new Positions(config.topic, metadata);
     this.loss = new DataLoss(config, options.warn);
     this.connections = new Connections(access, options.follow ? undefined : FIRST_ANSWER_MS);
-    this.patience = new Patience(config.topic, options, this.closing.signal);
+    this.timeout = new RetryPolicy(config.topic, options, this.closing.signal);
     stop.addEventListener('abort', this.close);
     if (stop.aborted) this.close();
   }
 
   get isDown(): boolean {
-    return this.patience.isOverdue;
+    return this.timeout.isOverdue;
   }
 
   get isClosed(): boolean {
@@ -40,7 +40,7 @@ export class Session {
 
   /** Repeats `work` through outages and changes of leader. */
   withTopic<Result>(age: 'fresh' | 'known', work: (topic: Topic) => Promise<Result>): Promise<Result> {
-    return this.patience.until(async (isRetry) => {
+    return this.timeout.until(async (isRetry) => {
       if (!this.topic || isRetry || age === 'fresh')
         this.topic = await Topic.describe(this.connections, this.config.topic);
       return work(this.topic);

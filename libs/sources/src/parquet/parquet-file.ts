@@ -1,13 +1,13 @@
 import { type Frame, integerAt, LONG, STRING, textAt } from '@tidemark/formats';
 import type { ColumnConfig } from '@tidemark/pipeline';
-import { quoteFileToRead, type Session } from '@tidemark/sql';
+import { type DuckConnection, quoteFileToRead } from '@tidemark/sql';
 import type { FolderField } from '../folder-fields.ts';
 import { constantField, type FileFields, fieldsInUse, recordOf, type Selection, strictJson } from './fields.ts';
 
 /** A stream holds its connection, so questions in the middle of one need another. */
 export interface Sessions {
-  streaming: Session;
-  asking: Session;
+  streaming: DuckConnection;
+  asking: DuckConnection;
 }
 
 const ARCHIVE_COLUMNS = ['_position', '_watermark'];
@@ -31,15 +31,15 @@ function topNames(nodes: readonly { name: string; childCount: number }[]): strin
 }
 
 async function fieldsOf(
-  session: Session,
+  connection: DuckConnection,
   path: string,
   table: string,
   folders: readonly FolderField[],
 ): Promise<FileFields> {
-  const rows = await session.rows(`SELECT name, num_children, type FROM parquet_schema(${quoteFileToRead(path)})`);
+  const rows = await connection.rows(`SELECT name, num_children, type FROM parquet_schema(${quoteFileToRead(path)})`);
   const nodes = rows.map(([name, count, type]) => ({ name: String(name), childCount: Number(count), type }));
   const names = topNames(nodes);
-  const statement = await session.connection.prepare(`FROM ${table}`);
+  const statement = await connection.native.prepare(`FROM ${table}`);
   const own = names.map((name, index) => ({ name, sql: `c${index}`, type: statement.columnType(index) }));
   statement.destroySync();
   const isArchive = ARCHIVE_COLUMNS.every((name) => names.includes(name));

@@ -98,7 +98,7 @@ export class ParquetReader {
 
   private static async openDuck(): Promise<{ database: Database; sessions: Sessions }> {
     const database = await Database.open(SETTINGS);
-    return { database, sessions: { streaming: await database.session(), asking: await database.session() } };
+    return { database, sessions: { streaming: await database.connect(), asking: await database.connect() } };
   }
 
   private async *decode(file: ParquetFile, rowsRead: number, schema: EventSchema): AsyncGenerator<Block> {

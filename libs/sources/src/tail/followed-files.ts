@@ -125,14 +125,14 @@ export class FollowedFiles {
   }
 
   private async begun({ file, log, history }: Newcomer): Promise<TailRecord> {
-    const bookmark = await file.bookmarkAt(0, 0);
+    const sealProgress = await file.positionAtLine(0, 0);
     const { path, inode } = file;
     const record = {
       offset: 0,
       textStart: 0,
       head: '',
       seam: '',
-      ...bookmark,
+      ...sealProgress,
       log,
       path,
       inode,
@@ -146,7 +146,7 @@ export class FollowedFiles {
     const { path, inode } = file;
     if (path === record.path && inode === record.inode && record.missingSinceMs === undefined) return record;
     const sizeBytes = inode === record.inode ? record.offset : await file.sizeBytes();
-    const shortened = sizeBytes < record.offset ? await file.bookmarkAt(sizeBytes, record.textStart) : undefined;
+    const shortened = sizeBytes < record.offset ? await file.positionAtLine(sizeBytes, record.textStart) : undefined;
     return { ...record, ...shortened, path, inode, missingSinceMs: undefined };
   }
 

@@ -9,7 +9,7 @@ const HEAD_BYTES = 512;
 const SEAM_BYTES = 4096;
 
 /** A place in a log, with enough of what precedes it to know the same text again under any name or inode. */
-export interface Bookmark {
+export interface SealProgress {
   offset: number;
   /** Where the text begins: after a byte-order mark, or the hole that a truncation left. */
   textStart: number;
@@ -32,7 +32,7 @@ export class LogFile {
   private handle?: FileHandle;
   private gzip?: GzipReader;
   /** By offset, and only since the file last changed. */
-  private readonly bookmarks = new Map<string, Bookmark | undefined>();
+  private readonly bookmarks = new Map<string, SealProgress | undefined>();
   /** By length, and likewise. */
   private readonly startDigests = new Map<number, string>();
 
@@ -105,25 +105,26 @@ export class LogFile {
   }
 
   /** Undefined if the file is shorter. Unless `isFresh`, the answer may be as old as the last listing. */
-  async bookmarkAt(offset: number, textStart: number, isFresh = false): Promise<Bookmark | undefined> {
+  async positionAtLine(offset: number, textStart: number, isFresh = false): Promise<SealProgress | undefined> {
     const key = `${offset} ${textStart}`;
     if (this.bookmarks.has(key) && (this.isCompressed || !isFresh)) return this.bookmarks.get(key);
     const head = await this.read(textStart, Math.min(HEAD_BYTES, offset - textStart));
     const seamBytes = Math.min(SEAM_BYTES, offset);
     const end = await this.read(offset - seamBytes, seamBytes);
     const seam = digestOf(end);
-    const bookmark = end.length < seamBytes ? undefined : { offset, textStart, head: head.toString('base64'), seam };
-    if (this.handle) this.bookmarks.set(key, bookmark);
-    return bookmark;
+    const sealProgress =
+      end.length < seamBytes ? undefined : { offset, textStart, head: head.toString('base64'), seam };
+    if (this.handle) this.bookmarks.set(key, sealProgress);
+    return sealProgress;
   }
 
-  async holds({ offset, textStart, head, seam }: Bookmark, isFresh = false): Promise<boolean> {
-    const found = await this.bookmarkAt(offset, textStart, isFresh);
+  async holds({ offset, textStart, head, seam }: SealProgress, isFresh = false): Promise<boolean> {
+    const found = await this.positionAtLine(offset, textStart, isFresh);
     return found?.seam === seam && found.head === head;
   }
 
   /** Whether it begins as the bookmarked text does, however soon it ends. */
-  async beginsAs({ textStart, head }: Bookmark): Promise<boolean> {
+  async beginsAs({ textStart, head }: SealProgress): Promise<boolean> {
     const expected = Buffer.from(head, 'base64');
     const found = await this.read(textStart, expected.length);
     return found.length > 0 && found.equals(expected.subarray(0, found.length));

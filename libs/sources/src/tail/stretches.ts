@@ -83,10 +83,15 @@ export async function nextStretch(
   const lines = record.lines + countLines(head, Math.max(0, record.offset - textStart), headerBytes);
   const end = await wholeEnd(file, offset, layout, limits);
   if (end <= Math.max(record.offset, textStart)) return undefined;
-  const bookmark = await file.bookmarkAt(end, textStart, true);
+  const sealProgress = await file.positionAtLine(end, textStart, true);
   // If the file was truncated meanwhile, the new bookmark is in other text than the old.
-  if (!bookmark || !(await file.holds(record, true))) return undefined;
-  return { ...record, ...bookmark, lines, ...(end > offset && { isDistinct: true, unfinished: { offset, lines } }) };
+  if (!sealProgress || !(await file.holds(record, true))) return undefined;
+  return {
+    ...record,
+    ...sealProgress,
+    lines,
+    ...(end > offset && { isDistinct: true, unfinished: { offset, lines } }),
+  };
 }
 
 /** The record with its bookmark after the file's last whole line. */
@@ -100,7 +105,7 @@ export async function skippedToEnd(file: LogFile, record: TailRecord, logFormat:
     const offset = start + length;
     const { headerBytes } = await startOfLog(file, textStart, offset, logFormat);
     if (offset <= textStart + headerBytes) break;
-    return { ...record, ...(await file.bookmarkAt(offset, textStart)), isDistinct: true, skippedBytes: offset };
+    return { ...record, ...(await file.positionAtLine(offset, textStart)), isDistinct: true, skippedBytes: offset };
   }
   return record;
 }

@@ -1,5 +1,5 @@
 // Works out which file holds each record's text after any rotation, and which files are new. An inode is only a hint:
-// it is used again after a removal, survives a truncation, and is lost in a copy. The bookmark decides.
+// it is used again after a removal, survives a truncation, and is lost in a copy. The sealing progress decides.
 
 import { RunError } from '@tidemark/common';
 import { type History, historyOf, isInHistory } from './history.ts';
@@ -132,14 +132,14 @@ export class Survey {
 
   /** Between the two steps of copytruncate, the same lines are in two files. An empty one may be about to be such a copy. */
   private async isCopy(file: LogFile, log: string): Promise<boolean> {
-    const bookmark = await file.bookmarkAt(await file.sizeBytes(), 0);
-    if (!bookmark?.offset) return true;
+    const sealProgress = await file.positionAtLine(await file.sizeBytes(), 0);
+    if (!sealProgress?.offset) return true;
     const originals = [
       ...[...this.holders].flatMap(([id, holder]) => (this.records.get(id)?.log === log ? [holder] : [])),
       ...this.newcomers.flatMap((other) => (other.log === log ? [other.file] : [])),
     ];
     for (const original of originals)
-      if ((await original.beginsAs(bookmark)) && (await original.holds(bookmark))) return true;
+      if ((await original.beginsAs(sealProgress)) && (await original.holds(sealProgress))) return true;
     return false;
   }
 

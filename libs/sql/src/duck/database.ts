@@ -21,20 +21,20 @@ export function isValueError(error: unknown): boolean {
 }
 
 /** One connection, with temporary tables of its own. It serves one caller at a time. */
-export class Session {
-  constructor(readonly connection: DuckDBConnection) {}
+export class DuckConnection {
+  constructor(readonly native: DuckDBConnection) {}
 
   async run(sql: string): Promise<void> {
-    await this.connection.run(sql);
+    await this.native.run(sql);
   }
 
   async rows(sql: string, parameters?: string[]): Promise<JS[][]> {
-    return (await this.connection.runAndReadAll(sql, parameters)).getRowsJS();
+    return (await this.native.runAndReadAll(sql, parameters)).getRowsJS();
   }
 
   /** Binds a query without running it. */
   async describe(sql: string): Promise<Column[]> {
-    const statement = await this.connection.prepare(sql);
+    const statement = await this.native.prepare(sql);
     try {
       return Array.from({ length: statement.columnCount }, (_, index) => ({
         name: statement.columnName(index),
@@ -48,22 +48,23 @@ export class Session {
   /** The rows of a query whose columns have these types, in its order. */
   async read(sql: string, columns: readonly Column[]): Promise<Frame> {
     const frame = new FrameBuilder(storagesOf(columns));
-    const result = await this.connection.run(Session.onWire(sql, columns));
-    for (let index = 0; index < result.chunkCount; index++) Session.appendChunk(result.getChunk(index), columns, frame);
+    const result = await this.native.run(DuckConnection.onWire(sql, columns));
+    for (let index = 0; index < result.chunkCount; index++)
+      DuckConnection.appendChunk(result.getChunk(index), columns, frame);
     return frame;
   }
 
   /** As `read`, a frame at a time, for results of any size. */
   async *stream(sql: string, columns: readonly Column[]): AsyncGenerator<Frame> {
-    const result = await this.connection.stream(Session.onWire(sql, columns));
+    const result = await this.native.stream(DuckConnection.onWire(sql, columns));
     for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
       const frame = new FrameBuilder(storagesOf(columns));
-      Session.appendChunk(chunk, columns, frame);
+      DuckConnection.appendChunk(chunk, columns, frame);
       yield frame;
     }
     if (result.returnType !== ResultReturnType.INVALID) return;
     // A stream that fails part-way just ends, and the client keeps the reason. Running it again raises it.
-    await this.run(`SELECT count(COLUMNS(*)) FROM (${Session.onWire(sql, columns)})`);
+    await this.run(`SELECT count(COLUMNS(*)) FROM (${DuckConnection.onWire(sql, columns)})`);
     throw new Error('DuckDB stopped before the end of the result');
   }
 
@@ -78,7 +79,7 @@ export class Session {
     const target = needsCasts ? '__wire' : name;
     const definitions = columns.map((column) => `${quoteName(column.name)} ${wireType(column.type)}`);
     await this.run(`CREATE OR REPLACE TEMP TABLE ${quoteName(target)} (${definitions.join(', ')})`);
-    const appender = await this.connection.createAppender(target, 'main', 'temp');
+    const appender = await this.native.createAppender(target, 'main', 'temp');
     try {
       const chunk = DuckDBDataChunk.create(columns.map((_, index) => appender.columnType(index)));
       for await (const frame of frames) {
@@ -120,7 +121,7 @@ export class Session {
 
 /** An in-memory DuckDB that works in UTC and downloads nothing. */
 export class Database {
-  private readonly sessions: Session[] = [];
+  private readonly connections: DuckConnection[] = [];
 
   private constructor(private readonly instance: DuckDBInstance) {}
 
@@ -136,15 +137,15 @@ export class Database {
     return new Database(instance);
   }
 
-  async session(): Promise<Session> {
-    const session = new Session(await this.instance.connect());
-    this.sessions.push(session);
-    await session.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
-    return session;
+  async connect(): Promise<DuckConnection> {
+    const connection = new DuckConnection(await this.instance.connect());
+    this.connections.push(connection);
+    await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
+    return connection;
   }
 
   close(): void {
-    for (const session of this.sessions) session.connection.closeSync();
+    for (const connection of this.connections) connection.native.closeSync();
     this.instance.closeSync();
   }
 }

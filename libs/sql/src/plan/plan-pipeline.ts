@@ -26,7 +26,7 @@ function problemOf(refusal: Refusal, query: QueryConfig): Problem {
 /** A fault here would otherwise show only when the first window is sealed. */
 async function checkFinishBinds({ grouping }: QueryPlan, binder: Binder): Promise<void> {
   if (grouping?.finish.sql === undefined) return;
-  await binder.session.load(GROUPS_TABLE, grouping.finish.columns, []);
+  await binder.connection.load(GROUPS_TABLE, grouping.finish.columns, []);
   await binder.describe(grouping.finish.sql);
 }
 
@@ -38,9 +38,9 @@ export async function planPipeline(pipeline: Pipeline, tables: TablePlan[] = [])
   const problems: Problem[] = [];
   const binder = await Binder.open();
   try {
-    await binder.session.load(EVENTS_TABLE, columns, []);
-    await binder.session.load(WINDOWED_TABLE, [...columns, ...WINDOW_COLUMNS], []);
-    for (const table of tables) await binder.session.load(table.config.name, table.columns, []);
+    await binder.connection.load(EVENTS_TABLE, columns, []);
+    await binder.connection.load(WINDOWED_TABLE, [...columns, ...WINDOW_COLUMNS], []);
+    for (const table of tables) await binder.connection.load(table.config.name, table.columns, []);
     const readable = { events: columns, timeColumn: pipeline.time?.column, tables };
     for (const query of pipeline.queries) {
       try {

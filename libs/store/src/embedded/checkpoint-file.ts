@@ -4,7 +4,7 @@
 // Version 1 has no `layout` records.
 
 import { replaceFile, withFile } from '@tidemark/disk';
-import type { Bookmark, PartialLayout } from '@tidemark/engine';
+import type { PartialLayout, SealProgress } from '@tidemark/engine';
 import { decodeEntry, encodeEntry } from '@tidemark/engine';
 import {
   asBuffer,
@@ -19,7 +19,7 @@ import { Pane } from '../pane.ts';
 import { checkFileHeader, FILE_HEADER_BYTES, fileHeader, readRecord, recordParts, withPath } from '../record-file.ts';
 import { MemoryPartition, type PartitionRecord } from './memory-partition.ts';
 import { QueryState } from './query-state.ts';
-import type { StreamState } from './stream-files.ts';
+import type { TopicState } from './topic-files.ts';
 
 const CHECKPOINT = { magic: 'tidemark-ckp', version: 2, title: 'the checkpoint' };
 /** Small records are gathered to about this size, since a backfill can hold many thousands of panes. */
@@ -28,15 +28,16 @@ const WRITE_BYTES = 1 << 20;
 /** All that the embedded store holds in memory. */
 export interface Snapshot {
   id: string;
-  notes: Map<string, string>;
+  metadata: Map<string, string>;
   /** Counts this state's checkpoints, and names the write-ahead log that follows this one. */
   number: number;
-  peaks: Map<string, number>;
+  highWater: Map<string, number>;
   partitions: MemoryPartition[];
   queries: Map<string, QueryState>;
-  streams: [name: string, state: StreamState][];
+  topics: [name: string, state: TopicState][];
 }
 
+/** Its names are stored: `notes` is the metadata, `peaks` the high-water marks, and `streams` the outbox's topics. */
 type RecordHeader =
   | {
       type: 'start';
@@ -45,18 +46,18 @@ type RecordHeader =
       notes: [string, string][];
       peaks: [string, number][];
       partitions: PartitionRecord[];
-      streams: Snapshot['streams'];
+      streams: Snapshot['topics'];
     }
   | { type: 'entry'; partition: number }
   | { type: 'layout'; layout?: PartialLayout }
   | { type: 'pane'; query: string; startMicros: number; isChanged: boolean }
   | { type: 'live'; query: string; startMicros: number }
   | { type: 'journal'; partition: number; name: string }
-  | { type: 'bookmark'; query: string; bookmark: Bookmark }
+  | { type: 'bookmark'; query: string; bookmark: SealProgress }
   | { type: 'end' };
 
 function* payloadsOf(
-  { id, number, notes, peaks, partitions, queries, streams }: Snapshot,
+  { id, number, metadata, highWater, partitions, queries, topics }: Snapshot,
   nowMs: number,
 ): Generator<Uint8Array> {
   const pack = packEnvelope<RecordHeader>;
@@ -64,19 +65,19 @@ function* payloadsOf(
     type: 'start',
     id,
     number,
-    notes: [...notes],
-    peaks: [...peaks],
+    notes: [...metadata],
+    peaks: [...highWater],
     partitions: partitions.map((partition) => partition.record(nowMs)),
-    streams,
+    streams: topics,
   });
-  for (const [partition, { log, journals }] of partitions.entries()) {
-    for (const [name, records] of journals)
+  for (const [partition, { log, changelogs }] of partitions.entries()) {
+    for (const [name, records] of changelogs)
       for (const record of records) yield pack({ type: 'journal', partition, name }, [record]);
     for (const entry of log) yield pack({ type: 'entry', partition }, [encodeEntry(entry)]);
   }
   let lastLayout: PartialLayout | undefined;
-  for (const [query, { panes, liveRows, bookmark, carried }] of queries) {
-    if (bookmark) yield pack({ type: 'bookmark', query, bookmark }, carried && [carried]);
+  for (const [query, { panes, liveRows, sealProgress, carried }] of queries) {
+    if (sealProgress) yield pack({ type: 'bookmark', query, bookmark: sealProgress }, carried && [carried]);
     for (const [startMicros, pane] of panes) {
       const { layout, frames } = pane.partial();
       if (layout !== lastLayout) yield pack({ type: 'layout', layout });
@@ -118,12 +119,12 @@ export function writeCheckpoint(path: string, snapshot: Snapshot, nowMs: number)
 function restoreRecord(snapshot: Snapshot, header: RecordHeader, parts: Uint8Array[], layout?: PartialLayout): void {
   if (header.type === 'entry') snapshot.partitions[header.partition].push(decodeEntry(parts[0]));
   if (header.type === 'journal')
-    snapshot.partitions[header.partition].addToJournal({ name: header.name, record: parts[0], isWhole: false });
+    snapshot.partitions[header.partition].writeChangelog({ name: header.name, record: parts[0], isWhole: false });
   if (!('query' in header)) return;
   const state = snapshot.queries.get(header.query) ?? new QueryState();
   snapshot.queries.set(header.query, state);
   if (header.type === 'bookmark') {
-    Object.assign(state, { bookmark: header.bookmark, carried: parts[0] });
+    Object.assign(state, { sealProgress: header.bookmark, carried: parts[0] });
     return;
   }
   const frames = parts.map(decodeFrame);
@@ -155,11 +156,11 @@ export function readCheckpoint(path: string): Promise<Snapshot> {
         snapshot = {
           id: header.id,
           number: header.number,
-          notes: new Map(header.notes),
-          peaks: new Map(header.peaks),
+          metadata: new Map(header.notes),
+          highWater: new Map(header.peaks),
           partitions,
           queries: new Map(),
-          streams: header.streams,
+          topics: header.streams,
         };
       }
       if (stamp !== index || !snapshot) throw new CorruptDataError(`record ${index} is out of place`);

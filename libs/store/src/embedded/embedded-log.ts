@@ -1,10 +1,10 @@
-import type { Peaks } from '@tidemark/engine';
-import type { Append, EventLog, Lease, LogStatus, Notes, Update } from '../store.ts';
+import type { HighWaterMarks } from '@tidemark/engine';
+import type { Append, EventLog, Lease, LogStatus, Metadata, Update } from '../store.ts';
 import type { Snapshot } from './checkpoint-file.ts';
 import type { MemoryLeases } from './memory-leases.ts';
 import type { LoggedWrite, WriteAheadLog } from './write-ahead-log.ts';
 
-/** The embedded store's logs, notes and peaks. What a source can give again waits for a checkpoint; the rest is logged first. */
+/** The embedded store's logs, metadata and high-water marks. What a source can give again waits for a checkpoint; the rest is logged first. */
 export class EmbeddedLog implements EventLog {
   /** Something has changed that the last checkpoint does not hold. */
   isDirty = false;
@@ -34,12 +34,12 @@ export class EmbeddedLog implements EventLog {
     this.wal.beginCheckpoint();
   }
 
-  async append(appends: readonly Append[], update: Update, lease?: Lease): Promise<Peaks> {
+  async append(appends: readonly Append[], update: Update, lease?: Lease): Promise<HighWaterMarks> {
     const write: LoggedWrite = { type: 'append', appends };
     const nowMs = this.now();
     if (appends.some(({ guard }) => guard.type === 'tokens')) {
       this.wal.add(write, nowMs);
-      this.wal.add({ type: 'peaks', peaks: [...(update.peaks ?? [])] }, nowMs);
+      this.wal.add({ type: 'peaks', peaks: [...(update.highWater ?? [])] }, nowMs);
       await this.wal.sync();
     } else this.hasUnloggedEvents = true;
     this.apply(write, nowMs);
@@ -68,32 +68,32 @@ export class EmbeddedLog implements EventLog {
     }));
   }
 
-  async notes(): Promise<Notes> {
-    return new Map(this.state.notes);
+  async metadata(): Promise<Metadata> {
+    return new Map(this.state.metadata);
   }
 
-  async note(key: string): Promise<string | undefined> {
-    return this.state.notes.get(key);
+  async metadataValue(key: string): Promise<string | undefined> {
+    return this.state.metadata.get(key);
   }
 
-  async record({ notes = new Map(), peaks = new Map() }: Update, lease?: Lease): Promise<Peaks> {
+  async record({ metadata = new Map(), highWater = new Map() }: Update, lease?: Lease): Promise<HighWaterMarks> {
     if (lease) this.leases.check(lease);
-    for (const [key, value] of notes) {
-      this.isDirty ||= value !== (this.state.notes.get(key) ?? null);
-      if (value === null) this.state.notes.delete(key);
-      else this.state.notes.set(key, value);
+    for (const [key, value] of metadata) {
+      this.isDirty ||= value !== (this.state.metadata.get(key) ?? null);
+      if (value === null) this.state.metadata.delete(key);
+      else this.state.metadata.set(key, value);
     }
-    this.apply({ type: 'peaks', peaks: [...peaks] }, this.now());
-    return new Map(this.state.peaks);
+    this.apply({ type: 'peaks', peaks: [...highWater] }, this.now());
+    return new Map(this.state.highWater);
   }
 
   /** Returns whether anything changed. */
   private apply(write: LoggedWrite, atMs: number): boolean {
-    const { partitions, peaks } = this.state;
+    const { partitions, highWater } = this.state;
     switch (write.type) {
       case 'peaks':
-        // Peaks follow from entries, or from the clock, so they need no checkpoint of their own.
-        for (const [key, value] of write.peaks) peaks.set(key, Math.max(value, peaks.get(key) ?? value));
+        // High-water marks follow from entries, or from the clock, so they need no checkpoint of their own.
+        for (const [key, value] of write.peaks) highWater.set(key, Math.max(value, highWater.get(key) ?? value));
         return false;
       case 'marker':
         if (!partitions.map((partition) => partition.mark(write.watermarkMicros)).includes(true)) return false;

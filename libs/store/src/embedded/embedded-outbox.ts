@@ -3,78 +3,78 @@ import { join } from 'node:path';
 import { checkVersion } from '@tidemark/common';
 import { unlessMissing } from '@tidemark/disk';
 import type { Output, StoredResult } from '@tidemark/engine';
-import type { Backlog, Outbox, StreamBounds } from '../store.ts';
+import type { Backlog, Outbox, TopicBounds } from '../store.ts';
 import type { Snapshot } from './checkpoint-file.ts';
-import { StreamFiles } from './stream-files.ts';
+import { TopicFiles } from './topic-files.ts';
 
 export const OUTBOX_FOLDER = 'outbox';
 const REPORTS_FILE = 'sinks';
 const REPORTS_VERSION = 1;
 
-/** The embedded store's streams of results. They may be read and trimmed at any time. */
+/** The embedded store's topics of results. They may be read and trimmed at any time. */
 export class EmbeddedOutbox implements Outbox {
   isDirty = false;
-  private readonly streams = new Map<string, StreamFiles>();
+  private readonly topics = new Map<string, TopicFiles>();
   private reports?: Promise<Map<string, string>>;
   private reportsSaved: Promise<void> = Promise.resolve();
 
   constructor(
     private readonly directory: string,
-    streams: Snapshot['streams'],
+    topics: Snapshot['topics'],
     private readonly now: () => number,
   ) {
-    for (const [name, state] of streams)
-      this.streams.set(name, new StreamFiles(join(directory, OUTBOX_FOLDER, name), state));
+    for (const [name, state] of topics)
+      this.topics.set(name, new TopicFiles(join(directory, OUTBOX_FOLDER, name), state));
   }
 
-  /** Checks every stream before it changes any. */
+  /** Checks every topic before it changes any. */
   async recover(): Promise<void> {
     await this.sinkReports();
-    for (const stream of this.streams.values()) await stream.check();
-    for (const stream of this.streams.values()) await stream.discardUncommitted();
+    for (const topic of this.topics.values()) await topic.check();
+    for (const topic of this.topics.values()) await topic.discardUncommitted();
   }
 
   /** Puts all results on disk, has `write` record them in a checkpoint, and then lets them be read. */
-  async checkpoint(write: (streams: Snapshot['streams']) => Promise<void>): Promise<void> {
+  async checkpoint(write: (topics: Snapshot['topics']) => Promise<void>): Promise<void> {
     this.isDirty = false;
-    const states: Snapshot['streams'] = [];
-    for (const [name, stream] of [...this.streams]) states.push([name, await stream.prepare()]);
+    const states: Snapshot['topics'] = [];
+    for (const [name, topic] of [...this.topics]) states.push([name, await topic.prepare()]);
     await write(states);
-    for (const [name, state] of states) await this.stream(name).confirm(state);
+    for (const [name, state] of states) await this.topic(name).confirm(state);
   }
 
   async addResults(outputs: readonly Output[]): Promise<void> {
     this.isDirty = true;
-    for (const name of new Set(outputs.map(({ stream }) => stream))) {
-      await this.stream(name).append(
-        outputs.flatMap(({ stream, result }) => (stream === name ? [result] : [])),
+    for (const name of new Set(outputs.map(({ topic }) => topic))) {
+      await this.topic(name).append(
+        outputs.flatMap(({ topic, result }) => (topic === name ? [result] : [])),
         this.now(),
       );
     }
   }
 
-  async bounds(stream: string): Promise<StreamBounds> {
-    return this.stream(stream).bounds;
+  async bounds(topic: string): Promise<TopicBounds> {
+    return this.topic(topic).bounds;
   }
 
-  async hasPending(stream: string): Promise<boolean> {
-    return this.stream(stream).hasPending;
+  async hasPending(topic: string): Promise<boolean> {
+    return this.topic(topic).hasPending;
   }
 
-  results(stream: string, sequence: number): AsyncIterable<StoredResult> {
-    return this.stream(stream).results(sequence);
+  results(topic: string, sequence: number): AsyncIterable<StoredResult> {
+    return this.topic(topic).results(sequence);
   }
 
-  backlog(stream: string, sequence: number): Promise<Backlog | undefined> {
-    return this.stream(stream).backlog(sequence);
+  backlog(topic: string, sequence: number): Promise<Backlog | undefined> {
+    return this.topic(topic).backlog(sequence);
   }
 
-  async tail(stream: string, sizeBytes: number): Promise<number> {
-    return this.stream(stream).tail(sizeBytes);
+  async tail(topic: string, sizeBytes: number): Promise<number> {
+    return this.topic(topic).tail(sizeBytes);
   }
 
-  async trim(stream: string, sequence: number): Promise<void> {
-    if (this.stream(stream).trim(sequence)) this.isDirty = true;
+  async trim(topic: string, sequence: number): Promise<void> {
+    if (this.topic(topic).trim(sequence)) this.isDirty = true;
   }
 
   sinkReports(): Promise<Map<string, string>> {
@@ -102,9 +102,9 @@ export class EmbeddedOutbox implements Outbox {
     await this.reportsSaved;
   }
 
-  private stream(name: string): StreamFiles {
-    const stream = this.streams.get(name) ?? new StreamFiles(join(this.directory, OUTBOX_FOLDER, name));
-    this.streams.set(name, stream);
-    return stream;
+  private topic(name: string): TopicFiles {
+    const topic = this.topics.get(name) ?? new TopicFiles(join(this.directory, OUTBOX_FOLDER, name));
+    this.topics.set(name, topic);
+    return topic;
   }
 }

@@ -1,4 +1,4 @@
-import type { Bookmark } from '@tidemark/engine';
+import type { SealProgress } from '@tidemark/engine';
 import {
   COUNTERS,
   type GroupedQuery,
@@ -6,8 +6,8 @@ import {
   type LogEntry,
   type PartitionProgress,
   type Publication,
+  queryTopics,
   type StateChange,
-  streamsOf,
 } from '@tidemark/engine';
 import { FencedError } from '../errors.ts';
 import type { Lease, PaneState, PaneStore, PaneSummary, PartitionStore } from '../store.ts';
@@ -33,14 +33,14 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     return this.state.partitions.map(({ progress }) => structuredClone(progress));
   }
 
-  async journal(partition: number, name: string): Promise<Uint8Array[]> {
-    return [...(this.state.partitions[partition].journals.get(name) ?? [])];
+  async changelog(partition: number, name: string): Promise<Uint8Array[]> {
+    return [...(this.state.partitions[partition].changelogs.get(name) ?? [])];
   }
 
   async commit(
     lease: Lease,
     partition: number,
-    { fromOffset, progress, panes, journals, outputs }: StateChange,
+    { fromOffset, progress, panes, changelogs, outputs }: StateChange,
   ): Promise<void> {
     this.leases.check(lease);
     const log = this.state.partitions[partition];
@@ -50,7 +50,7 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     for (const pane of panes) this.query(pane.table.query.name).checkRoom(pane);
     await this.outbox.addResults(outputs);
     for (const pane of panes) this.query(pane.table.query.name).add(pane);
-    for (const change of journals) log.addToJournal(change);
+    for (const change of changelogs) log.writeChangelog(change);
     log.advanceTo(progress);
   }
 
@@ -77,8 +77,8 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     return chosen;
   }
 
-  async bookmark(query: string): Promise<Bookmark | undefined> {
-    return this.query(query).bookmark;
+  async sealProgress(query: string): Promise<SealProgress | undefined> {
+    return this.query(query).sealProgress;
   }
 
   async carried(query: string): Promise<Uint8Array | undefined> {
@@ -98,9 +98,9 @@ export class EmbeddedState implements PartitionStore, PaneStore {
 
   async dropQuery(query: string): Promise<void> {
     this.state.queries.delete(query);
-    for (const stream of streamsOf(query)) await this.outbox.trim(stream, Number.POSITIVE_INFINITY);
-    for (const { progress, journals } of this.state.partitions) {
-      for (const name of journals.keys()) if (name.startsWith(`${query}:`)) journals.delete(name);
+    for (const topic of queryTopics(query)) await this.outbox.trim(topic, Number.POSITIVE_INFINITY);
+    for (const { progress, changelogs } of this.state.partitions) {
+      for (const name of changelogs.keys()) if (name.startsWith(`${query}:`)) changelogs.delete(name);
       for (const counter of [COUNTERS.late(query), COUNTERS.failed(query)]) delete progress.counters[counter];
     }
     this.outbox.isDirty = true;

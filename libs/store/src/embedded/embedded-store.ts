@@ -43,11 +43,11 @@ function emptySnapshot(partitionCount: number): Snapshot {
   return {
     id: randomBytes(6).toString('hex'),
     number: 0,
-    notes: new Map(),
-    peaks: new Map(),
+    metadata: new Map(),
+    highWater: new Map(),
     partitions,
     queries: new Map(),
-    streams: [],
+    topics: [],
   };
 }
 
@@ -66,7 +66,7 @@ export class EmbeddedStore extends ComposedStore<Parts> {
   ) {
     const leases = new MemoryLeases(now);
     const wal = new WriteAheadLog(directory, snapshot.number);
-    const outbox = new EmbeddedOutbox(directory, snapshot.streams, now);
+    const outbox = new EmbeddedOutbox(directory, snapshot.topics, now);
     const state = new EmbeddedState(snapshot, outbox, leases);
     super(snapshot.id, {
       leases,
@@ -114,8 +114,8 @@ export class EmbeddedStore extends ComposedStore<Parts> {
   async checkpoint(): Promise<void> {
     const number = this.wal.number + 1;
     this.parts.log.beginCheckpoint();
-    await this.parts.outbox.checkpoint((streams) =>
-      writeCheckpoint(join(this.directory, CHECKPOINT_FILE), { ...this.snapshot, number, streams }, this.now()),
+    await this.parts.outbox.checkpoint((topics) =>
+      writeCheckpoint(join(this.directory, CHECKPOINT_FILE), { ...this.snapshot, number, topics }, this.now()),
     );
     await this.wal.restartAfter(number);
   }

@@ -6,12 +6,12 @@ import { lockFile } from '@tidemark/disk';
 
 export const LOCK_FILE = 'lock';
 /** A reader that checks for a run holds the lock for an instant, so one refusal proves nothing. */
-const PATIENCE_MS = 300;
+const TIMEOUT_MS = 300;
 
 /** Closing the file releases the lock. */
 export async function lockDirectory(directory: string): Promise<FileHandle> {
   const path = join(directory, LOCK_FILE);
-  const file = await lockFile(path, PATIENCE_MS);
+  const file = await lockFile(path, TIMEOUT_MS);
   if (!file) {
     const holder = (await readFile(path, 'utf8')).slice(0, 100);
     throw new RunError(

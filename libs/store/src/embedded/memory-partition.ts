@@ -1,4 +1,4 @@
-import type { JournalChange } from '@tidemark/engine';
+import type { ChangelogWrite } from '@tidemark/engine';
 import { initialProgress, type LineRange, type LogEntry, type PartitionProgress, withoutLines } from '@tidemark/engine';
 import { frameSizeBytes } from '@tidemark/formats';
 import { FencedError } from '../errors.ts';
@@ -28,7 +28,7 @@ export class MemoryPartition {
   progress: PartitionProgress;
   /** The entries after `progress.offset`. */
   readonly log: LogEntry[] = [];
-  readonly journals = new Map<string, Uint8Array[]>();
+  readonly changelogs = new Map<string, Uint8Array[]>();
   backlogBytes = 0;
   private place: SourcePlace;
   private markedMicros: number | null;
@@ -77,10 +77,10 @@ export class MemoryPartition {
     return (this.tokens.get(token) ?? Number.NEGATIVE_INFINITY) > nowMs;
   }
 
-  addToJournal({ name, record, isWhole }: JournalChange): void {
-    const records = isWhole ? undefined : this.journals.get(name);
+  writeChangelog({ name, record, isWhole }: ChangelogWrite): void {
+    const records = isWhole ? undefined : this.changelogs.get(name);
     if (records) records.push(record);
-    else this.journals.set(name, [record]);
+    else this.changelogs.set(name, [record]);
   }
 
   advanceTo(progress: PartitionProgress): void {

@@ -1,4 +1,4 @@
-import type { Bookmark } from '@tidemark/engine';
+import type { SealProgress } from '@tidemark/engine';
 import {
   checkGroupCount,
   type GroupedQuery,
@@ -14,7 +14,7 @@ import type { PaneState } from '../store.ts';
 export class QueryState {
   readonly panes = new Map<number, Pane>();
   readonly liveRows = new Map<number, LiveRows>();
-  bookmark?: Bookmark;
+  sealProgress?: SealProgress;
   carried?: Uint8Array;
 
   /** Throws if the change would take its pane past the limit. Only near the limit does it look at the keys. */
@@ -40,8 +40,8 @@ export class QueryState {
     return (this.panes.get(startMicros) ?? new Pane(new GroupTable(query))).read(query, which);
   }
 
-  publish({ sealed, emitted, liveRows, bookmark, carried }: Publication): void {
-    this.bookmark = bookmark ?? this.bookmark;
+  publish({ sealed, emitted, liveRows, sealProgress, carried }: Publication): void {
+    this.sealProgress = sealProgress ?? this.sealProgress;
     this.carried = carried ?? this.carried;
     for (const { startMicros, changes } of liveRows) {
       const rows = this.liveRows.get(startMicros) ?? new Map();

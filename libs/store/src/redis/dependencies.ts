@@ -2,11 +2,11 @@
 // slot, as freeing a pane counts on the results that replace it, records how far that slot had come. A recovery can then
 // tell whether anything was lost that the rest counts on. With replicas to wait for, nothing of that kind can be.
 
-import type { Peaks } from '@tidemark/engine';
+import type { HighWaterMarks } from '@tidemark/engine';
 import { acknowledgementKey, mergeAcknowledged } from './acknowledgements.ts';
 import { everySlot, type Needs, type Slot, type SlotName, type Slots } from './slots.ts';
 
-const REPLICAS_PEAK = 'replicas:';
+const REPLICAS_KEY = 'replicas:';
 /** How long a gateway's wish for replicas holds for the other services after it was last made known. */
 const WISH_TTL_MS = 5000;
 
@@ -49,15 +49,15 @@ export class Dependencies {
   ) {}
 
   /** Has the sealer wait for replicas too, even if only the gateway was told to. */
-  wish(): Peaks {
-    return new Map(this.replicaCount > 0 ? [[REPLICAS_PEAK + this.replicaCount, Date.now() + WISH_TTL_MS]] : []);
+  wish(): HighWaterMarks {
+    return new Map(this.replicaCount > 0 ? [[REPLICAS_KEY + this.replicaCount, Date.now() + WISH_TTL_MS]] : []);
   }
 
-  observe(peaks: Peaks): void {
+  observe(highWater: HighWaterMarks): void {
     this.wishedCount = 0;
-    for (const [key, untilMs] of peaks) {
-      if (key.startsWith(REPLICAS_PEAK) && untilMs > Date.now())
-        this.wishedCount = Math.max(this.wishedCount, Number(key.slice(REPLICAS_PEAK.length)));
+    for (const [key, untilMs] of highWater) {
+      if (key.startsWith(REPLICAS_KEY) && untilMs > Date.now())
+        this.wishedCount = Math.max(this.wishedCount, Number(key.slice(REPLICAS_KEY.length)));
     }
   }
 

@@ -16,11 +16,11 @@ export type OutputPlace = readonly [offset: number, index: number];
 
 export const collectedPlaceField = (partition: SlotName): string => `collected ${partition} place`;
 
-export function placeOutputs(outputs: readonly PartitionOutput[]): { stream: string; place: string }[] {
+export function placeOutputs(outputs: readonly PartitionOutput[]): { topic: string; place: string }[] {
   let index = 0;
-  return outputs.map(({ stream, offset }, at) => {
+  return outputs.map(({ topic, offset }, at) => {
     index = offset === outputs[at - 1]?.offset ? index + 1 : 0;
-    return { stream, place: offset === undefined ? '' : JSON.stringify([offset, index]) };
+    return { topic, place: offset === undefined ? '' : JSON.stringify([offset, index]) };
   });
 }
 
@@ -58,7 +58,7 @@ async function collectFrom(
     if (reply.length === 0) return;
     cursor = Number.parseInt(reply[reply.length - 1][0].toString(), 10);
     const outputs = reply
-      .map(([, [, stream, , encoded, , at]]) => ({ stream: stream.toString(), encoded, place: at?.toString() }))
+      .map(([, [, topic, , encoded, , at]]) => ({ topic: topic.toString(), encoded, place: at?.toString() }))
       .filter((output) => isAfter(output.place, place));
     place = outputs.at(-1)?.place || place;
     const set = [[idField, String(cursor)] as const, ...(place ? [[placeField, place] as const] : [])];

@@ -150,7 +150,7 @@ export class RedisConnection implements Transport {
   }
 
   /** Another client, whose commands wait out an outage, as BullMQ needs. The caller disconnects it. */
-  patientClient(): RedisClient {
+  retryingClient(): RedisClient {
     const client = createClient(this.address, { maxRetriesPerRequest: null });
     // An outage shows in the failures of this connection's own commands.
     client.on('error', () => {});
@@ -175,7 +175,7 @@ export class RedisConnection implements Transport {
   }
 
   private createSubscriber(): RedisClient {
-    const subscriber = this.patientClient();
+    const subscriber = this.retryingClient();
     subscriber.on('message', (channel: string) => {
       for (const listener of this.listeners.get(channel) ?? []) listener();
     });

@@ -1,6 +1,6 @@
-import { ARRIVAL_PEAK, encodeEntry, isLatestEventPeak, type LogEntry, type Peaks } from '@tidemark/engine';
+import { ARRIVAL_KEY, encodeEntry, type HighWaterMarks, isLatestEventKey, type LogEntry } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
-import type { Append, EventLog, Lease, LogStatus, Notes, Update } from '../store.ts';
+import type { Append, EventLog, Lease, LogStatus, Metadata, Update } from '../store.ts';
 import { type Dependencies, needsOf, type Written, writtenIn } from './dependencies.ts';
 import type { RedisLeases } from './redis-leases.ts';
 import { type Needs, type Slot, type Slots, textMapOf } from './slots.ts';
@@ -9,12 +9,12 @@ function isPushed({ entry, guard }: Append): boolean {
   return entry !== undefined && (guard.type === 'tokens' || guard.isUnrepeatable === true);
 }
 
-function peaksAsText(peaks: Peaks): [string, string][] {
-  return [...peaks].map(([key, value]) => [key, String(value)]);
+function highWaterAsText(highWater: HighWaterMarks): [string, string][] {
+  return [...highWater].map(([key, value]) => [key, String(value)]);
 }
 
 export class RedisLog implements EventLog {
-  private readonly incarnationOfPeaks = new WeakMap<Peaks, string>();
+  private readonly incarnationOfReading = new WeakMap<HighWaterMarks, string>();
   /** The source's last extent, which gives meaning to the places that partitions then record. */
   private readonly extents = new WeakMap<Lease, Needs>();
 
@@ -28,15 +28,15 @@ export class RedisLog implements EventLog {
     return this.slots.partitions.length;
   }
 
-  async append(appends: readonly Append[], update: Update, lease?: Lease): Promise<Peaks> {
+  async append(appends: readonly Append[], update: Update, lease?: Lease): Promise<HighWaterMarks> {
     const { dependencies, slots } = this;
     const { id } = slots.all.incarnation;
     if (lease) this.leases.epochOf(lease);
     this.checkBasis(update.basis);
     const pushed = new Set(appends.filter(isPushed).map(({ partition }) => slots.partitions[partition]));
     // No source would report these again, so the partitions keep them too.
-    const latest = [...(update.peaks ?? [])].filter(
-      ([key]) => pushed.size > 0 && (isLatestEventPeak(key) || key === ARRIVAL_PEAK),
+    const latest = [...(update.highWater ?? [])].filter(
+      ([key]) => pushed.size > 0 && (isLatestEventKey(key) || key === ARRIVAL_KEY),
     );
     const needs = lease && this.extents.get(lease);
     const written = await Promise.all(
@@ -49,17 +49,17 @@ export class RedisLog implements EventLog {
       written.map(({ slot }) => slot),
     );
     slots.all.incarnation.checkStill(id);
-    const peaks = await this.write(update, lease, { needs: needsOf(written) });
-    if (pushed.size === 0) return peaks;
+    const highWater = await this.write(update, lease, { needs: needsOf(written) });
+    if (pushed.size === 0) return highWater;
     await dependencies.replicate(id, [slots.all]);
     dependencies.acknowledge(
       id,
       written.filter(({ slot }) => pushed.has(slot)),
     );
-    return peaks;
+    return highWater;
   }
 
-  async mark(watermarkMicros: number, basis?: Peaks): Promise<void> {
+  async mark(watermarkMicros: number, basis?: HighWaterMarks): Promise<void> {
     this.checkBasis(basis);
     const guard = { type: 'marker', watermark: String(watermarkMicros) };
     await Promise.all(
@@ -84,44 +84,44 @@ export class RedisLog implements EventLog {
     return Promise.all(this.slots.partitions.map(statusOf));
   }
 
-  async notes(): Promise<Notes> {
+  async metadata(): Promise<Metadata> {
     const { all } = this.slots;
     return textMapOf(await all.call('HGETALL', all.key('notes')));
   }
 
-  async note(key: string): Promise<string | undefined> {
+  async metadataValue(key: string): Promise<string | undefined> {
     const { all } = this.slots;
     return (await all.call('HGET', all.key('notes'), key))?.toString();
   }
 
-  async record(update: Update, lease?: Lease): Promise<Peaks> {
+  async record(update: Update, lease?: Lease): Promise<HighWaterMarks> {
     const { id } = this.slots.all.incarnation;
-    const hasNotes = (update.notes?.size ?? 0) > 0;
-    const peaks = await this.write(update, lease, { isDependedOn: hasNotes });
-    if (lease && hasNotes) this.extents.set(lease, await this.dependencies.settle(id, [this.slots.all]));
-    return peaks;
+    const hasMetadata = (update.metadata?.size ?? 0) > 0;
+    const highWater = await this.write(update, lease, { isDependedOn: hasMetadata });
+    if (lease && hasMetadata) this.extents.set(lease, await this.dependencies.settle(id, [this.slots.all]));
+    return highWater;
   }
 
   private async write(
-    { notes = new Map(), peaks = new Map(), basis }: Update,
+    { metadata = new Map(), highWater = new Map(), basis }: Update,
     lease: Lease | undefined,
     { needs, isDependedOn }: { needs?: Needs; isDependedOn?: boolean },
-  ): Promise<Peaks> {
+  ): Promise<HighWaterMarks> {
     const { all } = this.slots;
     const { id } = all.incarnation;
     this.checkBasis(basis);
-    const update = JSON.stringify({ notes: [...notes], peaks: peaksAsText(peaks), isDependedOn });
+    const update = JSON.stringify({ metadata: [...metadata], highWater: highWaterAsText(highWater), isDependedOn });
     const keys = ['leases', 'notes', 'peaks'].map((name) => all.key(name));
     const args = [lease?.name ?? '', lease ? this.leases.epochOf(lease) : '', update];
     const reply = textMapOf(await all.run('record', keys, args, needs));
     const raised = new Map([...reply].map(([key, value]) => [key, Number(value)]));
-    this.incarnationOfPeaks.set(raised, id);
+    this.incarnationOfReading.set(raised, id);
     this.dependencies.observe(raised);
     return raised;
   }
 
-  private checkBasis(basis: Peaks | undefined): void {
-    if (basis) this.slots.all.incarnation.checkStill(this.incarnationOfPeaks.get(basis));
+  private checkBasis(basis: HighWaterMarks | undefined): void {
+    if (basis) this.slots.all.incarnation.checkStill(this.incarnationOfReading.get(basis));
   }
 
   private async add(
@@ -129,13 +129,19 @@ export class RedisLog implements EventLog {
     slot: Slot,
     entry: LogEntry | undefined,
     guard: object,
-    peaks: Peaks = new Map(),
+    highWater: HighWaterMarks = new Map(),
     needs?: Needs,
   ): Promise<Written> {
     const revision = script === 'append' ? this.leases.revision : '';
     const keys = ['log', 'tokens', 'peaks'].map((name) => slot.key(name));
     const encoded = entry ? asBuffer(encodeEntry(entry)) : '';
-    const args = [slot.key('appended'), encoded, JSON.stringify(guard), revision, JSON.stringify(peaksAsText(peaks))];
+    const args = [
+      slot.key('appended'),
+      encoded,
+      JSON.stringify(guard),
+      revision,
+      JSON.stringify(highWaterAsText(highWater)),
+    ];
     return writtenIn(slot, await slot.run(script, keys, args, needs));
   }
 }

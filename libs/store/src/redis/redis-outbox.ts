@@ -1,6 +1,6 @@
 import { decodeResult, encodeResult, type Output, type RowChanges, type StoredResult } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
-import type { Backlog, Lease, Outbox, StreamBounds } from '../store.ts';
+import type { Backlog, Lease, Outbox, TopicBounds } from '../store.ts';
 import { type Dependencies, type Written, writtenIn } from './dependencies.ts';
 import type { RedisLeases } from './redis-leases.ts';
 import { KeyList, type Needs, type Slot, type StreamReply, textMapOf } from './slots.ts';
@@ -8,7 +8,7 @@ import { KeyList, type Needs, type Slot, type StreamReply, textMapOf } from './s
 const RESULTS_PER_READ = 32;
 
 export interface EncodedOutput {
-  stream: string;
+  topic: string;
   encoded: Buffer;
 }
 
@@ -24,7 +24,7 @@ export interface OutboxWrite {
 }
 
 export function encodeOutputs(outputs: readonly Output[]): EncodedOutput[] {
-  return outputs.map(({ stream, result }) => ({ stream, encoded: asBuffer(encodeResult(result)) }));
+  return outputs.map(({ topic, result }) => ({ topic, encoded: asBuffer(encodeResult(result)) }));
 }
 
 /** A result's sequence is the time of its making in microseconds, so none is used twice even after a restore. */
@@ -53,10 +53,10 @@ export class RedisOutbox implements Outbox {
     const plan = {
       ...(lease && { lease: lease.name, epoch: this.leases.epochOf(lease), id: `${lease.epoch} ${++this.writeCount}` }),
       channel: slot.key('published'),
-      results: outputs.map(({ stream }) => ({
-        stream,
-        data: keys.positionOf(slot.key('results', stream)),
-        index: keys.positionOf(slot.key('index', stream)),
+      results: outputs.map(({ topic }) => ({
+        topic,
+        data: keys.positionOf(slot.key('results', topic)),
+        index: keys.positionOf(slot.key('index', topic)),
       })),
       live: live.map(({ key, changes }) => ({
         key: keys.positionOf(key),
@@ -78,8 +78,8 @@ export class RedisOutbox implements Outbox {
     this.dependencies.acknowledge(id, [written]);
   }
 
-  async bounds(stream: string): Promise<StreamBounds> {
-    const reply = await this.slot.call('HMGET', this.slot.key('meta'), `trimmed:${stream}`, `head:${stream}`);
+  async bounds(topic: string): Promise<TopicBounds> {
+    const reply = await this.slot.call('HMGET', this.slot.key('meta'), `trimmed:${topic}`, `head:${topic}`);
     const [trimmed, head] = (reply as (Buffer | null)[]).map(Number);
     return { trimmed, head };
   }
@@ -88,12 +88,12 @@ export class RedisOutbox implements Outbox {
     return false;
   }
 
-  async *results(stream: string, after: number): AsyncGenerator<StoredResult> {
+  async *results(topic: string, after: number): AsyncGenerator<StoredResult> {
     const { id } = this.slot.incarnation;
-    const { head } = await this.bounds(stream);
+    const { head } = await this.bounds(topic);
     for (let last = after; last < head; ) {
       this.slot.incarnation.checkStill(id);
-      const args = [this.slot.key('results', stream), last + 1, head, 'COUNT', RESULTS_PER_READ];
+      const args = [this.slot.key('results', topic), last + 1, head, 'COUNT', RESULTS_PER_READ];
       const reply = (await this.slot.read('xrange', ...args)) as StreamReply;
       if (reply.length === 0) return;
       for (const [, [, summary, , encoded]] of reply) {
@@ -104,17 +104,17 @@ export class RedisOutbox implements Outbox {
     }
   }
 
-  async backlog(stream: string, sequence: number): Promise<Backlog | undefined> {
-    const reply = (await this.inspect(stream, 'backlog', sequence)) as Buffer[] | null;
+  async backlog(topic: string, sequence: number): Promise<Backlog | undefined> {
+    const reply = (await this.inspect(topic, 'backlog', sequence)) as Buffer[] | null;
     return reply ? { sizeBytes: Number(reply[0]), oldestAtMs: Number(reply[1]) } : undefined;
   }
 
-  async tail(stream: string, sizeBytes: number): Promise<number> {
-    return Number(await this.inspect(stream, 'tail', sizeBytes));
+  async tail(topic: string, sizeBytes: number): Promise<number> {
+    return Number(await this.inspect(topic, 'tail', sizeBytes));
   }
 
-  async trim(stream: string, sequence: number): Promise<void> {
-    await this.inspect(stream, 'trim', sequence);
+  async trim(topic: string, sequence: number): Promise<void> {
+    await this.inspect(topic, 'trim', sequence);
   }
 
   async sinkReports(): Promise<ReadonlyMap<string, string>> {
@@ -125,8 +125,8 @@ export class RedisOutbox implements Outbox {
     await this.slot.call('HSET', this.slot.key('sinks'), sink, report);
   }
 
-  private inspect(stream: string, action: string, number: number): Promise<unknown> {
-    const keys = [this.slot.key('results', stream), this.slot.key('index', stream)];
-    return this.slot.run('stream', keys, [stream, action, Math.min(number, Number.MAX_SAFE_INTEGER)]);
+  private inspect(topic: string, action: string, number: number): Promise<unknown> {
+    const keys = [this.slot.key('results', topic), this.slot.key('index', topic)];
+    return this.slot.run('topic', keys, [topic, action, Math.min(number, Number.MAX_SAFE_INTEGER)]);
   }
 }

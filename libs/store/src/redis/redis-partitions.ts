@@ -51,7 +51,7 @@ export class RedisPartitions implements PartitionStore {
       if (entry.type !== 'events') return entry;
       // A pushed entry that a checkpoint holds is applied again after a restore, and its rows must then be known.
       return withoutLines(
-        { input: { lane: 'pushed', number: Number(stamp) }, ...entry },
+        { input: { channel: 'pushed', number: Number(stamp) }, ...entry },
         JSON.parse(repeated.toString()),
       );
     });
@@ -61,7 +61,7 @@ export class RedisPartitions implements PartitionStore {
     return Promise.all(this.slots.partitions.map(progressIn));
   }
 
-  async journal(partition: number, name: string): Promise<Uint8Array[]> {
+  async changelog(partition: number, name: string): Promise<Uint8Array[]> {
     const slot = this.slots.partitions[partition];
     return (await slot.call('LRANGE', slot.key('journal', name), 0, -1)) as Buffer[];
   }
@@ -69,7 +69,7 @@ export class RedisPartitions implements PartitionStore {
   async commit(
     lease: Lease,
     partition: number,
-    { fromOffset, progress, panes, journals, outputs }: StateChange,
+    { fromOffset, progress, panes, changelogs, outputs }: StateChange,
   ): Promise<void> {
     const slot = this.slots.partitions[partition];
     const epoch = this.leases.epochOf(lease);
@@ -83,10 +83,10 @@ export class RedisPartitions implements PartitionStore {
       progress: JSON.stringify(progress),
       channel: this.slots.all.key('committed'),
       panes: panes.map((pane) => this.planPane(partition, pane, keys, payloads)),
-      journals: journals.map(({ name, isWhole }) => ({ key: keys.positionOf(slot.key('journal', name)), isWhole })),
+      changelogs: changelogs.map(({ name, isWhole }) => ({ key: keys.positionOf(slot.key('journal', name)), isWhole })),
       outputs: placeOutputs(outputs),
     };
-    for (const { record } of journals) payloads.push(asBuffer(record));
+    for (const { record } of changelogs) payloads.push(asBuffer(record));
     for (const { result } of outputs) payloads.push(asBuffer(encodeResult(result)));
     await slot.run('commit', keys.keys, [JSON.stringify(plan), ...payloads]);
     await this.compactors[partition].step(lease.name, epoch, progress.watermarkMicros);

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { checkVersion } from '@tidemark/common';
-import type { Peaks } from '@tidemark/engine';
+import type { HighWaterMarks } from '@tidemark/engine';
 import { ComposedStore } from '../composed-store.ts';
 import { UnavailableError } from '../errors.ts';
 import { LEASES, type Store } from '../store.ts';
@@ -148,8 +148,8 @@ export class RedisStore extends ComposedStore<Parts> {
     return this.dependencies.acknowledged;
   }
 
-  /** Peaks that a gateway keeps raising, so that every service waits for as many replicas as it does. */
-  replicaWish(): Peaks {
+  /** High-water marks that a gateway keeps raising, so that every service waits for as many replicas as it does. */
+  replicaWish(): HighWaterMarks {
     return this.dependencies.wish();
   }
 

@@ -14,7 +14,7 @@ import publish from './lua/publish.lua';
 import readPane from './lua/read-pane.lua';
 import record from './lua/record.lua';
 import revise from './lua/revise.lua';
-import stream from './lua/stream.lua';
+import topic from './lua/topic.lua';
 import touch from './lua/touch.lua';
 import hold from './recovery/lua/hold.lua';
 import permit from './recovery/lua/permit.lua';
@@ -44,7 +44,7 @@ export const SCRIPTS = {
   readPane: draining(prelude + readPane),
   record: draining(prelude + record),
   revise: draining(prelude + revise),
-  stream: draining(prelude + stream),
+  topic: draining(prelude + topic),
   touch: draining(prelude + touch),
   permit: draining(permit),
   survey: draining(survey),

@@ -5,7 +5,7 @@ import { ARCHIVE_COLUMNS } from '@tidemark/engine';
 import { type Column, columnTypeOf } from '@tidemark/formats';
 import { readTable } from '@tidemark/lookup';
 import type { KindConfig, Pipeline, StatementConfig, TableConfig } from '@tidemark/pipeline';
-import { Database, type PipelinePlan, type Session } from '@tidemark/sql';
+import { Database, type DuckConnection, type PipelinePlan } from '@tidemark/sql';
 import type { Kind } from './kind.ts';
 import { BadValue, declareParameter, exampleValues, type Parameter } from './parameters.ts';
 import { SqlFault, Statement } from './statement.ts';
@@ -62,22 +62,22 @@ async function located<T>(
   }
 }
 
-async function parseKind(pipeline: Pipeline, config: KindConfig, session: Session): Promise<Kind> {
+async function parseKind(pipeline: Pipeline, config: KindConfig, connection: DuckConnection): Promise<Kind> {
   const parameters = declareParameters(pipeline, config);
   const statements: Statement[] = [];
   for (const written of config.statements) {
     await located(pipeline, config, written, async () => {
       const statement = new Statement(written.name, written.isResult, await readSql(pipeline, written), parameters);
-      await statement.checkSyntax(session);
+      await statement.checkSyntax(connection);
       statements.push(statement);
     });
   }
   return { name: config.name, description: config.description, parameters, statements };
 }
 
-async function columnsOf(table: TableConfig, session: Session): Promise<readonly Column[]> {
+async function columnsOf(table: TableConfig, connection: DuckConnection): Promise<readonly Column[]> {
   const declared = table.columns?.map(({ name, type }) => ({ name, type: columnTypeOf(type) }));
-  return declared ?? (await readTable(table, session)).columns;
+  return declared ?? (await readTable(table, connection)).columns;
 }
 
 /** Binds each statement against empty tables. Returns a warning if the columns of one that it needs are unknown. */
@@ -85,12 +85,12 @@ async function bindKind(
   { pipeline, columns }: PipelinePlan,
   config: KindConfig,
   { parameters, statements }: Kind,
-  session: Session,
+  connection: DuckConnection,
 ): Promise<string | undefined> {
-  await session.load('events', [...columns, ...ARCHIVE_COLUMNS], []);
+  await connection.load('events', [...columns, ...ARCHIVE_COLUMNS], []);
   for (const table of pipeline.tables.filter(({ name }) => statements.some((statement) => statement.mayRead(name)))) {
     try {
-      await session.load(table.name, await columnsOf(table, session), []);
+      await connection.load(table.name, await columnsOf(table, connection), []);
     } catch (error) {
       const reason = withoutSecrets(messageOf(error)).split('\n')[0];
       return `Only the syntax of ${config.name} was checked, since table "${table.name}" cannot be read: ${reason}`;
@@ -98,7 +98,7 @@ async function bindKind(
   }
   const values = exampleValues(parameters);
   for (const [index, statement] of statements.entries())
-    await located(pipeline, config, config.statements[index], () => statement.declareTable(session, values));
+    await located(pipeline, config, config.statements[index], () => statement.declareTable(connection, values));
   return undefined;
 }
 
@@ -108,9 +108,9 @@ export async function loadKinds(plan: PipelinePlan): Promise<LoadedKinds> {
   const database = await Database.open();
   try {
     for (const config of plan.pipeline.tasks?.kinds ?? []) {
-      const session = await database.session();
-      const kind = await parseKind(plan.pipeline, config, session);
-      const warning = await bindKind(plan, config, kind, session);
+      const connection = await database.connect();
+      const kind = await parseKind(plan.pipeline, config, connection);
+      const warning = await bindKind(plan, config, kind, connection);
       loaded.kinds.push(kind);
       if (warning) loaded.warnings.push(warning);
     }

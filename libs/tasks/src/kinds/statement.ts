@@ -1,7 +1,7 @@
 import { type DuckDBResultReader, type DuckDBType, type DuckDBValue, LIST, listValue, VARCHAR } from '@duckdb/node-api';
 import { messageOf, quoted } from '@tidemark/common';
 import { suggest } from '@tidemark/pipeline';
-import { duckMessage, quoteName, type Session } from '@tidemark/sql';
+import { type DuckConnection, duckMessage, quoteName } from '@tidemark/sql';
 import { TYPES, textOf } from './parameter-types.ts';
 import type { Parameter, Values } from './parameters.ts';
 
@@ -67,8 +67,8 @@ export class Statement {
   }
 
   /** Throws a SqlFault unless it is one SELECT. */
-  async checkSyntax(session: Session): Promise<void> {
-    const [[json]] = await session.rows('SELECT json_serialize_sql($1::VARCHAR)', [this.sql]);
+  async checkSyntax(connection: DuckConnection): Promise<void> {
+    const [[json]] = await connection.rows('SELECT json_serialize_sql($1::VARCHAR)', [this.sql]);
     const { statements, error_type: type, error_message: message, position } = JSON.parse(String(json));
     if (type === 'parser') {
       const before = [...this.sql].slice(0, Number(position ?? 0)).join('');
@@ -78,11 +78,11 @@ export class Statement {
   }
 
   /** Makes its table with no rows and without running it, or throws a SqlFault. */
-  async declareTable(session: Session, values: Values): Promise<void> {
+  async declareTable(connection: DuckConnection, values: Values): Promise<void> {
     try {
-      const described = await this.run(session, 'DESCRIBE', values);
+      const described = await this.run(connection, 'DESCRIBE', values);
       const columns = described.getRowsJS().map(([name, type]) => `${quoteName(String(name))} ${type}`);
-      await session.run(`CREATE TEMP TABLE ${quoteName(this.name)} (${columns.join(', ')})`);
+      await connection.run(`CREATE TEMP TABLE ${quoteName(this.name)} (${columns.join(', ')})`);
     } catch (error) {
       const line = Number(/\nLINE (\d+):/.exec(messageOf(error))?.[1] ?? 1);
       const [what, ...hints] = duckMessage(error).split('\n');
@@ -90,11 +90,11 @@ export class Statement {
     }
   }
 
-  async makeTable(session: Session, values: Values): Promise<void> {
-    await this.run(session, `CREATE TEMP TABLE ${quoteName(this.name)} AS`, values);
+  async makeTable(connection: DuckConnection, values: Values): Promise<void> {
+    await this.run(connection, `CREATE TEMP TABLE ${quoteName(this.name)} AS`, values);
   }
 
-  private run(session: Session, opening: string, values: Values): Promise<DuckDBResultReader> {
+  private run(connection: DuckConnection, opening: string, values: Values): Promise<DuckDBResultReader> {
     const bound: Record<string, DuckDBValue> = {};
     const types: Record<string, DuckDBType> = {};
     for (const { name, isList } of this.used) {
@@ -102,6 +102,6 @@ export class Statement {
       bound[name] = value === null ? null : Array.isArray(value) ? listValue(value.map(textOf)) : textOf(value);
       types[name] = isList ? LIST(VARCHAR) : VARCHAR;
     }
-    return session.connection.runAndReadAll(`${opening} ${this.sql}`, bound, types);
+    return connection.native.runAndReadAll(`${opening} ${this.sql}`, bound, types);
   }
 }

@@ -7,7 +7,7 @@ import type { Attempt } from '../table/task-table.ts';
 const QUEUE_NAME = 'tasks';
 const LOCK_MS = 5000;
 const STALL_CHECK_MS = 1000;
-const CLOSE_PATIENCE_MS = 2000;
+const CLOSE_TIMEOUT_MS = 2000;
 
 export interface QueuePlace {
   /** One that waits out an outage. The queue closes it. */
@@ -66,7 +66,7 @@ export class TaskQueue {
   async close(): Promise<void> {
     const closed = new AbortController();
     void Promise.allSettled([this.worker.close(), this.queue.close()]).then(() => closed.abort());
-    await rest(CLOSE_PATIENCE_MS, closed.signal);
+    await rest(CLOSE_TIMEOUT_MS, closed.signal);
     this.worker.disconnect().catch(() => {});
     this.client.disconnect();
   }

@@ -7,7 +7,7 @@ const POLL_MS = 100;
 
 export interface Waiting {
   /** How long the services may all stand idle while the task is due, before `runner` takes it. */
-  patienceMs: number;
+  timeoutMs: number;
   signal: AbortSignal;
 }
 
@@ -16,7 +16,7 @@ export async function waitForTask(
   table: TaskTable,
   runner: TaskRunner,
   id: number,
-  { patienceMs, signal }: Waiting,
+  { timeoutMs, signal }: Waiting,
 ): Promise<TaskWithResults | undefined> {
   const stop = (): void => void runner.stop();
   signal.addEventListener('abort', stop);
@@ -25,9 +25,9 @@ export async function waitForTask(
       const task = await table.find(id);
       if (!task || task.finishedAt || signal.aborted) return task;
       await table.expireLeases();
-      if (patienceMs > 0 && (await table.backlog()).some(({ status }) => status === 'running'))
+      if (timeoutMs > 0 && (await table.backlog()).some(({ status }) => status === 'running'))
         attendedAtMs = performance.now();
-      if (performance.now() - attendedAtMs >= patienceMs) await runner.attempt(id);
+      if (performance.now() - attendedAtMs >= timeoutMs) await runner.attempt(id);
     }
   } finally {
     signal.removeEventListener('abort', stop);

@@ -15,7 +15,7 @@ import { pipelineOf } from '../workloads/input.ts';
 
 const SETTLE_MS = 500;
 const IDLE_MS = 2000;
-const PATIENCE_MS = 120_000;
+const TIMEOUT_MS = 120_000;
 const METERS = ['gateway', 'worker', 'sealer', 'sink', 'redisMain', 'redisBackground', 'redisBytes'] as const;
 
 /** CPU seconds, but for `redisBytes`. `worker` is the sum over the workers. */
@@ -72,7 +72,7 @@ export class MeteredCluster {
   /** Waits until the windows that begin in this span have reached the sink, with every event counted. */
   async untilCounted(fromMs: number, toMs: number, events: number): Promise<void> {
     let views = 0;
-    for (const deadlineMs = Date.now() + PATIENCE_MS; views < events && Date.now() < deadlineMs; await sleep(10)) {
+    for (const deadlineMs = Date.now() + TIMEOUT_MS; views < events && Date.now() < deadlineMs; await sleep(10)) {
       await this.readNewRows();
       views = [...this.viewsByWindow].reduce((sum, [ms, count]) => sum + (ms >= fromMs && ms < toMs ? count : 0), 0);
     }

@@ -1,10 +1,10 @@
 // Runs one seeded schedule, and says what the sinks and the outbox hold at its end.
 
-import { STREAMS, sumCounters } from '@tidemark/engine';
+import { sumCounters, TOPICS } from '@tidemark/engine';
 import { jsonRowWriter } from '@tidemark/formats';
 import { SinkConnection } from '@tidemark/sinks/redis';
 import { Database } from '@tidemark/sql';
-import { REPAIR_NOTE, StateLostError } from '@tidemark/store';
+import { REPAIR_KEY, StateLostError } from '@tidemark/store';
 import { parseRedisAddress, RedisConnection } from '@tidemark/store/redis';
 import { comparable, Project, randomFrom, startRedis } from '@tidemark/testing';
 import { expect } from 'vitest';
@@ -50,7 +50,7 @@ export class Simulation {
     return Object.assign(new Simulation(), {
       server,
       database,
-      session: await database.session(),
+      connection: await database.connect(),
       connection: await RedisConnection.open(parseRedisAddress(server.url)),
       sinkConnection: new SinkConnection(server.url),
     });
@@ -78,7 +78,7 @@ export class Simulation {
   }
 
   async run(seed, scenario, overrides = {}) {
-    const { connection, sinkConnection, session } = this;
+    const { connection, sinkConnection, connection } = this;
     await connection.command('flushall', []);
     const random = randomFrom(seed);
     const folder = scenario.project.path(`${seed}-${performance.now()}`);
@@ -87,7 +87,7 @@ export class Simulation {
       ...scenario,
       connection,
       sinkConnection,
-      session,
+      connection,
       random,
       folder,
       keepsResults,
@@ -118,7 +118,7 @@ export class Simulation {
     await world.deliverAll();
     const tables = await this.contents(world);
     await world.finish();
-    expect(await world.store.note(REPAIR_NOTE), `the repair of seed ${seed}`).toBeUndefined();
+    expect(await world.store.metadataValue(REPAIR_KEY), `the repair of seed ${seed}`).toBeUndefined();
     const counters = sumCounters((await world.store.progress()).map((progress) => progress.counters));
     return {
       tables,
@@ -160,7 +160,7 @@ async function outboxOf({ plan, store }) {
   for (const { name, output } of plan.queries.filter(({ mode }) => mode === 'append')) {
     const write = jsonRowWriter(output);
     const rows = [];
-    for await (const result of store.results(STREAMS.final(name), 0))
+    for await (const result of store.results(TOPICS.final(name), 0))
       for (let row = 0; row < result.rows.rowCount; row++) rows.push(JSON.parse(write(result.rows, row)));
     tables[name] = comparable(rows);
   }

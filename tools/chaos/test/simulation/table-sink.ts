@@ -33,14 +33,14 @@ export class TableSink {
     return this.mark;
   }
 
-  async write(parcels) {
+  async write(deliveryBatches) {
     const all = [];
-    for await (const parcel of parcels) all.push(parcel);
+    for await (const deliveryBatch of deliveryBatches) all.push(deliveryBatch);
     const expected = this.mark;
     await this.gate('sink', async () => {
       if (this.table.mark !== expected) throw new ConflictError('the table');
       this.table.history.push({ rows: this.table.rows, mark: this.table.mark });
-      for (const parcel of all) this.apply(parcel);
+      for (const deliveryBatch of all) this.apply(deliveryBatch);
     });
     return this.open();
   }

@@ -6,7 +6,7 @@ import { beginCheckpoint } from '@tidemark/cluster';
 import { Delivery, RequestLedger, routesOf, trimOutbox } from '@tidemark/delivery';
 import { ConflictError, openFolder } from '@tidemark/disk';
 import { PartitionWorker, Sealer } from '@tidemark/execution';
-import { drain, followClock, Ingestor, Intake } from '@tidemark/ingest';
+import { drain, followClock, Ingestor, PushIngestor } from '@tidemark/ingest';
 import { LookupTables } from '@tidemark/lookup';
 import { RedisSink } from '@tidemark/sinks/redis';
 import { DecodePool } from '@tidemark/sources';
@@ -26,7 +26,7 @@ const now = () => Date.UTC(2025, 8);
 export const direct = (_, perform) => perform();
 
 /** The scheduler decides how long a retry takes. */
-class EagerIntake extends Intake {
+class EagerIngestor extends PushIngestor {
   retryDelaysMs = [0, 0];
 }
 
@@ -106,7 +106,7 @@ export class World {
       journal,
       turn: (write) => write(),
     });
-    await ingestor.consume({ batches: (notes) => this.sourceBatches(notes) }, new AbortController().signal);
+    await ingestor.consume({ batches: (metadata) => this.sourceBatches(metadata) }, new AbortController().signal);
     await store.release(lease);
     return 'idle';
   }
@@ -121,9 +121,13 @@ export class World {
     gateway.store ??= await this.storeThrough((...call) => gateway.gate(...call));
     this.gateways.set(owner, gateway);
     if (this.random.below(4) === 0) await gateway.store.check();
-    const intake = new EagerIntake(this.plan, gateway.store, now);
+    const pushIngestor = new EagerIngestor(this.plan, gateway.store, now);
     const submit = (index) =>
-      intake.submit({ body: Buffer.from(toLines(this.batches[index])), format: FORMAT, idempotencyKey: String(index) });
+      pushIngestor.submit({
+        body: Buffer.from(toLines(this.batches[index])),
+        format: FORMAT,
+        idempotencyKey: String(index),
+      });
     for (let next = this.acknowledged; next < this.batches.length; next = this.acknowledged) {
       const requests = [next, next + 1].filter((index) => index < this.batches.length);
       // A request that is still being retried would make calls for a later life of this gateway.
@@ -135,7 +139,7 @@ export class World {
   }
 
   /** Each reading is cut into different blocks. */
-  private async *sourceBatches(notes) {
+  private async *sourceBatches(metadata) {
     const chunkBytes = 600 + this.random.below(3000);
     const batchOf = (index, linesRead) => {
       const bytes = Buffer.from(toLines(this.batches[index]));
@@ -148,7 +152,7 @@ export class World {
         inputs: [{ origin: String(index), format: FORMAT, linesRead, open, positionAt }],
       };
     };
-    const [last, lines, isFinished] = JSON.parse(notes.get('at') ?? '[-1,0,true]');
+    const [last, lines, isFinished] = JSON.parse(metadata.get('at') ?? '[-1,0,true]');
     yield isFinished ? { extent: new Map(), inputs: [] } : batchOf(last, lines);
     for (let index = last + 1; index < this.batches.length; index++) yield batchOf(index, 0);
   }
@@ -157,7 +161,7 @@ export class World {
     const store = await this.storeThrough(gate);
     const lease = await store.acquire(LEASES.partition(partition), owner, FOREVER_MS);
     if (!lease) return 'idle';
-    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.session, this.lookups);
+    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.connection, this.lookups);
     const { offset } = worker.progress;
     while (await worker.step()) await worker.commit();
     await store.release(lease);
@@ -168,7 +172,7 @@ export class World {
     const store = await this.storeThrough(gate);
     const lease = await store.acquire(LEASES.sealer, owner, FOREVER_MS);
     if (!lease) return 'idle';
-    const sealer = new Sealer(this.plan, store, lease, this.session, now, this.lookups);
+    const sealer = new Sealer(this.plan, store, lease, this.connection, now, this.lookups);
     for (let round = 0; round < rounds; round++) {
       await followClock(this.plan, store, undefined);
       await sealer.step('now');
@@ -185,13 +189,13 @@ export class World {
       this.checkpoints.unshift({ id, takenAtMs, path: `${this.folder}/${id}` });
       this.checkpoints.sort((a, b) => b.id - a.id);
     };
-    const shelf = {
+    const storage = {
       draftName: () => String(++this.draftCount),
       folder: { draftPath: async (id) => `${this.folder}/${id}` },
-      shelve: (id, takenAtMs) => gate('shelve', async () => add(id, takenAtMs)),
+      publish: (id, takenAtMs) => gate('shelve', async () => add(id, takenAtMs)),
     };
-    const shelve = await beginCheckpoint({ plan: this.plan, store, shelf }, lease, FOREVER_MS);
-    await shelve();
+    const publish = await beginCheckpoint({ plan: this.plan, store, storage }, lease, FOREVER_MS);
+    await publish();
   }
 
   async deliver(gate, route = this.random.pick(routesOf(this.plan))) {
@@ -214,7 +218,7 @@ export class World {
       now,
       log: { warn: assert.fail },
     }).step('flush');
-    await store.reportSink(route.id, JSON.stringify({ stream: route.stream, sequence }));
+    await store.reportSink(route.id, JSON.stringify({ topic: route.topic, sequence }));
     return this.random.below(3) === 0 ? 'idle' : undefined;
   }
 

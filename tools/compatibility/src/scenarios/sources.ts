@@ -24,7 +24,7 @@ export async function freezeTail(release: Release): Promise<void> {
 
 export async function freezeRedisStream(release: Release): Promise<void> {
   const redis = await redisFor(release);
-  await define(release, { type: 'redis', url: '${REDIS_URL}', stream: 'numbers' });
+  await define(release, { type: 'redis', url: '${REDIS_URL}', topic: 'numbers' });
   for (const n of [1, 2, 4, 8]) await redis.call('XADD', 'numbers', `${n}-0`, 'n', n);
   await runOnce(release);
   await redis.freeze();

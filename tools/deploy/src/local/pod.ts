@@ -7,7 +7,7 @@ import { expand } from './objects.ts';
 import type { Container, Labels, Probe } from './specs.ts';
 
 const POLL_MS = 100;
-const PATIENCE_MS = 90_000;
+const TIMEOUT_MS = 90_000;
 
 export type ProbeName = 'startupProbe' | 'livenessProbe' | 'readinessProbe';
 
@@ -61,7 +61,7 @@ export class LocalPod {
   }
 
   async untilReady(): Promise<this> {
-    const deadlineMs = Date.now() + PATIENCE_MS;
+    const deadlineMs = Date.now() + TIMEOUT_MS;
     while (!((await this.passes('startupProbe')) && (await this.passes('readinessProbe')))) {
       if (!this.isRunning || Date.now() > deadlineMs)
         throw new Error(`${this.container.name} did not become ready:\n${this.log}`);

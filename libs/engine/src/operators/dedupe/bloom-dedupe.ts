@@ -5,7 +5,7 @@
 
 import type { Vector } from '@tidemark/formats';
 import { rowsWhere } from '@tidemark/formats';
-import { type JournaledState, packRecord, unpackRecord } from '../../state/changelog.ts';
+import { type LoggedState, packRecord, unpackRecord } from '../../state/changelog.ts';
 import { canonical, hashRows } from '../../state/hashing.ts';
 import type { FilterShape } from './bloom-filter.ts';
 import { GrowingBloomFilter } from './bloom-filter.ts';
@@ -24,7 +24,7 @@ interface RecordHeader {
 const bytesOf = (array: Int32Array | Float64Array): Uint8Array => new Uint8Array(array.buffer);
 
 export class BloomDedupe implements Dedupe {
-  readonly state: JournaledState = this;
+  readonly state: LoggedState = this;
   private readonly slices = new Map<number, GrowingBloomFilter>();
   private readonly widthMicros: number;
   /** How many slices to either side of an event's own are probed. */

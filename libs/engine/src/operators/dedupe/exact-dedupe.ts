@@ -1,10 +1,10 @@
 import type { Storage, Vector } from '@tidemark/formats';
 import { rowsWhere } from '@tidemark/formats';
-import type { JournaledState } from '../../state/changelog.ts';
+import type { LoggedState } from '../../state/changelog.ts';
 import { KeyedNumbers } from '../../state/keyed-numbers.ts';
 
 export interface Dedupe {
-  readonly state: JournaledState;
+  readonly state: LoggedState;
   /** The rows whose keys are new, or were forgotten. `micros` are the frame's event times. */
   firsts(
     keys: readonly Vector[],

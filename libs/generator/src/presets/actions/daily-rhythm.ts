@@ -1,5 +1,5 @@
 const HOUR_MS = 3_600_000;
-/** How busy each hour of the day is, in UTC: a quiet night, a peak at lunch and a higher one in the evening. */
+/** How busy each hour of the day is, in UTC: a quiet night, a high-water mark at lunch and a higher one in the evening. */
 const HOURLY_WEIGHTS = [3, 2, 1, 1, 1, 1, 2, 4, 6, 8, 9, 10, 12, 11, 9, 8, 8, 9, 11, 14, 16, 15, 10, 6];
 const DAY_WEIGHT = HOURLY_WEIGHTS.reduce((sum, weight) => sum + weight);
 

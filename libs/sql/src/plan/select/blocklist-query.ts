@@ -27,6 +27,6 @@ export async function planBlocklistQuery(
   const keys = key.map(quoteName).join(', ');
   const sql = `SELECT ${keys}, arg_max(__time, __order) AS blocked_at, arg_max(__reason, __order) AS blocked_by
     FROM ${EVENTS_TABLE} GROUP BY ${keys} HAVING arg_max(__is_blocked, __order)`;
-  await binder.session.load(EVENTS_TABLE, events, []);
+  await binder.connection.load(EVENTS_TABLE, events, []);
   return planQuery({ ...config, sql }, { events, tables: [] }, binder);
 }

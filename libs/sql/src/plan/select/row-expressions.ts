@@ -30,7 +30,7 @@ export class RowExpressions {
 
   async addInputs(columns: readonly Column[]): Promise<void> {
     this.inputs.push(...columns);
-    await this.binder.session.load(ROWS_TABLE, this.inputs, []);
+    await this.binder.connection.load(ROWS_TABLE, this.inputs, []);
   }
 
   async addFilter(condition: Expression): Promise<void> {

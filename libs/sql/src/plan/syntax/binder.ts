@@ -1,6 +1,6 @@
 import type { Column } from '@tidemark/formats';
 import { isSafeNumber, LosslessNumber, parse, stringify } from 'lossless-json';
-import { Database, duckMessage, type Session } from '../../duck/database.ts';
+import { Database, type DuckConnection, duckMessage } from '../../duck/database.ts';
 import { cast, constant, type Expression, rewrite, type SelectNode, select, withAlias } from './ast.ts';
 import { Refusal } from './refusal.ts';
 
@@ -28,7 +28,7 @@ export class Binder {
 
   private constructor(
     private readonly database: Database,
-    readonly session: Session,
+    readonly connection: DuckConnection,
     private readonly aggregateNames: ReadonlySet<string>,
     /** Functions whose result depends on more than their arguments. */
     readonly unstableNames: ReadonlySet<string>,
@@ -36,13 +36,13 @@ export class Binder {
 
   static async open(): Promise<Binder> {
     const database = await Database.open({ enable_external_access: 'false' });
-    const session = await database.session();
+    const connection = await database.connect();
     // Bound expressions should be folded and simplified as they would be for execution, and nothing more.
-    const [[others]] = await session.rows(
+    const [[others]] = await connection.rows(
       "SELECT string_agg(name) FROM duckdb_optimizers() WHERE name <> 'expression_rewriter'",
     );
-    await session.rows('SET disabled_optimizers = ?', [String(others)]);
-    const functions = await session.rows(
+    await connection.rows('SET disabled_optimizers = ?', [String(others)]);
+    const functions = await connection.rows(
       `SELECT DISTINCT function_name, function_type = 'aggregate' FROM duckdb_functions()
        WHERE function_type = 'aggregate' OR (stability <> 'CONSISTENT' AND function_name <> 'error')`,
     );
@@ -51,7 +51,7 @@ export class Binder {
     const readTheClock = ['current_localtime', 'current_localtimestamp'];
     return new Binder(
       database,
-      session,
+      connection,
       new Set([...names(true), 'hll_sketch', 'clamped_sum']),
       new Set([...names(false), ...readTheClock]),
     );
@@ -65,7 +65,7 @@ export class Binder {
     expression.class === 'FUNCTION' && this.aggregateNames.has(expression.function_name ?? '');
 
   async parse(sql: string): Promise<SelectNode> {
-    const [[json]] = await this.session.rows('SELECT json_serialize_sql(?::VARCHAR)', [sql]);
+    const [[json]] = await this.connection.rows('SELECT json_serialize_sql(?::VARCHAR)', [sql]);
     const { error_message: error, position, statements = [] } = parseJson<ParseResult>(json);
     if (position !== undefined) {
       const remedy = "Correct it. The dialect is DuckDB's, and a name that is a keyword needs double quotes.";
@@ -83,7 +83,8 @@ export class Binder {
         field === 'query_location' ? undefined : value,
       ) ?? '';
     const sql =
-      this.printed.get(json) ?? String((await this.session.rows('SELECT json_deserialize_sql(?::JSON)', [json]))[0][0]);
+      this.printed.get(json) ??
+      String((await this.connection.rows('SELECT json_deserialize_sql(?::JSON)', [json]))[0][0]);
     this.printed.set(json, sql);
     return sql;
   }
@@ -95,7 +96,7 @@ export class Binder {
   /** The value of a constant expression as that type. Null if it is not constant, or not of the type. */
   async constantOf(expression: Expression, type: string): Promise<unknown> {
     const sql = `SELECT CAST(${await this.printExpression(expression)} AS ${type})`;
-    const [[value]] = await this.session.rows(sql).catch(() => [[null]]);
+    const [[value]] = await this.connection.rows(sql).catch(() => [[null]]);
     return value;
   }
 
@@ -108,7 +109,7 @@ export class Binder {
   async describe(query: SelectNode | string): Promise<Column[]> {
     const sql = typeof query === 'string' ? query : await this.print(query);
     try {
-      return await this.session.describe(sql);
+      return await this.connection.describe(sql);
     } catch (error) {
       const [what, ...hints] = duckMessage(error)
         .replace(/^\w+( \w+)? Error: /, '')
@@ -122,7 +123,9 @@ export class Binder {
 
   /** The bound plan of a query that is known to bind, or undefined if DuckDB cannot write it out. */
   async boundPlan<Plan>(sql: string, simplify: boolean): Promise<Plan | undefined> {
-    const [[json]] = await this.session.rows(`SELECT json_serialize_plan(?::VARCHAR, optimize := ${simplify})`, [sql]);
+    const [[json]] = await this.connection.rows(`SELECT json_serialize_plan(?::VARCHAR, optimize := ${simplify})`, [
+      sql,
+    ]);
     // Constants that are not finite come out as bare words, which are not JSON.
     return parseJson<{ plans?: Plan[] }>(String(json).replace(/"value":(-?Infinity|NaN)\b/g, '"value":"$1"'))
       .plans?.[0];

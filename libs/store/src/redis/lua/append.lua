@@ -2,12 +2,12 @@
 -- KEYS[2]  the log. An entry's id is its offset plus one; its fields are the entry, its repeated lines, the
 --          bytes appended up to its end, and a stamp that rises even across a restore
 -- KEYS[3]  tokens, scored by when they are forgotten
--- KEYS[4]  peaks
+-- KEYS[4]  high-water marks
 -- ARGV[2]  the channel on which to wake the worker
 -- ARGV[3]  the entry, or '' to move the place alone
 -- ARGV[4]  the guard as JSON: a place, tokens, or a marker's watermark as text
 -- ARGV[5]  the revision under which the events were decoded, or '' for any
--- ARGV[6]  JSON: [[key, number as text]], peaks of the events that the partition keeps a copy of
+-- ARGV[6]  JSON: [[key, number as text]], high-water marks of the events that the partition keeps a copy of
 -- Returns  the slot's changedAt and pushedAt
 -- Errors   GAP if the partition lacks what comes before the entry; OUTDATED
 

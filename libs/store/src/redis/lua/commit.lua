@@ -4,11 +4,11 @@
 -- KEYS[4]   outputs that wait for the sealer
 -- KEYS[5]   the names of the slot's changing keys
 -- KEYS[6]   a scratch key
--- KEYS[7..] the indexes, lists, sketches and journals that the plan refers to by position
--- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [{ stream, place }],
---                   journals: [{ key, isWhole }], panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
+-- KEYS[7..] the indexes, lists, sketches and changelogs that the plan refers to by position
+-- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [{ topic, place }],
+--                   changelogs: [{ key, isWhole }], panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
 -- ARGV[3..] for each pane its partial, then for each sketch its values, or with a valueCount of -1 one sketch;
---           then each journal's record, and each output
+--           then each changelog's record, and each output
 -- Errors    FENCED
 
 local plan = cjson.decode(ARGV[2])
@@ -41,16 +41,16 @@ for _, pane in ipairs(plan.panes) do
     end
   end
 end
-for _, journal in ipairs(plan.journals) do
-  if journal.isWhole then
-    redis.call('UNLINK', KEYS[journal.key])
+for _, changelog in ipairs(plan.changelogs) do
+  if changelog.isWhole then
+    redis.call('UNLINK', KEYS[changelog.key])
   end
-  redis.call('RPUSH', KEYS[journal.key], take())
-  redis.call('SADD', KEYS[5], KEYS[journal.key])
+  redis.call('RPUSH', KEYS[changelog.key], take())
+  redis.call('SADD', KEYS[5], KEYS[changelog.key])
 end
 
 for _, output in ipairs(plan.outputs) do
-  redis.call('XADD', KEYS[4], stamp('lastOutput') .. '-0', 'stream', output.stream, 'result', take(), 'place', output.place)
+  redis.call('XADD', KEYS[4], stamp('lastOutput') .. '-0', 'stream', output.topic, 'result', take(), 'place', output.place)
 end
 
 redis.call('HSET', meta, 'offset', digits(plan.to), 'progress', plan.progress, 'committedBytes', last[2][6])

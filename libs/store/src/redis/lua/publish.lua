@@ -2,9 +2,9 @@
 -- KEYS[2]   leases
 -- KEYS[3]   the sealer's record
 -- KEYS[4]   the names of the slot's changing keys
--- KEYS[5..] the keys that the plan refers to by position. A stream has its results, and an index of them whose
+-- KEYS[5..] the keys that the plan refers to by position. A topic has its results, and an index of them whose
 --           members are "sequence previous bytesBefore createdAtMs"
--- ARGV[2]   JSON: { lease, epoch, id, channel, results: [{ stream, data, index }],
+-- ARGV[2]   JSON: { lease, epoch, id, channel, results: [{ topic, data, index }],
 --                   live: [{ key, removals, upserts }], set: [[field, text]], unset: [field], drop: [key], carried: key }
 --           With no lease, nothing is fenced and a repeat is added again.
 -- ARGV[3..] each result; then for each live key the identities to remove, and the identities and rows to set;
@@ -29,13 +29,13 @@ stamp('changedAt')
 
 for _, result in ipairs(plan.results) do
   local payload = take()
-  local previous = numberAt(meta, 'head:' .. result.stream)
+  local previous = numberAt(meta, 'head:' .. result.topic)
   local sequence = digits(nextAfter(previous))
-  local bytesBefore = redis.call('HINCRBY', meta, 'bytes:' .. result.stream, #payload) - #payload
+  local bytesBefore = redis.call('HINCRBY', meta, 'bytes:' .. result.topic, #payload) - #payload
   local summary = table.concat({ sequence, digits(previous), digits(bytesBefore), digits(nowMicros() / 1000) }, ' ')
   redis.call('XADD', KEYS[result.data], sequence .. '-0', 'summary', summary, 'result', payload)
   redis.call('ZADD', KEYS[result.index], sequence, summary)
-  redis.call('HSET', meta, 'head:' .. result.stream, sequence)
+  redis.call('HSET', meta, 'head:' .. result.topic, sequence)
   redis.call('SADD', KEYS[4], KEYS[result.data], KEYS[result.index])
 end
 for _, live in ipairs(plan.live) do

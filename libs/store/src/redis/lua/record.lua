@@ -1,26 +1,26 @@
--- Sets notes and raises peaks.
+-- Sets metadata and raises high-water marks.
 -- KEYS[2]  leases
--- KEYS[3]  notes
--- KEYS[4]  peaks
+-- KEYS[3]  metadata
+-- KEYS[4]  high-water marks
 -- ARGV[2]  the name of the lease that the caller must hold, or ''
 -- ARGV[3]  its epoch
--- ARGV[4]  JSON: { notes: [[key, text or null]], peaks: [[key, number as text]], isDependedOn }
--- Returns  all the peaks
+-- ARGV[4]  JSON: { metadata: [[key, text or null]], highWater: [[key, number as text]], isDependedOn }
+-- Returns  all the high-water marks
 -- Errors   FENCED
 
 if ARGV[2] ~= '' and not holds(KEYS[2], ARGV[2], ARGV[3]) then
   return FENCED
 end
 local update = cjson.decode(ARGV[4])
-for _, note in ipairs(update.notes) do
-  if note[2] == cjson.null then
-    redis.call('HDEL', KEYS[3], note[1])
+for _, entry in ipairs(update.metadata) do
+  if entry[2] == cjson.null then
+    redis.call('HDEL', KEYS[3], entry[1])
   else
-    redis.call('HSET', KEYS[3], note[1], note[2])
+    redis.call('HSET', KEYS[3], entry[1], entry[2])
   end
 end
-for _, peak in ipairs(update.peaks) do
-  raise(KEYS[4], peak[1], peak[2])
+for _, mark in ipairs(update.highWater) do
+  raise(KEYS[4], mark[1], mark[2])
 end
 if update.isDependedOn then
   stamp('changedAt')

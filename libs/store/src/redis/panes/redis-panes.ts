@@ -1,9 +1,9 @@
 // The sealer's record is a hash: `sealed QUERY` is the last pane sealed, `emitted QUERY START` the version last
-// emitted, `live QUERY START` a pane with live rows, and `bookmark QUERY` a bookmark as JSON. Fields
+// emitted, `live QUERY START` a pane with live rows, and `bookmark QUERY` a sealing progress as JSON. Fields
 // that begin `collected` are described in `partition-outputs.ts`.
 
-import type { Bookmark } from '@tidemark/engine';
-import { COUNTERS, type GroupedQuery, type LiveRows, type Publication, streamsOf } from '@tidemark/engine';
+import type { SealProgress } from '@tidemark/engine';
+import { COUNTERS, type GroupedQuery, type LiveRows, type Publication, queryTopics } from '@tidemark/engine';
 import type { Lease, PaneState, PaneStore, PaneSummary } from '../../store.ts';
 import type { Dependencies } from '../dependencies.ts';
 import { collectOutputs } from '../partition-outputs.ts';
@@ -93,7 +93,7 @@ export class RedisPanes implements PaneStore {
     return rows;
   }
 
-  async bookmark(query: string): Promise<Bookmark | undefined> {
+  async sealProgress(query: string): Promise<SealProgress | undefined> {
     const { all } = this.slots;
     const stored = await all.call('HGET', all.key('sealing'), `bookmark ${query}`);
     return stored ? JSON.parse(String(stored)) : undefined;
@@ -106,7 +106,7 @@ export class RedisPanes implements PaneStore {
 
   async publish(
     lease: Lease,
-    { query, outputs, sealed, emitted, liveRows, bookmark, carried: state }: Publication,
+    { query, outputs, sealed, emitted, liveRows, sealProgress, carried: state }: Publication,
   ): Promise<void> {
     const { name } = query;
     const liveKey = (start: number): string => this.slots.all.key('live', name, start);
@@ -118,7 +118,7 @@ export class RedisPanes implements PaneStore {
         .map(({ startMicros, version }) => [`emitted ${name} ${startMicros}`, String(version)] as const),
       ...liveRows.filter(staysOpen).map(({ startMicros }) => [`live ${name} ${startMicros}`, ''] as const),
       ...sealed.slice(-1).map((start) => [`sealed ${name}`, String(start)] as const),
-      ...(bookmark ? [[`bookmark ${name}`, JSON.stringify(bookmark)] as const] : []),
+      ...(sealProgress ? [[`bookmark ${name}`, JSON.stringify(sealProgress)] as const] : []),
     ];
     const carried = state && { key: this.slots.all.key('carried', name), state };
     const withRows = query.mode === 'append' ? [] : sealed;
@@ -159,7 +159,7 @@ export class RedisPanes implements PaneStore {
       (field) => !field.startsWith('collected ') && field.split(' ')[1] === query,
     );
     await this.dropKeys(all, query, all.key('sealing'), fields);
-    for (const stream of streamsOf(query)) await this.outbox.trim(stream, Number.POSITIVE_INFINITY);
+    for (const topic of queryTopics(query)) await this.outbox.trim(topic, Number.POSITIVE_INFINITY);
   }
 
   private async dropKeys(slot: Slot, query: string, hash: string, fields: readonly string[]): Promise<void> {

@@ -3,9 +3,9 @@
 // the id. One that dies leaves the slots frozen, and the next begins again.
 
 import { randomUUID } from 'node:crypto';
-import { WATERMARK_PEAK } from '@tidemark/engine';
+import { WATERMARK_KEY } from '@tidemark/engine';
 import { UnavailableError } from '../../errors.ts';
-import { RECOVERED_NOTE, REPAIR_NOTE } from '../../store.ts';
+import { RECOVERED_KEY, REPAIR_KEY } from '../../store.ts';
 import type { Acknowledged } from '../acknowledgements.ts';
 import { Dependencies } from '../dependencies.ts';
 import { collectedPlaceField, type OutputPlace } from '../partition-outputs.ts';
@@ -17,12 +17,12 @@ import { Audit } from './audit.ts';
 import { endedField, numberIn, type SlotState, surveySlot } from './slot-state.ts';
 
 /** When the latest checkpoint that this state has heard of was begun. */
-export const CHECKPOINT_PEAK = 'checkpointed';
+export const CHECKPOINT_KEY = 'checkpointed';
 export const DEFAULT_LOCK_MS = 5000;
 const RENEWALS_PER_LOCK = 5;
 const REMEMBERED_IDS = 16;
 /** The positions in `thaw.lua`'s KEYS. */
-const [META, PEAKS, SEALING, NOTES] = [1, 4, 5, 6];
+const [META, HIGH_WATER, SEALING, METADATA] = [1, 4, 5, 6];
 
 type Edit = readonly [key: number, field: string, value: string | null];
 
@@ -91,13 +91,13 @@ export class Recovery {
     const thawed = slotsOf(all.slot.transport, all.slot.name, next, partitions.length);
     const log = new RedisLog(thawed, new RedisLeases(thawed), new Dependencies(thawed, 0));
     // A partition may have lost a marker on which windows were sealed, and must take no event before it has it again.
-    if (all.peaks.has(WATERMARK_PEAK)) await log.mark(numberIn(all.peaks, WATERMARK_PEAK));
+    if (all.highWater.has(WATERMARK_KEY)) await log.mark(numberIn(all.highWater, WATERMARK_KEY));
     const ends = (await log.logs()).map(({ end }) => end);
     await thawOne(all, [
       [META, 'version', String(LAYOUT_VERSION)],
-      [NOTES, RECOVERED_NOTE, JSON.stringify(ends)],
-      ...(repair ? [[NOTES, REPAIR_NOTE, repair === 'logs' ? JSON.stringify(ends) : ''] as const] : []),
-      ...peakEdits(states, checkpointedAtMs),
+      [METADATA, RECOVERED_KEY, JSON.stringify(ends)],
+      ...(repair ? [[METADATA, REPAIR_KEY, repair === 'logs' ? JSON.stringify(ends) : ''] as const] : []),
+      ...highWaterEdits(states, checkpointedAtMs),
       ...sealingEdits(all, partitions),
     ]);
     clearInterval(this.renewal);
@@ -138,7 +138,7 @@ export async function surveyAll({ all, partitions }: Slots): Promise<SlotState[]
 
 /** Layout version 1 did not tell pushed entries from others, so if any were pushed, the last one may have been. */
 function pushedAtOf({ meta }: SlotState, all: SlotState): string {
-  const wasPushedTo = [...all.peaks.keys()].some((key) => /^split:.*:(http|replay)$/.test(key));
+  const wasPushedTo = [...all.highWater.keys()].some((key) => /^split:.*:(http|replay)$/.test(key));
   const isUnknown = numberIn(all.meta, 'version') === 1 && wasPushedTo;
   return meta.get(isUnknown ? 'stamp' : 'pushedAt') ?? '0';
 }
@@ -150,12 +150,12 @@ function historyEdits({ meta }: SlotState, pushedAt: string): Edit[] {
   return [...oldest.map((field): Edit => [META, field, null]), [META, endedField(meta.get('id') ?? ''), pushedAt]];
 }
 
-/** The pipeline's slot may have lost the peaks of pushed events that the partitions still hold. */
-function peakEdits(states: readonly SlotState[], checkpointedAtMs: number): Edit[] {
-  const peaks = new Map([[CHECKPOINT_PEAK, checkpointedAtMs]]);
-  for (const [key, value] of states.flatMap((state) => [...state.peaks]))
-    peaks.set(key, Math.max(Number(value), peaks.get(key) ?? Number.NEGATIVE_INFINITY));
-  return [...peaks].map(([key, value]) => [PEAKS, key, String(value)]);
+/** The pipeline's slot may have lost the high-water marks of pushed events that the partitions still hold. */
+function highWaterEdits(states: readonly SlotState[], checkpointedAtMs: number): Edit[] {
+  const highWater = new Map([[CHECKPOINT_KEY, checkpointedAtMs]]);
+  for (const [key, value] of states.flatMap((state) => [...state.highWater]))
+    highWater.set(key, Math.max(Number(value), highWater.get(key) ?? Number.NEGATIVE_INFINITY));
+  return [...highWater].map(([key, value]) => [HIGH_WATER, key, String(value)]);
 }
 
 function sealingEdits({ sealing }: SlotState, partitions: readonly SlotState[]): Edit[] {

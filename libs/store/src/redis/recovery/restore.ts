@@ -2,7 +2,7 @@
 // which Redis refuses, for want of memory, permission or a later version, leaves the state as it was.
 
 import { messageOf, RunError } from '@tidemark/common';
-import { STREAMS } from '@tidemark/engine';
+import { TOPICS } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import type { Transport } from '../redis-connection.ts';
 import {
@@ -46,13 +46,13 @@ async function deliveredThrough(all: Slot, names: Staged): Promise<Map<string, n
   const reports = sinks ? [...textMapOf(await all.transport.command('hgetall', [sinks])).values()] : [];
   const through = new Map<string, number>();
   for (const report of reports) {
-    const { stream, sequence }: { stream: string; sequence: number } = JSON.parse(report);
-    through.set(stream, Math.min(sequence, through.get(stream) ?? sequence));
+    const { stream: topic, sequence }: { stream: string; sequence: number } = JSON.parse(report);
+    through.set(topic, Math.min(sequence, through.get(topic) ?? sequence));
   }
   const prefix = all.key('results', '');
-  const streams = [...names.keys()].flatMap((key) => (key.startsWith(prefix) ? [key.slice(prefix.length)] : []));
-  const final = streams.filter((stream) => stream === STREAMS.archive || stream.startsWith(STREAMS.final('')));
-  return new Map(final.map((stream) => [stream, through.get(stream) ?? 0]));
+  const topics = [...names.keys()].flatMap((key) => (key.startsWith(prefix) ? [key.slice(prefix.length)] : []));
+  const final = topics.filter((topic) => topic === TOPICS.archive || topic.startsWith(TOPICS.final('')));
+  return new Map(final.map((topic) => [topic, through.get(topic) ?? 0]));
 }
 
 async function swap(recovery: Recovery, slot: Slot, names: Staged, fields: [string, string][]): Promise<void> {
@@ -63,11 +63,11 @@ async function swap(recovery: Recovery, slot: Slot, names: Staged, fields: [stri
     drop: held.map((key) => keys.positionOf(key)),
     moves: [...names].map(([key, name]) => [keys.positionOf(name), keys.positionOf(key)]),
     fields,
-    renumber: [...(slot.index === 'all' ? await deliveredThrough(slot, names) : [])].map(([stream, after]) => ({
-      stream,
+    renumber: [...(slot.index === 'all' ? await deliveredThrough(slot, names) : [])].map(([topic, after]) => ({
+      topic,
       after: String(after),
-      data: keys.positionOf(slot.key('results', stream)),
-      index: keys.positionOf(slot.key('index', stream)),
+      data: keys.positionOf(slot.key('results', topic)),
+      index: keys.positionOf(slot.key('index', topic)),
     })),
   };
   await recovery.run(slot, 'swap', keys.keys.slice(1), [JSON.stringify(plan)]);

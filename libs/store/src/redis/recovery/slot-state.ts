@@ -23,7 +23,7 @@ export interface SlotState {
   isTaken: boolean;
   meta: Hash;
   recovery: Hash;
-  peaks: Hash;
+  highWater: Hash;
   sealing: Hash;
 }
 
@@ -43,8 +43,8 @@ export async function surveySlot(slot: Slot, token = '', plan: object = {}): Pro
   const keys = ['meta', 'recovery', 'peaks', 'sealing'].map((name) => slot.key(name));
   const reply = (await slot.transport.script('survey', keys, [token, JSON.stringify(plan)])) as unknown[] | null;
   if (!reply) return undefined;
-  const [meta, recovery, peaks, sealing] = reply.slice(2).map(textMapOf);
-  return { slot, replicationId: String(reply[0]), isTaken: reply[1] === 1, meta, recovery, peaks, sealing };
+  const [meta, recovery, highWater, sealing] = reply.slice(2).map(textMapOf);
+  return { slot, replicationId: String(reply[0]), isTaken: reply[1] === 1, meta, recovery, highWater, sealing };
 }
 
 export function holdsState({ slot, meta }: SlotState): boolean {

@@ -42,14 +42,14 @@ export class Supervisor {
   /** Resolves once this process works under the id of a state that is whole. */
   recover(): Promise<void> {
     if (this.verdict && performance.now() < this.verdict.untilMs) return Promise.reject(this.verdict.error);
-    this.attempt ??= this.patiently(() => this.recoverIf(() => false)).finally(() => {
+    this.attempt ??= this.withRetries(() => this.recoverIf(() => false)).finally(() => {
       this.attempt = undefined;
     });
     return this.attempt;
   }
 
   upgrade(): Promise<void> {
-    return this.patiently(() => this.recoverIf(({ meta }) => numberIn(meta, 'version') < LAYOUT_VERSION));
+    return this.withRetries(() => this.recoverIf(({ meta }) => numberIn(meta, 'version') < LAYOUT_VERSION));
   }
 
   async acceptLoss(): Promise<string[]> {
@@ -68,7 +68,7 @@ export class Supervisor {
     });
   }
 
-  private async patiently(attempt: () => Promise<void>): Promise<void> {
+  private async withRetries(attempt: () => Promise<void>): Promise<void> {
     const { waitMs = DEFAULT_WAIT_MS } = this.options;
     for (const deadlineMs = performance.now() + waitMs; ; await sleep(POLL_MS)) {
       try {

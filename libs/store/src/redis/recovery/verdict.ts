@@ -6,7 +6,7 @@ import type { Acknowledged } from '../acknowledgements.ts';
 import type { PipelineName } from '../slots.ts';
 import { readSnapshot } from '../snapshot-file.ts';
 import { type Audit, type Checkpoint, timeText } from './audit.ts';
-import { CHECKPOINT_PEAK } from './recovery.ts';
+import { CHECKPOINT_KEY } from './recovery.ts';
 import { holdsState, numberIn } from './slot-state.ts';
 
 const LISTED_LOSSES = 4;
@@ -16,7 +16,7 @@ export interface StoredCheckpoint {
   takenAtMs: number;
 }
 
-export interface CheckpointStorage {
+export interface CheckpointReader {
   /** Newest first. */
   checkpoints(): Promise<StoredCheckpoint[]>;
   withCheckpointFile<T>(id: string, use: (path: string) => Promise<T>): Promise<T>;
@@ -25,7 +25,7 @@ export interface CheckpointStorage {
 }
 
 export interface RepairPolicy {
-  storage?: CheckpointStorage;
+  storage?: CheckpointReader;
   /** Off for a command that only reads, since nothing would then read the source again. */
   mayRestore?: boolean;
   /** All its events are pushed, so some may have come after a checkpoint that holds none. */
@@ -60,7 +60,7 @@ export class Judge {
     const checkpointedAtMs = stored[0]?.takenAtMs ?? 0;
     const losses = audit.losses();
     if (!audit.survivors.includes(all)) return { losses, isBlind: !holdsState(all), checkpointedAtMs };
-    for (const unheardOf of stored.filter(({ takenAtMs }) => takenAtMs > numberIn(all.peaks, CHECKPOINT_PEAK))) {
+    for (const unheardOf of stored.filter(({ takenAtMs }) => takenAtMs > numberIn(all.highWater, CHECKPOINT_KEY))) {
       const checkpoint = await this.read(unheardOf);
       if (checkpoint?.isUnreplicated || (checkpoint && !audit.isBehind(checkpoint))) continue;
       return {

@@ -1,6 +1,6 @@
 -- Shows a recovery what a slot holds, and can first stop all work on it.
 -- KEYS[2]  the recovery that has the slot
--- KEYS[3]  peaks
+-- KEYS[3]  high-water marks
 -- KEYS[4]  the sealer's record
 -- ARGV[1]  '' to look only, or else the recovery's token
 -- ARGV[2]  JSON: { lockMs, id, acknowledged: [[key, time]] }. With an `id`, the slot must still have that id and no

@@ -1,4 +1,4 @@
--- Looks into, or trims, one stream of the outbox without touching its payloads.
+-- Looks into, or trims, one topic of the outbox without touching its payloads.
 -- KEYS[2]  its results
 -- KEYS[3]  its index, whose members are "sequence previous bytesBefore createdAtMs"
 -- ARGV[2]  its name

@@ -12,7 +12,7 @@ import {
   recordParts,
   withPath,
 } from '../record-file.ts';
-import type { Backlog, StreamBounds } from '../store.ts';
+import type { Backlog, TopicBounds } from '../store.ts';
 
 const SEGMENT = { magic: 'tidemark-out', version: 1, title: 'the outbox segment' };
 const SEGMENT_BYTES = 8 << 20;
@@ -24,28 +24,28 @@ interface Segment {
   sizeBytes: number;
 }
 
-/** What a checkpoint records of a stream. Bytes beyond it were never committed. */
-export interface StreamState extends StreamBounds {
+/** What a checkpoint records of a topic. Bytes beyond it were never committed. */
+export interface TopicState extends TopicBounds {
   segments: Segment[];
 }
 
-/** One stream of the outbox, as append-only files. Results become readable at the checkpoint that records them. */
-export class StreamFiles {
-  private readonly written: StreamState;
-  private durable: StreamState;
+/** One topic of the outbox, as append-only files. Results become readable at the checkpoint that records them. */
+export class TopicFiles {
+  private readonly written: TopicState;
+  private durable: TopicState;
   private readonly unsynced = new Set<string>();
   /** Where recent results begin in their segments, to save scanning for them. */
   private readonly positions = new Map<number, number>();
 
   constructor(
     private readonly directory: string,
-    state: StreamState = { trimmed: 0, head: 0, segments: [] },
+    state: TopicState = { trimmed: 0, head: 0, segments: [] },
   ) {
     this.written = structuredClone(state);
     this.durable = state;
   }
 
-  get bounds(): StreamBounds {
+  get bounds(): TopicBounds {
     return { trimmed: this.written.trimmed, head: this.durable.head };
   }
 
@@ -98,7 +98,7 @@ export class StreamFiles {
   }
 
   /** Puts all that was appended on disk, and returns the state for a checkpoint to record. */
-  async prepare(): Promise<StreamState> {
+  async prepare(): Promise<TopicState> {
     for (const path of this.unsynced) await syncFile(path);
     if (this.unsynced.size > 0) await syncDirectory(this.directory);
     this.unsynced.clear();
@@ -107,7 +107,7 @@ export class StreamFiles {
   }
 
   /** The checkpoint that records `state` is in place. */
-  async confirm(state: StreamState): Promise<void> {
+  async confirm(state: TopicState): Promise<void> {
     const hasTrimmed = state.trimmed !== this.durable.trimmed;
     this.durable = state;
     if (hasTrimmed) await this.removeUnlisted();
