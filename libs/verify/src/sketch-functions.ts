@@ -20,7 +20,7 @@ function sketchOf(list: DuckDBValue): HyperLogLog {
 }
 
 /** Lets a reference query rebuild each sketch from the distinct values, so that even estimates must match exactly. */
-export function registerSketchFunctions({ connection }: DuckConnection): void {
+export function registerSketchFunctions({ native: connection }: DuckConnection): void {
   const register = (name: string, returnType: DuckDBType, cellOf: (sketch: HyperLogLog) => DuckDBValue): void => {
     const scalar = DuckDBScalarFunction.create({
       name,
