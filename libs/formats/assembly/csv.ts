@@ -1,7 +1,7 @@
 // Scans CSV rows that have exactly the header's fields. Padded quotes and quoted newlines need the general rules.
 
 import { byteAt, COMMA, lanesWith, NEWLINE, POINT, QUOTE, RETURN, SPACE } from './bytes';
-import { type Column, copyText, DECLINED, endText, Kind, Reader, ROWS_PER_SCAN, textLimit, textStart } from './columns';
+import { Column, copyText, DECLINED, endText, Kind, Reader, ROWS_PER_SCAN, textLimit, textStart } from './columns';
 import { beginRecord, endRecord, filledCount, markFilled, readValue, row } from './records';
 
 /** In the order of `DECIMAL_MARKS` in scanner-setup.ts. */

@@ -6,7 +6,7 @@
 // The steps form a tree, which branches where lines differ.
 
 import { firstLanes, isSameText, NULL_WORD } from './bytes';
-import { DECLINED, type Reader } from './columns';
+import { DECLINED, Reader } from './columns';
 import { skipValue } from './json-tokens';
 import { readInto } from './json-values';
 import { record } from './records';

@@ -1,7 +1,7 @@
 // JSON syntax within one line. Like the value readers, each returns an end or DECLINED.
 
 import { BACKSLASH, byteAt, COLON, COMMA, isFalseAt, NULL_WORD, QUOTE, RETURN, SPACE, TRUE_WORD } from './bytes';
-import { type Column, DECLINED, endText, textLimit, textStart } from './columns';
+import { Column, DECLINED, endText, textLimit, textStart } from './columns';
 import { numberEnd } from './numbers';
 
 export const OPEN_OBJECT = 123;

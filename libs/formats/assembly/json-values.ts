@@ -1,5 +1,5 @@
 import { byteAt, MINUS, QUOTE } from './bytes';
-import { type Column, copyText, DECLINED, Kind, type Reader } from './columns';
+import { Column, copyText, DECLINED, Kind, Reader } from './columns';
 import { readString } from './json-tokens';
 import { numberEnd } from './numbers';
 import { markFilled, readValue, row } from './records';

@@ -1,7 +1,7 @@
 // Scans JSON lines: keys in any order, with any others between them.
 
 import { byteAt, COLON, COMMA, firstLanes, isSameText, NEWLINE, NULL_WORD, QUOTE, SPACE } from './bytes';
-import { type Column, columnCount, DECLINED, Reader, ROWS_PER_SCAN } from './columns';
+import { Column, columnCount, DECLINED, Reader, ROWS_PER_SCAN } from './columns';
 import { beginNoting, defineShapes, learnShape, noteValue, readByShape } from './json-shapes';
 import { CLOSE_OBJECT, nextSpecial, OPEN_OBJECT, skipSpace, skipString, skipValue } from './json-tokens';
 import { readInto, setDecimalComma } from './json-values';

@@ -1,5 +1,5 @@
 import { byteAt, lanesWith, NEWLINE, RETURN } from './bytes';
-import { type Column, copyText, firstColumn, ROWS_PER_SCAN } from './columns';
+import { Column, copyText, firstColumn, ROWS_PER_SCAN } from './columns';
 import { beginRecord, endRecord, markFilled, row } from './records';
 
 /** Makes each line the value of the schema's first column, which is the last in the list. */

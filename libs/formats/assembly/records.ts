@@ -1,6 +1,6 @@
 // What the scanners of every format do with a record's values.
 
-import { type Column, columnCount, copyText, DECLINED, endText, firstColumn, Kind, textStart } from './columns';
+import { Column, columnCount, copyText, DECLINED, endText, firstColumn, Kind, textStart } from './columns';
 import { INT64_DIGITS, readBoolean, readDecimal, readDouble, readLong } from './numbers';
 import { readTime } from './times';
 

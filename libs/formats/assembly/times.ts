@@ -1,7 +1,7 @@
 // Readers for the usual spellings of a time, in microseconds since 1970. They work as those in numbers.ts do.
 
 import { byteAt, COLON, digitAt, MINUS, PLUS, POINT, SPACE, ZERO } from './bytes';
-import { type Column, DECLINED } from './columns';
+import { Column, DECLINED } from './columns';
 import { toUtc } from './host';
 import { fractionEnd, powerOfTen, wholePartEnd, withDigits } from './numbers';
 

@@ -62,8 +62,8 @@ test('a key is forgotten exactly when the watermark reaches its first time plus 
   expect(q).toEqual([{ ts: at(0) }, { ts: at(11) }]);
 });
 
-async function journalBytes(job) {
-  const records = await (await EmbeddedStore.inspect(job.path('.tidemark/job'))).journal(0, '_dedupe:seen');
+async function changelogBytes(job) {
+  const records = await (await EmbeddedStore.inspect(job.path('.tidemark/job'))).changelog(0, '_dedupe:seen');
   return records.reduce((size, record) => size + record.length, 0);
 }
 
@@ -76,7 +76,7 @@ test.each(['exact', 'bloom'])('%s dedupe keeps only the keys that can still matt
   await addBatches(0);
   await addBatches(30);
   // All 120,000 keys would take 16 bytes each.
-  expect(await journalBytes(job)).toBeLessThan(200_000);
+  expect(await changelogBytes(job)).toBeLessThan(200_000);
   const before = (await job.tables()).summary.duplicates;
   expect((await job.add(sent(595, 0, 119_999)).tables()).summary.duplicates).toBe(before + 1);
 });
@@ -94,7 +94,7 @@ test.each([
   const { q, summary } = await job.add(...firsts).tables();
   expect(summary.duplicates).toBeGreaterThan(0);
   expect(summary.duplicates).toBeLessThan(rate * 200_000);
-  expect(await journalBytes(job)).toBeLessThan(200_000 * 16);
+  expect(await changelogBytes(job)).toBeLessThan(200_000 * 16);
   expect((await job.add(sent(55, ...range(0, 100_000)), sent(0, ...range(100_000, 100_000))).tables()).q).toEqual(q);
 });
 

@@ -18,7 +18,7 @@ const KEYS = { schema: { who: 'string', ts: 'timestamp' }, time: { column: 'ts' 
 const SESSIONS =
   'SELECT who, window_start, window_end, count(*) AS n FROM session(events, INTERVAL 30 SECOND) GROUP BY ALL';
 const visits = (who, ...seconds) => seconds.map((second) => ({ who, ts: at(second) }));
-const connection = (who, start, end, n) => ({ who, window_start: at(start), window_end: at(end), n });
+const session = (who, start, end, n) => ({ who, window_start: at(start), window_end: at(end), n });
 
 test('sliding windows of any size and slide give the batch answer, through gaps, late events and restarts', async () => {
   const { below } = randomFrom(SEED);
@@ -70,12 +70,12 @@ test('sessions that touch merge, and one that is sealed takes no more', async ()
   const { q, summary } = await job.add(visits('sealed', 1, 0)).tables('drain');
   expect(comparable(q)).toEqual(
     comparable([
-      connection('bridged', 0, 90, 3),
-      connection('apart', 0, 30, 1),
-      connection('apart', 30.001, 60.001, 1),
-      connection('sealed', 0, 30, 1),
-      connection('sealed', 1, 31, 1),
-      connection('clock', 130, 160, 1),
+      session('bridged', 0, 90, 3),
+      session('apart', 0, 30, 1),
+      session('apart', 30.001, 60.001, 1),
+      session('sealed', 0, 30, 1),
+      session('sealed', 1, 31, 1),
+      session('clock', 130, 160, 1),
     ]),
   );
   expect(summary.late.q).toBe(1);
@@ -96,7 +96,7 @@ test('a session that never ends keeps no old panes, and sealing frees all state'
   };
   await job.add(...Array.from({ length: 50 }, (_, index) => visits('robot', index * 10))).tables();
   expect(await stored()).toEqual([0, 2]);
-  expect((await job.tables('drain')).q).toEqual([connection('robot', 0, 520, 50)]);
+  expect((await job.tables('drain')).q).toEqual([session('robot', 0, 520, 50)]);
   expect(await stored()).toEqual([0, 0]);
 });
 

@@ -58,8 +58,8 @@ export async function expectedOf(frozen) {
   const tables = {};
   for (const [name, { sql }] of Object.entries(queries)) {
     const exact = EXACT_FORMS.reduce((text, [pattern, form]) => text.replace(pattern, form), sql);
-    const connection = sql.includes('session(') ? SESSIONS : undefined;
-    tables[name] = await batchAnswer(exact, events, TYPES, { connection });
+    const session = sql.includes('session(') ? SESSIONS : undefined;
+    tables[name] = await batchAnswer(exact, events, TYPES, { session });
   }
   const { duplicates } = gated;
   const blocked = arrived.length - duplicates - events.length;

@@ -103,9 +103,9 @@ export function throughGates(events, { dedupe, blocklist }) {
 
 /**
  * Runs streaming SQL as one batch query over events from `withWatermarks`. `types` are the columns' DuckDB types,
- * `connection` says what the query's sessions are of, and `tables` are lookup tables as `name AS (...)`.
+ * `session` says what the query's sessions are of, and `tables` are lookup tables as `name AS (...)`.
  */
-export function batchAnswer(sql, events, types, { late = 'window', connection = undefined, tables = [] } = {}) {
+export function batchAnswer(sql, events, types, { late = 'window', session = undefined, tables = [] } = {}) {
   const lateWhen = {
     window: 'epoch_ms(window_end) <= watermark_ms',
     event: 'epoch_ms(ts) <= watermark_ms',
@@ -116,7 +116,7 @@ export function batchAnswer(sql, events, types, { late = 'window', connection = 
       SELECT *, unnest(range(time_bucket(${slide}, ts, TIMESTAMP '1970-01-01'), ts - ${size}, -${slide})) AS window_start FROM tagged
     )
   ) WHERE NOT coalesce(${lateWhen}, false))`;
-  const bounds = connection && { window_start: 'TIMESTAMP', window_end: 'TIMESTAMP' };
+  const bounds = session && { window_start: 'TIMESTAMP', window_end: 'TIMESTAMP' };
   const structure = JSON.stringify([{ ...types, watermark_ms: 'BIGINT', ...bounds }]);
   const plain = sql
     .replace(/(?:tumble|hop)\(events, ([^),]+)(?:, ([^)]+))?\)/, (_, size, slide) => windowed(size, slide))
@@ -127,7 +127,7 @@ export function batchAnswer(sql, events, types, { late = 'window', connection = 
     ...tables,
   ];
   return duck(`WITH ${definitions.join(', ')} FROM (${plain})`, [
-    JSON.stringify(connection ? withSessions(events, connection, late) : events),
+    JSON.stringify(session ? withSessions(events, session, late) : events),
   ]);
 }
 

@@ -124,25 +124,25 @@ export const SQL_EXAMPLES = {
   sliding_rows: { sql: `SELECT window_start, "user", n FROM ${HOP} WHERE n > 9` },
   sliding_whole: { mode: 'complete', sql: `SELECT window_end, sum(n) AS n FROM ${HOP} GROUP BY ALL` },
   sessions: {
-    connection: BY_USER,
+    session: BY_USER,
     sql: `SELECT "user", window_start, window_end, epoch(window_end - window_start) AS seconds, count(*) AS steps, count(DISTINCT page) AS pages, sum(price) AS spent FROM ${SESSION} GROUP BY ALL`,
   },
   long_sessions: {
-    connection: { gapMs: 3000, keyOf: (event) => (event.ok ? event.page : undefined) },
+    session: { gapMs: 3000, keyOf: (event) => (event.ok ? event.page : undefined) },
     sql: `SELECT page, count(*) AS steps FROM ${SESSION} WHERE ok GROUP BY page, window_start HAVING steps > 1`,
   },
   session_updates: {
     mode: 'update',
-    connection: BY_USER,
+    session: BY_USER,
     sql: `SELECT "user", window_start, window_end, count(*) AS steps FROM ${SESSION} GROUP BY ALL`,
   },
   session_lengths: {
     mode: 'complete',
-    connection: BY_USER,
+    session: BY_USER,
     sql: `SELECT steps, count(*) AS sessions FROM (SELECT count(*) AS steps FROM ${SESSION} GROUP BY "user", window_start) GROUP BY steps`,
   },
   busy_spells: {
-    connection: { gapMs: 1000, keyOf: () => '' },
+    session: { gapMs: 1000, keyOf: () => '' },
     sql: 'SELECT window_start, window_end, count(*) AS c FROM session(events, INTERVAL 1 SECOND) GROUP BY ALL',
   },
   parts: {
@@ -186,6 +186,6 @@ export const exampleEvents = (batches) => withWatermarks(batches, DELAY_MS);
 export const exampleAnswerTo = (sql, events, options) => batchAnswer(sql, events, TYPES, options);
 
 export function exampleAnswer(name, batches, late = 'window') {
-  const { sql, batch = sql, mode, connection } = SQL_EXAMPLES[name];
-  return exampleAnswerTo(batch, exampleEvents(batches), { late: mode === 'complete' ? 'never' : late, connection });
+  const { sql, batch = sql, mode, session } = SQL_EXAMPLES[name];
+  return exampleAnswerTo(batch, exampleEvents(batches), { late: mode === 'complete' ? 'never' : late, session });
 }

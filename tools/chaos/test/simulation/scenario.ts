@@ -24,8 +24,8 @@ const SESSIONS = 'FROM session(events, INTERVAL 3 SECOND) GROUP BY ALL';
 const session3s = { gapMs: 3000, keyOf: (event) => event.user };
 /** With these, events first pass dedupe and the blocklist. */
 const GATED_QUERIES = {
-  sessions: { connection: session3s, sql: `SELECT "user", window_start, window_end, count(*) AS steps ${SESSIONS}` },
-  visits: { connection: session3s, mode: 'update', sql: `SELECT "user", window_end, sum(n) AS n ${SESSIONS}` },
+  sessions: { session: session3s, sql: `SELECT "user", window_start, window_end, count(*) AS steps ${SESSIONS}` },
+  visits: { session: session3s, mode: 'update', sql: `SELECT "user", window_end, sum(n) AS n ${SESSIONS}` },
   sliding: {
     sql: 'SELECT window_start, count(*) AS pv FROM hop(events, INTERVAL 25 SECOND, INTERVAL 4 SECOND) GROUP BY ALL',
   },
@@ -62,16 +62,16 @@ export async function scenarioOf(seed, { isPushed, isKeyed, isGated }, redisUrl)
     archive: true,
     ...(isKeyed && { partition_by: 'user' }),
     ...(isGated && GATE_KEYS),
-    queries: Object.fromEntries(Object.entries(queries).map(([name, { connection: _, ...keys }]) => [name, keys])),
+    queries: Object.fromEntries(Object.entries(queries).map(([name, { session: _, ...keys }]) => [name, keys])),
   };
   const batches = isPushed ? exampleBatches(seed, 12, 24) : exampleBatches(seed, 7, 40);
   const { events, duplicates, blocked, blockedAt } = throughGates(exampleEvents(batches), isGated ? GATES : {});
   const archive = { sql: `SELECT "${Object.keys(EXAMPLE_KEYS.schema).join('", "')}" FROM events` };
   const expected = {};
-  for (const [name, { sql, connection }] of Object.entries({ ...queries, archive })) {
+  for (const [name, { sql, session }] of Object.entries({ ...queries, archive })) {
     const exact = sql.replace('approx_count_distinct(', 'count(DISTINCT ');
     expected[name] = comparable(
-      await exampleAnswerTo(exact, events, { late: isPushed ? 'never' : 'window', connection }),
+      await exampleAnswerTo(exact, events, { late: isPushed ? 'never' : 'window', session }),
     );
   }
   if (isGated) {

@@ -50,7 +50,7 @@ export class Simulation {
     return Object.assign(new Simulation(), {
       server,
       database,
-      connection: await database.connect(),
+      duck: await database.connect(),
       connection: await RedisConnection.open(parseRedisAddress(server.url)),
       sinkConnection: new SinkConnection(server.url),
     });
@@ -78,7 +78,7 @@ export class Simulation {
   }
 
   async run(seed, scenario, overrides = {}) {
-    const { connection, sinkConnection, connection } = this;
+    const { connection, sinkConnection, duck } = this;
     await connection.command('flushall', []);
     const random = randomFrom(seed);
     const folder = scenario.project.path(`${seed}-${performance.now()}`);
@@ -87,7 +87,7 @@ export class Simulation {
       ...scenario,
       connection,
       sinkConnection,
-      connection,
+      duck,
       random,
       folder,
       keepsResults,

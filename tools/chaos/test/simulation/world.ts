@@ -161,7 +161,7 @@ export class World {
     const store = await this.storeThrough(gate);
     const lease = await store.acquire(LEASES.partition(partition), owner, FOREVER_MS);
     if (!lease) return 'idle';
-    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.connection, this.lookups);
+    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.duck, this.lookups);
     const { offset } = worker.progress;
     while (await worker.step()) await worker.commit();
     await store.release(lease);
@@ -172,7 +172,7 @@ export class World {
     const store = await this.storeThrough(gate);
     const lease = await store.acquire(LEASES.sealer, owner, FOREVER_MS);
     if (!lease) return 'idle';
-    const sealer = new Sealer(this.plan, store, lease, this.connection, now, this.lookups);
+    const sealer = new Sealer(this.plan, store, lease, this.duck, now, this.lookups);
     for (let round = 0; round < rounds; round++) {
       await followClock(this.plan, store, undefined);
       await sealer.step('now');
