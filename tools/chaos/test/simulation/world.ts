@@ -103,7 +103,7 @@ export class World {
     const ingestor = new Ingestor(this.plan, store, lease, {
       pool: new DecodePool(this.plan.schema),
       now,
-      journal,
+      offsetLog: journal,
       turn: (write) => write(),
     });
     await ingestor.consume({ batches: (metadata) => this.sourceBatches(metadata) }, new AbortController().signal);
