@@ -114,7 +114,9 @@ export class Rig {
         TIDEMARK_REDIS_URL: redisPort ? `redis://127.0.0.1:${redisPort}` : this.redis.url,
       });
       service.url = `http://127.0.0.1:${port}`;
-      await expect.poll(async () => (await fetch(`${service.url}/readyz`)).status).toBe(200);
+      const isReady = async () => (await fetch(`${service.url}/readyz`)).ok;
+      await expect.poll(async () => service.status !== undefined || (await isReady())).toBe(true);
+      expect(service.status, service.stderr).toBeUndefined();
       this.services[role].push(service);
       return service;
     });

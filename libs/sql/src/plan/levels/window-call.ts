@@ -16,7 +16,7 @@ const MAX_WINDOWS_PER_EVENT = 100_000;
 const FORMS: Readonly<Record<string, { takes: string; example: string; argCounts: number[] }>> = {
   tumble: { takes: 'a size', example: 'tumble(events, INTERVAL 5 MINUTE)', argCounts: [1, 2] },
   hop: { takes: 'a size and a slide', example: 'hop(events, INTERVAL 1 HOUR, INTERVAL 10 SECOND)', argCounts: [2] },
-  connection: { takes: 'a gap', example: 'session(events, INTERVAL 30 MINUTE)', argCounts: [1] },
+  session: { takes: 'a gap', example: 'session(events, INTERVAL 30 MINUTE)', argCounts: [1] },
 };
 
 const durationOf = (micros: number): string => formatDuration(micros / MICROS_PER_MS);
