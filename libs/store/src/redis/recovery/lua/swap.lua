@@ -1,7 +1,7 @@
 -- Puts keys that were staged from a checkpoint in the place of all that a slot holds, in one step. It stays frozen.
 -- KEYS[3..] the keys that the plan refers to by position
 -- ARGV[2]   JSON: { moves: [[staged key, key]], drop: [key], fields: [[field, text]],
---                   renumber: [{ stream, data, index, after }] }
+--                   renumber: [{ topic, data, index, after }] }
 -- Errors    FENCED if a staged key is gone
 
 local plan = cjson.decode(ARGV[2])
@@ -25,7 +25,7 @@ end
 
 -- A sink may since have taken other results with later sequences, and would pass over those that still waited here.
 for _, outbox in ipairs(plan.renumber) do
-  local data, index, head = KEYS[outbox.data], KEYS[outbox.index], 'head:' .. outbox.stream
+  local data, index, head = KEYS[outbox.data], KEYS[outbox.index], 'head:' .. outbox.topic
   local previous
   for _, member in ipairs(redis.call('ZRANGE', index, '(' .. outbox.after, '+inf', 'BYSCORE')) do
     local old, oldPrevious, rest = string.match(member, '(%d+) (%d+) (.*)')
