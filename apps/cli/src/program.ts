@@ -28,7 +28,11 @@ function addRun(program: Command, terminal: Terminal, decodeThreadUrl: URL): voi
       ),
     )
     .option('--drain', 'as --once, then seal every window')
-    .option('--input <path>', 'read this file, directory or pattern, or - for stdin, in place of the source')
+    .option(
+      '--input <path>',
+      'read this file, directory or pattern, or - for stdin, in place of the source; with several streams, STREAM=PATH for each',
+      (input: string, inputs: string[] = []) => [...inputs, input],
+    )
     .option('--out <dir>', "in place of the sinks, leave each query's table and summary.json here")
     .option(
       '--reset <query>',

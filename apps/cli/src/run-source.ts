@@ -1,8 +1,15 @@
 import { existsSync, statSync } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
 import { printable, UsageError } from '@tidemark/common';
-import type { FileSinkConfig, FilesSourceConfig, FormatConfig, Pipeline, SourceConfig } from '@tidemark/pipeline';
-import { filesPattern, isSkippedName, isWithin, matchesOutput } from '@tidemark/pipeline';
+import type {
+  FileSinkConfig,
+  FilesSourceConfig,
+  FormatConfig,
+  Pipeline,
+  SourceConfig,
+  StreamConfig,
+} from '@tidemark/pipeline';
+import { filesPattern, isSkippedName, isWithin, listFileOutputs, matchesOutput } from '@tidemark/pipeline';
 import { listSourceFiles } from '@tidemark/sources';
 import { shownPath } from './terminal/shown-path.ts';
 
@@ -14,7 +21,36 @@ function formatOfInput(own: FormatConfig, file = ''): FormatConfig {
   return { type: extension.endsWith('sv') ? 'csv' : 'json', header: true };
 }
 
-export async function sourceOf({ source }: Pipeline, input: string | undefined): Promise<SourceConfig> {
+/** Which stream each `--input` is for. With several streams it is written `STREAM=PATH`. */
+function assignInputs({ streams }: Pipeline, inputs: readonly string[]): Map<string, string> {
+  const names = streams.map(({ name }) => name);
+  const assigned = new Map<string, string>();
+  for (const input of inputs) {
+    // A folder may itself be named like `events=1`.
+    const named = existsSync(input) ? undefined : names.find((name) => input.startsWith(`${name}=`));
+    if (named) assigned.set(named, input.slice(named.length + 1));
+    else if (names.length === 1) assigned.set(names[0], input);
+    else
+      throw new UsageError(
+        `--input ${input} does not say which stream it is for.`,
+        `Write --input STREAM=PATH, with one of ${names.join(', ')}.`,
+      );
+  }
+  return assigned;
+}
+
+/** The pipeline's streams, with each `--input` in place of its stream's source. */
+export async function withInputs(pipeline: Pipeline, inputs: readonly string[]): Promise<StreamConfig[]> {
+  const assigned = assignInputs(pipeline, inputs);
+  const streams: StreamConfig[] = [];
+  for (const stream of pipeline.streams)
+    streams.push({ ...stream, source: await replaceSource(stream, assigned.get(stream.name)) });
+  if (streams.filter(({ source }) => source.type === 'stdin').length > 1)
+    throw new UsageError('two streams would read stdin.', 'Give one of them a file.');
+  return streams;
+}
+
+async function replaceSource({ source }: StreamConfig, input: string | undefined): Promise<SourceConfig> {
   if (input === undefined) return source;
   // Parquet cannot come down a pipe.
   const piped: FormatConfig = source.format.type === 'parquet' ? { type: 'json', header: true } : source.format;
@@ -40,13 +76,11 @@ export async function sourceOf({ source }: Pipeline, input: string | undefined):
 /** What a run writes inside its source would come back as input. */
 export function checkOutsideSource(
   source: SourceConfig,
-  { archive, queries }: Pipeline,
+  pipeline: Pipeline,
   others: readonly (string | undefined)[],
 ): void {
   if (source.type !== 'files' && source.type !== 'tail') return;
-  const outputs = [archive, ...queries.flatMap((query) => query.sinks)].flatMap((sink) =>
-    sink && 'path' in sink ? [sink] : [],
-  );
+  const outputs = listFileOutputs(pipeline);
   const isRead = ({ path, type }: Pick<FileSinkConfig, 'path' | 'type'>): boolean => {
     if (source.type === 'tail') return source.pattern.covers(join(path, 'query.jsonl'));
     if (source.pattern && !existsSync(source.path)) return matchesOutput(source.pattern, path, type);

@@ -16,7 +16,7 @@ export class Heartbeat {
   /** Without `isListening`, no sender can reach this process. */
   constructor(
     private readonly member: Member,
-    private readonly pushIngestor: GatewayIngestor,
+    private readonly ingestors: ReadonlyMap<string, GatewayIngestor>,
     private readonly isListening: boolean,
   ) {
     const { store, onFailure } = member;
@@ -44,13 +44,14 @@ export class Heartbeat {
 
   private async beat(): Promise<void> {
     const { plan, store } = this.member;
-    const { time, source } = plan.pipeline;
     const highWater = new Map(store.replicaWish());
-    if (time?.idleTimeoutMs !== undefined && (this.isListening || source.type !== 'http')) {
+    const mayIdle = plan.pipeline.streams.filter(({ time }) => time?.idleTimeoutMs !== undefined);
+    if (mayIdle.length > 0 && (this.isListening || mayIdle.every(({ source }) => source.type !== 'http'))) {
+      const refusedAtMs = Math.max(...[...this.ingestors.values()].map((ingestor) => ingestor.refusedAtMs));
       const heardUntilMs = (await store.record({})).get(HEARD_UNTIL_KEY) ?? 0;
       const nowMs = Date.now();
       highWater.set(HEARD_UNTIL_KEY, nowMs);
-      highWater.set(UNHEARD_AT_KEY, nowMs - heardUntilMs > OUTAGE_MS ? nowMs : this.pushIngestor.refusedAtMs);
+      highWater.set(UNHEARD_AT_KEY, nowMs - heardUntilMs > OUTAGE_MS ? nowMs : refusedAtMs);
     }
     if (highWater.size > 0) await store.record({ highWater });
   }

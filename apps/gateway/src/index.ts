@@ -1,8 +1,9 @@
 import { isPaused } from '@tidemark/catalog';
 import { type Member, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
 import { Loop, rest, Turns } from '@tidemark/concurrency';
-import { BacklogGauge, Ingestor, type Turn } from '@tidemark/ingest';
-import { DecodePool, type Source } from '@tidemark/sources';
+import { BacklogGauge, SourceReaders, type Turn } from '@tidemark/ingest';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
+import type { Source } from '@tidemark/sources';
 import { LEASES, type Lease } from '@tidemark/store';
 
 export { Heartbeat } from './heartbeat.ts';
@@ -32,46 +33,52 @@ function turnWithRoom({ plan, store }: Member, signal: AbortSignal): Turn {
     });
 }
 
-/** Reads the pipeline's pulling source whenever this process holds its lease. */
-export function startSource(member: Member, source: Source, decodeThreadUrl?: URL): SourceService {
+/** Reads the pipeline's pulling sources whenever this process holds their lease. */
+export function startSources(
+  member: Member,
+  sources: ReadonlyMap<string, Source>,
+  decodeThreadUrl?: URL,
+): SourceService {
   const { plan, store, storage, log } = member;
   const stopping = new AbortController();
-  const pool = new DecodePool(plan.schema, decodeThreadUrl);
-  let ingestor: Ingestor | undefined;
+  let readers: SourceReaders | undefined;
 
   const read = async (lease: Lease, signal: AbortSignal): Promise<void> => {
     log.info('This process now reads the source.');
-    const current = new Ingestor(plan, store, lease, {
-      pool,
-      offsetLog: storage,
+    const current = new SourceReaders(plan, store, lease, {
+      decodeThreadUrl,
+      openOffsetLog: (stream) => storage.openOffsetLog(stream),
       now: Date.now,
       warn: (message) => log.warn(message),
       turn: turnWithRoom(member, signal),
     });
-    ingestor = current;
+    readers = current;
     const clock = new Loop(() => current.tick().then(() => undefined), TICK_MS, member.onFailure);
-    await current.consume(source, signal).finally(() => {
-      ingestor = undefined;
+    await current.consume(sources, signal).finally(() => {
+      readers = undefined;
       return clock.stop();
     });
   };
-  const finished = whenLeading(member, LEASES.source, stopping.signal, read).finally(() => pool.close());
+  const finished = whenLeading(member, LEASES.source, stopping.signal, read);
   return {
     finished,
     get isReading() {
-      return ingestor?.batchStartedMs !== undefined;
+      return readers?.batchStartedMs !== undefined;
     },
     stop: () => {
       stopping.abort();
       return finished;
     },
     samples: () => [
-      sampleOf(member, 'source_owner', 'Whether this process reads the source.', Number(ingestor !== undefined)),
-      sampleOf(
-        member,
-        'source_down',
-        "Whether this process reads the source, and cannot reach the source's server.",
-        Number(ingestor !== undefined && source.isDown === true),
+      sampleOf(member, 'source_owner', 'Whether this process reads the source.', Number(readers !== undefined)),
+      ...[...sources].map(([stream, { isDown }]) =>
+        sampleOf(
+          member,
+          'source_down',
+          "Whether this process reads the source, and cannot reach the source's server.",
+          Number(readers !== undefined && isDown === true),
+          stream === DEFAULT_STREAM ? {} : { stream },
+        ),
       ),
     ],
   };

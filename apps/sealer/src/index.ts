@@ -3,9 +3,8 @@ import { answer, type Member, openRequest, type Service, sampleOf, whenLeading }
 import type { Sample } from '@tidemark/common';
 import { Alarm, rest } from '@tidemark/concurrency';
 import { trimOutbox } from '@tidemark/delivery';
-import { heardClock, watermarkOf } from '@tidemark/engine';
 import { Sealer } from '@tidemark/execution';
-import { moveWatermark } from '@tidemark/ingest';
+import { followClock } from '@tidemark/ingest';
 import { LookupTables } from '@tidemark/lookup';
 import type { Database, DuckConnection } from '@tidemark/sql';
 import { LEASES, type Lease } from '@tidemark/store';
@@ -99,12 +98,12 @@ export class SealerService implements Service {
     for (let upkeepAtMs = 0; !signal.aborted; await alarm.wait(IDLE_POLL_MS)) {
       const [highWater, paused] = await Promise.all([store.record({}), isPaused(store)]);
       if (paused) watchingSinceMs = Date.now();
-      const clock = heardClock({ nowMs: Date.now(), watchingSinceMs }, highWater, true);
-      await moveWatermark(
+      await followClock(
         plan,
         store,
         highWater,
-        watermarkOf(plan, highWater, this.options.followsClock ? clock : undefined),
+        this.options.followsClock ? { nowMs: Date.now(), watchingSinceMs } : undefined,
+        true,
       );
 
       const flush = openRequest(highWater, 'flush');

@@ -1,4 +1,4 @@
-import { COUNTERS, splitsIn, sumCounters, WATERMARK_KEY } from '@tidemark/engine';
+import { COUNTERS, splitsIn, sumCounters, totalOverStreams, WATERMARK_KEY } from '@tidemark/engine';
 import { isoOf } from '@tidemark/inspection';
 import type { ServedPipeline } from '@tidemark/run';
 
@@ -19,7 +19,7 @@ async function readingOf({ store }: ServedPipeline): Promise<Reading> {
   const [progress, logs, highWater] = await Promise.all([store.progress(), store.logs(), store.record({})]);
   return {
     at: new Date().toISOString(),
-    events: sumCounters(progress.map(({ counters }) => counters))[COUNTERS.events] ?? 0,
+    events: totalOverStreams(sumCounters(progress.map(({ counters }) => counters)), COUNTERS.events),
     backlog_bytes: logs.reduce((sum, { backlogBytes }) => sum + backlogBytes, 0),
     watermark: isoOf(highWater.get(WATERMARK_KEY)),
     max_event_time: isoOf(

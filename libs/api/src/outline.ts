@@ -60,7 +60,8 @@ function queryOutline({ name, mode, window, grouping, output, origins, config }:
   };
 }
 
-export function outlineOf({ pipeline: { name, source, time }, queries }: PipelinePlan): Outline {
+export function outlineOf({ pipeline: { name, streams }, queries }: PipelinePlan): Outline {
+  const { source, time } = streams[0];
   return {
     name,
     source: source.type,

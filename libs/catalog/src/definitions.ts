@@ -1,39 +1,58 @@
 // What each part's stored state depends on, and whether a changed one still fits it.
 
 import { findLayoutMismatch, isGrouped, type PartialLayout, paneFormOf } from '@tidemark/engine';
-import type { Column } from '@tidemark/formats';
-import type { ColumnConfig, OutputMode, Problem } from '@tidemark/pipeline';
-import { BLOCKLIST_QUERY, DEDUPE_STATE } from '@tidemark/pipeline';
-import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
+import type { Problem, QueryConfig, StreamConfig } from '@tidemark/pipeline';
+import { blocklistName, DEFAULT_STREAM, dedupeName, isBlocklistName, isDedupeName } from '@tidemark/pipeline';
+import type { PipelinePlan, QueryPlan, StreamPlan } from '@tidemark/sql';
 import { fingerprintOf, planPipeline } from '@tidemark/sql';
-import type { QueryRecord } from './catalog.ts';
+import type { Definition, QueryRecord, StreamDefinition } from './records.ts';
 
-/** Kept as written and planned afresh, so that a fingerprint never depends on the release that made it. */
-export interface Definition {
-  sql: string;
-  mode?: OutputMode;
-  columns: Pick<ColumnConfig, 'name' | 'type'>[];
-  timeColumn?: string;
-  tables?: { name: string; columns: Column[] }[];
-  /** Of dedupe and the blocklist: what their state depends on. */
-  gate?: string;
-}
-
-function gateShapeOf(
+function describeGate(
   name: string,
-  { pipeline: { dedupe, blocklist, time }, columns }: PipelinePlan,
+  { name: stream, config: { dedupe, blocklist, time }, columns }: StreamPlan,
 ): string | undefined {
   const typed = (names: readonly string[]): unknown =>
     names.map((one) => [one, columns.find((column) => column.name === one)?.type.sql]);
-  if (name === DEDUPE_STATE && dedupe)
+  if (name === dedupeName(stream) && dedupe)
     return JSON.stringify([
       typed(dedupe.key),
       dedupe.method,
       dedupe.method === 'bloom' && dedupe.withinMs && dedupe.withinMs + (time?.delayMs ?? 0),
     ]);
-  return name === BLOCKLIST_QUERY && blocklist
+  return name === blocklistName(stream) && blocklist
     ? JSON.stringify([typed(blocklist.key), typed(blocklist.per), blocklist.windowMs, blocklist.zone])
     : undefined;
+}
+
+function defineStream({ columns, time }: StreamConfig): StreamDefinition {
+  return { columns: columns.map(({ name, type }) => ({ name, type })), timeColumn: time?.column };
+}
+
+function defineQuery(
+  { name, sql, mode, stateTtlMs, isStep }: QueryConfig,
+  { pipeline, tables, upstream }: PipelinePlan,
+): Definition {
+  const read = upstream.get(name);
+  const streams = pipeline.streams.filter((stream) => read?.streams.includes(stream.name));
+  const own = streams.find((stream) => stream.name === DEFAULT_STREAM);
+  const others = streams
+    .filter((stream) => stream !== own)
+    .map((stream) => ({ name: stream.name, ...defineStream(stream) }));
+  const queries = pipeline.queries.filter((query) => read?.queries.includes(query.name));
+  return {
+    sql,
+    mode,
+    ...(own ? defineStream(own) : { columns: [] }),
+    tables:
+      tables.length > 0 ? tables.map((table) => ({ name: table.config.name, columns: table.columns })) : undefined,
+    stateTtlMs,
+    isStep: isStep || undefined,
+    streams: others.length > 0 ? others : undefined,
+    queries:
+      queries.length > 0
+        ? queries.map((query) => ({ name: query.name, sql: query.sql, mode: query.mode, stateTtlMs: query.stateTtlMs }))
+        : undefined,
+  };
 }
 
 /** What has state of its own, and can be reset alone: a query, dedupe or the blocklist. */
@@ -46,58 +65,73 @@ export interface Part {
 }
 
 export function partsOf(plan: PipelinePlan): Part[] {
-  const { dedupe, time } = plan.pipeline;
-  const columns = plan.pipeline.columns.map(({ name, type }) => ({ name, type }));
-  const tables =
-    plan.tables.length > 0
-      ? plan.tables.map((table) => ({ name: table.config.name, columns: table.columns }))
-      : undefined;
-  const partOf = (name: string, line: number, query?: QueryPlan): Part => {
-    const gate = gateShapeOf(name, plan);
-    const definition = gate
-      ? { sql: '', columns: [], gate }
-      : { sql: query?.config.sql ?? '', mode: query?.config.mode, columns, timeColumn: time?.column, tables };
-    return { name, line, definition, query, layout: query && isGrouped(query) ? paneFormOf(query).layout : undefined };
+  const defineGate = (name: string): Definition | undefined => {
+    const [gate] = plan.streams.flatMap((stream) => describeGate(name, stream) ?? []);
+    return gate === undefined ? undefined : { sql: '', columns: [], gate };
   };
-  return [
-    ...plan.queries.map((query) => partOf(query.name, query.config.sqlLine, query)),
-    ...(dedupe ? [partOf(DEDUPE_STATE, dedupe.line)] : []),
-  ];
+  const ofQueries = plan.pipeline.queries.map((config): Part => {
+    const { name, sqlLine: line } = config;
+    const query = plan.queries.find((one) => one.name === name);
+    const layout = query && isGrouped(query) ? paneFormOf(query).layout : undefined;
+    return { name, line, definition: defineGate(name) ?? defineQuery(config, plan), query, layout };
+  });
+  const ofDedupes = plan.streams.flatMap(({ name: stream, config }): Part[] => {
+    const name = dedupeName(stream);
+    const definition = defineGate(name);
+    return definition && config.dedupe ? [{ name, line: config.dedupe.line, definition }] : [];
+  });
+  return [...ofQueries, ...ofDedupes];
 }
 
 export function titleOf(name: string): string {
-  if (name === DEDUPE_STATE) return 'dedupe';
-  return name === BLOCKLIST_QUERY ? 'the blocklist' : `query "${name}"`;
+  const [, stream] = name.split('.');
+  const ofStream = stream ? ` of stream "${stream}"` : '';
+  if (isDedupeName(name)) return `dedupe${ofStream}`;
+  return isBlocklistName(name) ? `the blocklist${ofStream}` : `query "${name}"`;
 }
 
 function resetAdvice(name: string): string {
   return `use \`tidemark run --once --reset ${name}\` to start it afresh. The rest keep their state.`;
 }
 
-async function changedParts(before: Definition, query: QueryPlan, plan: PipelinePlan): Promise<string[]> {
-  const time = {
-    delayMs: 0,
-    zone: 'UTC',
-    late: 'window',
-    maxFutureMs: 0,
-    advanceWhenIdle: false,
-    column: before.timeColumn,
-  } as const;
+function reviveStream({ name, columns, timeColumn }: StreamDefinition & { name: string }): StreamConfig {
+  return {
+    name,
+    source: { type: 'http', format: { type: 'json', header: true } },
+    columns: columns.map((column) => ({ ...column, from: column.name, required: false })),
+    time: { delayMs: 0, zone: 'UTC', late: 'window', maxFutureMs: 0, advanceWhenIdle: false, column: timeColumn },
+  };
+}
+
+async function changedParts(before: Definition, name: string, plan: PipelinePlan): Promise<string[]> {
+  const { pipeline } = plan;
+  const [config] = pipeline.queries.filter((query) => query.name === name);
+  const streams = [
+    ...(before.columns.length > 0 ? [{ ...before, name: DEFAULT_STREAM }] : []),
+    ...(before.streams ?? []),
+  ];
+  const queries = [...(before.queries ?? []), { ...before, name }].map(({ name, sql, mode, stateTtlMs }) => ({
+    ...config,
+    name,
+    sql,
+    mode,
+    stateTtlMs,
+    isStep: false,
+  }));
   const old = await planPipeline(
-    {
-      ...plan.pipeline,
-      time,
-      columns: before.columns.map((column) => ({ ...column, from: column.name, required: false })),
-      queries: [{ ...query.config, sql: before.sql, mode: before.mode }],
-      partitions: 1,
-    },
+    { ...pipeline, streams: streams.map(reviveStream), queries, partitions: 1 },
     (before.tables ?? []).map(({ name, columns }) => ({
       config: { name, origin: { type: 'file', path: '' }, line: 0 },
       columns,
     })),
   );
-  const was = fingerprintOf(old.queries[0], old);
-  return Object.entries(fingerprintOf(query, plan)).flatMap(([part, value]) => (value === was[part] ? [] : [part]));
+  const was = fingerprintOf(name, old);
+  // A step has no rows of its own, and the queries that read it are each checked with all that it does for them.
+  const isCompared = (part: string): boolean => !config.isStep || (part !== 'mode' && part !== 'output columns');
+  const isUnused = config.isStep && !plan.operators.some(({ id }) => id === name);
+  return Object.entries(fingerprintOf(name, plan)).flatMap(([part, value]) =>
+    value === was[part] || isUnused || !isCompared(part) ? [] : [part],
+  );
 }
 
 /** The same definition may be planned otherwise than it was by the release that stored its state. */
@@ -114,7 +148,7 @@ export function layoutMisfitOf(record: QueryRecord, { name, line, layout }: Part
 /** Why the part cannot go on from its record, given the number of events read so far. */
 export async function misfitOf(
   record: QueryRecord,
-  { name, line, definition, query }: Part,
+  { name, line, definition }: Part,
   plan: PipelinePlan,
   events: number,
 ): Promise<Problem | undefined> {
@@ -124,14 +158,9 @@ export async function misfitOf(
     return { line, what, remedy: `${definition.gate ? 'Remove' : 'Rename'} it, or ${reset}` };
   }
   if (JSON.stringify(record.definition) === JSON.stringify(definition)) return undefined;
-  const changes =
-    query && !definition.gate
-      ? await changedParts(record.definition, query, plan)
-      : [
-          name === DEDUPE_STATE
-            ? "its key, its method, or a Bloom filter's `within` or watermark"
-            : 'its columns or window',
-        ];
+  const changes = !definition.gate
+    ? await changedParts(record.definition, name, plan)
+    : [isDedupeName(name) ? "its key, its method, or a Bloom filter's `within` or watermark" : 'its columns or window'];
   if (changes.length === 0) return undefined;
   const isRetyped = JSON.stringify(record.definition.tables) !== JSON.stringify(definition.tables);
   const undo = isRetyped

@@ -4,12 +4,15 @@
 //   acknowledged           the last pushed writes that gateways have answered for
 //   checkpoints/T-B.ckp    a checkpoint taken at time T, when the source had come to batch B
 //   batches/N              the extent of batch N, for as long as a checkpoint from before it is kept
+//   streams/NAME/batches/N the same for another stream than the default one
+//   streams/NAME/at/T-B    the batch to which that stream had come at the checkpoint of time T
 //   requests/SINK/         the earlier part of a sink's ledger of requests
 
 import { randomUUID } from 'node:crypto';
 import { checkVersion, RunError } from '@tidemark/common';
 import { ConflictError, type Folder, type Versioned } from '@tidemark/disk';
 import type { OffsetLog } from '@tidemark/ingest';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import type { CheckpointInfo } from '@tidemark/run';
 import { type Acknowledged, type CheckpointReader, mergeAcknowledged } from '@tidemark/store/redis';
 
@@ -22,12 +25,14 @@ const SWAP_ATTEMPTS = 5;
 /** With no checkpoint to go back to, batch records serve only a Redis that loses its last writes. */
 const BATCHES_WITHOUT_CHECKPOINT = 5000;
 
+const streamFolder = (stream: string): string => (stream === DEFAULT_STREAM ? '' : `streams/${stream}/`);
+
 export interface PublishedCheckpoint extends CheckpointInfo {
   name: string;
   batch: number;
 }
 
-export class CheckpointStorage implements OffsetLog, CheckpointReader {
+export class CheckpointStorage implements CheckpointReader {
   constructor(readonly folder: Folder) {}
 
   async identity(): Promise<string | undefined> {
@@ -38,15 +43,23 @@ export class CheckpointStorage implements OffsetLog, CheckpointReader {
     await this.folder.swap(IDENTITY, JSON.stringify({ version: VERSION, id }), undefined);
   }
 
-  async read(batch: number): Promise<Map<string, string | null> | undefined> {
-    const record = await this.readRecord<{ extent: [string, string | null][] }>(`batches/${batch}`);
-    return record && new Map(record.extent);
-  }
-
-  async write(batch: number, extent: ReadonlyMap<string, string | null>): Promise<void> {
-    await this.folder.swap(`batches/${batch}`, JSON.stringify({ version: VERSION, extent: [...extent] }), undefined);
-    if (batch % BATCHES_WITHOUT_CHECKPOINT === 0 && (await this.checkpoints()).length === 0)
-      await this.removeBatchesThrough(batch - BATCHES_WITHOUT_CHECKPOINT);
+  openOffsetLog(stream: string): OffsetLog {
+    const folder = `${streamFolder(stream)}batches`;
+    return {
+      read: async (batch) => {
+        const record = await this.readRecord<{ extent: [string, string | null][] }>(`${folder}/${batch}`);
+        return record && new Map(record.extent);
+      },
+      write: async (batch, extent) => {
+        await this.folder.swap(
+          `${folder}/${batch}`,
+          JSON.stringify({ version: VERSION, extent: [...extent] }),
+          undefined,
+        );
+        if (batch % BATCHES_WITHOUT_CHECKPOINT === 0 && (await this.checkpoints()).length === 0)
+          await this.removeBatchesThrough(stream, batch - BATCHES_WITHOUT_CHECKPOINT);
+      },
+    };
   }
 
   async acknowledged(): Promise<Acknowledged> {
@@ -100,20 +113,37 @@ export class CheckpointStorage implements OffsetLog, CheckpointReader {
     return `${DRAFTS}/${randomUUID()}`;
   }
 
-  /** Puts a finished draft among the checkpoints, and removes all but the latest `keep`. */
-  async publish(draft: string, takenAtMs: number, batch: number, keep: number): Promise<void> {
+  /** Puts a finished draft among the checkpoints, and removes all but the latest `keep`. `batches` says how far each stream had come. */
+  async publish(draft: string, takenAtMs: number, batches: ReadonlyMap<string, number>, keep: number): Promise<void> {
     const { folder } = this;
+    const id = new Date(takenAtMs).toISOString().replace(/[-:.]/g, '');
+    const named = [...batches].filter(([stream]) => stream !== DEFAULT_STREAM);
+    for (const [stream, batch] of named)
+      await folder.swap(`${streamFolder(stream)}at/${id}-${batch}`, JSON.stringify({ version: VERSION }), undefined);
     await folder.keep(draft);
-    await folder.move(draft, `checkpoints/${new Date(takenAtMs).toISOString().replace(/[-:.]/g, '')}-${batch}.ckp`);
+    await folder.move(draft, `checkpoints/${id}-${batches.get(DEFAULT_STREAM) ?? 0}.ckp`);
     const all = await this.checkpoints();
     for (const name of [...all.slice(keep).map((checkpoint) => checkpoint.name), ...(await folder.list(DRAFTS))])
       await folder.remove(name);
-    await this.removeBatchesThrough(Math.min(...all.slice(0, keep).map((checkpoint) => checkpoint.batch)));
+    const kept = all.slice(0, keep);
+    await this.removeBatchesThrough(DEFAULT_STREAM, Math.min(...kept.map((checkpoint) => checkpoint.batch)));
+    for (const [stream] of named) await this.pruneStream(stream, kept);
   }
 
-  private async removeBatchesThrough(batch: number): Promise<void> {
-    for (const name of await this.folder.list('batches'))
-      if (Number(name.slice('batches/'.length)) <= batch) await this.folder.remove(name);
+  /** A checkpoint from before the stream was added needs all its batches. */
+  private async pruneStream(stream: string, kept: readonly PublishedCheckpoint[]): Promise<void> {
+    const batches = new Map<string, number>();
+    for (const name of await this.folder.list(`${streamFolder(stream)}at`)) {
+      const [id, batch] = name.slice(name.lastIndexOf('/') + 1).split('-');
+      batches.set(id, Number(batch));
+      if (id < kept[kept.length - 1].id) await this.folder.remove(name);
+    }
+    await this.removeBatchesThrough(stream, Math.min(...kept.map(({ id }) => batches.get(id) ?? 0)));
+  }
+
+  private async removeBatchesThrough(stream: string, batch: number): Promise<void> {
+    for (const name of await this.folder.list(`${streamFolder(stream)}batches`))
+      if (Number(name.slice(name.lastIndexOf('/') + 1)) <= batch) await this.folder.remove(name);
   }
 
   private parseAcknowledged(stored: Versioned | undefined): Map<string, number> {

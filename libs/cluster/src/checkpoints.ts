@@ -3,7 +3,7 @@ import { messageOf, RunError, TidemarkError, UsageError } from '@tidemark/common
 import { CorruptDataError } from '@tidemark/formats';
 import { cursorIn } from '@tidemark/ingest';
 import type { CheckpointInfo, Checkpoints } from '@tidemark/run';
-import { LEASES, type Lease } from '@tidemark/store';
+import { LEASES, type Lease, viewStream } from '@tidemark/store';
 import {
   CHECKPOINT_KEY,
   type PipelineName,
@@ -41,12 +41,13 @@ export async function beginCheckpoint(
   // Redis hears of it first, so a checkpoint that it has not heard of shows that it has gone back.
   await store.record({ highWater: new Map([[CHECKPOINT_KEY, takenAtMs]]) }, lease);
   const isReplicated = await store.tryToReplicate([store.slots.all]);
-  const { batch } = cursorIn(await store.metadata());
+  const metadata = await store.metadata();
+  const batches = new Map(plan.streams.map(({ name }) => [name, cursorIn(viewStream(metadata, name)).batch]));
   const draft = storage.draftName();
   await named(storage.folder.draftPath(draft).then((path) => writeSnapshot(store, path, !isReplicated)));
   // If another sealer has been at work meanwhile, the dump is not a consistent cut.
   await store.renew(lease, ttlMs);
-  return () => named(storage.publish(draft, takenAtMs, batch, plan.pipeline.checkpoints.keep));
+  return () => named(storage.publish(draft, takenAtMs, batches, plan.pipeline.checkpoints.keep));
 }
 
 /** Asks the sealer, or stands in for it if there is none. */

@@ -1,4 +1,5 @@
 import { PushIngestor, type Receipt, RefusedRequest, type Submission } from '@tidemark/ingest';
+import type { StreamPlan } from '@tidemark/sql';
 import { UnavailableError } from '@tidemark/store';
 import type { Member } from './member.ts';
 
@@ -11,8 +12,8 @@ export class GatewayIngestor extends PushIngestor {
   refusedAtMs = 0;
   private readonly label: string;
 
-  constructor({ plan, store, connection, log }: Member) {
-    super(plan, store, Date.now, undefined, (message) => log.warn(message));
+  constructor({ plan, store, connection, log }: Member, stream: StreamPlan) {
+    super(plan, stream, store, Date.now, undefined, (message) => log.warn(message));
     this.label = connection.label;
   }
 
@@ -33,4 +34,8 @@ export class GatewayIngestor extends PushIngestor {
       clearTimeout(timer);
     }
   }
+}
+
+export function openGatewayIngestors(member: Member): Map<string, GatewayIngestor> {
+  return new Map(member.plan.streams.map((stream) => [stream.name, new GatewayIngestor(member, stream)]));
 }

@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { checkCatalog, readCatalog, revisionOf } from '@tidemark/catalog';
+import { checkCatalog, readCatalog, revisionOf, withStoredPartitioning } from '@tidemark/catalog';
 import { isUrl, RunError, UsageError } from '@tidemark/common';
 import { ConflictError, openFolder } from '@tidemark/disk';
 import { isReplayable } from '@tidemark/ingest';
 import type { Pipeline } from '@tidemark/pipeline';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import { dataDirectoryOf } from '@tidemark/run';
 import type { PipelinePlan } from '@tidemark/sql';
 
@@ -82,19 +83,20 @@ export async function findStore(
 }
 
 async function findOrCreate(
-  { pipeline }: PipelinePlan,
+  plan: PipelinePlan,
   connection: RedisConnection,
   storage: CheckpointStorage,
   options: JoinOptions,
 ): Promise<RedisStore> {
+  const { pipeline } = plan;
   const name = nameOf(pipeline, options);
-  const wanted = { partitionCount: pipeline.partitions ?? DEFAULT_PARTITIONS, partitionBy: pipeline.partitionBy ?? '' };
+  const wanted = { partitionCount: pipeline.partitions ?? DEFAULT_PARTITIONS, partitionBy: findLayoutColumn(plan) };
   const storeOptions: RedisStoreOptions = {
     replicaCount: options.replicaCount,
     storage,
     // The admin service only reads, and would then serve what the checkpoint held as if it were all.
     mayRestore: options.role !== 'admin',
-    hasOnlyPushes: !isReplayable(pipeline.source),
+    hasOnlyPushes: pipeline.streams.some(({ source }) => !isReplayable(source)),
     warn: (message) => options.log.warn(message),
   };
   const store =
@@ -106,7 +108,7 @@ async function findOrCreate(
       .writeIdentity(store.id)
       .catch((error) => (error instanceof ConflictError ? undefined : Promise.reject(error)));
   }
-  checkLayout(pipeline, store);
+  checkLayout(plan, store);
   return store;
 }
 
@@ -118,15 +120,20 @@ export async function checkFitsState(
 ): Promise<void> {
   const store = await RedisStore.find(connection, nameOf(plan.pipeline, where));
   if (!store) return;
-  checkLayout(plan.pipeline, store);
+  checkLayout(plan, store);
   // An earlier file is judged when it is joined, since its process may only have to wait.
   const { revision, superseded = [] } = await readCatalog(store);
   if (![revision, ...superseded].includes(revisionOf(plan))) await checkCatalog(plan, store, []);
 }
 
-function checkLayout(pipeline: Pipeline, { layout: { partitionCount, partitionBy } }: RedisStore): void {
-  if (partitionBy === (pipeline.partitionBy ?? '') && partitionCount === (pipeline.partitions ?? partitionCount))
-    return;
+/** The layout has the default stream's column, and the catalog those of the others. */
+function findLayoutColumn({ streams }: PipelinePlan): string {
+  return streams.find(({ name }) => name === DEFAULT_STREAM)?.config.partitionBy ?? '';
+}
+
+function checkLayout(plan: PipelinePlan, { layout: { partitionCount, partitionBy } }: RedisStore): void {
+  const { pipeline } = plan;
+  if (partitionBy === findLayoutColumn(plan) && partitionCount === (pipeline.partitions ?? partitionCount)) return;
   throw new UsageError(
     `${pipeline.file}: the state in Redis has ${partitionCount} partitions, by ${partitionBy || 'no column'}, and that cannot change.`,
     'Put `partitions` and `partition_by` back, or start afresh in another --namespace.',
@@ -145,7 +152,16 @@ export async function joinPipeline(
   await agreeOnRevision(plan, store, owner, options);
   // Not before the file has proved to fit, so that a refused upgrade leaves the earlier release able to start.
   await store.upgrade();
-  return { plan, store, connection, storage, owner, leaseTtlMs, log, onFailure };
+  return {
+    plan: await withStoredPartitioning(plan, store),
+    store,
+    connection,
+    storage,
+    owner,
+    leaseTtlMs,
+    log,
+    onFailure,
+  };
 }
 
 /** Throws the reason why the member cannot work just now. */

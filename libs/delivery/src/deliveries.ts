@@ -5,7 +5,7 @@ import { ConflictError } from '@tidemark/disk';
 import type { Output } from '@tidemark/engine';
 import { createArchiveSink, createSink, type Screen, type Sink, type SinkContext } from '@tidemark/sinks';
 import type { Database, PipelinePlan, QueryPlan } from '@tidemark/sql';
-import type { Store } from '@tidemark/store';
+import type { DeliveryStore } from '@tidemark/store';
 import { Delivery } from './delivery.ts';
 import type { WhenDurable } from './delivery-batches.ts';
 import { backoffMs, GuardedDelivery } from './guarded-delivery.ts';
@@ -37,7 +37,7 @@ export interface DeliveriesOptions {
 }
 
 /** A console that is added beside a sink with a history shows only what comes after it. */
-async function consoleSequence(store: Store, { id, topic }: Route): Promise<number> {
+async function consoleSequence(store: DeliveryStore, { id, topic }: Route): Promise<number> {
   const reports = await sinkReportsOf(store);
   const { head } = await store.bounds(topic);
   const own = reports.get(id)?.sequence;
@@ -53,7 +53,7 @@ async function consoleSequence(store: Store, { id, topic }: Route): Promise<numb
 
 function sinkFor(
   route: Route,
-  store: Store,
+  store: DeliveryStore,
   database: Database,
   refusals: RefusalLog,
   options: DeliveriesOptions,
@@ -67,7 +67,7 @@ function sinkFor(
     keepRefused: (rows) => refusals.keep(rows),
     warn: (message) => options.log.warn(message),
   };
-  if (!query) return 'path' in config ? createArchiveSink(config, context) : undefined;
+  if (!query) return 'path' in config ? createArchiveSink(config, route.topic, context) : undefined;
   const standIn = config.type === 'console' && options.screen.sinkFor?.(query, context.lastSequence);
   if (standIn) return Promise.resolve(standIn);
   if (!options.withoutSinks) return createSink(config, query, context);
@@ -81,7 +81,7 @@ export class Deliveries {
   /** In one process, local sinks are opened now, so that a wrong path stops the run before it reads anything. */
   static async open(
     plan: PipelinePlan,
-    store: Store,
+    store: DeliveryStore,
     database: Database,
     options: DeliveriesOptions,
   ): Promise<Deliveries> {

@@ -1,10 +1,19 @@
 // Makes a sink's delivery batches from the outbox, leaving out every row that its mark shows it to have.
 
-import { leastWindowValueAfter, type Result, type StoredResult, TOPICS, windowEndOf } from '@tidemark/engine';
+import {
+  addCoverage,
+  findCovered,
+  leastWindowValueAfter,
+  type Result,
+  type StoredResult,
+  TOPICS,
+  takeResultRows,
+  windowEndOf,
+} from '@tidemark/engine';
 import { allRows, type Frame, FrameBuilder, int64AsNumber, rowsWhere, storagesOf, takeRows } from '@tidemark/formats';
 import type { DeliveryBatch, Mark } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Store } from '@tidemark/store';
+import type { DeliveryStore } from '@tidemark/store';
 import { liveTable } from './live-table.ts';
 
 function keeping(frame: Frame, isNew: (row: number) => boolean): { frame: Frame; rows: Int32Array } {
@@ -21,21 +30,20 @@ function changesAfter(query: QueryPlan, frame: Frame, endMicros: number | undefi
 }
 
 export function keepRows<Some extends Result>(result: Some, isNew: (row: number) => boolean): Some {
-  const { times, provenance } = result;
-  const kept = keeping(result.rows, isNew);
-  if (kept.frame === result.rows) return result;
-  const keptOf = (numbers: Float64Array): Float64Array => Float64Array.from(kept.rows, (row) => numbers[row]);
-  return {
-    ...result,
-    rows: kept.frame,
-    times: times && keptOf(times),
-    provenance: provenance && { ...provenance, lines: keptOf(provenance.lines) },
-  };
+  return takeResultRows(result, rowsWhere(allRows(result.rows.rowCount), isNew));
 }
 
-function withoutRepeats(query: QueryPlan | undefined, result: Result, { sealedThroughMicros, places }: Mark): Result {
+function withoutRepeats(
+  query: QueryPlan | undefined,
+  result: Result,
+  { sealedThroughMicros, places, coverages }: Mark,
+): Result {
   const { rows, removed, times, provenance } = result;
   const only = (isNew: (row: number) => boolean): Result => keepRows(result, isNew);
+  if (provenance?.joined) {
+    const isCovered = findCovered(provenance.joined.places, coverages?.[provenance.channel] ?? []);
+    return only((row) => !isCovered(row));
+  }
   if (provenance) {
     const [input, line] = places?.[provenance.channel] ?? [0, 0];
     return provenance.input > input
@@ -58,8 +66,14 @@ function markAfter(mark: Mark, { sequence, sealedThroughMicros, provenance }: St
   if (sealedThroughMicros !== undefined)
     next.sealedThroughMicros = Math.max(sealedThroughMicros, mark.sealedThroughMicros ?? sealedThroughMicros);
   if (!provenance) return next;
+  const { channel, joined } = provenance;
+  if (joined)
+    return {
+      ...next,
+      coverages: { ...mark.coverages, [channel]: addCoverage(mark.coverages?.[channel] ?? [], joined.coverage) },
+    };
   const [input, line] = mark.places?.[provenance.channel] ?? [0, 0];
-  const lastLine = provenance.lines[provenance.lines.length - 1];
+  const lastLine = provenance.lines.reduce((last, one) => Math.max(last, one), Number.NEGATIVE_INFINITY);
   const isLater = provenance.input > input || (provenance.input === input && lastLine > line);
   return isLater ? { ...next, places: { ...mark.places, [provenance.channel]: [provenance.input, lastLine] } } : next;
 }
@@ -72,7 +86,11 @@ export function toDeliveryBatch(query: QueryPlan | undefined, result: StoredResu
 export type WhenDurable = <T>(read: () => Promise<T>) => Promise<T>;
 
 /** In this order, what changes meanwhile comes after `head`. A sink must never get a row that a crash could take back. */
-function liveTableAt(store: Store, query: QueryPlan, whenDurable: WhenDurable): Promise<{ head: number; live: Frame }> {
+function liveTableAt(
+  store: DeliveryStore,
+  query: QueryPlan,
+  whenDurable: WhenDurable,
+): Promise<{ head: number; live: Frame }> {
   return whenDurable(async () => ({
     head: (await store.bounds(TOPICS.changes(query.name))).head,
     live: await liveTable(store, query),
@@ -81,7 +99,7 @@ function liveTableAt(store: Store, query: QueryPlan, whenDurable: WhenDurable): 
 
 /** The whole current table, in place of what the sink has. */
 export async function* tableBatches(
-  store: Store,
+  store: DeliveryStore,
   query: QueryPlan,
   nowMs: number,
   whenDurable: WhenDurable,
@@ -97,7 +115,7 @@ export async function* tableBatches(
 
 /** For a sink that has missed changes, or has some that were undone: every row after the last window that it saw sealed. */
 export async function* catchUpBatches(
-  store: Store,
+  store: DeliveryStore,
   query: QueryPlan,
   from: Mark,
   nowMs: number,

@@ -3,7 +3,7 @@ import { ConflictError } from '@tidemark/disk';
 import { FrameBuilder, storagesOf } from '@tidemark/formats';
 import { type DeliveryBatch, type Mark, overwriteKeyOf, type Sink } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Store } from '@tidemark/store';
+import type { DeliveryStore } from '@tidemark/store';
 import type { WhenDurable } from './delivery-batches.ts';
 import { catchUpBatches, tableBatches, toDeliveryBatch } from './delivery-batches.ts';
 import { parseLetters } from './letter-rows.ts';
@@ -48,7 +48,7 @@ export class Delivery {
   private readonly whenDurable: WhenDurable;
 
   constructor(
-    private readonly store: Store,
+    private readonly store: DeliveryStore,
     readonly route: Route,
     readonly sink: Sink,
     private readonly options: DeliveryOptions,

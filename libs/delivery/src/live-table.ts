@@ -4,7 +4,7 @@ import type { QueryPlan } from '@tidemark/sql';
 import type { PaneStore } from '@tidemark/store';
 
 /** The rows that update or complete mode has emitted and may still change. */
-export async function liveTable(store: PaneStore, query: QueryPlan): Promise<Frame> {
+export async function liveTable(store: Pick<PaneStore, 'livePanes' | 'liveRows'>, query: QueryPlan): Promise<Frame> {
   const panes: string[][] = [];
   for (const startMicros of await store.livePanes(query.name)) {
     const rows = [...(await store.liveRows(query.name, startMicros))];

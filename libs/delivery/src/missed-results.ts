@@ -1,12 +1,12 @@
 import { TOPICS } from '@tidemark/engine';
 import type { Mark } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Store } from '@tidemark/store';
+import type { DeliveryStore } from '@tidemark/store';
 import { type Route, sinkReportsOf } from './routes.ts';
 
 /** For a sink that is to catch up from the final rows: whether some that were sealed after its mark may have been freed. */
 export async function hasMissedResults(
-  store: Store,
+  store: DeliveryStore,
   { id, topic }: Route,
   query: QueryPlan,
   { sealedThroughMicros }: Mark,

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import type { Log } from '@tidemark/common';
 import { type DeadLetter, deadLetterFrame, deadLettersOf, type Output, TOPICS } from '@tidemark/engine';
 import { type DeliveryBatch, labelOf, type Mark, type Refusals, type RefusedRow } from '@tidemark/sinks';
-import type { Store } from '@tidemark/store';
+import type { DeliveryStore } from '@tidemark/store';
 import { type Route, type SinkRefusals, sinkReportsOf } from './routes.ts';
 
 /** The letters up to this sequence are to be replayed. */
@@ -46,7 +46,7 @@ export class RefusalLog {
   private last = { writer: '', number: 0 };
 
   constructor(
-    private readonly store: Store,
+    private readonly store: DeliveryStore,
     private readonly route: Route,
     private readonly keepLetters: (outputs: Output[]) => Promise<void>,
     private readonly log: Log,

@@ -5,7 +5,7 @@ import { encodeRow, leastWindowValueAfter, TOPICS } from '@tidemark/engine';
 import { allRows, type Frame, FrameBuilder, int64AsNumber, rowsWhere, storagesOf, takeRows } from '@tidemark/formats';
 import { type DeliveryBatch, identityOf, type Mark, overwriteKeyOf } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
-import type { Store } from '@tidemark/store';
+import type { DeliveryStore } from '@tidemark/store';
 import type { WhenDurable } from './delivery-batches.ts';
 import { parseLetters } from './letter-rows.ts';
 import { liveTable } from './live-table.ts';
@@ -16,7 +16,7 @@ const OTHER_COLUMNS = "it does not have the query's present columns";
 const MAY_BE_STALE = 'a later row may have replaced it, and the results that would tell are not in the store';
 
 export interface ReplayContext {
-  store: Store;
+  store: DeliveryStore;
   route: Route;
   query: QueryPlan;
   refusals: RefusalLog;

@@ -39,7 +39,7 @@ export function describeLoss(label: string): string {
   return `${label} lacks results that can no longer be written: the store had freed them when it went back in time, was emptied or was added, or has lost their dead letters.`;
 }
 
-export function routesOf({ pipeline, queries }: PipelinePlan): Route[] {
+export function routesOf({ pipeline, streams, queries }: PipelinePlan): Route[] {
   const routeOf = (topic: string, config: SinkConfig, twin: number, query?: QueryPlan): Route => {
     const target = createHash('sha256')
       .update(`${labelOf(config).replace(pipeline.directory, '')} ${twin}`)
@@ -53,7 +53,10 @@ export function routesOf({ pipeline, queries }: PipelinePlan): Route[] {
       return routeOf(topicOf(feedOf(config, query), query), config, twin, query);
     }),
   );
-  return pipeline.archive ? [...ofQueries, routeOf(TOPICS.archive, pipeline.archive, 0)] : ofQueries;
+  const archives = streams.flatMap(({ name, config: { archive } }) =>
+    archive ? [routeOf(TOPICS.archive(name), archive, 0)] : [],
+  );
+  return [...ofQueries, ...archives];
 }
 
 export async function sinkReportsOf(outbox: Outbox): Promise<Map<string, SinkReport>> {

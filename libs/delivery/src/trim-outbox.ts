@@ -18,7 +18,7 @@ export async function trimOutbox(plan: PipelinePlan, outbox: Outbox, keptBytes: 
       await outbox.trim(topic, keeping > 0 ? Math.min(taken, await outbox.tail(topic, keeping)) : taken);
     return taken === head;
   };
-  if (plan.pipeline.archive) await trim(TOPICS.archive, 0);
+  for (const { name, config } of plan.streams) if (config.archive) await trim(TOPICS.archive(name), 0);
   for (const { name, mode, config } of plan.queries) {
     // A sink that falls behind on changes may have to be brought up to date from the final rows.
     const isCurrent = mode === 'append' || (await trim(TOPICS.changes(name), 0));

@@ -2,6 +2,7 @@
 // ingest numbers every line before it deals them out, and a high-water mark holds the last number given.
 
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
+import { listSelects } from '@tidemark/sql';
 import type { HighWaterMarks } from './coordinator.ts';
 
 export const ARRIVAL_KEY = 'arrived';
@@ -12,8 +13,8 @@ export function breaksTiesByArrival({ grouping }: QueryPlan): boolean {
   return grouping?.aggregates.some(({ kind }) => kind === 'arg_min' || kind === 'arg_max') ?? false;
 }
 
-export function needsArrivalNumbers({ queries }: PipelinePlan, partitionCount: number): boolean {
-  return partitionCount > 1 && queries.some(breaksTiesByArrival);
+export function needsArrivalNumbers(plan: PipelinePlan, partitionCount: number): boolean {
+  return partitionCount > 1 && listSelects(plan).some(breaksTiesByArrival);
 }
 
 /** Numbers the lines after `afterLine`, up to `throughLine`. The new high-water marks are to be recorded with their events. */

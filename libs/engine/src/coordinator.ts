@@ -2,7 +2,7 @@
 // repeated, delayed or made by many processes, and any process may work out the watermark and send its marker.
 
 import { MICROS_PER_MS } from '@tidemark/common';
-import type { PipelinePlan } from '@tidemark/sql';
+import type { StreamPlan } from '@tidemark/sql';
 
 /** Numbers that only rise, by name. */
 export type HighWaterMarks = ReadonlyMap<string, number>;
@@ -63,7 +63,7 @@ export function splitHighWater(id: string, report: SplitReport): Map<string, num
 }
 
 export function isLatestEventKey(key: string): boolean {
-  return key.startsWith('split:maxMicros:');
+  return /^(stream\.[^/]+\/)?split:maxMicros:/.test(key);
 }
 
 export function presenceOf({ presence = 0 }: SplitReport): Presence {
@@ -102,12 +102,12 @@ function quietUntilMs(split: Split, { nowMs }: Clock): number {
 }
 
 /** Without a clock, only a split that is gone counts as idle. */
-export function standingOf({ pipeline }: PipelinePlan, split: Split, clock?: Clock): SplitStanding {
+export function standingOf({ config }: StreamPlan, split: Split, clock?: Clock): SplitStanding {
   if (isInBatch(split) || presenceOf(split) === 'waiting') return 'active';
   if (split.settledMicros === undefined) return 'empty';
   if (presenceOf(split) === 'gone') return 'idle';
   const quietMs = clock ? quietUntilMs(split, clock) - Math.max(split.inputAtMs ?? 0, clock.watchingSinceMs) : -1;
-  return quietMs >= (pipeline.time?.idleTimeoutMs ?? Number.POSITIVE_INFINITY) ? 'idle' : 'active';
+  return quietMs >= (config.time?.idleTimeoutMs ?? Number.POSITIVE_INFINITY) ? 'idle' : 'active';
 }
 
 export function atLeastStored(micros: number, highWater: HighWaterMarks): number | undefined {
@@ -116,11 +116,11 @@ export function atLeastStored(micros: number, highWater: HighWaterMarks): number
 }
 
 /** The minimum over the active splits. With none active, the greatest of them all, or with `advance_when_idle` the clock. */
-export function watermarkOf(plan: PipelinePlan, highWater: HighWaterMarks, clock?: Clock): number | undefined {
-  const { time } = plan.pipeline;
+export function watermarkOf(stream: StreamPlan, highWater: HighWaterMarks, clock?: Clock): number | undefined {
+  const { time } = stream.config;
   if (time?.column === undefined) return undefined;
-  const splits = everySplitIn(highWater).filter((split) => standingOf(plan, split, clock) !== 'empty');
-  const active = splits.filter((split) => standingOf(plan, split, clock) === 'active');
+  const splits = everySplitIn(highWater).filter((split) => standingOf(stream, split, clock) !== 'empty');
+  const active = splits.filter((split) => standingOf(stream, split, clock) === 'active');
   const timesOf = (some: Split[]): number[] => some.map((split) => split.settledMicros ?? Number.NEGATIVE_INFINITY);
   const followsClock = time.advanceWhenIdle && clock && splits.length > 0;
   const heardUntilMs = followsClock ? Math.min(...splits.map((split) => quietUntilMs(split, clock))) : 0;
@@ -129,6 +129,13 @@ export function watermarkOf(plan: PipelinePlan, highWater: HighWaterMarks, clock
   const clockMicros = isHeard ? [Math.floor(heardUntilMs) * MICROS_PER_MS] : [];
   const leading = active.length > 0 ? Math.min(...timesOf(active)) : Math.max(...timesOf(splits), ...clockMicros);
   return atLeastStored(leading - time.delayMs * MICROS_PER_MS, highWater);
+}
+
+/** Whether the stream has been quiet for its `idle_timeout`, in every split, if it has had any. */
+export function isStreamIdle(stream: StreamPlan, highWater: HighWaterMarks, clock: Clock): boolean {
+  const timeoutMs = stream.config.time?.idleTimeoutMs;
+  if (timeoutMs === undefined || clock.nowMs - clock.watchingSinceMs < timeoutMs) return false;
+  return everySplitIn(highWater).every((split) => standingOf(stream, split, clock) !== 'active');
 }
 
 export function latestEventMicros(highWater: HighWaterMarks): number | undefined {

@@ -1,10 +1,13 @@
 import { formatCount, formatSize, RunError } from '@tidemark/common';
 import { rowsWhere, type Vector } from '@tidemark/formats';
-import type { QueryPlan, RowFailure } from '@tidemark/sql';
+import type { JoinPlan, OverPlan, QueryPlan, RowFailure } from '@tidemark/sql';
 
 /** Thrown before the store is changed, so what it holds is whole and a later run can go on from it. */
-export class GroupLimitError extends RunError {
-  constructor({ name, window, config }: QueryPlan) {
+export class LimitError extends RunError {}
+
+export class GroupLimitError extends LimitError {
+  constructor({ window, config }: QueryPlan) {
+    const { name } = config;
     const what = window?.type === 'session' ? 'open sessions' : window ? 'groups in one window' : 'groups';
     super(
       `query "${name}" has more than ${formatCount(config.limits.maxGroups)} ${what}.`,
@@ -15,6 +18,28 @@ export class GroupLimitError extends RunError {
 
 export function checkGroupCount(query: QueryPlan, groupCount: number): void {
   if (groupCount > query.config.limits.maxGroups) throw new GroupLimitError(query);
+}
+
+/** Text is addressed by 32-bit offsets. */
+const MAX_HELD_BYTES = 2000 << 20;
+
+/** Throws if the operator holds too much, even after `sweep` has freed what it can. */
+export function checkStateSize(
+  plan: JoinPlan | OverPlan,
+  state: { readonly stateBytes: number },
+  sweep?: () => void,
+): void {
+  const limitBytes = Math.min(plan.maxStateBytes, MAX_HELD_BYTES);
+  if (state.stateBytes > limitBytes) sweep?.();
+  if (state.stateBytes <= limitBytes) return;
+  const remedy =
+    limitBytes < MAX_HELD_BYTES
+      ? 'Raise `limits.max_state` and run again: the run goes on where it stopped.'
+      : 'Run it on Redis, where each partition holds a share.';
+  throw new LimitError(
+    `operator ${plan.id}, the ${plan.type === 'over' ? 'OVER' : plan.type.replace('-', ' ')} of query "${plan.query}", holds more than ${formatSize(limitBytes)}.`,
+    `${remedy} Rows wait for the watermark, which moves between batches, so see that every input's moves. \`tidemark explain\` says what else it keeps.`,
+  );
 }
 
 function textBytesAt(texts: readonly Vector[], row: number): number {

@@ -9,6 +9,10 @@ import {
   unpackEnvelope,
   vectorOf,
 } from '@tidemark/formats';
+import type { LineRange, RequestSpan } from './provenance.ts';
+import { requestAt } from './provenance.ts';
+import type { Result } from './results.ts';
+import { decodeResult, encodeResult } from './results.ts';
 
 export interface Rejection {
   /** Its line in the input, from 1. */
@@ -17,17 +21,13 @@ export interface Rejection {
   bytes: Uint8Array;
 }
 
-/** Lines of an entry that came in a request of their own. */
-export interface RequestSpan {
-  lines: LineRange;
-  /** Stands for its Idempotency-Key and its body, so it is the same when the request is sent again. */
-  id?: string;
-  /** Of a dead letter that is read again: where its first line first stood. */
-  replayOf?: { origin: string; line: number };
+interface OfStream {
+  /** Undefined for the default stream. */
+  stream?: string;
 }
 
 /** Events from one stretch of one input, in their order, with the records there that were not events. */
-export interface EventsEntry {
+export interface EventsEntry extends OfStream {
   type: 'events';
   events: Frame;
   /** The name and type of each of the frame's columns, since the schema may change while entries wait. */
@@ -50,13 +50,13 @@ export interface EventsEntry {
 }
 
 /** Everything after this entry is judged against this watermark. */
-export interface MarkerEntry {
+export interface MarkerEntry extends OfStream {
   type: 'marker';
   watermarkMicros: number;
 }
 
 /** An operator's change to the blocklist. It is in the log so that it falls between the same events in every replay. */
-export interface BlocklistEntry {
+export interface BlocklistEntry extends OfStream {
   type: 'blocklist';
   action: 'add' | 'remove' | 'clear';
   keys: Frame;
@@ -65,25 +65,16 @@ export interface BlocklistEntry {
   atMicros: number;
 }
 
-export type LogEntry = EventsEntry | MarkerEntry | BlocklistEntry;
+/** A partition's share of some results of the topic `relay`. */
+export interface RelayEntry {
+  type: 'relay';
+  results: Result[];
+}
+
+export type LogEntry = EventsEntry | MarkerEntry | BlocklistEntry | RelayEntry;
 
 export function lineOf({ linesBefore, lines }: EventsEntry, row: number): number {
   return linesBefore + (lines ? lines[row] : row) + 1;
-}
-
-/** Lines `from` up to, but not including, `to`. */
-export type LineRange = readonly [from: number, to: number];
-
-export function requestAt(requests: readonly RequestSpan[] | undefined, line: number): RequestSpan | undefined {
-  let [low, high] = [0, (requests?.length ?? 0) - 1];
-  while (requests && low <= high) {
-    const middle = (low + high) >> 1;
-    const [from, to] = requests[middle].lines;
-    if (line < from) high = middle - 1;
-    else if (line >= to) low = middle + 1;
-    else return requests[middle];
-  }
-  return undefined;
 }
 
 /** Where an event first came from, as its dead letter tells. */
@@ -124,6 +115,7 @@ export function signatureOf(columns: readonly Column[]): EventsEntry['columns'] 
 type StoredHeader =
   | Omit<BlocklistEntry, 'keys'>
   | MarkerEntry
+  | Omit<RelayEntry, 'results'>
   | (Omit<EventsEntry, 'events' | 'lines' | 'rejected' | 'input'> & {
       input?: { lane: string; number: number };
       rejected: Omit<Rejection, 'bytes'>[];
@@ -132,6 +124,7 @@ type StoredHeader =
 /** An envelope whose parts are the frame, the lines, and the bytes of each rejected record. */
 export function encodeEntry(entry: LogEntry): Uint8Array {
   if (entry.type === 'marker') return packEnvelope<StoredHeader>(entry);
+  if (entry.type === 'relay') return packEnvelope<StoredHeader>({ type: 'relay' }, entry.results.map(encodeResult));
   if (entry.type === 'blocklist') {
     const { keys, ...header } = entry;
     return packEnvelope<StoredHeader>(header, [keys]);
@@ -167,6 +160,7 @@ export function decodeEntry(encoded: Uint8Array): LogEntry {
     checkEntry(Number.isFinite(header.watermarkMicros));
     return header;
   }
+  if (header.type === 'relay') return { type: 'relay', results: parts.map(decodeResult) };
   if (header.type === 'blocklist') {
     checkEntry(['add', 'remove', 'clear'].includes(header.action) && Number.isFinite(header.atMicros));
     return { ...header, keys: frameOf(parts[0], header.columns) };

@@ -1,36 +1,55 @@
-// Which watermarks matter to the queries.
+// Which watermarks of a stream matter to its queries.
 
-import type { PipelinePlan } from '@tidemark/sql';
+import type { OperatorPlan, PipelinePlan, QueryPlan, StreamPlan } from '@tidemark/sql';
+import { isKeyed, listAncestry } from '@tidemark/sql';
 import type { HighWaterMarks } from './coordinator.ts';
-import { atLeastStored, latestEventMicros, MARKED_KEY } from './coordinator.ts';
+import { MARKED_KEY } from './coordinator.ts';
 import { countsKeptFrom } from './operators/blocklist/blocked-keys.ts';
-import { earliestOnTime, sealingWindowOf, windowEndOf, windowStartOf } from './time/windows.ts';
+import { earliestOnTime } from './time/windows.ts';
 
-/** The end of the last window that holds an event. */
-export function drainedWatermarkOf({ queries }: PipelinePlan, highWater: HighWaterMarks): number | undefined {
-  const latest = latestEventMicros(highWater);
-  const windows = latest === undefined ? [] : queries.flatMap((query) => sealingWindowOf(query) ?? []);
-  return atLeastStored(
-    Math.max(...windows.map((window) => windowEndOf(window, windowStartOf(window, latest ?? 0)))),
-    highWater,
-  );
+interface Readers {
+  windowed: QueryPlan[];
+  /** Some operator acts on every step of the watermark. */
+  wantsAll: boolean;
 }
 
-/** Whether a marker for this watermark could change an outcome. */
+const readersByStream = new WeakMap<StreamPlan, Readers>();
+
+function findReaders({ operators }: PipelinePlan, stream: StreamPlan): Readers {
+  const isWindowed = (operator: OperatorPlan): boolean =>
+    operator.type !== 'output' && 'select' in operator && operator.select.window !== undefined;
+  const readers: Readers = { windowed: [], wantsAll: stream.config.dedupe?.withinMs !== undefined };
+  for (const operator of operators) {
+    const ancestry = [...listAncestry(operator)];
+    if (!ancestry.some((one) => one.type === 'stream' && one.stream.name === stream.name)) continue;
+    if (isKeyed(operator)) readers.wantsAll ||= operator.type !== 'unbounded-join';
+    if (!isWindowed(operator) || !('select' in operator)) continue;
+    readers.windowed.push(operator.select);
+    readers.wantsAll ||= operator.select.window?.type === 'session' || ancestry.filter(isWindowed).length > 1;
+  }
+  return readers;
+}
+
+/** Whether a marker for this watermark could change an outcome. `highWater` is the stream's. */
 export function needsMarker(
-  { pipeline, queries }: PipelinePlan,
+  plan: PipelinePlan,
+  stream: StreamPlan,
   watermarkMicros: number,
   highWater: HighWaterMarks,
 ): boolean {
-  const rule = pipeline.time?.late ?? 'window';
+  const { time, blocklist } = stream.config;
+  const rule = time?.late ?? 'window';
   const marked = highWater.get(MARKED_KEY) ?? null;
   if (watermarkMicros <= (marked ?? Number.NEGATIVE_INFINITY)) return false;
-  const { dedupe, blocklist } = pipeline;
-  if (dedupe?.withinMs !== undefined || queries.some(({ window }) => window?.type === 'session')) return true;
+  const readers = readersByStream.get(stream) ?? findReaders(plan, stream);
+  readersByStream.set(stream, readers);
+  if (readers.wantsAll) return true;
   if (
     blocklist &&
     countsKeptFrom(blocklist, watermarkMicros) > countsKeptFrom(blocklist, marked ?? Number.NEGATIVE_INFINITY)
   )
     return true;
-  return queries.some((query) => earliestOnTime(query, rule, watermarkMicros) > earliestOnTime(query, rule, marked));
+  return readers.windowed.some(
+    (query) => earliestOnTime(query, rule, watermarkMicros) > earliestOnTime(query, rule, marked),
+  );
 }

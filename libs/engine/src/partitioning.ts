@@ -19,13 +19,18 @@ export function partitionsByLine(entry: EventsEntry, input: number, partitionCou
   );
 }
 
-/** The entry for each partition, given each event's. Rejected records go to partition 0. */
-export function splitEntry(entry: EventsEntry, partitions: Int32Array, partitionCount: number): EventsEntry[] {
+/** The rows of each partition, given each row's. */
+export function groupByPartition(partitions: Int32Array, partitionCount: number): Int32Array[] {
   const counts = new Int32Array(partitionCount);
   for (let row = 0; row < partitions.length; row++) counts[partitions[row]]++;
   const rowsOf = Array.from(counts, (count) => new Int32Array(count));
   for (let row = partitions.length - 1; row >= 0; row--) rowsOf[partitions[row]][--counts[partitions[row]]] = row;
-  return rowsOf.map((rows, partition) => ({
+  return rowsOf;
+}
+
+/** The entry for each partition, given each event's. Rejected records go to partition 0. */
+export function splitEntry(entry: EventsEntry, partitions: Int32Array, partitionCount: number): EventsEntry[] {
+  return groupByPartition(partitions, partitionCount).map((rows, partition) => ({
     ...(rows.length === partitions.length ? entry : withRows(entry, rows)),
     rejected: partition === 0 ? entry.rejected : [],
   }));

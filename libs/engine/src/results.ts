@@ -6,9 +6,13 @@ import {
   LONG,
   packEnvelope,
   TIMESTAMP,
+  takeRows,
   unpackEnvelope,
 } from '@tidemark/formats';
-import type { RequestSpan } from './log-entry.ts';
+import { nameForStream } from '@tidemark/pipeline';
+import type { Coverage, Provenance } from './provenance.ts';
+import { takeProvenance } from './provenance.ts';
+import { takeTimes } from './state/rows/timed-rows.ts';
 
 /** The outbox is a set of named, ordered topics of results. */
 export const TOPICS = {
@@ -18,7 +22,9 @@ export const TOPICS = {
   changes: (query: string): string => `changes.${query}`,
   /** The sketches of each sealed window, to merge over a range of time. */
   sketches: (query: string): string => `sketches.${query}`,
-  archive: 'archive',
+  archive: (stream: string): string => nameForStream('archive', stream),
+  /** Rows and watermarks on their way to another operator. */
+  relay: 'relay',
   deadLetters: 'dead-letters',
 } as const;
 
@@ -47,16 +53,33 @@ export interface Result {
   sealedThroughMicros?: number;
   /** Where rows that stand for single events came from, if a replay would give them again. */
   provenance?: Provenance;
+  /** Of dead letters: the stream that they came from, if it is not the default one. */
+  stream?: string;
+  relay?: Relay;
 }
 
-export interface Provenance {
-  /** A partition, and a channel of inputs in it. */
-  channel: string;
-  input: number;
-  /** Each row's line in that input, ascending. */
-  lines: Float64Array;
-  /** The requests among those lines that could be sent again, and would then have another input's number. */
-  requests?: RequestSpan[];
+export interface Relay {
+  exchange: string;
+  /** Those of its columns, when it was sent. */
+  types: string;
+  keyColumn?: number;
+  /** The partition that sent it, or 0 for the sealer. */
+  sender: number;
+  /** Given in place of rows. */
+  watermarkMicros?: number;
+  /** Its sequence in the outbox, where it may reach a log twice. */
+  sequence?: number;
+}
+
+export function takeResultRows<Some extends Result>(result: Some, rows: Int32Array): Some {
+  const { times, provenance } = result;
+  if (rows.length === result.rows.rowCount) return result;
+  return {
+    ...result,
+    rows: takeRows(result.rows, rows),
+    times: times && takeTimes(times, rows),
+    provenance: provenance && takeProvenance(provenance, rows),
+  };
 }
 
 export interface Output {
@@ -75,8 +98,9 @@ export interface StoredResult extends Result {
 
 const NOTHING = new Uint8Array(0);
 
-type StoredHeader = Pick<Result, 'columns' | 'sealedThroughMicros'> & {
-  provenance?: Omit<Provenance, 'lines' | 'channel'> & { lane: string };
+type StoredHeader = Pick<Result, 'columns' | 'sealedThroughMicros' | 'stream' | 'relay'> & {
+  /** The channel is stored as `lane`. */
+  provenance?: Pick<Provenance, 'input' | 'requests'> & { lane: string; coverage?: Coverage };
 };
 
 function bytesOf(numbers: Float64Array | undefined): Uint8Array {
@@ -87,22 +111,42 @@ function numbersIn(bytes: Uint8Array): Float64Array {
   return new Float64Array(bytes.buffer, bytes.byteOffset, bytes.length / 8);
 }
 
-/** An envelope whose parts are the rows, the times, the removed rows and the lines. */
-export function encodeResult({ rows, times, removed, provenance, columns, sealedThroughMicros }: Result): Uint8Array {
-  const header = {
-    columns,
-    sealedThroughMicros,
-    provenance: provenance && { lane: provenance.channel, input: provenance.input, requests: provenance.requests },
+/** An envelope whose parts are the rows, the times, the removed rows, the lines, and perhaps the places of joined rows. */
+export function encodeResult({
+  rows,
+  times,
+  removed,
+  provenance,
+  columns,
+  sealedThroughMicros,
+  stream,
+  relay,
+}: Result): Uint8Array {
+  const joined = provenance?.joined;
+  const stored = provenance && {
+    lane: provenance.channel,
+    input: provenance.input,
+    requests: provenance.requests,
+    coverage: joined?.coverage,
   };
-  return packEnvelope<StoredHeader>(header, [rows, bytesOf(times), removed ?? NOTHING, bytesOf(provenance?.lines)]);
+  const places = joined ? [{ rowCount: rows.rowCount, vectors: [joined.places] }] : [];
+  const parts = [rows, bytesOf(times), removed ?? NOTHING, bytesOf(provenance?.lines), ...places];
+  return packEnvelope<StoredHeader>({ columns, sealedThroughMicros, provenance: stored, stream, relay }, parts);
 }
 
 export function decodeResult(encoded: Uint8Array): Result {
   const { header, parts } = unpackEnvelope<StoredHeader>(encoded);
-  const [rows, times, removed, lines] = parts;
-  if (!removed || (header.provenance && !lines) || times.length % 8 !== 0 || (lines?.length ?? 0) % 8 !== 0)
-    throw new CorruptDataError('a result does not match its header');
+  const [rows, times, removed, lines, places] = parts;
   const { provenance: stored } = header;
+  if (
+    !removed ||
+    (stored && !lines) ||
+    (stored?.coverage && !places) ||
+    times.length % 8 !== 0 ||
+    (lines?.length ?? 0) % 8 !== 0
+  )
+    throw new CorruptDataError('a result does not match its header');
+  const joined = stored?.coverage && { coverage: stored.coverage, places: decodeFrame(places).vectors[0] };
   return {
     ...header,
     rows: decodeFrame(rows),
@@ -113,6 +157,7 @@ export function decodeResult(encoded: Uint8Array): Result {
       input: stored.input,
       requests: stored.requests,
       lines: numbersIn(lines),
+      joined,
     },
   };
 }

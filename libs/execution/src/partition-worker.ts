@@ -1,8 +1,8 @@
 import { checkLayouts } from '@tidemark/catalog';
-import { changelogNames, PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
+import { PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
 import type { LookupTables } from '@tidemark/lookup';
 import type { DuckConnection, PipelinePlan } from '@tidemark/sql';
-import type { Lease, Store } from '@tidemark/store';
+import type { Lease, WorkerStore } from '@tidemark/store';
 import { stopWith } from './stop-at-limit.ts';
 
 /**
@@ -14,7 +14,7 @@ const COMMIT_BYTES = 6 << 20;
 /** Takes one partition's log through the engine, and commits the changes. After any error, make a new one. */
 export class PartitionWorker {
   private constructor(
-    private readonly store: Store,
+    private readonly store: WorkerStore,
     private readonly lease: Lease,
     private readonly partition: number,
     private readonly processor: PartitionProcessor,
@@ -24,7 +24,7 @@ export class PartitionWorker {
   /** Goes on from what the store holds. */
   static async start(
     plan: PipelinePlan,
-    store: Store,
+    store: WorkerStore,
     lease: Lease,
     partition: number,
     connection: DuckConnection,
@@ -32,14 +32,9 @@ export class PartitionWorker {
   ): Promise<PartitionWorker> {
     await checkLayouts(plan, store);
     const progress = (await store.progress())[partition];
-    const changelogs = new Map<string, Uint8Array[]>();
-    for (const name of changelogNames(plan.pipeline)) changelogs.set(name, await store.changelog(partition, name));
-    const processor = new PartitionProcessor(
-      plan,
-      connection,
-      { progress, changelogs },
-      { index: partition, count: store.partitionCount },
-    );
+    const stored = { progress, changelogs: await store.changelogs(partition) };
+    const place = { index: partition, count: store.partitionCount, mayReplay: store.mayGoBack };
+    const processor = await PartitionProcessor.restore(plan, connection, stored, place);
     // A table that cannot be read is reported now, and not at the first event.
     await tables.forEvents();
     return new PartitionWorker(store, lease, partition, processor, tables);

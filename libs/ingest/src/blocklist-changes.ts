@@ -4,7 +4,7 @@ import type { BlocklistEntry } from '@tidemark/engine';
 import { blocklistKeyColumnsOf, partitionsByKey, signatureOf } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
 import { allRows, BlockDecoder, blockOf, decodeFrame, takeRows } from '@tidemark/formats';
-import type { PipelinePlan } from '@tidemark/sql';
+import type { StreamPlan } from '@tidemark/sql';
 import type { Append } from '@tidemark/store';
 import { RefusedRequest } from './request-decoder.ts';
 
@@ -15,9 +15,9 @@ const TOKEN_TTL_MS = 60_000;
 export type WrittenKey = readonly string[];
 
 /** Reads keys by the rules for events, so that each means what it would in an event. Throws the first fault. */
-export function blocklistKeysOf(plan: PipelinePlan, written: readonly WrittenKey[]): Frame {
-  const names = plan.pipeline.blocklist?.key ?? [];
-  const columns = names.flatMap((name) => plan.schema.columns.filter((column) => column.name === name));
+export function blocklistKeysOf(stream: StreamPlan, written: readonly WrittenKey[]): Frame {
+  const names = stream.config.blocklist?.key ?? [];
+  const columns = names.flatMap((name) => stream.schema.columns.filter((column) => column.name === name));
   const misfit = written.find((values) => values.length !== names.length);
   if (misfit)
     throw new RefusedRequest(
@@ -26,7 +26,7 @@ export function blocklistKeysOf(plan: PipelinePlan, written: readonly WrittenKey
       `Give one for each of ${names.join(', ')}.`,
     );
   const decoder = new BlockDecoder({
-    ...plan.schema,
+    ...stream.schema,
     timeColumn: -1,
     columns: columns.map((column, index) => ({ ...column, from: `k${index}`, required: true })),
   });
@@ -48,13 +48,13 @@ export function blocklistKeysOf(plan: PipelinePlan, written: readonly WrittenKey
 
 /** Each key goes to the partition that has its events, and `clear` to all. */
 export function blocklistAppends(
-  plan: PipelinePlan,
+  stream: StreamPlan,
   change: Pick<BlocklistEntry, 'action' | 'keys' | 'atMicros'>,
   partitionCount: number,
 ): Append[] {
-  const columns = blocklistKeyColumnsOf(plan);
+  const columns = blocklistKeyColumnsOf(stream);
   const { keys, action } = change;
-  const keyColumn = columns.findIndex(({ name }) => name === plan.pipeline.partitionBy);
+  const keyColumn = columns.findIndex(({ name }) => name === stream.partitionBy);
   const homes = keyColumn < 0 ? new Int32Array(keys.rowCount) : partitionsByKey(keys, keyColumn, partitionCount);
   const spans = [{ token: randomBytes(12).toString('base64url'), lines: [0, 1] as const, ttlMs: TOKEN_TTL_MS }];
   return Array.from({ length: partitionCount }, (_, partition) => {

@@ -5,6 +5,7 @@ export { cursorIn, Ingestor } from './ingestor.ts';
 export type { Receipt, Submission } from './push-ingestor.ts';
 export { PushIngestor } from './push-ingestor.ts';
 export { RefusedRequest, RequestDecoder } from './request-decoder.ts';
+export { SourceReaders } from './source-readers.ts';
 export { isReplayable, reportUnreadSource } from './source-splits.ts';
 export type { Turn } from './watermarks.ts';
-export { drain, followClock, moveWatermark, SPLITS } from './watermarks.ts';
+export { drain, findLeastWatermark, followClock, moveWatermark, SPLITS } from './watermarks.ts';

@@ -22,8 +22,8 @@ import {
   type Source,
   type Step,
 } from '@tidemark/sources';
-import type { PipelinePlan } from '@tidemark/sql';
-import { type Append, type EventLog, type Lease, type Metadata, REPAIR_KEY, type SourcePlace } from '@tidemark/store';
+import type { PipelinePlan, StreamPlan } from '@tidemark/sql';
+import type { Append, EventLog, Lease, Metadata, SourcePlace } from '@tidemark/store';
 import {
   caughtUpSplitsOf,
   reportBeginning,
@@ -65,18 +65,22 @@ export interface IngestorOptions {
   offsetLog?: OffsetLog;
   /** Told when the input does not fit the pipeline. */
   warn?: (message: string) => void;
+  /** Given after a restore. It is called once all that had been read before is in the logs again. */
+  onRepaired?: () => Promise<void>;
+  /** Called before each batch. It may hold back one that can wait. */
+  pace?: (batch: Batch) => Promise<void>;
 }
 
 export function cursorIn(metadata: Metadata): Cursor {
   return JSON.parse(metadata.get(CURSOR_KEY) ?? '{"batch":0,"input":1,"place":[0,0]}');
 }
 
-/** Moves a source's events into the log, each batch followed by the marker that it justifies. */
+/** Moves one stream's source into that stream's log, each batch followed by the marker that it justifies. */
 export class Ingestor {
   private readonly reader: BatchReader;
   private readonly keyColumn: number;
   private source?: Source;
-  private isRepairing = false;
+  private isRepairing: boolean;
   private cursor = cursorIn(new Map());
   private highWater: HighWaterMarks = new Map();
   /** A pipe has no listing that could show it to be idle. */
@@ -85,23 +89,29 @@ export class Ingestor {
 
   constructor(
     private readonly plan: PipelinePlan,
+    private readonly stream: StreamPlan,
     private readonly log: EventLog,
     private readonly lease: Lease,
     private readonly options: IngestorOptions,
   ) {
-    const { time, partitionBy } = plan.pipeline;
+    const { schema, columns, partitionBy, config } = stream;
     this.reader = new BatchReader(
-      plan.schema,
+      schema,
       options.pool,
-      () => (options.now() + (time?.maxFutureMs ?? 0)) * MICROS_PER_MS,
-      options.warn && new InputWatch(plan.schema, options.warn),
+      () => (options.now() + (config.time?.maxFutureMs ?? 0)) * MICROS_PER_MS,
+      options.warn && new InputWatch(schema, options.warn),
     );
-    this.keyColumn = plan.columns.findIndex(({ name }) => name === partitionBy);
+    this.isRepairing = options.onRepaired !== undefined;
+    this.keyColumn = columns.findIndex(({ name }) => name === partitionBy);
   }
 
   /** When the batch in progress took its first input. */
   get batchStartedMs(): number | undefined {
     return this.openBatch?.startedMs;
+  }
+
+  get watermarkMicros(): number {
+    return watermarkOf(this.stream, this.highWater) ?? Number.NEGATIVE_INFINITY;
   }
 
   /** Returns when the source ends or `signal` aborts. A batch that is cut short gets no marker, and is resumed. */
@@ -111,7 +121,6 @@ export class Ingestor {
     for (let pass = 0, isReplaying = true; isReplaying && !signal.aborted; pass++) {
       const metadata = await this.log.metadata();
       this.cursor = cursorIn(metadata);
-      this.isRepairing = metadata.get(REPAIR_KEY) === '';
       const isReplay =
         pass > 0 || this.isRepairing || (await this.options.offsetLog?.read(this.cursor.batch + 1)) !== undefined;
       isReplaying = await this.readBatches(source.batches(metadata, signal, isReplay), signal);
@@ -122,7 +131,7 @@ export class Ingestor {
   async tick(): Promise<void> {
     const open = this.openBatch;
     const nowMs = this.options.now();
-    if (this.source?.isDown && this.plan.pipeline.time?.idleTimeoutMs !== undefined)
+    if (this.source?.isDown && this.stream.config.time?.idleTimeoutMs !== undefined)
       await this.options.turn(() => this.advance(new Map([[UNHEARD_AT_KEY, nowMs]])), false);
     const isOver = open && (nowMs - open.lastStepMs >= PAUSE_MS || nowMs - open.startedMs >= MAX_ENDLESS_BATCH_MS);
     if (open?.batch.isEndless && isOver) await this.options.turn(() => this.endBatch(), true);
@@ -135,6 +144,7 @@ export class Ingestor {
     const { turn, offsetLog } = this.options;
     let isFirst = true;
     for await (const batch of batches) {
+      await this.options.pace?.(batch);
       if (!isFirst) await this.begin(batch);
       else if (batch.inputs.length > 0)
         await turn(() => this.recordExtent(new Map(), this.reportOpening(batch)), false);
@@ -149,17 +159,11 @@ export class Ingestor {
         this.countBatch();
         return turn(() => this.recordExtent(logged).then(() => true), false);
       }
-      if (this.isRepairing) await turn(() => this.endRepair(), false);
+      if (this.isRepairing) await this.options.onRepaired?.();
+      this.isRepairing = false;
       isFirst = false;
     }
     return false;
-  }
-
-  /** All that had been read before the restore is in the logs again. */
-  private async endRepair(): Promise<void> {
-    const ends = (await this.log.logs()).map(({ end }) => end);
-    await this.log.record({ metadata: new Map([[REPAIR_KEY, JSON.stringify(ends)]]) }, this.lease);
-    this.isRepairing = false;
   }
 
   private stepsOf(batch: Batch): AsyncIterable<Step> {
@@ -175,7 +179,7 @@ export class Ingestor {
     const hasInput = inputs.length > 0;
     // Taken now, since a turn may be long in coming, and input may arrive meanwhile.
     const lookedAtMs = now();
-    const hasIdleTimeout = this.plan.pipeline.time?.idleTimeoutMs !== undefined;
+    const hasIdleTimeout = this.stream.config.time?.idleTimeoutMs !== undefined;
     this.pipeSplits = isEndless && hasIdleTimeout ? inputs.map(splitOf) : [];
     // What an earlier run took from a pipe must not be mistaken for the start of this one, even if the cursor has since
     // gone back: partitions and sinks may still know its number.
@@ -264,7 +268,7 @@ export class Ingestor {
 
   private async advance(highWater: HighWaterMarks): Promise<void> {
     this.highWater = await this.log.record({ highWater }, this.lease);
-    await moveWatermark(this.plan, this.log, this.highWater, watermarkOf(this.plan, this.highWater));
+    await moveWatermark(this.plan, this.stream, this.log, this.highWater, watermarkOf(this.stream, this.highWater));
   }
 
   private withCursor(position: PositionUpdates): PositionUpdates {

@@ -10,8 +10,8 @@ import {
   watermarkOf,
 } from '@tidemark/engine';
 import type { FormatConfig } from '@tidemark/pipeline';
-import type { PipelinePlan } from '@tidemark/sql';
-import { type EventLog, isPassing } from '@tidemark/store';
+import type { PipelinePlan, StreamPlan } from '@tidemark/sql';
+import { type EventLog, isPassing, openStreamLog } from '@tidemark/store';
 import { BacklogGauge } from './backlog-gauge.ts';
 import type { WrittenKey } from './blocklist-changes.ts';
 import { blocklistAppends, blocklistKeysOf } from './blocklist-changes.ts';
@@ -48,10 +48,11 @@ interface Waiting extends GroupedRequest {
 
 const digestOf = (data: string | Buffer): string => createHash('sha256').update(data).digest('base64url').slice(0, 22);
 
-/** Takes pushed events. Requests that arrive while a write is under way go together in the next. */
+/** Takes one stream's pushed events. Requests that arrive while a write is under way go together in the next. */
 export class PushIngestor {
   /** Long enough to ride out a reconnection, and short enough that an outage is reported at once. */
   protected readonly retryDelaysMs: readonly number[] = [100, 250];
+  private readonly log: EventLog;
   private readonly decoder: RequestDecoder;
   private readonly backlog: BacklogGauge;
   private readonly queue: Waiting[] = [];
@@ -60,12 +61,14 @@ export class PushIngestor {
 
   constructor(
     private readonly plan: PipelinePlan,
-    private readonly log: EventLog,
+    readonly stream: StreamPlan,
+    log: EventLog,
     private readonly now: () => number,
     private readonly turn: Turn = (write) => write(),
     warn?: (message: string) => void,
   ) {
-    this.decoder = new RequestDecoder(plan, now, warn);
+    this.log = openStreamLog(log, stream.name);
+    this.decoder = new RequestDecoder(plan, stream, now, warn);
     this.backlog = new BacklogGauge(log, now);
   }
 
@@ -90,9 +93,9 @@ export class PushIngestor {
 
   /** Resolves once the change is durable. It takes effect after the events that are already in the log. */
   async changeBlocklist(action: BlocklistEntry['action'], written: readonly WrittenKey[]): Promise<void> {
-    const { plan, log } = this;
-    const change = { action, keys: blocklistKeysOf(plan, written), atMicros: this.now() * MICROS_PER_MS };
-    const appends = blocklistAppends(plan, change, log.partitionCount);
+    const { stream, log } = this;
+    const change = { action, keys: blocklistKeysOf(stream, written), atMicros: this.now() * MICROS_PER_MS };
+    const appends = blocklistAppends(stream, change, log.partitionCount);
     await this.turn(() => this.retrying(() => log.append(appends, {})), true);
   }
 
@@ -151,19 +154,19 @@ export class PushIngestor {
   }
 
   private async writeGroup(group: readonly Waiting[]): Promise<void> {
-    const { plan, log } = this;
+    const { plan, stream, log } = this;
     const lineCount = group.reduce((count, request) => count + request.lineCount, 0);
     const arrivals = needsArrivalNumbers(plan, log.partitionCount)
       ? numberArrivals(await this.retrying(() => log.record({})), 0, lineCount)
       : undefined;
     const groupToken = randomBytes(12).toString('base64url');
-    const appends = appendsOf(plan, group, groupToken, log.partitionCount, arrivals?.arrivalBase);
+    const appends = appendsOf(plan, stream, group, groupToken, log.partitionCount, arrivals?.arrivalBase);
     const highWater = await this.retrying(() =>
       log.append(appends, { highWater: new Map([...this.reportGroup(group), ...(arrivals?.highWater ?? [])]) }),
     );
     this.backlog.add(group.reduce((size, { sizeBytes }) => size + sizeBytes, 0));
     // The events are stored, so a marker that fails is the sealer's to send.
-    await moveWatermark(plan, log, highWater, watermarkOf(plan, highWater)).catch((error) => {
+    await moveWatermark(plan, stream, log, highWater, watermarkOf(stream, highWater)).catch((error) => {
       if (!isPassing(error)) throw error;
     });
   }

@@ -3,7 +3,7 @@ import type { EventsEntry } from '@tidemark/engine';
 import { BlockDecoder, DamagedInputError, InflationError, readBlocks, recycleBlockBuffer } from '@tidemark/formats';
 import type { FormatConfig } from '@tidemark/pipeline';
 import { entryOf, InputWatch } from '@tidemark/sources';
-import type { PipelinePlan } from '@tidemark/sql';
+import type { PipelinePlan, StreamPlan } from '@tidemark/sql';
 
 /** A gzipped body may inflate to this many times `max_body`. */
 const MAX_INFLATION = 8;
@@ -43,16 +43,18 @@ export class RequestDecoder {
 
   constructor(
     private readonly plan: PipelinePlan,
+    private readonly stream: StreamPlan,
     private readonly now: () => number,
     warn?: (message: string) => void,
   ) {
-    this.watch = warn && new InputWatch(plan.schema, warn);
-    this.decoder = new BlockDecoder(plan.schema);
+    this.watch = warn && new InputWatch(stream.schema, warn);
+    this.decoder = new BlockDecoder(stream.schema);
   }
 
   async decode(body: Buffer, format: FormatConfig, origin: string): Promise<DecodedRequest> {
-    const { schema, pipeline } = this.plan;
-    const latestMicros = (this.now() + (pipeline.time?.maxFutureMs ?? 0)) * MICROS_PER_MS;
+    const { pipeline } = this.plan;
+    const { schema, config } = this.stream;
+    const latestMicros = (this.now() + (config.time?.maxFutureMs ?? 0)) * MICROS_PER_MS;
     const maxBytes = pipeline.ingest.maxBodyBytes * MAX_INFLATION;
     const request: DecodedRequest = { entries: [], lineCount: 0 };
     let rejected = 0;

@@ -11,7 +11,7 @@ import {
   splitEntry,
 } from '@tidemark/engine';
 import { FrameBuilder, storagesOf } from '@tidemark/formats';
-import type { PipelinePlan } from '@tidemark/sql';
+import type { PipelinePlan, StreamPlan } from '@tidemark/sql';
 import type { Append } from '@tidemark/store';
 import type { DecodedRequest } from './request-decoder.ts';
 import { SPLITS } from './watermarks.ts';
@@ -38,7 +38,8 @@ export function homePartitionOf(token: string, partitionCount: number): number {
 
 /** All the events as one entry, whose lines run on from request to request, and the span that each event is in. */
 function joined(
-  { columns, pipeline }: PipelinePlan,
+  { pipeline }: PipelinePlan,
+  { columns }: StreamPlan,
   requests: readonly GroupedRequest[],
   groupToken: string,
 ): { entry: EventsEntry; spanOfRow: Span[] } {
@@ -83,7 +84,8 @@ function joined(
 
 /** Rejected records travel apart from the events, so that they keep their own request's origin, lines and header. */
 function rejectionAppends(
-  { columns, pipeline }: PipelinePlan,
+  { pipeline }: PipelinePlan,
+  { columns }: StreamPlan,
   request: GroupedRequest,
   fallbackToken: string,
   partitionCount: number,
@@ -104,13 +106,14 @@ function rejectionAppends(
 /** A request with a token sends the same events to the same partitions, whichever group it is in. */
 export function appendsOf(
   plan: PipelinePlan,
+  stream: StreamPlan,
   requests: readonly GroupedRequest[],
   groupToken: string,
   partitionCount: number,
   arrivalBase?: number,
 ): Append[] {
-  const { entry, spanOfRow } = joined(plan, requests, groupToken);
-  const keyColumn = plan.columns.findIndex(({ name }) => name === plan.pipeline.partitionBy);
+  const { entry, spanOfRow } = joined(plan, stream, requests, groupToken);
+  const keyColumn = stream.columns.findIndex(({ name }) => name === stream.partitionBy);
   const homes = new Map([...new Set(spanOfRow)].map((span) => [span, homePartitionOf(span.token, partitionCount)]));
   const partitions =
     keyColumn >= 0
@@ -129,6 +132,8 @@ export function appendsOf(
   });
   return [
     ...ofEvents.filter(({ partition }) => spansOf[partition].size > 0),
-    ...requests.flatMap((request, index) => rejectionAppends(plan, request, `${groupToken}${index}`, partitionCount)),
+    ...requests.flatMap((request, index) =>
+      rejectionAppends(plan, stream, request, `${groupToken}${index}`, partitionCount),
+    ),
   ];
 }

@@ -9,7 +9,7 @@ import {
   type Split,
   splitHighWater,
 } from '@tidemark/engine';
-import type { Pipeline } from '@tidemark/pipeline';
+import type { SourceConfig, StreamConfig } from '@tidemark/pipeline';
 import type { Batch, Input, SplitState } from '@tidemark/sources';
 import { SPLITS } from './watermarks.ts';
 
@@ -72,11 +72,11 @@ export function reportCaughtUp(ids: readonly string[], caughtUpAtMs: number): Hi
 }
 
 /** Whether it keeps its events, so that they can be read later, and read again. */
-export function isReplayable({ type }: Pipeline['source']): boolean {
+export function isReplayable({ type }: SourceConfig): boolean {
   return type !== 'http' && type !== 'stdin' && type !== 'socket';
 }
 
 /** Until its first look, a source may have a backlog, which one event over HTTP would otherwise make late. */
-export function reportUnreadSource({ source }: Pipeline): HighWaterMarks {
+export function reportUnreadSource({ source }: StreamConfig): HighWaterMarks {
   return isReplayable(source) ? splitHighWater(SPLITS.source, reportPresence({}, 'waiting')) : new Map();
 }

@@ -1,8 +1,10 @@
 import { isUtf8 } from 'node:buffer';
+import { UsageError } from '@tidemark/common';
 import { isLetterOf, isOutstanding, REPLAY_KEY, sinkReportsOf } from '@tidemark/delivery';
 import { type DeadLetter, deadLettersOf, TOPICS } from '@tidemark/engine';
-import type { PushIngestor, Submission } from '@tidemark/ingest';
+import type { PushIngestor, Receipt, Submission } from '@tidemark/ingest';
 import type { FormatConfig } from '@tidemark/pipeline';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import type { EventLog, Outbox } from '@tidemark/store';
 
 /** The last letter that was replayed. */
@@ -16,6 +18,8 @@ export type LetterId = readonly [sequence: number, index: number];
 
 export interface StoredLetter extends DeadLetter {
   id: LetterId;
+  /** Undefined for the default stream, and for a row that a query made. */
+  stream?: string;
   createdAtMs: number;
 }
 
@@ -46,10 +50,13 @@ async function readStanding(store: EventLog & Outbox): Promise<(letter: DeadLett
 /** The letters after `after`, oldest first, without those that have been replayed. */
 export async function* storedLetters(store: EventLog & Outbox, after: LetterId = [0, 0]): AsyncGenerator<StoredLetter> {
   const stands = await readStanding(store);
-  for await (const { rows, sequence, createdAtMs } of store.results(TOPICS.deadLetters, Math.max(0, after[0] - 1))) {
+  for await (const { rows, sequence, createdAtMs, stream } of store.results(
+    TOPICS.deadLetters,
+    Math.max(0, after[0] - 1),
+  )) {
     for (const [index, letter] of deadLettersOf(rows).entries()) {
       const id = [sequence, index] as const;
-      if (isAfter(id, after) && stands(letter, id)) yield { ...letter, id, createdAtMs };
+      if (isAfter(id, after) && stands(letter, id)) yield { ...letter, id, createdAtMs, stream };
     }
   }
 }
@@ -77,11 +84,11 @@ export async function newestLetters(
     const furthest = await store.tail(TOPICS.deadLetters, laterBytes + MAX_SEARCH_BYTES);
     const after = Math.max(trimmed, through - step, Math.min(furthest, through - 1));
     const found: StoredLetter[] = [];
-    for await (const { rows, sequence, createdAtMs, sizeBytes } of store.results(TOPICS.deadLetters, after)) {
+    for await (const { rows, sequence, createdAtMs, sizeBytes, stream } of store.results(TOPICS.deadLetters, after)) {
       if (sequence > through) break;
       searchedBytes += sizeBytes;
       for (const [index, letter] of deadLettersOf(rows).entries())
-        if (isWanted(letter, [sequence, index])) found.push({ ...letter, id: [sequence, index], createdAtMs });
+        if (isWanted(letter, [sequence, index])) found.push({ ...letter, id: [sequence, index], createdAtMs, stream });
       found.splice(0, found.length - limit - 1);
     }
     letters.push(...found.reverse());
@@ -113,16 +120,22 @@ function submissionOf({ id, origin, line, event, header }: StoredLetter, source:
  */
 export async function replayLetters(
   store: EventLog & Outbox,
-  pushIngestor: PushIngestor,
-  format: FormatConfig,
+  pushIngestors: ReadonlyMap<string, PushIngestor>,
 ): Promise<{ accepted: number; rejected: number; undeliverable: number }> {
   const totals = { accepted: 0, rejected: 0, undeliverable: 0 };
   const { head } = await store.bounds(TOPICS.deadLetters);
   const group: StoredLetter[] = [];
+  const submit = (letter: StoredLetter): Promise<Receipt> => {
+    const { stream = DEFAULT_STREAM } = letter;
+    const ingestor = pushIngestors.get(stream);
+    if (ingestor) return ingestor.submit(submissionOf(letter, ingestor.stream.config.source.format));
+    throw new UsageError(
+      `some dead letters are of stream "${stream}", which is not in the pipeline.`,
+      'Put the stream back, or delete its letters.',
+    );
+  };
   const submitGroup = async (): Promise<void> => {
-    for (const { accepted, rejected } of await Promise.all(
-      group.map((letter) => pushIngestor.submit(submissionOf(letter, format))),
-    )) {
+    for (const { accepted, rejected } of await Promise.all(group.map(submit))) {
       totals.accepted += accepted;
       totals.rejected += rejected.length;
     }

@@ -13,7 +13,16 @@ const NO_READER = 'no gateway is reading the source. Start one, or see its log.'
 const microsOf = (iso: string | null): number =>
   iso === null ? Number.NEGATIVE_INFINITY : Date.parse(iso) * MICROS_PER_MS;
 
-async function lacksReader({ pipeline: { source } }: PipelinePlan, store: Store): Promise<boolean> {
+async function lacksReader(
+  {
+    streams: [
+      {
+        config: { source },
+      },
+    ],
+  }: PipelinePlan,
+  store: Store,
+): Promise<boolean> {
   return source.type !== 'http' && source.type !== 'stdin' && !(await store.holder(LEASES.source));
 }
 
@@ -23,7 +32,7 @@ async function splitReason(
   splits: readonly SplitStatus[],
   endMicros: number,
 ): Promise<string> {
-  const { time } = plan.pipeline;
+  const { time } = plan.streams[0].config;
   const needed = formatInstant(endMicros + (time?.delayMs ?? 0) * MICROS_PER_MS);
   const [slowest, ...others] = splits
     .filter(({ state }) => state === 'active')

@@ -1,5 +1,5 @@
-import { COUNTERS, type Counters } from '@tidemark/engine';
-import { BLOCKLIST_QUERY } from '@tidemark/pipeline';
+import { COUNTERS, type Counters, totalOverStreams } from '@tidemark/engine';
+import { isBlocklistName } from '@tidemark/pipeline';
 import type { PipelinePlan } from '@tidemark/sql';
 
 export interface Summary {
@@ -13,16 +13,18 @@ export interface Summary {
 }
 
 /** The totals in `counters`, less those in `since`. */
-export function summaryOf({ queries }: PipelinePlan, counters: Counters, since: Counters = {}): Summary {
+export function summaryOf({ pipeline: { queries } }: PipelinePlan, counters: Counters, since: Counters = {}): Summary {
   const count = (name: string): number => (counters[name] ?? 0) - (since[name] ?? 0);
+  const total = (counter: (stream: string) => string): number =>
+    totalOverStreams(counters, counter) - totalOverStreams(since, counter);
   const byQuery = (nameOf: (query: string) => string): [string, number][] =>
-    queries.filter(({ name }) => name !== BLOCKLIST_QUERY).map(({ name }) => [name, count(nameOf(name))]);
+    queries.filter(({ name }) => !isBlocklistName(name)).map(({ name }) => [name, count(nameOf(name))]);
   const failed = byQuery(COUNTERS.failed).filter(([, events]) => events > 0);
   return {
-    events: count(COUNTERS.events),
-    rejected: count(COUNTERS.rejected),
-    duplicates: count(COUNTERS.duplicates),
-    blocked: count(COUNTERS.blocked),
+    events: total(COUNTERS.events),
+    rejected: total(COUNTERS.rejected),
+    duplicates: total(COUNTERS.duplicates),
+    blocked: total(COUNTERS.blocked),
     late: Object.fromEntries(byQuery(COUNTERS.late)),
     ...(failed.length > 0 && { failed: Object.fromEntries(failed) }),
   };

@@ -55,10 +55,10 @@ export function isoOf(micros: number | null | undefined): string | null {
 }
 
 function splitStatus(plan: PipelinePlan, split: Split, clock: Clock): SplitStatus {
-  const delayMicros = (plan.pipeline.time?.delayMs ?? 0) * MICROS_PER_MS;
+  const delayMicros = (plan.streams[0].config.time?.delayMs ?? 0) * MICROS_PER_MS;
   return {
     split: split.id,
-    state: standingOf(plan, split, clock),
+    state: standingOf(plan.streams[0], split, clock),
     watermark: isoOf(split.settledMicros === undefined ? null : split.settledMicros - delayMicros),
     max_event_time: isoOf(split.maxMicros),
     last_input_at: isoOf(split.inputAtMs === undefined ? null : split.inputAtMs * MICROS_PER_MS),

@@ -6,6 +6,7 @@ import type { Frame } from '@tidemark/formats';
 import { asBuffer, encodeFrame } from '@tidemark/formats';
 import type { TableConfig } from '@tidemark/pipeline';
 import type { Database, DuckConnection, PipelinePlan, TablePlan } from '@tidemark/sql';
+import { listSelects } from '@tidemark/sql';
 import { readTable } from './read-table.ts';
 
 interface Held {
@@ -41,7 +42,9 @@ export class LookupTables {
   /** The tables that events are joined with. */
   forEvents(): Promise<Lookups> {
     return this.current(
-      this.plan.queries.flatMap(({ steps }) => steps.flatMap((step) => (step.type === 'join' ? [step.table] : []))),
+      listSelects(this.plan).flatMap(({ steps }) =>
+        steps.flatMap((step) => (step.type === 'join' ? [step.table] : [])),
+      ),
     );
   }
 

@@ -3,7 +3,7 @@ import { STRING } from '@tidemark/formats';
 import type { Pipeline, TableConfig } from '@tidemark/pipeline';
 import { PipelineError } from '@tidemark/pipeline';
 import type { PipelinePlan, TablePlan } from '@tidemark/sql';
-import { Database, planPipeline } from '@tidemark/sql';
+import { Database, listSelects, planPipeline } from '@tidemark/sql';
 import { declaredColumnsOf, readTable } from './read-table.ts';
 
 /** The columns of the tables that queries name. One that declares them is not read, so a service that joins nothing need not reach it. */
@@ -18,7 +18,9 @@ async function tablePlansOf(pipeline: Pipeline): Promise<TablePlan[]> {
       if (!columns) {
         database ??= await Database.open();
         const reading = readTable(config, await database.connect(), {
-          texts: pipeline.columns.flatMap(({ name, type }) => (type.name === 'string' ? [name] : [])),
+          texts: pipeline.streams
+            .flatMap((stream) => stream.columns)
+            .flatMap(({ name, type }) => (type.name === 'string' ? [name] : [])),
           withoutRows: true,
         });
         ({ columns } = await reading.catch((error) => {
@@ -37,7 +39,7 @@ async function tablePlansOf(pipeline: Pipeline): Promise<TablePlan[]> {
 /** A CSV key that is compared with text is read as text, since `1.10` would not come back from a number. */
 export async function planWithTables(pipeline: Pipeline): Promise<PipelinePlan> {
   const plan = await planPipeline(pipeline, await tablePlansOf(pipeline));
-  const joins = plan.queries.flatMap(({ steps }) => steps.filter((step) => step.type === 'join'));
+  const joins = listSelects(plan).flatMap(({ steps }) => steps.filter((step) => step.type === 'join'));
   const isTextKey = ({ name, origin, columns }: TableConfig, column: number): boolean =>
     origin.type === 'file' &&
     origin.format === 'csv' &&

@@ -37,7 +37,7 @@ export class OpenPipeline implements Pipeline {
         until: 'follow',
         signal: pipeline.stopping.signal,
         resets: options.reset ?? [],
-        onStart: (_, { pushIngestor }) => {
+        onStart: (_, { pushIngestors: [[, pushIngestor]] }) => {
           pipeline.pushIngestor = pushIngestor;
           resolve();
         },
@@ -94,6 +94,7 @@ export class OpenPipeline implements Pipeline {
     };
     return runEmbedded(this.plan, {
       ...how,
+      sources: new Map(),
       stateDirectory,
       checkpointIntervalMs: CHECKPOINT_INTERVAL_MS,
       replay: false,

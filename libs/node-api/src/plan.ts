@@ -44,7 +44,7 @@ export async function planOf(options: PipelineOptions): Promise<PipelinePlan> {
     plan.queries.map(({ name }) => name),
   );
   // A source that is never read would otherwise hold the watermark for ever, as one with a backlog.
-  plan.pipeline.source = { type: 'http', format: plan.pipeline.source.format };
+  for (const { config } of plan.streams) config.source = { type: 'http', format: config.source.format };
   const handlers = new Map(Object.entries(options.onResult ?? {}));
   for (const { name, config } of plan.queries) {
     config.sinks = config.sinks.filter(({ type }) => type !== 'console');

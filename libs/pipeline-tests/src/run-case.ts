@@ -9,7 +9,7 @@ import { messageOf, printable, UsageError } from '@tidemark/common';
 import { unlessMissing } from '@tidemark/disk';
 import { suggest } from '@tidemark/pipeline';
 import { runEmbedded } from '@tidemark/run';
-import { createSource } from '@tidemark/sources';
+import { createSources } from '@tidemark/sources';
 import type { PipelinePlan } from '@tidemark/sql';
 import { compareRows } from './compare-rows.ts';
 
@@ -52,9 +52,14 @@ export function pipelineFileOf(folder: string): string {
 }
 
 /** With nothing that would write outside the run's own folder. */
-function isolated({ pipeline, queries, ...plan }: PipelinePlan): PipelinePlan {
+function isolated({ streams, operators, queries, ...plan }: PipelinePlan): PipelinePlan {
   const quiet = queries.map((query) => ({ ...query, config: { ...query.config, sinks: [], keepResults: true } }));
-  return { ...plan, pipeline: { ...pipeline, archive: undefined }, queries: quiet };
+  return {
+    ...plan,
+    streams: streams.map((stream) => ({ ...stream, config: { ...stream.config, archive: undefined } })),
+    operators: operators.filter(({ type }) => type !== 'archive'),
+    queries: quiet,
+  };
 }
 
 async function runInto(
@@ -63,11 +68,15 @@ async function runInto(
   folder: string,
   { until, log }: CaseOptions,
 ): Promise<void> {
-  const { source } = plan.pipeline;
+  const { source } = plan.pipeline.streams[0];
   const maxFilesPerBatch = source.type === 'files' ? source.maxFilesPerBatch : 1;
   const config = { type: 'files', format: source.format, path: resolve(folder, 'input'), maxFilesPerBatch } as const;
   await runEmbedded(isolated(plan), {
-    source: await createSource(config, plan.pipeline, { follow: false, now: Date.now, warn: log.warn }),
+    sources: await createSources([{ ...plan.pipeline.streams[0], source: config }], plan.pipeline, {
+      follow: false,
+      now: Date.now,
+      warn: log.warn,
+    }),
     until,
     signal: new AbortController().signal,
     screen: { isTerminal: false, write: async () => {} },

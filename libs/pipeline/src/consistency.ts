@@ -8,14 +8,19 @@ import { NAME_PATTERN, NAME_REMEDY } from './keys/scalars.ts';
 import type { FileSinkConfig } from './keys/sink-keys.ts';
 import { isSingleFile, sinkFindings } from './keys/sink-keys.ts';
 import { sourceFindings } from './keys/source-keys.ts';
+import type { StreamKeys, WrittenStream } from './keys/stream-keys.ts';
+import { listWrittenStreams, streamShape } from './keys/stream-keys.ts';
 import { tableFindings } from './keys/table-keys.ts';
 import { taskFindings } from './keys/task-keys.ts';
 import { isWithin } from './locations.ts';
+import type { Pipeline, StreamConfig } from './pipeline.ts';
+import { listFileOutputs } from './pipeline.ts';
 import type { Finding } from './problems.ts';
 import { type Problem, suggest } from './problems.ts';
-import type { Pipeline } from './types.ts';
+import { DEFAULT_STREAM } from './stream-names.ts';
 
 const MAX_PARTITIONS = 1024;
+const STREAM_NAME = /^\p{L}[\p{L}\p{N}_]{0,62}$/u;
 /** Columns that windows and the archive add. */
 const RESERVED_COLUMNS = ['window_start', 'window_end', '_position', '_watermark'];
 /** Tables that `tidemark query` offers beside the queries' own. */
@@ -35,7 +40,7 @@ function* nameFindings(section: string, names: string[], reserved: string[]): Ge
   }
 }
 
-function* columnFindings({ columns }: Pipeline): Generator<Finding> {
+function* columnFindings({ columns }: StreamConfig): Generator<Finding> {
   for (const column of columns) {
     for (const key of ['format', 'unit'] as const) {
       if (column[key] === undefined || column.type.name === 'timestamp') continue;
@@ -50,7 +55,7 @@ function* columnFindings({ columns }: Pipeline): Generator<Finding> {
   }
 }
 
-function* referenceFindings({ columns, time, partitionBy }: Pipeline, written: PipelineFile): Generator<Finding> {
+function* referenceFindings({ columns, time, partitionBy }: StreamConfig, written: StreamKeys): Generator<Finding> {
   const names = columns.map((column) => column.name);
   const references = [
     [['time', 'column'], time?.column],
@@ -70,9 +75,7 @@ function* referenceFindings({ columns, time, partitionBy }: Pipeline, written: P
   }
 }
 
-function* pathFindings({ archive, queries }: Pipeline): Generator<Finding> {
-  const sinks = queries.flatMap((query) => query.sinks).filter((sink): sink is FileSinkConfig => 'path' in sink);
-  const outputs = archive ? [archive, ...sinks] : sinks;
+function* pathFindings(outputs: readonly FileSinkConfig[]): Generator<Finding> {
   for (const [index, output] of outputs.entries()) {
     if (isUrl(output.path) && !/^s3:\/\/[^/:@]+(\/|$)/.test(output.path)) {
       yield [
@@ -105,23 +108,66 @@ function* limitFindings({ partitions = 1 }: Pipeline): Generator<Finding> {
     ];
 }
 
+function* streamFindings(
+  stream: StreamConfig,
+  { path, keys }: WrittenStream,
+  outputs: readonly FileSinkConfig[],
+): Generator<Finding> {
+  const findings = [
+    ...nameFindings('schema', Object.keys(keys.schema), RESERVED_COLUMNS),
+    ...columnFindings(stream),
+    ...sourceFindings(stream, keys.source, outputs),
+    ...gateFindings(stream, keys),
+    ...referenceFindings(stream, keys),
+  ];
+  for (const [at, what, remedy] of findings) yield [typeof at === 'number' ? at : [...path, ...at], what, remedy];
+}
+
+function* namedStreamFindings({ streams }: Pipeline, written: PipelineFile): Generator<Finding> {
+  if (!written.streams) return;
+  const names = Object.keys(written.streams);
+  yield* nameFindings('streams', names, written.source ? RESERVED_QUERIES : ['dead_letters']);
+  for (const name of names.filter((one) => !STREAM_NAME.test(one)))
+    yield [
+      ['streams', name],
+      `${quoted(name)} is not a valid stream name.`,
+      'Begin with a letter, and go on with up to 62 letters, digits and underscores.',
+    ];
+  for (const key of Object.keys(streamShape).filter((one) => !written.source && one in written))
+    yield [[key], `${key} belongs to a stream, and the top level has none.`, 'Move it under its stream in `streams`.'];
+  const [, second] = streams.filter(({ source }) => source.type === 'stdin');
+  if (second) yield [['streams', second.name, 'source'], 'two streams read stdin.', 'Give one of them another source.'];
+}
+
+function* queryFindings({ queries }: PipelineFile, streamNames: readonly string[]): Generator<Finding> {
+  yield* nameFindings('queries', Object.keys(queries), [...RESERVED_QUERIES, ...streamNames]);
+  for (const [name, query] of Object.entries(queries)) {
+    if (!NAME_PATTERN.test(name)) yield [['queries', name], `${quoted(name)} is not a valid query name.`, NAME_REMEDY];
+    for (const key of (['sinks', 'keep_results'] as const).filter((one) => query.step && query[one] !== undefined))
+      yield [['queries', name, key], `a step has no output, so ${key} does not apply.`, 'Remove it, or remove `step`.'];
+  }
+}
+
 export function consistencyProblems(pipeline: Pipeline, written: PipelineFile, document: PipelineDocument): Problem[] {
-  const queryNames = Object.keys(written.queries);
+  const { streams, queries, tables, tasks } = pipeline;
+  const streamNames = streams.map(({ name }) => name.toLowerCase());
+  const archived = streams.flatMap(({ name, archive }) => (archive ? [name] : []));
+  const outputs = listFileOutputs(pipeline);
   const findings: Finding[] = [
-    ...nameFindings('schema', Object.keys(written.schema), RESERVED_COLUMNS),
-    ...nameFindings('queries', queryNames, RESERVED_QUERIES),
-    ...queryNames
-      .filter((name) => !NAME_PATTERN.test(name))
-      .map((name): Finding => [['queries', name], `${quoted(name)} is not a valid query name.`, NAME_REMEDY]),
-    ...columnFindings(pipeline),
-    ...sourceFindings(pipeline, written.source),
-    ...sinkFindings(pipeline),
-    ...taskFindings(pipeline),
-    ...gateFindings(pipeline, written),
-    ...(written.tables ? nameFindings('tables', Object.keys(written.tables), ['events']) : []),
-    ...tableFindings(pipeline, written.tables),
-    ...referenceFindings(pipeline, written),
-    ...pathFindings(pipeline),
+    ...namedStreamFindings(pipeline, written),
+    ...listWrittenStreams(written).flatMap((one, index) => [...streamFindings(streams[index], one, outputs)]),
+    ...queryFindings(written, streamNames),
+    ...sinkFindings(queries.flatMap(({ sinks }) => sinks)),
+    ...(tasks
+      ? taskFindings(
+          tasks,
+          archived,
+          tables.map(({ name }) => name),
+        )
+      : []),
+    ...(written.tables ? nameFindings('tables', Object.keys(written.tables), [DEFAULT_STREAM, ...streamNames]) : []),
+    ...tableFindings(tables, written.tables),
+    ...pathFindings(outputs),
     ...limitFindings(pipeline),
   ];
   return findings.map(([at, what, remedy]) => ({

@@ -1,36 +1,19 @@
 // The shape of the pipeline file. Validation and the JSON Schema for editors both come from here.
 
 import * as z from 'zod';
-import { blocklistKeys, dedupeKeys } from './keys/gate-keys.ts';
 import { limitKeys } from './keys/limit-keys.ts';
 import * as scalar from './keys/scalars.ts';
 import { section } from './keys/section.ts';
-import { fileKeys, sinkKeys } from './keys/sink-keys.ts';
-import { sourceKeys } from './keys/source-keys.ts';
+import { sinkKeys } from './keys/sink-keys.ts';
+import { streamKeys, streamShape } from './keys/stream-keys.ts';
 import { tableKeys } from './keys/table-keys.ts';
 import { taskKeys } from './keys/task-keys.ts';
 
-const column = section({
-  type: scalar.declaredType,
-  required: scalar.flag.optional().describe('Reject events that lack it.'),
-  from: scalar.text.optional().describe('Another field name, or a nested path such as user.id.'),
-  format: scalar.timeFormat.optional().describe('Timestamps: a pattern such as %d/%m/%Y %H:%M.'),
-  unit: z.enum(['s', 'ms', 'us', 'ns']).optional().describe('Timestamps: the unit of numbers. Default: by magnitude.'),
-});
-
-const time = section({
-  column: scalar.text.optional().describe('The timestamp column that holds event time.'),
-  watermark: scalar.duration.optional().describe('How far the watermark trails the greatest event time.'),
-  zone: scalar.zone.optional().describe('The zone of times written without one. Default UTC.'),
-  late: z.enum(['window', 'event']).default('window').describe('Late: for a sealed window, or behind the watermark.'),
-  max_future: scalar.duration.optional().describe('Reject events this far ahead of the clock. Default 1h.'),
-  idle_timeout: scalar.duration.optional().describe('A split that is quiet this long stops holding the watermark.'),
-  advance_when_idle: scalar.flag.optional().describe('Let the watermark of a quiet pipeline follow the clock.'),
-});
-
 const query = section({
-  sql: scalar.text.describe("A SELECT, in DuckDB's dialect, over the table `events`."),
+  sql: scalar.text.describe("A SELECT, in DuckDB's dialect, over streams and other queries."),
   mode: z.enum(['append', 'update', 'complete']).optional().describe('Default append, or update without a window.'),
+  step: scalar.flag.optional().describe('Only other queries read it: it has no sinks, and keeps no results.'),
+  state_ttl: scalar.duration.optional().describe('In a join with no bound in time, rows further apart do not meet.'),
   trigger: scalar.duration.optional().describe('The least time between two emissions. Default: after every batch.'),
   keep_results: scalar.flag.optional().describe('Keep delivered rows in the data directory. Default true.'),
   sinks: z.array(sinkKeys).optional().describe('Default: the console.'),
@@ -48,30 +31,35 @@ const checkpoints = section({
   keep: scalar.positiveInteger.optional().describe('How many to keep. Default 3.'),
 });
 
-export const pipelineFile = section({
+const shape = {
   name: scalar.name.describe("Names the pipeline's state."),
-  source: sourceKeys.describe('Where events come from.'),
-  schema: z.record(z.string(), z.union([scalar.declaredType, column])).describe('The columns of the table `events`.'),
-  time: time.optional().describe('Event time and the watermark.'),
-  partition_by: scalar.text.optional().describe('The column whose hash picks a partition.'),
-  partitions: scalar.positiveInteger.optional().describe('How many partitions a store that has several uses.'),
-  dedupe: dedupeKeys.optional().describe('Drop repeated events. The first wins.'),
-  blocklist: blocklistKeys.optional().describe('Block a key that sends too many events.'),
-  tables: z.record(z.string(), tableKeys).optional().describe('Lookup tables for JOIN, by name.'),
-  archive: z
-    .union([z.boolean(), scalar.text, section(fileKeys)])
+  ...streamShape,
+  streams: z
+    .record(z.string(), streamKeys)
     .optional()
-    .describe('Keep accepted events as Parquet: true, a path, or options.'),
+    .describe('Streams by name, each with its own source and schema.'),
+  partitions: scalar.positiveInteger.optional().describe('How many partitions a store that has several uses.'),
+  tables: z.record(z.string(), tableKeys).optional().describe('Lookup tables for JOIN, by name.'),
   ingest: ingest.optional().describe('Limits on events sent over HTTP.'),
-  limits: limitKeys.optional().describe('Limits on keys and groups.'),
+  limits: limitKeys.optional().describe('Limits on keys, groups and state.'),
   checkpoints: checkpoints.optional().describe("Copies of a cluster's state, kept outside Redis."),
   retention: scalar.size.optional().describe("How much of each query's delivered results Redis keeps. Default 16MB."),
   tasks: taskKeys.optional().describe('Batch analysis over the archive.'),
   queries: z.record(z.string(), query).describe('The queries, by name.'),
-});
+};
+
+const withDefaultStream = section(shape);
+const pipelineFile = section({ ...shape, source: shape.source.optional(), schema: shape.schema.optional() });
 
 export type PipelineFile = z.output<typeof pipelineFile>;
 
+/** A file needs a source and a schema at its top level, unless it has `streams` and neither of them. */
+export function chooseFileShape(value: unknown): z.ZodType<PipelineFile> {
+  const isAllNamed = value instanceof Object && 'streams' in value && !('source' in value || 'schema' in value);
+  return isAllNamed ? pipelineFile : withDefaultStream;
+}
+
 export function pipelineJsonSchema(): object {
-  return { title: 'Tidemark pipeline', ...z.toJSONSchema(pipelineFile, { io: 'input', target: 'draft-7' }) };
+  const anyOf = [{ required: ['source', 'schema'] }, { required: ['streams'] }];
+  return { title: 'Tidemark pipeline', ...z.toJSONSchema(pipelineFile, { io: 'input', target: 'draft-7' }), anyOf };
 }

@@ -1,34 +1,3 @@
-import type { BlocklistConfig, DedupeConfig } from './keys/gate-keys.ts';
-import type { FileSinkConfig, SinkConfig } from './keys/sink-keys.ts';
-import type { SourceConfig } from './keys/source-keys.ts';
-import type { TableConfig } from './keys/table-keys.ts';
-import type { TasksConfig } from './keys/task-keys.ts';
-
-/** A validated pipeline file. Paths are absolute, and defaults are filled in. */
-export interface Pipeline {
-  name: string;
-  /** The file's path as the user gave it, for messages. */
-  file: string;
-  directory: string;
-  source: SourceConfig;
-  columns: ColumnConfig[];
-  time?: TimeConfig;
-  partitionBy?: string;
-  partitions?: number;
-  dedupe?: DedupeConfig;
-  blocklist?: BlocklistConfig;
-  tables: TableConfig[];
-  tasks?: TasksConfig;
-  archive?: FileSinkConfig;
-  ingest: IngestConfig;
-  limits: LimitsConfig;
-  checkpoints: CheckpointsConfig;
-  /** How much of each query's delivered results, and of its sketches, Redis keeps. */
-  retentionBytes: number;
-  /** With a blocklist, its own query is the last. */
-  queries: QueryConfig[];
-}
-
 export interface IngestConfig {
   maxBodyBytes: number;
   maxBacklogBytes: number;
@@ -40,6 +9,8 @@ export interface LimitsConfig {
   /** Of the text in all the columns of a key. */
   maxKeyBytes: number;
   maxGroups: number;
+  /** Of the rows that one join or OVER holds in one partition. */
+  maxStateBytes: number;
 }
 
 export interface CheckpointsConfig {
@@ -78,18 +49,3 @@ export interface TimeConfig {
 }
 
 export type OutputMode = 'append' | 'update' | 'complete';
-
-export interface QueryConfig {
-  name: string;
-  sql: string;
-  /** Undefined: the planner chooses by the query's shape. */
-  mode?: OutputMode;
-  triggerMs: number;
-  keepResults: boolean;
-  /** The pipeline's. They go with the query, which is all that a store is given. */
-  limits: LimitsConfig;
-  sinks: SinkConfig[];
-  /** The line of the file on which the SQL begins. */
-  sqlLine: number;
-  modeLine: number;
-}

@@ -49,7 +49,8 @@ async function loadLetters(outputs: StoredOutputs): Promise<StoredTable> {
   return { sql: `SELECT * FROM ${await outputs.tableOf(LETTER_COLUMNS, letterFrames(outputs.store))}` };
 }
 
-function listTables({ pipeline, queries, columns }: PipelinePlan): Table[] {
+function listTables({ streams, queries }: PipelinePlan): Table[] {
+  const { columns, config: pipeline } = streams[0];
   const tables: Table[] = queries.map((query) => ({
     name: query.name,
     columns: query.output,

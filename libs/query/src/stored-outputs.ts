@@ -5,6 +5,7 @@ import { ARCHIVE_COLUMNS, TOPICS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import { explainRepair, ResultScan, readWaitingResults, TableScan } from '@tidemark/inspection';
 import type { FileSinkConfig } from '@tidemark/pipeline';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import {
   dataFilesIn,
   feedOf,
@@ -87,9 +88,9 @@ export class StoredOutputs {
   static async open(plan: PipelinePlan, reader: StateReader, connection: DuckConnection): Promise<StoredOutputs> {
     const isLive = await reader.isLive();
     const first = await reader.open();
-    const { archive } = plan.pipeline;
+    const { archive } = plan.streams[0].config;
     const directories = [
-      ...(archive ? [{ path: archive.path, topic: TOPICS.archive }] : []),
+      ...(archive ? [{ path: archive.path, topic: TOPICS.archive(DEFAULT_STREAM) }] : []),
       ...plan.queries.flatMap((query) =>
         parquetSinksOf(query).map((sink) => ({ path: sink.path, topic: topicOf(feedOf(sink, query), query) })),
       ),
@@ -137,13 +138,13 @@ export class StoredOutputs {
 
   /** The archived events. */
   archiveTable(onlyCurrent: boolean, extra: readonly Column[] = []): Promise<StoredTable> {
-    const { pipeline, columns } = this.plan;
+    const { config: pipeline, columns } = this.plan.streams[0];
     if (!pipeline.archive)
       throw new RunError('the pipeline has no archive, so its events are not kept.', 'Add `archive: true` to it.');
     return this.filesAndWaiting(
       {
         path: pipeline.archive.path,
-        topic: TOPICS.archive,
+        topic: TOPICS.archive(DEFAULT_STREAM),
         columns: [...columns, ...ARCHIVE_COLUMNS, ...extra],
         since: 0,
       },

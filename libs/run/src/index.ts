@@ -1,7 +1,8 @@
 export type { EmbeddedOptions } from './embedded/run-embedded.ts';
 export { dataDirectoryOf, runEmbedded, stateDirectoryOf } from './embedded/run-embedded.ts';
+export type { Runner } from './life-cycle.ts';
+export { checkNotPaused, runToEnd } from './life-cycle.ts';
 export type { RunOptions, RunOutcome, RunStatus } from './run-options.ts';
-export { checkNotPaused, openWindowCount } from './run-options.ts';
 export type {
   CheckpointInfo,
   Checkpoints,

@@ -64,7 +64,8 @@ export interface Tasks {
 export interface ServedPipeline {
   plan: PipelinePlan;
   store: Store;
-  pushIngestor: PushIngestor;
+  /** By the stream's name. */
+  pushIngestors: ReadonlyMap<string, PushIngestor>;
   checkpoints: Checkpoints;
   /** Undefined if the pipeline declares none. */
   tasks?: Tasks;

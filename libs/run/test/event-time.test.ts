@@ -82,8 +82,10 @@ test.each([
   async (_, batches, rows) => {
     const sql = 'SELECT window_start, count(*) AS n FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL';
     const job = new Job({ schema: { ts: 'timestamp' }, time: { column: 'ts' }, queries: { q: sql } }).add(...batches);
-    const onStart = (_status, { pushIngestor }) =>
-      pushIngestor.submit({ body: Buffer.from(JSON.stringify({ ts: at(100) })), format: { type: 'json' } });
+    const onStart = (_status, { pushIngestors }) =>
+      pushIngestors
+        .get('events')
+        .submit({ body: Buffer.from(JSON.stringify({ ts: at(100) })), format: { type: 'json' } });
     expect((await job.tables('once', { onStart })).summary.late.q).toBe(0);
     expect(job.outcome.watermarkMicros).toBe(Date.parse(at(batches.length > 0 ? 1 : 100)) * 1000);
     expect((await job.tables('drain')).q).toEqual([...rows, { window_start: at(100), n: 1 }]);
@@ -93,8 +95,10 @@ test.each([
 test('a column that pushed events never have is reported', async () => {
   const job = new Job({ schema: { user_id: 'string' }, queries: { q: 'SELECT count(*) FROM events' } });
   await job.run('once', {
-    onStart: (_, { pushIngestor }) =>
-      pushIngestor.submit({ body: Buffer.from('{"visitor":"a"}\n'.repeat(50)), format: { type: 'json' } }),
+    onStart: (_, { pushIngestors }) =>
+      pushIngestors
+        .get('events')
+        .submit({ body: Buffer.from('{"visitor":"a"}\n'.repeat(50)), format: { type: 'json' } }),
   });
   expect(job.warnings).toEqual([expect.stringMatching(/user_id.*visitor/s)]);
 });

@@ -1,5 +1,5 @@
 import { loadPlan } from '@tidemark/loader';
-import { FilesSource } from '@tidemark/sources';
+import { createSources } from '@tidemark/sources';
 import { fromLines, Project } from '@tidemark/testing';
 import { runEmbedded, stateDirectoryOf } from '../src/embedded/run-embedded.ts';
 
@@ -18,7 +18,9 @@ export class Job extends Project {
   define(keys) {
     this.keys = {
       name: 'job',
-      source: { type: 'files', path: 'input', max_files_per_trigger: 1 },
+      ...(!(keys.streams ?? this.keys?.streams) && {
+        source: { type: 'files', path: 'input', max_files_per_trigger: 1 },
+      }),
       ...this.keys,
       ...keys,
     };
@@ -34,6 +36,12 @@ export class Job extends Project {
     return this;
   }
 
+  /** Each stream reads the folder of its name. */
+  addTo(stream, ...batches) {
+    for (const batch of batches) this.write(`input/${stream}/${++this.batchCount}.jsonl`, batch);
+    return this;
+  }
+
   /** Runs with the sinks, and returns the console's rows. */
   async run(until = 'once', options = {}) {
     const plan = await loadPlan(this.path('pipeline.yaml'), {});
@@ -44,7 +52,7 @@ export class Job extends Project {
       this.printed += text;
     };
     this.outcome = await runEmbedded(plan, {
-      source: new FilesSource(plan.pipeline.source, this.directory, { follow: until === 'follow', now, warn }),
+      sources: await createSources(plan.pipeline.streams, plan.pipeline, { follow: until === 'follow', now, warn }),
       until,
       signal: new AbortController().signal,
       screen: { isTerminal: false, write },
@@ -66,7 +74,9 @@ export class Job extends Project {
   /** Runs as with --out, and returns each query's table and the summary. */
   async tables(until = 'once', options = {}) {
     await this.run(until, { ...options, outDirectory: this.path('out') });
-    const tables = Object.keys(this.keys.queries).map((name) => [name, this.rows(`out/${name}.jsonl`)]);
+    const tables = Object.keys(this.keys.queries)
+      .filter((name) => !this.keys.queries[name].step)
+      .map((name) => [name, this.rows(`out/${name}.jsonl`)]);
     return { ...Object.fromEntries(tables), summary: JSON.parse(this.read('out/summary.json')) };
   }
 

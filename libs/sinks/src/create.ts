@@ -1,6 +1,5 @@
 import { dirname } from 'node:path';
 import { openFolder } from '@tidemark/disk';
-import { TOPICS } from '@tidemark/engine';
 import { type FileSinkConfig, isSingleFile, type SinkConfig } from '@tidemark/pipeline';
 import type { Database, QueryPlan } from '@tidemark/sql';
 import { ConsoleSink } from './console-sink.ts';
@@ -54,8 +53,12 @@ export async function createSink(config: SinkConfig, query: QueryPlan, context: 
   });
 }
 
-export async function createArchiveSink(config: FileSinkConfig, { storeId, database }: SinkContext): Promise<Sink> {
-  const directory = new OutputDirectory(await openFolder(config.path), ownerOf(storeId, TOPICS.archive));
+export async function createArchiveSink(
+  config: FileSinkConfig,
+  topic: string,
+  { storeId, database }: SinkContext,
+): Promise<Sink> {
+  const directory = new OutputDirectory(await openFolder(config.path), ownerOf(storeId, topic));
   return new DirectorySink(config, directory, {
     feed: 'final',
     storeId,

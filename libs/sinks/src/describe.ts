@@ -87,7 +87,7 @@ function tableProblems(
 }
 
 /** What is wrong with the sinks, given the columns that they will receive. */
-export function sinkProblems({ pipeline, columns, queries }: PipelinePlan): Problem[] {
+export function sinkProblems({ streams, queries }: PipelinePlan): Problem[] {
   const ofQueries = queries.flatMap((query) =>
     query.config.sinks.flatMap((sink) => {
       if (sink.type === 'postgres') return [...tableProblems(sink, query), ...retentionProblems(sink, query)];
@@ -95,5 +95,8 @@ export function sinkProblems({ pipeline, columns, queries }: PipelinePlan): Prob
       return sink.type === 'console' || feedOf(sink, query) === 'table' ? [] : folderProblems(sink, query.output);
     }),
   );
-  return [...ofQueries, ...(pipeline.archive ? folderProblems(pipeline.archive, columns) : [])];
+  return [
+    ...ofQueries,
+    ...streams.flatMap(({ config, columns }) => (config.archive ? folderProblems(config.archive, columns) : [])),
+  ];
 }

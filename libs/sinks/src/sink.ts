@@ -1,4 +1,4 @@
-import type { Result } from '@tidemark/engine';
+import type { Coverage, Result } from '@tidemark/engine';
 
 /**
  * What a sink is given. `final`: rows that can no longer change. `changes`: what each trigger changed, or in complete
@@ -9,9 +9,10 @@ export type Feed = 'final' | 'changes' | 'table';
 /** How far a sink has come. It stores this, as JSON, in the same step as the rows. */
 export interface Mark {
   sequence: number;
-  /** After a restore, results are cut differently and have new sequences. These two say which rows are repeats. */
+  /** After a restore, results are cut differently and have new sequences. These say which rows are repeats. */
   sealedThroughMicros?: number;
   places?: Record<string, [input: number, line: number]>;
+  coverages?: Record<string, Coverage[]>;
   /** Changes when the query is reset. */
   lineage?: number;
   /** Some final rows were freed, or lost as dead letters, before the sink could have them. */

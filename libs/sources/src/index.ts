@@ -1,4 +1,4 @@
-export { createSource } from './create.ts';
+export { createSource, createSources } from './create.ts';
 export { BatchReader, entryOf, type Step } from './decoding/batch-reader.ts';
 export { DecodePool } from './decoding/decode-pool.ts';
 export { InputWatch } from './decoding/input-watch.ts';

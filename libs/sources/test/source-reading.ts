@@ -23,7 +23,7 @@ export class SourceReading extends Project {
   }
 
   createSource(pipeline, options) {
-    return createSource(pipeline.source, pipeline, options);
+    return createSource(pipeline.streams[0], pipeline, options);
   }
 
   /** Starts a run. `next` takes one batch, calling `afterStep` as it goes; if that returns true, it stops as at a crash. */

@@ -25,7 +25,12 @@ class Logs extends SourceReading {
   }
 
   createSource(pipeline, options) {
-    return new TailSource(pipeline.source, pipeline, options, this.batchBytes);
+    return new TailSource(
+      pipeline.streams[0].source,
+      { ...pipeline, ...pipeline.streams[0] },
+      options,
+      this.batchBytes,
+    );
   }
 
   at(name) {

@@ -2,6 +2,9 @@ export { Database, DuckConnection, duckMessage, isValueError } from './duck/data
 export * from './duck/quote.ts';
 export type { RowFailure } from './duck-evaluation.ts';
 export { fingerprintOf } from './plan/fingerprint.ts';
+export { keepsUnmatchedLeft, keepsUnmatchedRight, measureJoinLag } from './plan/graph/join-form.ts';
+export { countStages, type Exchange, placeExchanges } from './plan/graph/placement.ts';
+export * from './plan/operators.ts';
 export { planPipeline } from './plan/plan-pipeline.ts';
 export { expressionsOfStep, rowExpressionsOf } from './plan/select/row-steps.ts';
 export { needsArrivalOrder, readsWindowColumns } from './plan/select/window-state.ts';

@@ -143,7 +143,7 @@ let database;
 let connection;
 let inputs;
 beforeAll(async () => {
-  inputs = eventColumns((await plan({ q: 'SELECT s FROM events' })).pipeline.columns);
+  inputs = eventColumns((await plan({ q: 'SELECT s FROM events' })).pipeline.streams[0].columns);
   binder = await Binder.open();
   await binder.connection.load(ROWS_TABLE, inputs, []);
   database = await Database.open();

@@ -12,6 +12,7 @@ export interface StoreParts {
 export class ComposedStore<Parts extends StoreParts> implements Store {
   constructor(
     readonly id: string,
+    readonly mayGoBack: boolean,
     protected readonly parts: Parts,
   ) {}
 
@@ -37,7 +38,7 @@ export class ComposedStore<Parts extends StoreParts> implements Store {
 
   readonly entries: Store['entries'] = (...args) => this.parts.partitions.entries(...args);
   readonly progress: Store['progress'] = () => this.parts.partitions.progress();
-  readonly changelog: Store['changelog'] = (...args) => this.parts.partitions.changelog(...args);
+  readonly changelogs: Store['changelogs'] = (partition) => this.parts.partitions.changelogs(partition);
   readonly commit: Store['commit'] = (...args) => this.parts.partitions.commit(...args);
   readonly panes: Store['panes'] = (query) => this.parts.panes.panes(query);
   readonly readPane: Store['readPane'] = (...args) => this.parts.panes.readPane(...args);

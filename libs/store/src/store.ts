@@ -1,5 +1,6 @@
 import type {
   BlocklistEntry,
+  Changelogs,
   EventsEntry,
   GroupedQuery,
   GroupTable,
@@ -62,7 +63,7 @@ export type SourcePlace = readonly [input: number, lines: number];
 /** How a partition knows a repeat. Either way, it takes only the lines that are new to it. */
 export type Guard =
   /** The entry covers the source from `after` to `through`. A gap before it is refused. */
-  | { type: 'place'; after: SourcePlace; through: SourcePlace; isUnrepeatable?: boolean }
+  | { type: 'place'; after: SourcePlace; through: SourcePlace; isUnrepeatable?: boolean; stream?: string }
   /** Each token, remembered for a while, stands for some of the entry's lines. */
   | { type: 'tokens'; spans: readonly { token: string; lines: LineRange; ttlMs: number }[] };
 
@@ -88,8 +89,8 @@ export interface EventLog {
    * a source, so they and the update's high-water marks are durable on return.
    */
   append(appends: readonly Append[], update: Update, lease?: Lease): Promise<HighWaterMarks>;
-  /** Appends a marker to each partition that has none as late. `basis` is as in an update. */
-  mark(watermarkMicros: number, basis?: HighWaterMarks): Promise<void>;
+  /** Appends a marker to each partition that has none of that stream as late. `basis` is as in an update. */
+  mark(watermarkMicros: number, basis?: HighWaterMarks, stream?: string): Promise<void>;
   /** Ties a token to the digest of a request, and says whether it already was, to this one or to another. */
   claim(partition: number, token: string, digest: string, ttlMs: number): Promise<'new' | 'repeat' | 'conflict'>;
   logs(): Promise<LogStatus[]>;
@@ -104,8 +105,7 @@ export interface PartitionStore {
   /** Some of the entries from `offset` on; none only if there are none. Committed ones are gone. */
   entries(partition: number, offset: number): Promise<LogEntry[]>;
   progress(): Promise<PartitionProgress[]>;
-  /** The records of one of the partition's changelogs, oldest first. */
-  changelog(partition: number, name: string): Promise<Uint8Array[]>;
+  changelogs(partition: number): Promise<Changelogs>;
   /** Ignores a repeat, and refuses any other change that does not begin at the offset. It takes over the change's tables. */
   commit(lease: Lease, partition: number, change: StateChange): Promise<void>;
 }
@@ -138,9 +138,9 @@ export interface PaneStore {
   sealProgress(query: string): Promise<SealProgress | undefined>;
   carried(query: string): Promise<Uint8Array | undefined>;
   publish(lease: Lease, publication: Publication): Promise<void>;
-  /** Brings the outputs that workers have committed into the outbox, where they are not there already. */
+  /** Brings the outputs that workers have committed into the outbox, where they are not there already, and relayed results into the logs. */
   collect(lease: Lease): Promise<void>;
-  /** Frees a query's panes, live rows, results, counters and changelogs. No worker or sealer may be at work. */
+  /** Frees a query's panes, live rows, results, counters and changelogs, and those of its operators. No worker or sealer may be at work. */
   dropQuery(query: string): Promise<void>;
 }
 
@@ -174,9 +174,32 @@ export interface Outbox {
   reportSink(sink: string, report: string): Promise<void>;
 }
 
-export interface Store extends Leases, EventLog, PartitionStore, PaneStore, Outbox {
-  /** Names this body of state, so that a sink can tell its own output from another's. */
-  readonly id: string;
+interface Durable {
+  /** It can lose writes or be restored, and so give results a second time that sinks already have. */
+  readonly mayGoBack: boolean;
   /** Makes the log and all that is committed durable. Call it only where a commit could be made. */
   secure(): Promise<void>;
 }
+
+interface Identified {
+  /** Names this body of state, so that a sink can tell its own output from another's. */
+  readonly id: string;
+}
+
+export type MetadataReader = Pick<EventLog, 'metadataValue'>;
+
+/** What each role needs. Ingest needs an EventLog. */
+export type WorkerStore = PartitionStore & Pick<EventLog, 'partitionCount'> & MetadataReader & Durable;
+export type SealerStore = PaneStore &
+  Pick<PartitionStore, 'progress'> &
+  Pick<EventLog, 'partitionCount' | 'record' | 'logs'> &
+  MetadataReader &
+  Durable;
+export type DeliveryStore = Outbox &
+  Pick<PaneStore, 'livePanes' | 'liveRows'> &
+  Pick<EventLog, 'record'> &
+  MetadataReader &
+  Identified;
+
+/** All of it, for what sets a pipeline up or reports on it. */
+export interface Store extends Leases, EventLog, PartitionStore, PaneStore, Outbox, Durable, Identified {}

@@ -141,9 +141,9 @@ describe('computing', () => {
   }
 
   async function writeArchive({ pipeline }) {
-    mkdirSync(pipeline.archive.path);
+    mkdirSync(pipeline.streams[0].archive.path);
     const database = await Database.open();
-    const file = quoteText(join(pipeline.archive.path, 'old.parquet'));
+    const file = quoteText(join(pipeline.streams[0].archive.path, 'old.parquet'));
     await (await database.connect()).run(`COPY (SELECT 'ann' AS who, 9223372036854775806 AS amount) TO ${file}`);
     database.close();
   }

@@ -1,6 +1,7 @@
-import { droppedCountOf, sinceOf } from '@tidemark/catalog';
+import { countDropped, sinceOf } from '@tidemark/catalog';
 import { counted, formatCount } from '@tidemark/common';
 import { ARRIVAL_COLUMN, COUNTERS, sumCounters } from '@tidemark/engine';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import type { StoredOutputs } from '@tidemark/query';
 import { quoteName } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
@@ -11,8 +12,9 @@ import { findingFrom } from './table-checks.ts';
 /** Defines ARCHIVE_VIEW, and checks that it holds each accepted event once, with its required columns. */
 export async function checkArchive(outputs: StoredOutputs, store: Store, report: TableReport): Promise<void> {
   const { plan, connection, catalog } = outputs;
-  const read = sumCounters((await store.progress()).map(({ counters }) => counters))[COUNTERS.events] ?? 0;
-  const dropped = (await droppedCountOf(store)) - (catalog.archive?.droppedBefore ?? 0);
+  const read =
+    sumCounters((await store.progress()).map(({ counters }) => counters))[COUNTERS.events(DEFAULT_STREAM)] ?? 0;
+  const dropped = countDropped(await store.progress(), DEFAULT_STREAM) - (catalog.archive?.droppedBefore ?? 0);
   const before = catalog.archive ? sinceOf(catalog.archive) + dropped : read;
   const { sql: archived } = await outputs.archiveTable(true, [ARRIVAL_COLUMN]);
   await connection.run(
@@ -30,14 +32,14 @@ export async function checkArchive(outputs: StoredOutputs, store: Store, report:
       message: `${counted(Number(rows) - Number(distinct), 'event')} repeated`,
       examples: [],
     });
-  for (const { name } of plan.schema.columns.filter(
-    ({ required }, column) => required || column === plan.schema.timeColumn,
+  for (const { name } of plan.streams[0].schema.columns.filter(
+    ({ required }, column) => required || column === plan.streams[0].schema.timeColumn,
   )) {
     const cases = catalog.rules
       .toReversed()
       .map(
         (rule) =>
-          `WHEN ${since(rule.sinceEvents)} THEN ${rule.required.includes(name) || name === plan.pipeline.time?.column}`,
+          `WHEN ${since(rule.sinceEvents)} THEN ${rule.required.includes(name) || name === plan.streams[0].config.time?.column}`,
       );
     const sql = `SELECT '_position=' || _position FROM ${ARCHIVE_VIEW} WHERE ${quoteName(name)} IS NULL AND CASE ${cases.join(' ')} END`;
     report.findings.push(

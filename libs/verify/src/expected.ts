@@ -1,9 +1,8 @@
 // What a query's table should hold, worked out from the archive by DuckDB alone: windows and lateness included.
 
 import { type EventCounts, type QueryRecord, sinceOf } from '@tidemark/catalog';
-import { hasPanePerWindow, isGrouped, sealingWindowOf } from '@tidemark/engine';
-import { committedWatermark } from '@tidemark/execution';
-import { BLOCKLIST_QUERY } from '@tidemark/pipeline';
+import { findCommittedWatermark, hasPanePerWindow, isGrouped, sealingWindowOf } from '@tidemark/engine';
+import { isBlocklistName } from '@tidemark/pipeline';
 import type { StoredOutputs } from '@tidemark/query';
 import { type QueryPlan, quoteName, REFERENCE_TABLE } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
@@ -37,7 +36,7 @@ export async function scopeOf(
   isFinalOnly: boolean,
 ): Promise<Scope | string> {
   const ignored = ['false'];
-  if (query.name === BLOCKLIST_QUERY) return 'the archive does not hold the events that were blocked';
+  if (isBlocklistName(query.name)) return 'the archive does not hold the events that were blocked';
   if (query.steps.some(({ type }) => type === 'join') || query.grouping?.finish.tables.length)
     return 'it joins a lookup table, whose earlier rows are not archived';
   if (query.window?.type === 'session' && query.steps.length > 0) return 'it makes sessions of unnested rows';
@@ -52,7 +51,10 @@ export async function scopeOf(
   }
   if (!isGrouped(query)) return { expected: 'true', ignored: 'false' };
 
-  const watermark = committedWatermark(await store.progress());
+  const watermark = findCommittedWatermark(
+    await store.progress(),
+    outputs.plan.operators.filter(({ id }) => id === query.name)[0],
+  );
   if (isFinalOnly && !hasPanePerWindow(query)) {
     const through = outputs.isLive ? ((await store.sealProgress(query.name))?.throughMicros ?? null) : watermark;
     return { expected: endedBy(through), ignored: ignored.join(' OR ') };
@@ -74,7 +76,7 @@ export function givenEventsSql({ plan }: StoredOutputs, query: QueryPlan, record
 
 /** A condition: the event came too late for a window that ends at `end`. */
 export function isLateSql({ plan, catalog }: StoredOutputs, query: QueryPlan, end: string): string {
-  const eventTime = quoteName(plan.pipeline.time?.column ?? '');
+  const eventTime = quoteName(plan.streams[0].config.time?.column ?? '');
   const byRule = catalog.rules
     .toReversed()
     .map((rule) => `WHEN ${since(rule.sinceEvents)} THEN ${rule.late === 'event' ? eventTime : end}`);

@@ -182,7 +182,7 @@ export class TableChecks {
     if (origin.from === 'aggregate') return /count/.test(this.aggregateKindOf(column) ?? '');
     const { evaluation, reads } =
       values[origin.from === 'key' && grouping ? grouping.keys[origin.index] : origin.index];
-    const { columns, timeColumn } = this.plan.schema;
+    const { columns, timeColumn } = this.plan.streams[0].schema;
     const isWindow =
       reads[0] >= columns.length && reads[0] < (this.query.steps[0]?.firstInput ?? Number.POSITIVE_INFINITY);
     return evaluation.by === 'column' && (reads[0] === timeColumn || isWindow || columns[reads[0]]?.required === true);

@@ -45,7 +45,7 @@ class Verification {
   async run(): Promise<TableReport[]> {
     const { plan, connection } = this.outputs;
     registerSketchFunctions(connection);
-    const archive = await this.guarded('events', this.shown(plan.pipeline.archive?.path ?? ''), (report) =>
+    const archive = await this.guarded('events', this.shown(plan.streams[0].config.archive?.path ?? ''), (report) =>
       checkArchive(this.outputs, this.store, report),
     );
     if (archive.findings.some(({ check }) => check === 'unreadable')) return [archive];
@@ -192,7 +192,7 @@ class Verification {
 
 /** Recomputes every query from the archive, and compares its outputs with that. */
 export function verifyOutputs(plan: PipelinePlan, reader: StateReader, options: VerifyOptions): Promise<TableReport[]> {
-  if (!plan.pipeline.archive) {
+  if (!plan.streams[0].config.archive) {
     throw new UsageError(
       `${plan.pipeline.file} has no archive, so there is nothing to recompute from.`,
       'Add `archive: true`; events are kept from the next run on.',

@@ -97,7 +97,7 @@ async function sessionsSql(
 /** `events` with window_start and window_end, once for each window, late or not. A late event has no session. */
 export async function windowedEventsSql(outputs: StoredOutputs, query: QueryPlan, events: string): Promise<string> {
   const { window } = query;
-  const time = `epoch_us(${quoteName(outputs.plan.pipeline.time?.column ?? '')})`;
+  const time = `epoch_us(${quoteName(outputs.plan.streams[0].config.time?.column ?? '')})`;
   if (!window) return events;
   if (window.type === 'session') return sessionsSql(outputs, query, events, time, window.gapMicros);
   const { sizeMicros } = window;

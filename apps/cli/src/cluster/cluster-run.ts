@@ -2,16 +2,18 @@ import { serve } from '@tidemark/admin';
 import { isPaused } from '@tidemark/catalog';
 import { ask, checkpointsOf, failureLogger, joinPipeline, type Member, pollAnswer } from '@tidemark/cluster';
 import { RunError } from '@tidemark/common';
-import { Loop, rest, untilAborted } from '@tidemark/concurrency';
+import { Loop, rest } from '@tidemark/concurrency';
 import type { Deliveries } from '@tidemark/delivery';
-import { type Counters, sumCounters, WATERMARK_KEY } from '@tidemark/engine';
-import { Heartbeat, type SourceService, startSource } from '@tidemark/gateway';
-import { drain, isReplayable } from '@tidemark/ingest';
-import { checkExportable, exportTables, LateWatch, replayLetters, summaryOf } from '@tidemark/inspection';
-import { checkNotPaused, openWindowCount, type RunOptions, type RunOutcome, type RunStatus } from '@tidemark/run';
+import { type Counters, sumCounters } from '@tidemark/engine';
+import { Heartbeat, type SourceService, startSources } from '@tidemark/gateway';
+import { drain, findLeastWatermark, isReplayable } from '@tidemark/ingest';
+import { checkExportable, LateWatch, summaryOf } from '@tidemark/inspection';
+import type { Runner } from '@tidemark/run';
+import { checkNotPaused, type RunOptions, type RunOutcome, type RunStatus, runToEnd } from '@tidemark/run';
 import { SealerService } from '@tidemark/sealer';
 import { SinkService } from '@tidemark/sink';
-import { Database, type PipelinePlan } from '@tidemark/sql';
+import type { Source } from '@tidemark/sources';
+import { countStages, Database, type PipelinePlan } from '@tidemark/sql';
 import { isPassing, StateLostError } from '@tidemark/store';
 import type { ClusterFlags, ServerFlags } from '../options/shared-options.ts';
 import { connect, joinOptionsOf } from './connect.ts';
@@ -26,7 +28,9 @@ const OUTAGE_TIMEOUT_MS = 30_000;
 const STOP_TIMEOUT_MS = 5000;
 
 /** Every service of a cluster for one pipeline: the workers as processes of their own, and the rest in this one. */
-class ClusterRun {
+class ClusterRun implements Runner {
+  readonly served: ReturnType<typeof serve>;
+  private services?: { sealer: SealerService; sinks: SinkService; watcher: Loop; deliveries: Deliveries };
   private source?: SourceService;
   private countersAtStart?: Counters;
   private latest: Omit<RunStatus, 'isReading'>;
@@ -41,6 +45,7 @@ class ClusterRun {
     private readonly failed: AbortSignal,
     private readonly isListening: boolean,
   ) {
+    this.served = serve(member);
     this.stop = AbortSignal.any([options.signal, failed]);
     this.incarnation = member.store.incarnation;
     this.latest = { summary: summaryOf(member.plan, {}), watermarkMicros: null };
@@ -57,62 +62,87 @@ class ClusterRun {
     this.countersAtStart ??= counters;
     this.latest = {
       summary: summaryOf(plan, counters, this.countersAtStart),
-      watermarkMicros: (await store.record({})).get(WATERMARK_KEY) ?? null,
+      watermarkMicros: findLeastWatermark(plan, await store.record({})),
     };
     this.lateWatch.observe(counters, this.latest.watermarkMicros);
   }
 
-  /** Takes input until the source ends or the run is stopped. */
-  async ingest(): Promise<void> {
+  async startServices(database: Database): Promise<void> {
     const { member, options } = this;
-    const served = serve(member);
-    await options.onStart?.(() => this.status(), served);
-    const heartbeat = new Heartbeat(member, served.pushIngestor, this.isListening);
-    try {
-      if (options.replay) await replayLetters(member.store, served.pushIngestor, member.plan.pipeline.source.format);
-      await this.readSource();
-    } finally {
-      await Promise.resolve(options.onStopping?.()).finally(() => heartbeat.stop());
-    }
-    // A run that is stopped leaves it to the next to read the source again.
-    if (this.stop.aborted) this.incarnation = member.store.incarnation;
+    const { plan, onFailure } = member;
+    const deliveries = await openDeliveries(member, database, options.screen, options.outDirectory !== undefined);
+    const keptBytes = options.outDirectory === undefined ? plan.pipeline.retentionBytes : Number.POSITIVE_INFINITY;
+    this.services = {
+      deliveries,
+      sealer: new SealerService(member, database, { keptBytes, followsClock: options.until === 'follow' }),
+      sinks: new SinkService(member, deliveries),
+      watcher: new Loop(() => this.refreshStatus().catch((error) => void onFailure(error)), STATUS_MS, onFailure),
+    };
   }
 
-  /** Turns all input into results and calls `conclude`, and does both again if a recovery may have taken some back. */
+  async stopServices(): Promise<void> {
+    const { sealer, sinks, watcher, deliveries } = this.services ?? {};
+    await Promise.all([sealer?.stop(), sinks?.stop(), watcher?.stop()]);
+    await deliveries?.close();
+  }
+
+  async whileServing(work: (stop: AbortSignal) => Promise<void>): Promise<void> {
+    const heartbeat = new Heartbeat(this.member, this.served.pushIngestors, this.isListening);
+    await work(this.stop).finally(() => heartbeat.stop());
+    // A run that is stopped leaves it to the next to read the source again.
+    if (this.stop.aborted) this.incarnation = this.member.store.incarnation;
+  }
+
+  readSources(): Promise<void> {
+    return this.read(this.options.sources);
+  }
+
+  /** Does it all again if a recovery may have taken some input back. */
   async finish(conclude: () => Promise<void>): Promise<void> {
     const { plan, store } = this.member;
+    const replayable = new Map(
+      [...this.options.sources].filter(([name]) =>
+        plan.pipeline.streams.some((one) => one.name === name && isReplayable(one.source)),
+      ),
+    );
     for (;;) {
       // Draining a state that lacks some of the source would make the rest late.
       if (this.options.until === 'drain' && !this.stop.aborted)
         await this.untilRecovery(() => drain(plan, store).then(() => true));
-      await this.settle();
+      for (let stage = countStages(plan, store.partitionCount); stage >= 0; stage--) await this.settle();
       if (!this.wasRecovered || this.stop.aborted)
-        await conclude().catch((error) => (isPassing(error) && this.wasRecovered ? undefined : Promise.reject(error)));
+        await this.flush()
+          .then(conclude)
+          .catch((error) => (isPassing(error) && this.wasRecovered ? undefined : Promise.reject(error)));
       await this.untilRecovery(() => store.check().then(() => true));
-      if (!this.wasRecovered || this.stop.aborted) return;
+      if (!this.wasRecovered || this.stop.aborted) return this.refreshStatus();
       this.incarnation = store.incarnation;
-      if (isReplayable(plan.pipeline.source)) await this.readSource();
+      if (replayable.size > 0) await this.read(replayable);
     }
+  }
+
+  private async flush(): Promise<void> {
+    await this.services?.sinks.stop();
+    await this.services?.deliveries.flush();
+    if (this.member.plan.pipeline.checkpoints.intervalMs > 0) await checkpointsOf(this.member).take();
   }
 
   private get wasRecovered(): boolean {
     return this.member.store.incarnation !== this.incarnation;
   }
 
-  private async readSource(): Promise<void> {
+  private async read(sources: ReadonlyMap<string, Source>): Promise<void> {
     const { stop } = this;
-    const { source, until, decodeThreadUrl } = this.options;
-    this.source = source && startSource(this.member, source, decodeThreadUrl);
+    this.source = startSources(this.member, sources, this.options.decodeThreadUrl);
     stop.addEventListener('abort', () => this.source?.stop());
     try {
-      if (this.source && !stop.aborted) await this.source.finished;
-      else if (until === 'follow') await untilAborted(stop);
+      if (!stop.aborted) await this.source.finished;
     } finally {
-      await this.source?.stop();
+      await this.source.stop();
     }
   }
 
-  /** Waits until all that is in the log has become results. */
+  /** Waits until all that is in the log has become results, or has been relayed to the next stage. */
   private async settle(): Promise<void> {
     const { store } = this.member;
     let ends: number[] | undefined;
@@ -147,33 +177,6 @@ class ClusterRun {
   }
 }
 
-async function runServices(
-  member: Member,
-  run: ClusterRun,
-  deliveries: Deliveries,
-  database: Database,
-  options: RunOptions,
-): Promise<void> {
-  const { plan, store, onFailure } = member;
-  const keptBytes = options.outDirectory === undefined ? plan.pipeline.retentionBytes : Number.POSITIVE_INFINITY;
-  const sealer = new SealerService(member, database, { keptBytes, followsClock: options.until === 'follow' });
-  const sinks = new SinkService(member, deliveries);
-  const watcher = new Loop(() => run.refreshStatus().catch((error) => void onFailure(error)), STATUS_MS, onFailure);
-  try {
-    await run.ingest();
-    await run.finish(async () => {
-      await sinks.stop();
-      await deliveries.flush();
-      if (plan.pipeline.checkpoints.intervalMs > 0) await checkpointsOf(member).take();
-      if (options.outDirectory !== undefined) await exportTables(plan, store, options.outDirectory);
-    });
-    await run.refreshStatus();
-  } finally {
-    await Promise.all([sealer.stop(), sinks.stop(), watcher.stop()]);
-    await deliveries.close();
-  }
-}
-
 /** Decides which failures end the run. One that follows a stream outlasts an outage, and waits for a restore. */
 function failurePolicy({ until, log }: RunOptions, failed: AbortController): (error: unknown) => void {
   const logFailure = failureLogger(log);
@@ -195,7 +198,7 @@ export async function runCluster(
   flags: ClusterFlags & ServerFlags & { workers: number },
   options: RunOptions,
 ): Promise<RunOutcome> {
-  const { log, resets, screen, outDirectory } = options;
+  const { log, resets, outDirectory } = options;
   if (outDirectory !== undefined) checkExportable(plan);
   const failed = new AbortController();
   const onFailure = failurePolicy(options, failed);
@@ -219,14 +222,8 @@ export async function runCluster(
     const run = new ClusterRun(member, options, failed.signal, options.until === 'follow' && flags.port !== false);
     await run.refreshStatus();
     workers.start(flags.workers);
-    await runServices(
-      member,
-      run,
-      await openDeliveries(member, database, screen, outDirectory !== undefined),
-      database,
-      options,
-    );
-    return { ...run.status(), openWindows: await openWindowCount(plan, member.store) };
+    await run.startServices(database);
+    return await runToEnd(run, options).finally(() => run.stopServices());
   } finally {
     await workers.stop();
     connection.close();

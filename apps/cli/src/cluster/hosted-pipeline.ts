@@ -61,7 +61,7 @@ export class HostedPipeline {
         this.joined = {
           member,
           served,
-          service: taskService ?? (await startRole(role, member, served.pushIngestor, context)),
+          service: taskService ?? (await startRole(role, member, served.pushIngestors, context)),
         };
         log.info(`Joined the pipeline as ${member.owner}.`);
       } catch (error) {

@@ -1,7 +1,7 @@
 import type { GatewayIngestor, Member, Service } from '@tidemark/cluster';
 import { Deliveries } from '@tidemark/delivery';
 import type { Screen } from '@tidemark/sinks';
-import { createSource } from '@tidemark/sources';
+import { createSources } from '@tidemark/sources';
 import type { Database } from '@tidemark/sql';
 import type { Role } from '../options/shared-options.ts';
 
@@ -40,7 +40,7 @@ export function openDeliveries(
 export async function startRole(
   role: Role,
   member: Member,
-  pushIngestor: GatewayIngestor,
+  ingestors: ReadonlyMap<string, GatewayIngestor>,
   { database, screen, decodeThreadUrl, isListening }: RoleContext,
 ): Promise<Service | undefined> {
   const { pipeline } = member.plan;
@@ -52,15 +52,13 @@ export async function startRole(
     return { samples: () => service.samples(), stop: () => service.stop().then(() => deliveries.close()) };
   }
   if (role === 'admin') return undefined;
-  const { Heartbeat, startSource } = await import('@tidemark/gateway');
+  const { Heartbeat, startSources } = await import('@tidemark/gateway');
   const warn = (message: string): void => member.log.warn(message);
   // A service has no stdin to speak of.
-  const source =
-    pipeline.source.type === 'stdin'
-      ? undefined
-      : await createSource(pipeline.source, pipeline, { follow: true, now: Date.now, warn });
-  const reader = source && startSource(member, source, decodeThreadUrl);
-  const heartbeat = new Heartbeat(member, pushIngestor, isListening);
+  const streams = pipeline.streams.filter(({ source }) => source.type !== 'stdin');
+  const sources = await createSources(streams, pipeline, { follow: true, now: Date.now, warn });
+  const reader = sources.size > 0 ? startSources(member, sources, decodeThreadUrl) : undefined;
+  const heartbeat = new Heartbeat(member, ingestors, isListening);
   return {
     samples: () => reader?.samples() ?? [],
     stop: async () => {

@@ -1,8 +1,8 @@
 import { counted, formatDuration, formatSize, MICROS_PER_MS, printable } from '@tidemark/common';
 import { isGrouped, isIncremental, keepsLeaders } from '@tidemark/engine';
 import { loadPlan } from '@tidemark/loader';
-import type { Pipeline } from '@tidemark/pipeline';
-import { BLOCKLIST_QUERY, isSingleFile, type SinkConfig } from '@tidemark/pipeline';
+import type { StreamConfig } from '@tidemark/pipeline';
+import { isBlocklistName, isSingleFile, type SinkConfig } from '@tidemark/pipeline';
 import { feedOf, labelOf } from '@tidemark/sinks';
 import type { PipelinePlan, QueryPlan, RowExpression, RowStep, WindowPlan } from '@tidemark/sql';
 import { rowExpressionsOf } from '@tidemark/sql';
@@ -83,7 +83,7 @@ function stepLines(rowStep: RowStep): string[] {
   return [...filters, ...step(`${kind} join`, `${table} on ${terms.join(' and ')}`)];
 }
 
-function gateLines({ dedupe, blocklist, partitionBy, partitions }: Pipeline): string[] {
+function gateLines({ dedupe, blocklist, partitionBy }: StreamConfig, partitions?: number): string[] {
   const method =
     dedupe?.method === 'bloom'
       ? `a Bloom filter that drops at most ${Number((dedupe.falsePositiveRate * 100).toPrecision(6))}% of first events`
@@ -107,7 +107,7 @@ function gateLines({ dedupe, blocklist, partitionBy, partitions }: Pipeline): st
 function queryLines(query: QueryPlan): string[] {
   const { window, filters, values, grouping, output } = query;
   const sinks = step('sinks', ...query.config.sinks.map((sink) => sinkText(sink, query)));
-  if (query.name === BLOCKLIST_QUERY) return sinks.length > 0 ? ['', 'blocklist', ...sinks] : [];
+  if (isBlocklistName(query.name)) return sinks.length > 0 ? ['', 'blocklist', ...sinks] : [];
   return [
     '',
     `query ${query.name}`,
@@ -129,8 +129,8 @@ function queryLines(query: QueryPlan): string[] {
   ];
 }
 
-function sourceLines({ pipeline, columns }: PipelinePlan): string[] {
-  const { source, time, archive } = pipeline;
+function sourceLines({ pipeline, streams: [{ config, columns }] }: PipelinePlan): string[] {
+  const { source, time, archive } = config;
   const lateRule = time?.late === 'event' ? 'at or behind the watermark' : 'when its window is sealed';
   return [
     `pipeline ${pipeline.name}`,
@@ -142,7 +142,7 @@ function sourceLines({ pipeline, columns }: PipelinePlan): string[] {
         ? [`${time.column}; the watermark trails by ${formatDuration(time.delayMs)}; an event is late ${lateRule}`]
         : []),
     ),
-    ...gateLines(pipeline),
+    ...gateLines(config, pipeline.partitions),
     ...step('archive', ...(archive ? [shownPath(archive.path)] : [])),
   ];
 }
@@ -168,7 +168,7 @@ function slowPartsOf(query: QueryPlan): string[] {
 
 function slowLines({ pipeline, queries }: PipelinePlan): string[] {
   const slow = [
-    ...pipeline.columns
+    ...pipeline.streams[0].columns
       .filter(({ format }) => format)
       .map(({ name }) => `column ${name} has a time format, so lines that hold it take the general decoder`),
     ...queries.flatMap((query) => slowPartsOf(query).map((text) => `query ${query.name}: ${text}`)),

@@ -5,9 +5,9 @@ import { UsageError } from '@tidemark/common';
 import { pipelineStatus, statusSamples } from '@tidemark/inspection';
 import { loadPlan } from '@tidemark/loader';
 import { type RunOptions, runEmbedded, type ServedPipeline, stateDirectoryOf } from '@tidemark/run';
-import { createSource } from '@tidemark/sources';
+import { createSources } from '@tidemark/sources';
 import { type ClusterFlags, DEFAULT_PORTS, type ServerFlags } from '../options/shared-options.ts';
-import { checkOutsideSource, sourceLabel, sourceOf } from '../run-source.ts';
+import { checkOutsideSource, sourceLabel, withInputs } from '../run-source.ts';
 import { stopSignal } from '../signals.ts';
 import { RunReport } from '../terminal/run-report.ts';
 import type { Terminal } from '../terminal/terminal.ts';
@@ -16,7 +16,7 @@ export interface RunFlags extends ClusterFlags, ServerFlags {
   once?: boolean;
   drain?: boolean;
   workers?: number;
-  input?: string;
+  input?: string[];
   out?: string;
   reset?: string[];
   replay?: boolean;
@@ -49,14 +49,15 @@ export async function run(file: string, flags: RunFlags, terminal: Terminal, dec
   const plan = await loadPlan(file, process.env);
   const { pipeline } = plan;
   const { log } = terminal;
-  const config = await sourceOf(pipeline, flags.input);
+  const streams = await withInputs(pipeline, flags.input ?? []);
   const stateDirectory = stateDirectoryOf(pipeline, flags.dataDir);
   const outDirectory = flags.out === undefined ? undefined : resolve(flags.out);
-  checkOutsideSource(config, pipeline, [
-    dirname(stateDirectory),
-    outDirectory,
-    flags.checkpointDir ?? pipeline.checkpoints.path,
-  ]);
+  for (const { source } of streams)
+    checkOutsideSource(source, pipeline, [
+      dirname(stateDirectory),
+      outDirectory,
+      flags.checkpointDir ?? pipeline.checkpoints.path,
+    ]);
 
   const follow = !flags.once && !flags.drain;
   const serverOptions = { audiences: ['ingest', 'admin'], defaultPort: DEFAULT_PORTS.admin, log } as const;
@@ -70,7 +71,7 @@ export async function run(file: string, flags: RunFlags, terminal: Terminal, dec
   let server: Server | undefined;
   let taskService: TaskService | undefined;
   const options: RunOptions = {
-    source: await createSource(config, pipeline, { follow, now: Date.now, warn: log.warn }),
+    sources: await createSources(streams, pipeline, { follow, now: Date.now, warn: log.warn }),
     until: follow ? 'follow' : flags.drain ? 'drain' : 'once',
     signal: AbortSignal.any([stopped, terminal.readerGone.signal]),
     screen: terminal,
@@ -83,7 +84,7 @@ export async function run(file: string, flags: RunFlags, terminal: Terminal, dec
     onStart: async (status, served) => {
       taskService = startTasks?.();
       server = await startServer?.(hostOf(served, taskService));
-      const input = sourceLabel(config);
+      const input = streams.map(({ source }) => sourceLabel(source)).join(' and ');
       if (follow)
         terminal.note(
           `Running ${pipeline.name} on ${input}${server ? `, and serving ${server.url}` : ''}. Ctrl-C stops it.`,

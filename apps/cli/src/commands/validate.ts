@@ -1,12 +1,12 @@
 import { loadPlan } from '@tidemark/loader';
-import { BLOCKLIST_QUERY, pipelineJsonSchema } from '@tidemark/pipeline';
+import { isBlocklistName, pipelineJsonSchema } from '@tidemark/pipeline';
 import type { Terminal } from '../terminal/terminal.ts';
 
 export async function validate(file: string, terminal: Terminal): Promise<void> {
   const plan = await loadPlan(file, process.env);
   const kinds = plan.pipeline.tasks ? await (await import('../tasks/wiring.ts')).kindsOf(plan, terminal.log) : [];
   const parts = [
-    ...plan.queries.filter(({ name }) => name !== BLOCKLIST_QUERY).map(({ name, mode }) => `${name} (${mode})`),
+    ...plan.queries.filter(({ name }) => !isBlocklistName(name)).map(({ name, mode }) => `${name} (${mode})`),
     ...kinds.map(({ name }) => `${name} (task)`),
   ];
   await terminal.print([`${file} is valid: ${parts.join(', ')}.`]);

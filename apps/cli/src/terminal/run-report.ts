@@ -80,12 +80,14 @@ export class RunReport {
     this.terminal.setStatus('');
   }
 
-  conclude({ summary, watermarkMicros, openWindows }: RunOutcome): void {
+  conclude({ summary, watermarkMicros, openWindows, hasWaitingRows }: RunOutcome): void {
     const tookMs = performance.now() - this.startedMs;
     const watermark = watermarkMicros === null ? '' : ` The watermark is at ${formatInstant(watermarkMicros)}.`;
     this.terminal.note(`Read ${counted(summary.events, 'event')} in ${(tookMs / 1000).toFixed(1)}s.${watermark}`);
     if (openWindows > 0)
       this.terminal.note(`${counted(openWindows, 'window')} still open, to be emitted by a later run, or by --drain.`);
+    else if (hasWaitingRows)
+      this.terminal.note('Rows that wait for the watermark will be emitted by a later run, or by --drain.');
     if (summary.duplicates > 0) this.terminal.note(`Dropped ${counted(summary.duplicates, 'duplicate')}.`);
     if (summary.blocked > 0) this.terminal.note(`Dropped ${counted(summary.blocked, 'event')} of blocked keys.`);
     const drops = dropsText(summary);

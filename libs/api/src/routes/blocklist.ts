@@ -2,7 +2,7 @@ import { liveTable } from '@tidemark/delivery';
 import type { BlocklistEntry } from '@tidemark/engine';
 import { allRows, int64AsNumber, jsonRowWriter } from '@tidemark/formats';
 import type { WrittenKey } from '@tidemark/ingest';
-import { BLOCKLIST_QUERY } from '@tidemark/pipeline';
+import { DEFAULT_STREAM, isBlocklistName } from '@tidemark/pipeline';
 import type { ServedPipeline } from '@tidemark/run';
 import type { QueryPlan } from '@tidemark/sql';
 import type { FastifyInstance } from 'fastify';
@@ -49,12 +49,12 @@ function keysIn(body: unknown): WrittenKey[] {
 export function addBlocklistRoutes(server: FastifyInstance, host: Host): void {
   const blocklistOf = (name: string): ServedPipeline & { query: QueryPlan } => {
     const served = pipelineNamed(host, name);
-    const query = served.plan.queries.find((one) => one.name === BLOCKLIST_QUERY);
+    const query = served.plan.queries.find((one) => isBlocklistName(one.name));
     if (!query) throw new HttpError(404, 'this pipeline has no blocklist.', 'Add `blocklist` to its file.');
     return { ...served, query };
   };
   const change = async (name: string, action: BlocklistEntry['action'], keys: WrittenKey[]): Promise<object> => {
-    await blocklistOf(name).pushIngestor.changeBlocklist(action, keys);
+    await blocklistOf(name).pushIngestors.get(DEFAULT_STREAM)?.changeBlocklist(action, keys);
     return { accepted: keys.length };
   };
 

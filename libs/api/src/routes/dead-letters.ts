@@ -98,8 +98,8 @@ export function addDeadLetterRoutes(server: FastifyInstance, host: Host): void {
       object({ accepted: count, rejected: count, undeliverable: count }),
     ),
     async ({ params }) => {
-      const { plan, store, pushIngestor } = pipelineNamed(host, params.name);
-      return replayLetters(store, pushIngestor, plan.pipeline.source.format);
+      const { store, pushIngestors } = pipelineNamed(host, params.name);
+      return replayLetters(store, pushIngestors);
     },
   );
 

@@ -83,13 +83,14 @@ export function addEventRoutes(server: FastifyInstance, host: Host, maxBodyBytes
     '/v1/pipelines/:name/events',
     { schema: SCHEMA, bodyLimit: maxBodyBytes },
     async (request, reply) => {
-      const { plan, pushIngestor } = pipelineNamed(host, request.params.name);
+      const { plan, pushIngestors } = pipelineNamed(host, request.params.name);
+      const [pushIngestor] = pushIngestors.values();
       const { body = Buffer.alloc(0), headers } = request;
       if (body.length > plan.pipeline.ingest.maxBodyBytes)
         throw new HttpError(413, 'the body is larger than `ingest.max_body`.', 'Send fewer events in each request.');
       if (!/^(identity|(x-)?gzip)$/i.test(headers['content-encoding'] ?? 'identity'))
         throw new HttpError(415, 'the Content-Encoding is not supported.', 'Use gzip, or none.');
-      const format = formatOf(headers['content-type'] ?? '', plan.pipeline.source.format);
+      const format = formatOf(headers['content-type'] ?? '', pushIngestor.stream.config.source.format);
       const { accepted, rejected, isRepeat } = await pushIngestor.submit({
         body,
         format,

@@ -9,12 +9,13 @@ export interface WindowCopies {
 
 const COPIES_PER_PIECE = 65_536;
 
-/** A copy of each event for each of its open windows, in the events' order, in pieces that each hold whole events. */
+/** A copy of each event for each of its open windows, in the events' order, if `isDivisible` in pieces that each hold whole events. */
 export function* windowCopies(
   window: HopPlan,
   micros: Float64Array,
   rows: Int32Array,
   firstOpenMicros: number,
+  isDivisible: boolean,
 ): Generator<WindowCopies> {
   let events: number[] = [];
   let starts: number[] = [];
@@ -27,7 +28,7 @@ export function* windowCopies(
       events.push(row);
       starts.push(start);
     }
-    if (events.length < COPIES_PER_PIECE && index < rows.length - 1) continue;
+    if ((events.length < COPIES_PER_PIECE || !isDivisible) && index < rows.length - 1) continue;
     yield { events: Int32Array.from(events), starts: Float64Array.from(starts) };
     events = [];
     starts = [];

@@ -65,7 +65,11 @@ export class Finisher {
 
   /** The output of the query over groups that have the columns of the finish. */
   async over(frames: readonly Frame[]): Promise<Frame> {
-    const { name, grouping, window } = this.query;
+    const {
+      config: { name },
+      grouping,
+      window,
+    } = this.query;
     const { sql, columns, addsSessionEnd } = grouping.finish;
     if (sql === undefined) return this.pickColumns(frames);
     const output = addsSessionEnd ? [...this.query.output, { name: SESSION_END, type: TIMESTAMP }] : this.query.output;

@@ -13,8 +13,8 @@ const RECORD_BYTES = 64;
 
 export interface ChangelogWrite {
   name: string;
-  record: Uint8Array;
-  /** The record holds all of the state, and replaces those before it. */
+  record?: Uint8Array;
+  /** The record holds all of the state, and replaces those before it. With no record, the changelog is deleted. */
   isWhole: boolean;
 }
 
@@ -24,7 +24,7 @@ export function packRecord<Header extends object>(header: Header, parts: readonl
 
 export function unpackRecord<Header extends object>(record: Uint8Array): Envelope<Header> {
   const envelope = unpackEnvelope<Header & { version?: number }>(record);
-  checkVersion('the state of dedupe or the blocklist', envelope.header.version ?? 1, VERSION);
+  checkVersion('the state of an operator', envelope.header.version ?? 1, VERSION);
   return envelope;
 }
 
@@ -34,7 +34,7 @@ export type Changelogs = ReadonlyMap<string, readonly Uint8Array[]>;
 export interface LoggedState {
   replay(record: Uint8Array): void;
   /** What has changed since the last record, if anything has. */
-  takeChanges(): Uint8Array | undefined;
+  takeChanges(watermarkMicros: number): Uint8Array | undefined;
   /** Forgets what has expired, and returns the rest. */
   compact(watermarkMicros: number): Uint8Array;
 }
@@ -47,19 +47,23 @@ export class Changelog {
   constructor(
     readonly name: string,
     private readonly state: LoggedState,
-  ) {}
-
-  restore(records: readonly Uint8Array[]): void {
-    for (const [index, record] of records.entries()) {
+    stored: Changelogs,
+  ) {
+    for (const [index, record] of (stored.get(name) ?? []).entries()) {
       this.state.replay(record);
       if (index === 0) this.wholeBytes = record.length;
       else this.changeBytes += record.length + RECORD_BYTES;
     }
   }
 
-  takeChange(watermarkMicros: number): ChangelogWrite[] {
+  get sizeBytes(): number {
+    return this.wholeBytes + this.changeBytes;
+  }
+
+  takeChange(watermark: number | null): ChangelogWrite[] {
     const { name, state } = this;
-    const changes = state.takeChanges();
+    const watermarkMicros = watermark ?? Number.NEGATIVE_INFINITY;
+    const changes = state.takeChanges(watermarkMicros);
     if (!changes) return [];
     this.changeBytes += changes.length + RECORD_BYTES;
     if (this.changeBytes < Math.max(this.wholeBytes, MIN_CHANGE_BYTES))

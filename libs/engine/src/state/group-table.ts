@@ -1,8 +1,9 @@
-import { allRows, type Frame, Scratch, takeRows, type Vector } from '@tidemark/formats';
+import { allRows, type Frame, rowsWhere, Scratch, takeRows, type Vector } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Accumulator } from './accumulator.ts';
 import { accumulatorFor } from './aggregates/accumulators.ts';
 import { DistinctSketches } from './aggregates/distinct-sketches.ts';
+import { TopRows } from './aggregates/top-rows.ts';
 import { KeyTable } from './key-table.ts';
 import { type GroupedQuery, type PartialForm, type PartialGroups, paneFormOf } from './partials.ts';
 import { repeatsIn } from './repeats.ts';
@@ -79,10 +80,26 @@ export class GroupTable {
     return groups;
   }
 
-  /** The keys and the aggregates' values of the groups. */
+  /** The keys and the aggregates' values of the groups. For top rows, the keys, columns and rank of each row. */
   results(groups: Int32Array = allRows(this.groupCount)): Frame {
+    const [first] = this.accumulators;
+    if (first instanceof TopRows) {
+      const rows = first.expand(groups);
+      return { rowCount: rows.groups.length, vectors: [...takeRows(this.keys, rows.groups).vectors, ...rows.vectors] };
+    }
     const values = this.accumulators.map((accumulator) => accumulator.result(groups));
     return { rowCount: groups.length, vectors: [...takeRows(this.keys, groups).vectors, ...values] };
+  }
+
+  /** The groups that agree with one of these in the keys at those indexes. */
+  findSharing(keyIndexes: readonly number[], groups: Int32Array): Int32Array {
+    if (keyIndexes.length === this.keys.vectors.length) return groups;
+    const keys = keyIndexes.map((index) => this.keys.vectors[index]);
+    const wanted = new KeyTable(keys.map(({ storage }) => storage));
+    wanted.numbersOf(keys, groups);
+    const all = allRows(this.groupCount);
+    const numbers = wanted.find(keys, all);
+    return rowsWhere(all, (group) => numbers[group] >= 0);
   }
 
   /** The accumulators of `sketchAggregatesOf`. */

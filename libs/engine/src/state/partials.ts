@@ -82,7 +82,7 @@ export class PartialForm {
   }
 
   private check({ layout, frames }: PartialGroups): void {
-    const { name } = this.query;
+    const { name } = this.query.config;
     const mismatch = findLayoutMismatch(name, layout ?? this.inferLayout(frames), this.layout);
     if (!mismatch) return;
     throw new RunError(

@@ -28,6 +28,10 @@ export function windowEndOf(window: WindowPlan, startMicros: number): number {
   return localWindowsOf(window)?.boundsOf(startMicros)[1] ?? startMicros + window.sizeMicros;
 }
 
+export function startOfWindowEndingAt(window: WindowPlan, endMicros: number): number {
+  return window.type === 'hop' ? endMicros - window.sizeMicros : windowStartOf(window, endMicros - 1);
+}
+
 /** The start of the first window that ends after this time. */
 export function firstStartAfter(window: WindowPlan, micros: number): number {
   if (window.type === 'session') return micros - window.gapMicros + 1;

@@ -8,21 +8,25 @@ import {
   groupIdentities,
   isFinal,
   isIncremental,
+  keepsFamilies,
   keepsLeaders,
   Leaders,
   type LiveRows,
   liveRowsOf,
   type PaneVersion,
   type Publication,
+  RowFamilies,
   sealedThrough,
   sketchesOutput,
   TOPICS,
   WHOLE_STREAM,
   type WindowGroups,
 } from '@tidemark/engine';
+import type { Frame } from '@tidemark/formats';
 import { allRows } from '@tidemark/formats';
 import type { DuckConnection } from '@tidemark/sql';
-import type { Lease, PaneSummary, Store } from '@tidemark/store';
+import type { PaneStore, PaneSummary } from '@tidemark/store';
+import type { Publisher } from './publisher.ts';
 import type { QuerySealer } from './query-sealer.ts';
 import { BATCH_GROUPS, BATCH_PANES } from './query-sealer.ts';
 
@@ -30,6 +34,8 @@ interface ReadPane extends WindowGroups, PaneVersion {
   isSealed: boolean;
   /** Each of these groups has its own row, and no other row is affected. */
   isPartial: boolean;
+  /** Given if these groups are whole families, and no other row is affected. */
+  families?: RowFamilies;
   sketches: Uint8Array[];
 }
 
@@ -37,12 +43,13 @@ interface ReadPane extends WindowGroups, PaneVersion {
 export class PaneSealer implements QuerySealer {
   private readonly finisher: Finisher;
   private readonly leaders = new Map<number, Leaders>();
+  private readonly families = new Map<number, RowFamilies>();
   private isStale = false;
 
   constructor(
     readonly query: GroupedQuery,
-    private readonly store: Store,
-    private readonly lease: Lease,
+    private readonly store: PaneStore,
+    private readonly publisher: Publisher,
     connection: DuckConnection,
   ) {
     this.finisher = new Finisher(query, connection);
@@ -85,13 +92,12 @@ export class PaneSealer implements QuerySealer {
     } = await this.store.readPane(query, startMicros, query.mode === 'append' ? 'all' : 'changed');
     const mayNarrow = !isSealedNow && !this.isStale;
     const isPartial = mayNarrow && isIncremental(query);
-    const narrowed = isPartial
-      ? changed
-      : mayNarrow
-        ? this.leaders.get(startMicros)?.candidates(table, changed)
-        : undefined;
+    const families = mayNarrow ? this.families.get(startMicros) : undefined;
+    let narrowed = isPartial ? changed : undefined;
+    if (families) narrowed = table.findSharing(query.grouping.finish.partitionKeys, changed);
+    else if (mayNarrow) narrowed ??= this.leaders.get(startMicros)?.candidates(table, changed);
     const sketches = isSealedNow ? table.sketches.map((sketch) => sketch.union()) : [];
-    const pane = { startMicros, version, isSealed: isSealedNow, isPartial, sketches };
+    const pane = { startMicros, version, isSealed: isSealedNow, isPartial, families, sketches };
     if (table.groupCount > 0 || query.grouping.keys.length > 0) return { ...pane, groups: table.results(narrowed) };
     const empty = new GroupTable(query);
     empty.addTotalGroup();
@@ -103,15 +109,16 @@ export class PaneSealer implements QuerySealer {
     const rows = await this.finisher.eachWindow(panes);
     const liveRows: Publication['liveRows'] = [];
     for (const [index, pane] of query.mode === 'update' ? panes.entries() : []) {
-      const { startMicros, groups, isPartial } = pane;
+      const { startMicros, groups, isPartial, families } = pane;
       const before = await this.store.liveRows(
         query.name,
         startMicros,
-        isPartial ? groupIdentities(query, groups) : undefined,
+        isPartial ? groupIdentities(query, groups) : families?.take(groups),
       );
       const after = liveRowsOf(query, rows[index]);
       liveRows.push({ startMicros, changes: changesBetween(before, after) });
       this.noteLeaders(pane, after);
+      this.noteFamilies(pane, rows[index], after);
     }
     const sealedPanes = panes.filter((pane) => pane.isSealed);
     const sealed = sealedPanes.map((pane) => pane.startMicros);
@@ -132,7 +139,18 @@ export class PaneSealer implements QuerySealer {
         sealedPanes.map((pane) => pane.sketches),
       ),
     ];
-    await this.store.publish(this.lease, { query, outputs, sealed, emitted: [...panes], liveRows });
+    await this.publisher.publish({ query, outputs, sealed, emitted: [...panes], liveRows });
+  }
+
+  private noteFamilies(
+    { startMicros, isSealed, families = new RowFamilies(this.query) }: ReadPane,
+    output: Frame,
+    rows: LiveRows,
+  ): void {
+    this.families.delete(startMicros);
+    if (isSealed || !keepsFamilies(this.query)) return;
+    families.add(output, rows);
+    this.families.set(startMicros, families);
   }
 
   private noteLeaders({ startMicros, groups, isSealed: isOver }: ReadPane, rows: LiveRows): void {
@@ -157,7 +175,7 @@ export class PaneSealer implements QuerySealer {
     const rows = await this.finisher.together(panes);
     const changes = changesBetween(await this.store.liveRows(query.name, WHOLE_STREAM), liveRowsOf(query, rows));
     const outputs = [{ topic: TOPICS.changes(query.name), result: { rows } }];
-    await this.store.publish(this.lease, {
+    await this.publisher.publish({
       query,
       outputs,
       sealed: [],

@@ -1,29 +1,28 @@
 import { staleKey } from '@tidemark/catalog';
 import type { GroupedQuery } from '@tidemark/engine';
-import { hasPanePerWindow, isGrouped, type PartitionProgress } from '@tidemark/engine';
+import { findCommittedWatermark, hasPanePerWindow, type PartitionProgress } from '@tidemark/engine';
 import type { LookupTables } from '@tidemark/lookup';
-import type { DuckConnection, PipelinePlan } from '@tidemark/sql';
-import { type Lease, RECOVERED_KEY, REPAIR_KEY, type Store } from '@tidemark/store';
+import type { AggregateOperatorPlan, DuckConnection, PipelinePlan } from '@tidemark/sql';
+import { countStages, placeExchanges } from '@tidemark/sql';
+import type { PaneStore, SealerStore } from '@tidemark/store';
+import { type Lease, RECOVERED_KEY, REPAIR_KEY } from '@tidemark/store';
 import { stopWith } from '../stop-at-limit.ts';
 import { PaneSealer } from './pane-sealer.ts';
+import { Publisher } from './publisher.ts';
 import type { QuerySealer } from './query-sealer.ts';
 import { SessionSealer } from './session-sealer.ts';
 import { SlidingSealer } from './sliding-sealer.ts';
 
-/** The watermark that every partition has committed. No window that it seals can change any more. */
-export function committedWatermark(partitions: readonly PartitionProgress[]): number | null {
-  const lowest = Math.min(...partitions.map(({ watermarkMicros }) => watermarkMicros ?? Number.NEGATIVE_INFINITY));
-  return Number.isFinite(lowest) ? lowest : null;
-}
-
-/** `offsets` is a metadata that holds one for each partition. */
+/** `offsets` is JSON, with one for each partition. */
 function hasReached(partitions: readonly PartitionProgress[], offsets: string): boolean {
   const ends: number[] = JSON.parse(offsets);
   return ends.every((end, partition) => partitions[partition].offset >= end);
 }
 
 interface Turn {
+  operator: AggregateOperatorPlan;
   sealer: QuerySealer;
+  publisher: Publisher;
   notBeforeMs: number;
   /** What had been committed at its last step. */
   seen?: number | null;
@@ -33,12 +32,17 @@ interface Turn {
   tablesVersion?: number;
 }
 
-function sealerFor(query: GroupedQuery, store: Store, lease: Lease, connection: DuckConnection): QuerySealer {
+function sealerFor(
+  query: GroupedQuery,
+  store: PaneStore,
+  publisher: Publisher,
+  connection: DuckConnection,
+): QuerySealer {
   const { window } = query;
-  if (window?.type === 'session') return new SessionSealer(query, window, store, lease, connection);
+  if (window?.type === 'session') return new SessionSealer(query, window, store, publisher, connection);
   if (window?.type === 'hop' && !hasPanePerWindow(query))
-    return new SlidingSealer(query, window, store, lease, connection);
-  return new PaneSealer(query, store, lease, connection);
+    return new SlidingSealer(query, window, store, publisher, connection);
+  return new PaneSealer(query, store, publisher, connection);
 }
 
 /** Runs each query's sealer when there is news for it, as often as its trigger allows. After any error, make a new one. */
@@ -47,18 +51,34 @@ export class Sealer {
   private collectedAt?: number;
   private recoveredOffsets?: string;
   private mayBeRepairing = true;
+  private readonly stageCount: number;
+  /** While results catch up after a restore: the stages that have, and where the logs ended after the last of them. */
+  private repaired?: { stageCount: number; offsets: string };
 
   constructor(
     plan: PipelinePlan,
-    private readonly store: Store,
+    private readonly store: SealerStore,
     private readonly lease: Lease,
     private readonly connection: DuckConnection,
     private readonly now: () => number,
     private readonly tables: LookupTables,
   ) {
-    this.turns = plan.queries
-      .filter(isGrouped)
-      .map((query) => ({ sealer: sealerFor(query, store, lease, connection), notBeforeMs: 0 }));
+    const exchanges = placeExchanges(plan, store.partitionCount);
+    this.turns = plan.operators
+      .filter((operator) => operator.type === 'aggregate')
+      .map((operator) => {
+        const { select: query } = operator;
+        const readers = exchanges.filter(({ producer }) => producer === operator);
+        const publisher = new Publisher(
+          query,
+          store,
+          lease,
+          plan.queries.some(({ name }) => name === query.name),
+          readers,
+        );
+        return { operator, publisher, sealer: sealerFor(query, store, publisher, connection), notBeforeMs: 0 };
+      });
+    this.stageCount = countStages(plan, store.partitionCount);
   }
 
   async step(when: 'on-trigger' | 'now'): Promise<void> {
@@ -68,13 +88,15 @@ export class Sealer {
     // Workers may have yet to redo commits that Redis has lost, and that results were made from.
     this.recoveredOffsets ??= (await this.store.metadataValue(RECOVERED_KEY)) ?? '[]';
     if (!hasReached(partitions, this.recoveredOffsets)) return;
-    const isRepaired = repair && hasReached(partitions, repair);
-    await this.seal(partitions, isRepaired ? 'now' : when);
-    if (isRepaired) await this.store.record({ metadata: new Map([[REPAIR_KEY, null]]) }, this.lease);
+    const isStageRepaired = repair && hasReached(partitions, this.repaired?.offsets ?? repair);
+    await this.seal(partitions, isStageRepaired ? 'now' : when);
+    if (!isStageRepaired) return;
+    const stageCount = (this.repaired?.stageCount ?? 0) + 1;
+    if (stageCount > this.stageCount) await this.store.record({ metadata: new Map([[REPAIR_KEY, null]]) }, this.lease);
+    else this.repaired = { stageCount, offsets: JSON.stringify((await this.store.logs()).map(({ end }) => end)) };
   }
 
   private async seal(partitions: readonly PartitionProgress[], when: 'on-trigger' | 'now'): Promise<void> {
-    const watermarkMicros = committedWatermark(partitions);
     const entryCount = partitions.reduce((count, { offset }) => count + offset, 0);
     // Before the first entry, a trigger would only emit the row of an empty total.
     if (entryCount === 0 && when === 'on-trigger') return;
@@ -82,6 +104,7 @@ export class Sealer {
       const { name, mode, config, grouping } = turn.sealer.query;
       const tablesVersion = await this.tables.loadInto(this.connection, grouping.finish.tables);
       const hasNewTables = grouping.finish.tables.length > 0 && tablesVersion !== turn.tablesVersion;
+      const watermarkMicros = findCommittedWatermark(partitions, turn.operator);
       const news = mode === 'append' ? watermarkMicros : entryCount;
       const nowMs = this.now();
       const waitMs = turn.notBeforeMs - nowMs;
@@ -91,10 +114,13 @@ export class Sealer {
       turn.isStale ??= (await this.store.metadataValue(staleKey(name))) !== undefined;
       const stepping = turn.sealer.step(watermarkMicros, turn.isStale || hasNewTables);
       if (await stepping.catch((error) => stopWith(error, this.store))) turn.notBeforeMs = nowMs + config.triggerMs;
+      await turn.publisher.passOn(watermarkMicros);
       if (turn.isStale) await this.store.record({ metadata: new Map([[staleKey(name), null]]) }, this.lease);
       Object.assign(turn, { seen: news, isStale: false, tablesVersion });
     }
-    if (entryCount !== this.collectedAt) await this.store.collect(this.lease);
+    if (entryCount !== this.collectedAt || this.turns.some(({ publisher }) => publisher.hasRelayed))
+      await this.store.collect(this.lease);
+    for (const { publisher } of this.turns) publisher.hasRelayed = false;
     this.collectedAt = entryCount;
   }
 }

@@ -12,7 +12,8 @@ import {
 } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
 import type { DuckConnection, SessionPlan } from '@tidemark/sql';
-import type { Lease, Store } from '@tidemark/store';
+import type { PaneStore } from '@tidemark/store';
+import type { Publisher } from './publisher.ts';
 import type { QuerySealer } from './query-sealer.ts';
 import { BATCH_GROUPS, BATCH_PANES } from './query-sealer.ts';
 import { SessionReader } from './session-reader.ts';
@@ -29,8 +30,8 @@ export class SessionSealer implements QuerySealer {
   constructor(
     readonly query: GroupedQuery,
     private readonly window: SessionPlan,
-    private readonly store: Store,
-    private readonly lease: Lease,
+    private readonly store: PaneStore,
+    private readonly publisher: Publisher,
     connection: DuckConnection,
   ) {
     this.finisher = new Finisher(query, connection);
@@ -92,7 +93,7 @@ export class SessionSealer implements QuerySealer {
     const isWorthCompacting =
       reader.fragmentCount + table.slotCount - table.openCount >= table.openCount || reader.taken.length >= BATCH_PANES;
     const sealProgress = { throughMicros: this.throughMicros, openCount: table.openCount, oldest: table.oldest() };
-    await this.store.publish(this.lease, {
+    await this.publisher.publish({
       ...publication,
       sealProgress,
       ...(isWorthCompacting && throughMicros >= this.throughMicros && reader.compact()),

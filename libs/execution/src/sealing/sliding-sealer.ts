@@ -1,7 +1,8 @@
 import type { GroupedQuery, WindowGroups } from '@tidemark/engine';
 import { checkGroupCount, Finisher, finalOutput, firstOpenStart, sketchesOutput, windowEndOf } from '@tidemark/engine';
 import type { DuckConnection, HopPlan } from '@tidemark/sql';
-import type { Lease, Store } from '@tidemark/store';
+import type { PaneStore } from '@tidemark/store';
+import type { Publisher } from './publisher.ts';
 import type { QuerySealer } from './query-sealer.ts';
 import { BATCH_GROUPS, BATCH_PANES } from './query-sealer.ts';
 import { SlidingReader } from './sliding-reader.ts';
@@ -14,8 +15,8 @@ export class SlidingSealer implements QuerySealer {
   constructor(
     readonly query: GroupedQuery,
     private readonly window: HopPlan,
-    private readonly store: Store,
-    private readonly lease: Lease,
+    private readonly store: PaneStore,
+    private readonly publisher: Publisher,
     connection: DuckConnection,
   ) {
     this.finisher = new Finisher(query, connection);
@@ -41,7 +42,7 @@ export class SlidingSealer implements QuerySealer {
       ];
       const firstKept = unfreed.findIndex((pane) => pane >= lastMicros + window.slideMicros);
       const sealed = unfreed.splice(0, firstKept < 0 ? unfreed.length : firstKept);
-      await store.publish(this.lease, {
+      await this.publisher.publish({
         query,
         outputs,
         sealed,

@@ -224,3 +224,9 @@ export class FrameBuilder implements Frame {
     this.rowCount++;
   }
 }
+
+export function nullVector(storage: Storage, rowCount: number): Vector {
+  const vector = new VectorBuilder(storage, rowCount);
+  vector.nulls.fill(1);
+  return vector;
+}

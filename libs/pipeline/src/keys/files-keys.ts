@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { isWithin } from '../locations.ts';
 import { PathPattern } from '../path-pattern.ts';
 import type { Finding } from '../problems.ts';
-import type { ColumnConfig, Pipeline } from '../types.ts';
+import type { ColumnConfig } from '../types.ts';
 import { type FormatConfig, formatKeys, resolveFormat } from './format-keys.ts';
 import * as scalar from './scalars.ts';
 import { section } from './section.ts';
@@ -67,12 +67,11 @@ export function isFolderColumn(source: { type: string; path?: string }, { from }
 
 export function* filesFindings(
   { path, pattern }: FilesSourceConfig,
-  { archive, queries }: Pipeline,
+  outputs: readonly FileSinkConfig[],
 ): Generator<Finding> {
   // Brackets alone may well be part of a name. Only the disk can tell, so that is checked when a run starts.
   const certain = pattern && /[*?{]/.test(path.slice(pattern.root.length)) ? pattern : undefined;
-  for (const output of [archive, ...queries.flatMap(({ sinks }) => sinks)]) {
-    if (!output || !('path' in output)) continue;
+  for (const output of outputs) {
     if (isWithin(output.path, path) || (certain && matchesOutput(certain, output.path, output.type)))
       yield [
         output.line,

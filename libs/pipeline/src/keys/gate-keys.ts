@@ -2,20 +2,15 @@
 
 import { quoted } from '@tidemark/common';
 import * as z from 'zod';
-import type { PipelineFile } from '../file-schema.ts';
 import type { Finding, KeyPath } from '../problems.ts';
 import { suggest } from '../problems.ts';
-import type { Pipeline } from '../types.ts';
+import type { ColumnConfig, TimeConfig } from '../types.ts';
 import * as scalar from './scalars.ts';
 import { section } from './section.ts';
 import { sinkKeys } from './sink-keys.ts';
 
 const DAY_MS = 86_400_000;
 const DEFAULT_FALSE_POSITIVE_RATE = 0.0001;
-
-/** No user's query has such names. The blocklist is a query of its own, so that it has rows and sinks. */
-export const DEDUPE_STATE = '_dedupe';
-export const BLOCKLIST_QUERY = '_blocklist';
 
 const columnNames = z.union([scalar.text, z.array(scalar.text)]);
 
@@ -80,7 +75,11 @@ export function fitsLocalDays(sizeMs: number): boolean {
   return sizeMs % DAY_MS === 0 || DAY_MS % sizeMs === 0;
 }
 
-function* columnListFindings(path: KeyPath, listed: readonly string[], { columns }: Pipeline): Generator<Finding> {
+function* columnListFindings(
+  path: KeyPath,
+  listed: readonly string[],
+  columns: readonly ColumnConfig[],
+): Generator<Finding> {
   const names = columns.map(({ name }) => name);
   if (listed.length === 0 && path[1] === 'key')
     yield [path, `${path[0].toString()}.key is empty.`, 'List at least one column.'];
@@ -91,11 +90,18 @@ function* columnListFindings(path: KeyPath, listed: readonly string[], { columns
   }
 }
 
-export function* gateFindings(pipeline: Pipeline, written: PipelineFile): Generator<Finding> {
-  const { dedupe, blocklist, time } = pipeline;
+export function* gateFindings(
+  {
+    columns,
+    time,
+    dedupe,
+    blocklist,
+  }: { columns: ColumnConfig[]; time?: TimeConfig; dedupe?: DedupeConfig; blocklist?: BlocklistConfig },
+  written: { dedupe?: z.output<typeof dedupeKeys> },
+): Generator<Finding> {
   const addTime = 'Add `time: { column: event_time, watermark: 5m }`';
   if (dedupe) {
-    yield* columnListFindings(['dedupe', 'key'], dedupe.key, pipeline);
+    yield* columnListFindings(['dedupe', 'key'], dedupe.key, columns);
     if (dedupe.withinMs !== undefined && time?.column === undefined)
       yield [
         ['dedupe', 'within'],
@@ -112,8 +118,8 @@ export function* gateFindings(pipeline: Pipeline, written: PipelineFile): Genera
       ];
   }
   if (!blocklist) return;
-  yield* columnListFindings(['blocklist', 'key'], blocklist.key, pipeline);
-  yield* columnListFindings(['blocklist', 'per'], blocklist.per, pipeline);
+  yield* columnListFindings(['blocklist', 'key'], blocklist.key, columns);
+  yield* columnListFindings(['blocklist', 'per'], blocklist.per, columns);
   if (time?.column === undefined)
     yield [blocklist.line, 'the blocklist counts in windows, but the pipeline has no event time.', `${addTime}.`];
   if (blocklist.windowMs === 0) yield [['blocklist', 'window'], 'blocklist.window is zero.', 'Give a size such as 1d.'];

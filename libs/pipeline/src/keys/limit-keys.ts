@@ -3,16 +3,18 @@ import type { LimitsConfig } from '../types.ts';
 import * as scalar from './scalars.ts';
 import { section } from './section.ts';
 
-const DEFAULT_LIMITS: LimitsConfig = { maxKeyBytes: 64 * 2 ** 10, maxGroups: 5_000_000 };
+const DEFAULT_LIMITS: LimitsConfig = { maxKeyBytes: 64 * 2 ** 10, maxGroups: 5_000_000, maxStateBytes: 2 ** 30 };
 
 export const limitKeys = section({
   max_key: scalar.size.optional().describe('The most text in a group, dedupe or blocklist key. Default 64KB.'),
   max_groups: scalar.positiveInteger.optional().describe('The most groups in a window of a query. Default 5000000.'),
+  max_state: scalar.size.optional().describe('The most that a join or OVER holds in one partition. Default 1GB.'),
 });
 
 export function resolveLimits(keys: z.output<typeof limitKeys> | undefined): LimitsConfig {
   return {
     maxKeyBytes: keys?.max_key ?? DEFAULT_LIMITS.maxKeyBytes,
     maxGroups: keys?.max_groups ?? DEFAULT_LIMITS.maxGroups,
+    maxStateBytes: keys?.max_state ?? DEFAULT_LIMITS.maxStateBytes,
   };
 }

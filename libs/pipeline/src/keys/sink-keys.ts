@@ -2,7 +2,6 @@ import { isUrl, quoted } from '@tidemark/common';
 import * as z from 'zod';
 import { resolveLocation } from '../locations.ts';
 import type { Finding } from '../problems.ts';
-import type { Pipeline } from '../types.ts';
 import * as scalar from './scalars.ts';
 import { section } from './section.ts';
 
@@ -197,8 +196,7 @@ function* redisFindings(sinks: readonly RedisSinkConfig[]): Generator<Finding> {
   }
 }
 
-export function* sinkFindings({ queries }: Pipeline): Generator<Finding> {
-  const sinks = queries.flatMap((query) => query.sinks);
+export function* sinkFindings(sinks: readonly SinkConfig[]): Generator<Finding> {
   yield* redisFindings(sinks.filter((sink) => sink.type === 'redis'));
   const tables = sinks.filter((sink) => sink.type === 'postgres');
   for (const [index, { url, schema, table, retentionMs, line }] of tables.entries()) {

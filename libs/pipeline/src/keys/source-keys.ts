@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import type { Finding } from '../problems.ts';
-import type { Pipeline } from '../types.ts';
+import type { ColumnConfig } from '../types.ts';
 import { type FilesSourceConfig, filesFindings, filesKeys, isFolderColumn, resolveFiles } from './files-keys.ts';
 import type { FormatConfig } from './format-keys.ts';
 import { formatKeys, resolveFormat } from './format-keys.ts';
@@ -13,6 +13,7 @@ import {
   resolveRedisStream,
 } from './redis-stream-keys.ts';
 import { section } from './section.ts';
+import type { FileSinkConfig } from './sink-keys.ts';
 import { resolveSocket, type SocketSourceConfig, socketKeys } from './socket-keys.ts';
 import { resolveTail, type TailSourceConfig, tailFindings, tailKeys } from './tail-keys.ts';
 
@@ -45,10 +46,13 @@ export function resolveSource(source: z.output<typeof sourceKeys>, directory: st
   return { type: source.type, format: resolveFormat(source) };
 }
 
-export function* sourceFindings(pipeline: Pipeline, written: z.output<typeof sourceKeys>): Generator<Finding> {
-  const { columns, source } = pipeline;
-  if (source.type === 'files') yield* filesFindings(source, pipeline);
-  if (source.type === 'tail') yield* tailFindings(source, pipeline);
+export function* sourceFindings(
+  { columns, source }: { columns: ColumnConfig[]; source: SourceConfig },
+  written: z.output<typeof sourceKeys>,
+  outputs: readonly FileSinkConfig[],
+): Generator<Finding> {
+  if (source.type === 'files') yield* filesFindings(source, outputs);
+  if (source.type === 'tail') yield* tailFindings(source, outputs);
   if (written.type === 'redis') yield* redisStreamFindings(written);
   const [line, ...others] = columns;
   if (

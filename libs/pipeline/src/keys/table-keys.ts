@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { isUrl, quoted } from '@tidemark/common';
 import * as z from 'zod';
 import type { Finding } from '../problems.ts';
-import type { DeclaredType, Pipeline } from '../types.ts';
+import type { DeclaredType } from '../types.ts';
 import * as scalar from './scalars.ts';
 import { section } from './section.ts';
 
@@ -61,7 +61,10 @@ export function resolveTable(name: string, keys: TableKeys, directory: string, l
   };
 }
 
-export function* tableFindings({ tables }: Pipeline, written: Record<string, TableKeys> = {}): Generator<Finding> {
+export function* tableFindings(
+  tables: readonly TableConfig[],
+  written: Record<string, TableKeys> = {},
+): Generator<Finding> {
   for (const { name, origin, columns, line } of tables) {
     const keys = written[name];
     if ((keys.path === undefined) === (keys.url === undefined)) {

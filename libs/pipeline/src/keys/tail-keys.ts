@@ -2,10 +2,10 @@ import { join, resolve } from 'node:path';
 import * as z from 'zod';
 import { PathPattern } from '../path-pattern.ts';
 import type { Finding } from '../problems.ts';
-import type { Pipeline } from '../types.ts';
 import { type FormatConfig, formatKeys, resolveFormat } from './format-keys.ts';
 import * as scalar from './scalars.ts';
 import { section } from './section.ts';
+import type { FileSinkConfig } from './sink-keys.ts';
 
 export const tailKeys = section({
   type: z.literal('tail'),
@@ -44,15 +44,15 @@ export function resolveTail(keys: z.output<typeof tailKeys>, directory: string):
   };
 }
 
-export function* tailFindings(source: TailSourceConfig, { archive, queries }: Pipeline): Generator<Finding> {
+export function* tailFindings(source: TailSourceConfig, outputs: readonly FileSinkConfig[]): Generator<Finding> {
   const toFiles = 'Read whole files with `type: files`.';
   if (source.format.encoding?.startsWith('utf-16'))
     yield [['source', 'encoding'], 'a file in UTF-16 cannot be tailed.', toFiles];
   if (source.path.endsWith('.gz')) yield [['source', 'path'], 'a compressed file cannot be tailed.', toFiles];
   const isReadBack = (path: string, extension: string): boolean =>
     [path, join(path, `part.${extension}`)].some((file) => source.pattern.covers(file));
-  for (const output of [archive, ...queries.flatMap(({ sinks }) => sinks)]) {
-    if (!output || !('path' in output) || !isReadBack(output.path, output.type)) continue;
+  for (const output of outputs) {
+    if (!isReadBack(output.path, output.type)) continue;
     yield [output.line, 'this output lies inside the source, and would be read as input.', 'Give it a path elsewhere.'];
   }
 }

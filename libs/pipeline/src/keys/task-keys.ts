@@ -3,7 +3,6 @@ import { quoted } from '@tidemark/common';
 import * as z from 'zod';
 import type { PipelineDocument } from '../document.ts';
 import type { Finding, KeyPath } from '../problems.ts';
-import type { Pipeline } from '../types.ts';
 import * as scalar from './scalars.ts';
 import { section } from './section.ts';
 
@@ -182,14 +181,18 @@ function* kindFindings({ name, parameters, statements }: KindConfig, tableNames:
   }
 }
 
-export function* taskFindings({ tasks, archive, tables }: Pipeline): Generator<Finding> {
-  if (!tasks) return;
-  if (!archive) yield [tasks.line, 'tasks read the archive, and there is none.', 'Add `archive: true`.'];
+export function* taskFindings(
+  tasks: TasksConfig,
+  archivedStreams: readonly string[],
+  tables: readonly string[],
+): Generator<Finding> {
+  if (archivedStreams.length === 0)
+    yield [tasks.line, 'tasks read the archive, and there is none.', 'Add `archive: true`.'];
   if (tasks.kinds.length === 0) yield [['tasks', 'kinds'], 'kinds is empty.', 'Add at least one entry.'];
   if (tasks.leaseMs < MIN_LEASE_MS || tasks.leaseMs > MAX_TIMER_MS)
     yield [['tasks', 'lease'], 'the lease is out of range.', 'Give from 1s to 24d.'];
   if (tasks.timeoutMs === 0 || tasks.timeoutMs > MAX_TIMER_MS)
     yield [['tasks', 'timeout'], 'the timeout is out of range.', 'Give from 1ms to 24d.'];
-  const tableNames = ['events', ...tables.map(({ name }) => name.toLowerCase())];
+  const tableNames = ['events', ...archivedStreams, ...tables].map((name) => name.toLowerCase());
   for (const kind of tasks.kinds) yield* kindFindings(kind, tableNames);
 }

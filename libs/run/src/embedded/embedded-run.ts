@@ -1,18 +1,21 @@
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isPaused, reconcile } from '@tidemark/catalog';
+import { isPaused, reconcile, withStoredPartitioning } from '@tidemark/catalog';
 import { RunError } from '@tidemark/common';
-import { Loop, Turns, untilAborted } from '@tidemark/concurrency';
+import { Loop, Turns } from '@tidemark/concurrency';
 import { backoffMs, Deliveries, type GuardedDelivery, trimOutbox } from '@tidemark/delivery';
-import { type Counters, type Output, sumCounters, WATERMARK_KEY } from '@tidemark/engine';
+import type { Clock } from '@tidemark/engine';
+import { type Counters, type Output, sumCounters } from '@tidemark/engine';
 import { PartitionWorker, Sealer } from '@tidemark/execution';
-import { drain, followClock, Ingestor, PushIngestor } from '@tidemark/ingest';
-import { LateWatch, replayLetters, summaryOf } from '@tidemark/inspection';
+import type { Turn } from '@tidemark/ingest';
+import { drain, findLeastWatermark, followClock, PushIngestor, SourceReaders } from '@tidemark/ingest';
+import { LateWatch, summaryOf } from '@tidemark/inspection';
 import { LookupTables } from '@tidemark/lookup';
-import { DecodePool } from '@tidemark/sources';
 import type { Database, PipelinePlan } from '@tidemark/sql';
 import { type EmbeddedStore, LEASES, type Lease } from '@tidemark/store';
-import { checkNotPaused, type RunOptions, type RunStatus } from '../run-options.ts';
+import type { Runner } from '../life-cycle.ts';
+import { checkNotPaused } from '../life-cycle.ts';
+import type { RunOptions, RunStatus } from '../run-options.ts';
 import type { CheckpointInfo, ServedPipeline } from '../served.ts';
 import { CheckpointPacer } from './checkpoint-pacer.ts';
 
@@ -33,11 +36,10 @@ async function leaseOf(store: EmbeddedStore, name: string): Promise<Lease> {
 }
 
 /** Every role in one process. They take turns, so a checkpoint between two turns is a consistent cut. */
-export class EmbeddedRun {
+export class EmbeddedRun implements Runner {
   private readonly turns = new Turns();
   private readonly pacer: CheckpointPacer;
-  private readonly pool: DecodePool;
-  private readonly pushIngestor: PushIngestor;
+  private readonly pushIngestors: Map<string, PushIngestor>;
   private readonly lateWatch: LateWatch;
   private readonly workers: PartitionWorker[] = [];
   private deliveryLoops: Loop[] = [];
@@ -45,7 +47,7 @@ export class EmbeddedRun {
   private lastSealedMs = 0;
   private watchingSinceMs: number;
   private watermarkMicros: number | null = null;
-  private ingestor!: Ingestor;
+  private readers!: SourceReaders;
   private sealer!: Sealer;
   private deliveries!: Deliveries;
   private countersAtStart: Counters = {};
@@ -56,30 +58,27 @@ export class EmbeddedRun {
     private readonly options: EmbeddedRunOptions,
   ) {
     this.pacer = new CheckpointPacer(options.checkpointIntervalMs);
-    this.pool = new DecodePool(plan.schema, options.decodeThreadUrl);
     const warn = (message: string): void => options.log.warn(message);
-    this.pushIngestor = new PushIngestor(
-      plan,
-      store,
-      options.now,
-      (write, endsBatch) => this.ingestTurn(write, endsBatch),
-      warn,
+    const turn: Turn = (write, endsBatch) => this.ingestTurn(write, endsBatch);
+    this.pushIngestors = new Map(
+      plan.streams.map((stream) => [stream.name, new PushIngestor(plan, stream, store, options.now, turn, warn)]),
     );
     this.lateWatch = new LateWatch(plan, warn);
     this.watchingSinceMs = options.now();
   }
 
-  /** Checks the stored state and the sinks against the plan. Nothing is read or stored until `run`. */
+  /** Checks the stored state and the sinks against the plan. Nothing is read or stored yet. */
   static async prepare(
-    plan: PipelinePlan,
+    written: PipelinePlan,
     store: EmbeddedStore,
     database: Database,
     options: EmbeddedRunOptions,
   ): Promise<EmbeddedRun> {
     const { now, log, screen } = options;
-    const run = new EmbeddedRun(plan, store, options);
     await checkNotPaused(store, options);
-    await reconcile(plan, store, options.resets, log);
+    await reconcile(written, store, options.resets, log);
+    const plan = await withStoredPartitioning(written, store);
+    const run = new EmbeddedRun(plan, store, options);
     const keepLetters = (outputs: Output[]): Promise<void> =>
       run.turns.take(() => store.addResults(outputs).then(() => run.checkpoint()));
     run.deliveries = await Deliveries.open(plan, store, database, {
@@ -108,8 +107,8 @@ export class EmbeddedRun {
     run.sealer = new Sealer(plan, store, await leaseOf(store, LEASES.sealer), connection, now, tables);
     const turn = <T>(write: () => Promise<T>, endsBatch: boolean): Promise<T> =>
       run.whenUnpaused().then(() => run.ingestTurn(write, endsBatch));
-    run.ingestor = new Ingestor(plan, store, await leaseOf(store, LEASES.source), {
-      pool: run.pool,
+    run.readers = new SourceReaders(plan, store, await leaseOf(store, LEASES.source), {
+      decodeThreadUrl: options.decodeThreadUrl,
       now,
       turn,
       warn: (message) => log.warn(message),
@@ -120,42 +119,39 @@ export class EmbeddedRun {
   }
 
   get served(): ServedPipeline {
-    const { plan, store, pushIngestor } = this;
+    const { plan, store, pushIngestors } = this;
     const take = (): Promise<CheckpointInfo> =>
       this.turns.take(() => this.checkpoint('always').then(() => store.lastCheckpoint()));
-    return { plan, store, pushIngestor, checkpoints: { take, list: async () => [await store.lastCheckpoint()] } };
+    return { plan, store, pushIngestors, checkpoints: { take, list: async () => [await store.lastCheckpoint()] } };
   }
 
   status(): RunStatus {
     const summary = summaryOf(this.plan, this.counters(), this.countersAtStart);
-    return { summary, watermarkMicros: this.watermarkMicros, isReading: this.ingestor.batchStartedMs !== undefined };
+    return { summary, watermarkMicros: this.watermarkMicros, isReading: this.readers.batchStartedMs !== undefined };
+  }
+
+  readSources(stop: AbortSignal): Promise<void> {
+    return this.readers.consume(this.options.sources, stop);
   }
 
   /** On return, all that was taken is in a checkpoint and every result is in its sinks. */
-  async run(): Promise<void> {
-    const { plan, store } = this;
-    const { source, until, replay, onStopping } = this.options;
-    try {
-      await this.whileServing(async (stop) => {
-        if (replay) await replayLetters(store, this.pushIngestor, plan.pipeline.source.format);
-        if (source) await this.ingestor.consume(source, stop);
-        else if (until === 'follow') await untilAborted(stop);
-        await onStopping?.();
-        if (until === 'drain' && !stop.aborted) await this.ingestTurn(() => drain(plan, store), true);
-      });
-      await this.ingestTurn(() => followClock(plan, store, undefined), false);
-      await this.seal('now');
-      await this.checkpoint();
-      await this.deliveries.flush();
-      await this.trim();
-      await this.checkpoint();
-    } finally {
-      await this.deliveries.close();
-    }
+  async finish(conclude: () => Promise<void>): Promise<void> {
+    const { until, signal } = this.options;
+    if (until === 'drain' && !signal.aborted) await this.ingestTurn(() => drain(this.plan, this.store), true);
+    await this.ingestTurn(() => this.followClock(), false);
+    await this.seal('now');
+    await this.checkpoint();
+    await this.deliveries.flush();
+    await this.trim();
+    await this.checkpoint();
+    await conclude();
   }
 
-  /** Keeps the clock and the sinks going during `work`, which is told to stop if the clock's work fails. */
-  private async whileServing(work: (stop: AbortSignal) => Promise<void>): Promise<void> {
+  close(): Promise<void> {
+    return this.deliveries.close();
+  }
+
+  async whileServing(work: (stop: AbortSignal) => Promise<void>): Promise<void> {
     const failures: unknown[] = [];
     const failed = new AbortController();
     const fail = (error: unknown): void => {
@@ -170,7 +166,7 @@ export class EmbeddedRun {
     this.deliveryLoops = this.deliveries.all.map((guarded) => new Loop(() => deliver(guarded), DELIVERY_REST_MS, fail));
     const loops = [new Loop(() => this.tick(), TICK_MS, fail), ...this.deliveryLoops];
     await work(AbortSignal.any([this.options.signal, failed.signal])).catch(fail);
-    await Promise.all([...loops.map((loop) => loop.stop()), this.pool.close()]);
+    await Promise.all(loops.map((loop) => loop.stop()));
     if (failures.length > 0) throw failures[0];
   }
 
@@ -180,10 +176,10 @@ export class EmbeddedRun {
 
   private ingestTurn<T>(write: () => Promise<T>, endsBatch: boolean): Promise<T> {
     return this.turns.take(async () => {
-      if (this.ingestor.batchStartedMs !== undefined) this.lastInputMs = performance.now();
+      if (this.readers.batchStartedMs !== undefined) this.lastInputMs = performance.now();
       const result = await write();
-      for (const worker of (await isPaused(this.store)) ? [] : this.workers) await worker.step();
-      this.watermarkMicros = (await this.store.record({})).get(WATERMARK_KEY) ?? null;
+      await this.work();
+      this.watermarkMicros = findLeastWatermark(this.plan, await this.store.record({}));
       this.lateWatch.observe(this.counters(), this.watermarkMicros);
       if (endsBatch) await this.seal('on-trigger');
       if (this.pacer.isDue(true)) await this.checkpoint();
@@ -195,14 +191,11 @@ export class EmbeddedRun {
     const { until, now } = this.options;
     if (await isPaused(this.store)) this.watchingSinceMs = now();
     else if (until === 'follow') {
-      await this.ingestor.tick();
-      await this.ingestTurn(
-        () => followClock(this.plan, this.store, { nowMs: now(), watchingSinceMs: this.watchingSinceMs }),
-        false,
-      );
+      await this.readers.tick();
+      await this.ingestTurn(() => this.followClock({ nowMs: now(), watchingSinceMs: this.watchingSinceMs }), false);
     }
     await this.turns.take(async () => {
-      const { batchStartedMs } = this.ingestor;
+      const { batchStartedMs } = this.readers;
       const isBusy = batchStartedMs !== undefined || performance.now() - this.lastInputMs < TICK_MS / 2;
       const isLong = now() - Math.max(batchStartedMs ?? 0, this.lastSealedMs) >= LONG_BATCH_MS;
       if (batchStartedMs === undefined || isLong) await this.seal('on-trigger');
@@ -210,9 +203,23 @@ export class EmbeddedRun {
     });
   }
 
+  private async followClock(clock?: Clock): Promise<void> {
+    await followClock(this.plan, this.store, await this.store.record({}), clock);
+  }
+
+  /** Returns whether any worker had entries. */
+  private async work(): Promise<boolean> {
+    let isBusy = false;
+    for (const worker of (await isPaused(this.store)) ? [] : this.workers) isBusy = (await worker.step()) || isBusy;
+    return isBusy;
+  }
+
+  /** Goes through the graph stage by stage, until the sealer has relayed nothing more. */
   private async seal(when: 'on-trigger' | 'now'): Promise<void> {
-    for (const worker of this.workers) await worker.commit();
-    await this.sealer.step(when);
+    do {
+      for (const worker of this.workers) await worker.commit();
+      await this.sealer.step(when);
+    } while (await this.work());
     this.lastSealedMs = this.options.now();
   }
 

@@ -1,9 +1,10 @@
 import { join, resolve } from 'node:path';
-import { checkExportable, exportTables } from '@tidemark/inspection';
+import { checkExportable } from '@tidemark/inspection';
 import type { Pipeline } from '@tidemark/pipeline';
 import { Database, type PipelinePlan } from '@tidemark/sql';
 import { EmbeddedStore } from '@tidemark/store';
-import { openWindowCount, type RunOutcome } from '../run-options.ts';
+import { runToEnd } from '../life-cycle.ts';
+import type { RunOutcome } from '../run-options.ts';
 import { EmbeddedRun, type EmbeddedRunOptions } from './embedded-run.ts';
 
 export interface EmbeddedOptions extends EmbeddedRunOptions {
@@ -29,10 +30,7 @@ export async function runEmbedded(plan: PipelinePlan, options: EmbeddedOptions):
   const database = await Database.open();
   try {
     const run = await EmbeddedRun.prepare(plan, store, database, options);
-    await options.onStart?.(() => run.status(), run.served);
-    await run.run();
-    if (outDirectory !== undefined) await exportTables(plan, store, outDirectory);
-    return { ...run.status(), openWindows: await openWindowCount(plan, store) };
+    return await runToEnd(run, options).finally(() => run.close());
   } finally {
     database.close();
     await store.close();

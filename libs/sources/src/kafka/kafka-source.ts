@@ -1,5 +1,5 @@
 import { rest } from '@tidemark/concurrency';
-import type { KafkaSourceConfig, Pipeline } from '@tidemark/pipeline';
+import type { KafkaSourceConfig } from '@tidemark/pipeline';
 import type { Batch, PositionUpdates, Source, SourceOptions, SplitState } from '../source.ts';
 import { type Access, accessOf } from './connections.ts';
 import type { Fetched } from './fetch-api.ts';
@@ -106,6 +106,10 @@ class KafkaSource implements Source {
   }
 }
 
-export function createKafkaSource(config: KafkaSourceConfig, { name }: Pipeline, options: SourceOptions): Source {
+export function createKafkaSource(
+  config: KafkaSourceConfig,
+  { name }: { name: string },
+  options: SourceOptions,
+): Source {
   return new KafkaSource(config, config.group ?? `tidemark-${name}`, options);
 }

@@ -1,7 +1,8 @@
 import { RunError, UsageError } from '@tidemark/common';
 import { rest } from '@tidemark/concurrency';
-import type { Pipeline, TailSourceConfig } from '@tidemark/pipeline';
+import type { TailSourceConfig } from '@tidemark/pipeline';
 import type { Batch, Source, SourceOptions } from '../source.ts';
+import type { TailSetting } from './tailing.ts';
 import { type TailBatch, Tailing } from './tailing.ts';
 
 const POLL_MS = 100;
@@ -16,14 +17,14 @@ export class TailSource implements Source {
 
   constructor(
     private readonly config: TailSourceConfig,
-    private readonly pipeline: Pipeline,
+    private readonly setting: TailSetting,
     private readonly options: SourceOptions,
     private readonly batchBytes = BATCH_BYTES,
   ) {}
 
   async *batches(positions: ReadonlyMap<string, string>, signal: AbortSignal, isReplay = false): AsyncGenerator<Batch> {
     const { follow } = this.options;
-    const tailing = new Tailing(this.config, this.pipeline, this.options, this.batchBytes, positions);
+    const tailing = new Tailing(this.config, this.setting, this.options, this.batchBytes, positions);
     try {
       yield tailing.unfinishedBatch(isReplay && this.config.onDataLoss !== 'skip');
       while (!signal.aborted) {

@@ -1,6 +1,6 @@
 import { formatSize, printable, RunError } from '@tidemark/common';
 import { type Block, DamagedInputError, logBlocks } from '@tidemark/formats';
-import type { Pipeline, TailSourceConfig } from '@tidemark/pipeline';
+import type { ColumnConfig, TailSourceConfig } from '@tidemark/pipeline';
 import type { Batch, Input, SourceOptions, SplitState } from '../source.ts';
 import { FollowedFiles } from './followed-files.ts';
 import type { LogFile } from './log-file.ts';
@@ -15,6 +15,12 @@ const UNFINISHED_LINE = 'the file was rotated before the end of this line was wr
 
 export type TailBatch = Required<Pick<Batch, 'extent' | 'inputs' | 'splits'>>;
 
+export interface TailSetting {
+  /** The pipeline file's. */
+  directory: string;
+  columns: readonly ColumnConfig[];
+}
+
 /** One reading of the source, from stored positions. */
 export class Tailing {
   private readonly ledger: TailLedger;
@@ -27,7 +33,7 @@ export class Tailing {
 
   constructor(
     private readonly config: TailSourceConfig,
-    { directory, columns }: Pipeline,
+    { directory, columns }: TailSetting,
     private readonly options: SourceOptions,
     private readonly batchBytes: number,
     positions: ReadonlyMap<string, string>,

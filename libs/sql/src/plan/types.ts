@@ -1,15 +1,15 @@
 import type { Column, ColumnType, EventSchema } from '@tidemark/formats';
-import type { OutputMode, Pipeline, QueryConfig, TableConfig } from '@tidemark/pipeline';
+import type { OutputMode, QueryConfig, StreamConfig, TableConfig } from '@tidemark/pipeline';
 import type { Kernel } from '../compile/kernel.ts';
 
-export interface PipelinePlan {
+export interface StreamPlan {
+  name: string;
   /** With the partitioning that its features need. */
-  pipeline: Pipeline;
+  config: StreamConfig;
   schema: EventSchema;
-  /** The columns of `events`. */
   columns: Column[];
-  tables: TablePlan[];
-  queries: QueryPlan[];
+  /** The column by which its events are dealt out. Where none is needed, one that saves a join or OVER its exchange. */
+  partitionBy?: string;
 }
 
 export interface TablePlan {
@@ -93,7 +93,8 @@ export type AggregateKind =
   | 'hll_sketch'
   | 'clamped_sum'
   | 'approx_top_k'
-  | 'approx_quantile';
+  | 'approx_quantile'
+  | 'top_rows';
 
 /** Every aggregate ignores rows with a NULL argument, so a FILTER is folded into the arguments. */
 export interface AggregatePlan {
@@ -104,6 +105,14 @@ export interface AggregatePlan {
   /** The k of approx_top_k, or the fractions of approx_quantile. */
   parameter?: number | number[];
   type: ColumnType;
+}
+
+/** Keeps the first rows of each group in an order. Its one aggregate takes the order's terms, and then the columns. */
+export interface TopRowsPlan {
+  limit: number;
+  /** As `rank()` does: rows that tie with the last one are kept too. */
+  keepsTies: boolean;
+  order: { isDescending: boolean; isNullFirst: boolean }[];
 }
 
 /** Where an output column comes from, if it is passed through unchanged. */
@@ -126,6 +135,8 @@ export interface FinishPlan {
   isolatesWindows: boolean;
   /** Given for a plain Top-N, in which a group's place depends only on these aggregates and its keys. */
   ranking?: { aggregate: number; isDescending: boolean }[];
+  /** Keys that are in the output, and that keep groups apart: a change reaches only the rows that share them. */
+  partitionKeys: number[];
   /** The leading terms of the outermost ORDER BY that are output columns. */
   order: { column: number; isDescending: boolean }[];
 }
@@ -146,6 +157,8 @@ export interface GroupingPlan {
    * stretch too, with its first and last time, and the sealer joins these fragments up.
    */
   fragment?: { key: number; aggregates: AggregatePlan[] };
+  /** A group then gives a row for each that it keeps: its keys, that row's columns, and its rank. */
+  topRows?: TopRowsPlan;
   finish: FinishPlan;
 }
 
@@ -156,13 +169,19 @@ export interface ReferencePlan {
   exactSql: string;
 }
 
+/** A chain of SELECTs over one input, with at most one aggregation. */
 export interface QueryPlan {
+  /** That of its query if it is the query's last operator, and otherwise one like `query#1`. */
   name: string;
   config: QueryConfig;
   mode: OutputMode;
   window?: WindowPlan;
-  /** The columns of `events`, then the window's start and end if there is one, then those that the steps add. */
+  /** Its rows are those of earlier windows of this kind, and each counts in the one that it came from. */
+  inheritsWindow?: boolean;
+  /** The columns of its input, then the window's start and end if there is one, then those that the steps add. */
   inputs: Column[];
+  /** How many come before the window's. One more than the input has is the row's time. */
+  columnCount: number;
   steps: RowStep[];
   /** Applied after the steps and in order, each to the rows that passed the one before. */
   filters: RowExpression[];

@@ -1,4 +1,4 @@
-import type { HighWaterMarks } from '@tidemark/engine';
+import type { HighWaterMarks, MarkerEntry } from '@tidemark/engine';
 import type { Append, EventLog, Lease, LogStatus, Metadata, Update } from '../store.ts';
 import type { Snapshot } from './checkpoint-file.ts';
 import type { MemoryLeases } from './memory-leases.ts';
@@ -46,8 +46,8 @@ export class EmbeddedLog implements EventLog {
     return this.record(update, lease);
   }
 
-  async mark(watermarkMicros: number): Promise<void> {
-    const write: LoggedWrite = { type: 'marker', watermarkMicros };
+  async mark(watermarkMicros: number, _basis?: HighWaterMarks, stream?: string): Promise<void> {
+    const write: MarkerEntry = { type: 'marker', watermarkMicros, ...(stream && { stream }) };
     if (this.apply(write, this.now()) && !this.hasUnloggedEvents) this.wal.add(write, this.now());
   }
 
@@ -96,7 +96,7 @@ export class EmbeddedLog implements EventLog {
         for (const [key, value] of write.peaks) highWater.set(key, Math.max(value, highWater.get(key) ?? value));
         return false;
       case 'marker':
-        if (!partitions.map((partition) => partition.mark(write.watermarkMicros)).includes(true)) return false;
+        if (!partitions.map((partition) => partition.mark(write)).includes(true)) return false;
         break;
       case 'claim':
         for (const suffix of ['?', `=${write.digest}`])

@@ -1,6 +1,8 @@
-import type { SealProgress } from '@tidemark/engine';
+import type { Changelogs, Output, SealProgress } from '@tidemark/engine';
 import {
-  COUNTERS,
+  belongsTo,
+  dealOut,
+  forgetQuery,
   type GroupedQuery,
   type LiveRows,
   type LogEntry,
@@ -8,6 +10,7 @@ import {
   type Publication,
   queryTopics,
   type StateChange,
+  TOPICS,
 } from '@tidemark/engine';
 import { FencedError } from '../errors.ts';
 import type { Lease, PaneState, PaneStore, PaneSummary, PartitionStore } from '../store.ts';
@@ -33,8 +36,8 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     return this.state.partitions.map(({ progress }) => structuredClone(progress));
   }
 
-  async changelog(partition: number, name: string): Promise<Uint8Array[]> {
-    return [...(this.state.partitions[partition].changelogs.get(name) ?? [])];
+  async changelogs(partition: number): Promise<Changelogs> {
+    return new Map([...this.state.partitions[partition].changelogs].map(([name, records]) => [name, [...records]]));
   }
 
   async commit(
@@ -48,7 +51,7 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     if (fromOffset !== log.progress.offset)
       throw new FencedError('a change does not begin where its partition stands.');
     for (const pane of panes) this.query(pane.table.query.name).checkRoom(pane);
-    await this.outbox.addResults(outputs);
+    await this.addOutputs(outputs);
     for (const pane of panes) this.query(pane.table.query.name).add(pane);
     for (const change of changelogs) log.writeChangelog(change);
     log.advanceTo(progress);
@@ -87,23 +90,32 @@ export class EmbeddedState implements PartitionStore, PaneStore {
 
   async publish(lease: Lease, publication: Publication): Promise<void> {
     this.leases.check(lease);
-    await this.outbox.addResults(publication.outputs);
+    await this.addOutputs(publication.outputs);
     this.query(publication.query.name).publish(publication);
   }
 
-  /** A commit puts its outputs straight into the outbox, so none is ever waiting. */
+  /** A commit puts its outputs straight into the outbox or the logs, so none is ever waiting. */
   async collect(lease: Lease): Promise<void> {
     this.leases.check(lease);
   }
 
   async dropQuery(query: string): Promise<void> {
-    this.state.queries.delete(query);
+    for (const name of this.state.queries.keys()) if (belongsTo(name, query)) this.state.queries.delete(name);
     for (const topic of queryTopics(query)) await this.outbox.trim(topic, Number.POSITIVE_INFINITY);
-    for (const { progress, changelogs } of this.state.partitions) {
-      for (const name of changelogs.keys()) if (name.startsWith(`${query}:`)) changelogs.delete(name);
-      for (const counter of [COUNTERS.late(query), COUNTERS.failed(query)]) delete progress.counters[counter];
+    for (const partition of this.state.partitions) {
+      for (const name of partition.changelogs.keys()) if (belongsTo(name, query)) partition.changelogs.delete(name);
+      partition.progress = forgetQuery(partition.progress, query);
     }
     this.outbox.isDirty = true;
+  }
+
+  /** Every checkpoint holds the logs and the state together, so relayed results need not wait in the outbox. */
+  private async addOutputs(outputs: readonly Output[]): Promise<void> {
+    const { partitions } = this.state;
+    await this.outbox.addResults(outputs.filter(({ topic }) => topic !== TOPICS.relay));
+    const relayed = outputs.flatMap(({ topic, result }) => (topic === TOPICS.relay ? [result] : []));
+    for (const [index, entry] of dealOut(relayed, partitions.length).entries())
+      if (entry.results.length > 0) partitions[index].push(entry);
   }
 
   private query(name: string): QueryState {

@@ -68,7 +68,7 @@ export class EmbeddedStore extends ComposedStore<Parts> {
     const wal = new WriteAheadLog(directory, snapshot.number);
     const outbox = new EmbeddedOutbox(directory, snapshot.topics, now);
     const state = new EmbeddedState(snapshot, outbox, leases);
-    super(snapshot.id, {
+    super(snapshot.id, false, {
       leases,
       outbox,
       log: new EmbeddedLog(snapshot, wal, leases, now),

@@ -1,14 +1,21 @@
-import type { ChangelogWrite } from '@tidemark/engine';
+import type { ChangelogWrite, MarkerEntry } from '@tidemark/engine';
 import { initialProgress, type LineRange, type LogEntry, type PartitionProgress, withoutLines } from '@tidemark/engine';
 import { frameSizeBytes } from '@tidemark/formats';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import { FencedError } from '../errors.ts';
 import type { Append, Guard, SourcePlace } from '../store.ts';
 
-/** What a checkpoint records of a partition, beside its entries. */
-export interface PartitionRecord {
-  progress: PartitionProgress;
+/** How far a stream has come in a partition's log. */
+interface StreamRecord {
   place: SourcePlace;
   markedMicros: number | null;
+}
+
+/** What a checkpoint records of a partition, beside its entries. */
+export interface PartitionRecord extends StreamRecord {
+  progress: PartitionProgress;
+  /** Those other than the default stream. */
+  streams?: [name: string, record: StreamRecord][];
   /** Each token, and when it is forgotten. */
   tokens: [token: string, untilMs: number][];
 }
@@ -18,6 +25,7 @@ function isBefore(a: SourcePlace, b: SourcePlace): boolean {
 }
 
 function sizeOf(entry: LogEntry): number {
+  if (entry.type === 'relay') return entry.results.reduce((size, { rows }) => size + frameSizeBytes(rows), 0);
   return entry.type !== 'events'
     ? 0
     : entry.rejected.reduce((size, { bytes }) => size + bytes.length, frameSizeBytes(entry.events));
@@ -30,22 +38,24 @@ export class MemoryPartition {
   readonly log: LogEntry[] = [];
   readonly changelogs = new Map<string, Uint8Array[]>();
   backlogBytes = 0;
-  private place: SourcePlace;
-  private markedMicros: number | null;
+  private readonly streams: Map<string, StreamRecord>;
   private readonly tokens: Map<string, number>;
 
   constructor(
     record: PartitionRecord = { progress: initialProgress(), place: [0, 0], markedMicros: null, tokens: [] },
   ) {
     this.progress = record.progress;
-    this.place = record.place;
-    this.markedMicros = record.markedMicros;
+    this.streams = new Map([
+      [DEFAULT_STREAM, { place: record.place, markedMicros: record.markedMicros }],
+      ...(record.streams ?? []),
+    ]);
     this.tokens = new Map(record.tokens);
   }
 
   record(nowMs: number): PartitionRecord {
     for (const [token, untilMs] of this.tokens) if (untilMs <= nowMs) this.tokens.delete(token);
-    return { progress: this.progress, place: this.place, markedMicros: this.markedMicros, tokens: [...this.tokens] };
+    const streams = [...this.streams].filter(([name]) => name !== DEFAULT_STREAM);
+    return { progress: this.progress, ...this.stream(), streams, tokens: [...this.tokens] };
   }
 
   push(entry: LogEntry): void {
@@ -59,10 +69,11 @@ export class MemoryPartition {
   }
 
   /** Returns whether the marker was needed. */
-  mark(watermarkMicros: number): boolean {
-    if (this.markedMicros !== null && watermarkMicros <= this.markedMicros) return false;
-    this.markedMicros = watermarkMicros;
-    this.push({ type: 'marker', watermarkMicros });
+  mark(marker: MarkerEntry): boolean {
+    const stream = this.stream(marker.stream);
+    if (stream.markedMicros !== null && marker.watermarkMicros <= stream.markedMicros) return false;
+    stream.markedMicros = marker.watermarkMicros;
+    this.push(marker);
     return true;
   }
 
@@ -79,7 +90,8 @@ export class MemoryPartition {
 
   writeChangelog({ name, record, isWhole }: ChangelogWrite): void {
     const records = isWhole ? undefined : this.changelogs.get(name);
-    if (records) records.push(record);
+    if (!record) this.changelogs.delete(name);
+    else if (records) records.push(record);
     else this.changelogs.set(name, [record]);
   }
 
@@ -88,16 +100,23 @@ export class MemoryPartition {
     this.progress = progress;
   }
 
+  private stream(name = DEFAULT_STREAM): StreamRecord {
+    const record = this.streams.get(name) ?? { place: [0, 0], markedMicros: null };
+    this.streams.set(name, record);
+    return record;
+  }
+
   /** The lines that are repeats, or undefined if all are. */
   private admit(guard: Guard, nowMs: number): LineRange[] | undefined {
     if (guard.type === 'tokens') {
       const repeated = guard.spans.filter(({ token, ttlMs }) => !this.remember(token, ttlMs, nowMs));
       return repeated.length === guard.spans.length ? undefined : repeated.map(({ lines }) => lines);
     }
-    const { place } = this;
+    const stream = this.stream(guard.stream);
+    const { place } = stream;
     if (isBefore(place, guard.after)) throw new FencedError('an append would leave a gap in its partition.');
     if (!isBefore(place, guard.through)) return undefined;
-    this.place = guard.through;
+    stream.place = guard.through;
     return isBefore(guard.after, place) && place[0] === guard.through[0] ? [[0, place[1] + 1]] : [];
   }
 }

@@ -4,6 +4,7 @@
 import { type FileHandle, open, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { namingPath, syncDirectory, unlessMissing } from '@tidemark/disk';
+import type { MarkerEntry } from '@tidemark/engine';
 import { decodeEntry, encodeEntry } from '@tidemark/engine';
 import { CorruptDataError, packEnvelope, unpackEnvelope } from '@tidemark/formats';
 import {
@@ -23,7 +24,7 @@ export type LoggedWrite =
   | { type: 'append'; appends: readonly Append[] }
   | { type: 'claim'; partition: number; token: string; digest: string; ttlMs: number }
   | { type: 'peaks'; peaks: [string, number][] }
-  | { type: 'marker'; watermarkMicros: number };
+  | MarkerEntry;
 
 function encodeWrite(write: LoggedWrite): Uint8Array {
   if (write.type !== 'append') return packEnvelope(write);
@@ -37,12 +38,15 @@ function encodeWrite(write: LoggedWrite): Uint8Array {
 function decodeWrite(payload: Uint8Array): LoggedWrite {
   const { header, parts } = unpackEnvelope<LoggedWrite>(payload);
   if (header.type !== 'append') return header;
-  const entries = parts.map((part) => (part.length > 0 ? decodeEntry(part) : undefined));
+  const entries = parts.map((part) => {
+    const entry = part.length > 0 ? decodeEntry(part) : undefined;
+    return entry?.type === 'marker' || entry?.type === 'relay' ? undefined : entry;
+  });
   return {
     ...header,
     appends: header.appends.map((append, index) => ({
       ...append,
-      entry: entries[index]?.type === 'marker' ? undefined : entries[index],
+      entry: entries[index],
     })),
   };
 }

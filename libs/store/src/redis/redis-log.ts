@@ -1,3 +1,4 @@
+import type { RelayEntry } from '@tidemark/engine';
 import { ARRIVAL_KEY, encodeEntry, type HighWaterMarks, isLatestEventKey, type LogEntry } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import type { Append, EventLog, Lease, LogStatus, Metadata, Update } from '../store.ts';
@@ -36,7 +37,7 @@ export class RedisLog implements EventLog {
     const pushed = new Set(appends.filter(isPushed).map(({ partition }) => slots.partitions[partition]));
     // No source would report these again, so the partitions keep them too.
     const latest = [...(update.highWater ?? [])].filter(
-      ([key]) => pushed.size > 0 && (isLatestEventKey(key) || key === ARRIVAL_KEY),
+      ([key]) => pushed.size > 0 && (isLatestEventKey(key) || key.split('/').at(-1) === ARRIVAL_KEY),
     );
     const needs = lease && this.extents.get(lease);
     const written = await Promise.all(
@@ -59,11 +60,21 @@ export class RedisLog implements EventLog {
     return highWater;
   }
 
-  async mark(watermarkMicros: number, basis?: HighWaterMarks): Promise<void> {
+  async mark(watermarkMicros: number, basis?: HighWaterMarks, stream?: string): Promise<void> {
     this.checkBasis(basis);
-    const guard = { type: 'marker', watermark: String(watermarkMicros) };
+    const guard = { type: 'marker', watermark: String(watermarkMicros), stream };
     await Promise.all(
-      this.slots.partitions.map((slot) => this.add('mark', slot, { type: 'marker', watermarkMicros }, guard)),
+      this.slots.partitions.map((slot) => this.add('mark', slot, { type: 'marker', watermarkMicros, stream }, guard)),
+    );
+  }
+
+  /** Appends each partition's entry, even to a Redis that is full. The worker drops results that it has had. */
+  relay(entries: readonly RelayEntry[], needs: Needs): Promise<Written[]> {
+    const shares = entries.flatMap((entry, index) =>
+      entry.results.length > 0 ? [{ entry, slot: this.slots.partitions[index] }] : [],
+    );
+    return Promise.all(
+      shares.map(({ entry, slot }) => this.add('mark', slot, entry, { type: 'relay' }, new Map(), needs)),
     );
   }
 

@@ -113,8 +113,8 @@ export class RedisOutbox implements Outbox {
     return Number(await this.inspect(topic, 'tail', sizeBytes));
   }
 
-  async trim(topic: string, sequence: number): Promise<void> {
-    await this.inspect(topic, 'trim', sequence);
+  async trim(topic: string, sequence: number, needs?: Needs): Promise<void> {
+    await this.inspect(topic, 'trim', sequence, needs);
   }
 
   async sinkReports(): Promise<ReadonlyMap<string, string>> {
@@ -125,8 +125,8 @@ export class RedisOutbox implements Outbox {
     await this.slot.call('HSET', this.slot.key('sinks'), sink, report);
   }
 
-  private inspect(topic: string, action: string, number: number): Promise<unknown> {
+  private inspect(topic: string, action: string, number: number, needs?: Needs): Promise<unknown> {
     const keys = [this.slot.key('results', topic), this.slot.key('index', topic)];
-    return this.slot.run('topic', keys, [topic, action, Math.min(number, Number.MAX_SAFE_INTEGER)]);
+    return this.slot.run('topic', keys, [topic, action, Math.min(number, Number.MAX_SAFE_INTEGER)], needs);
   }
 }

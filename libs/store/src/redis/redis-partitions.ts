@@ -1,3 +1,4 @@
+import type { Changelogs } from '@tidemark/engine';
 import {
   decodeEntry,
   encodePartial,
@@ -61,9 +62,14 @@ export class RedisPartitions implements PartitionStore {
     return Promise.all(this.slots.partitions.map(progressIn));
   }
 
-  async changelog(partition: number, name: string): Promise<Uint8Array[]> {
+  async changelogs(partition: number): Promise<Changelogs> {
     const slot = this.slots.partitions[partition];
-    return (await slot.call('LRANGE', slot.key('journal', name), 0, -1)) as Buffer[];
+    const prefix = slot.key('journal', '');
+    const keys = ((await slot.call('SMEMBERS', slot.key('keys'))) as Buffer[]).map(String);
+    const changelogs = new Map<string, Buffer[]>();
+    for (const key of keys.filter((one) => one.startsWith(prefix)))
+      changelogs.set(key.slice(prefix.length), (await slot.read('lrange', key, 0, -1)) as Buffer[]);
+    return changelogs;
   }
 
   async commit(
@@ -83,13 +89,17 @@ export class RedisPartitions implements PartitionStore {
       progress: JSON.stringify(progress),
       channel: this.slots.all.key('committed'),
       panes: panes.map((pane) => this.planPane(partition, pane, keys, payloads)),
-      changelogs: changelogs.map(({ name, isWhole }) => ({ key: keys.positionOf(slot.key('journal', name)), isWhole })),
+      changelogs: changelogs.map(({ name, isWhole, record }) => ({
+        key: keys.positionOf(slot.key('journal', name)),
+        isWhole,
+        hasRecord: record !== undefined,
+      })),
       outputs: placeOutputs(outputs),
     };
-    for (const { record } of changelogs) payloads.push(asBuffer(record));
+    for (const { record } of changelogs) if (record) payloads.push(asBuffer(record));
     for (const { result } of outputs) payloads.push(asBuffer(encodeResult(result)));
     await slot.run('commit', keys.keys, [JSON.stringify(plan), ...payloads]);
-    await this.compactors[partition].step(lease.name, epoch, progress.watermarkMicros);
+    await this.compactors[partition].step(lease.name, epoch, progress);
   }
 
   private planPane(partition: number, { startMicros, table }: PaneChange, keys: KeyList, payloads: Buffer[]): object {

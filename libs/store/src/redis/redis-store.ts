@@ -59,12 +59,13 @@ export class RedisStore extends ComposedStore<Parts> {
     const leases = new RedisLeases(slots);
     const dependencies = new Dependencies(slots, options.replicaCount ?? 0);
     const outbox = new RedisOutbox(slots.all, leases, dependencies);
-    super(slots.all.incarnation.stateId, {
+    const log = new RedisLog(slots, leases, dependencies);
+    super(slots.all.incarnation.stateId, true, {
       leases,
       outbox,
-      log: new RedisLog(slots, leases, dependencies),
+      log,
       partitions: new RedisPartitions(slots, leases),
-      panes: new RedisPanes(slots, outbox, leases, dependencies),
+      panes: new RedisPanes(slots, outbox, log, leases, dependencies),
     });
     this.dependencies = dependencies;
     this.supervisor = new Supervisor(slots, dependencies.acknowledged, options);

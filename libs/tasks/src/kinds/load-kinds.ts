@@ -82,7 +82,7 @@ async function columnsOf(table: TableConfig, connection: DuckConnection): Promis
 
 /** Binds each statement against empty tables. Returns a warning if the columns of one that it needs are unknown. */
 async function bindKind(
-  { pipeline, columns }: PipelinePlan,
+  { pipeline, streams: [{ columns }] }: PipelinePlan,
   config: KindConfig,
   { parameters, statements }: Kind,
   connection: DuckConnection,

@@ -6,10 +6,9 @@ import { beginCheckpoint } from '@tidemark/cluster';
 import { Delivery, RequestLedger, routesOf, trimOutbox } from '@tidemark/delivery';
 import { ConflictError, openFolder } from '@tidemark/disk';
 import { PartitionWorker, Sealer } from '@tidemark/execution';
-import { drain, followClock, Ingestor, PushIngestor } from '@tidemark/ingest';
+import { drain, followClock, PushIngestor, SourceReaders } from '@tidemark/ingest';
 import { LookupTables } from '@tidemark/lookup';
 import { RedisSink } from '@tidemark/sinks/redis';
-import { DecodePool } from '@tidemark/sources';
 import { LEASES } from '@tidemark/store';
 import { RedisStore, restoreSnapshot } from '@tidemark/store/redis';
 import { toLines } from '@tidemark/testing';
@@ -100,13 +99,13 @@ export class World {
           this.journal.has(batch) ? Promise.reject(new ConflictError('journal')) : this.journal.set(batch, extent),
         ),
     };
-    const ingestor = new Ingestor(this.plan, store, lease, {
-      pool: new DecodePool(this.plan.schema),
+    const readers = new SourceReaders(this.plan, store, lease, {
       now,
-      offsetLog: journal,
+      openOffsetLog: () => journal,
       turn: (write) => write(),
     });
-    await ingestor.consume({ batches: (metadata) => this.sourceBatches(metadata) }, new AbortController().signal);
+    const source = { batches: (metadata) => this.sourceBatches(metadata) };
+    await readers.consume(new Map([['events', source]]), new AbortController().signal);
     await store.release(lease);
     return 'idle';
   }
@@ -121,7 +120,7 @@ export class World {
     gateway.store ??= await this.storeThrough((...call) => gateway.gate(...call));
     this.gateways.set(owner, gateway);
     if (this.random.below(4) === 0) await gateway.store.check();
-    const pushIngestor = new EagerIngestor(this.plan, gateway.store, now);
+    const pushIngestor = new EagerIngestor(this.plan, this.plan.streams[0], gateway.store, now);
     const submit = (index) =>
       pushIngestor.submit({
         body: Buffer.from(toLines(this.batches[index])),
@@ -174,7 +173,7 @@ export class World {
     if (!lease) return 'idle';
     const sealer = new Sealer(this.plan, store, lease, this.duck, now, this.lookups);
     for (let round = 0; round < rounds; round++) {
-      await followClock(this.plan, store, undefined);
+      await followClock(this.plan, store, await store.record({}));
       await sealer.step('now');
     }
     if (this.random.below(3) === 0) await trimOutbox(this.plan, store, this.keepsResults ? Infinity : 2000);

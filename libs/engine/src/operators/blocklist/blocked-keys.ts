@@ -2,7 +2,7 @@ import { floorTo, MICROS_PER_HOUR, MICROS_PER_MS } from '@tidemark/common';
 import type { Column, Frame, Storage, Vector } from '@tidemark/formats';
 import { allRows, FrameBuilder, int64AsNumber, rowsWhere, takeRows } from '@tidemark/formats';
 import type { BlocklistConfig } from '@tidemark/pipeline';
-import type { PipelinePlan, TumblePlan } from '@tidemark/sql';
+import type { StreamPlan, TumblePlan } from '@tidemark/sql';
 import type { BlocklistEntry } from '../../log-entry.ts';
 import { vectorOver } from '../../state/accumulator.ts';
 import { KeyedNumbers } from '../../state/keyed-numbers.ts';
@@ -20,8 +20,8 @@ interface Decision {
   by: 'limit' | 'admin';
 }
 
-export function blocklistKeyColumnsOf({ pipeline, columns }: PipelinePlan): Column[] {
-  return (pipeline.blocklist?.key ?? []).flatMap((key) => columns.filter(({ name }) => name === key));
+export function blocklistKeyColumnsOf({ config, columns }: StreamPlan): Column[] {
+  return (config.blocklist?.key ?? []).flatMap((key) => columns.filter(({ name }) => name === key));
 }
 
 /** The counts of windows that start earlier are freed. They outlive their window by a step or more, so that late events add to them. */
@@ -31,7 +31,7 @@ export function countsKeptFrom({ windowMs }: BlocklistConfig, watermarkMicros: n
 }
 
 /** Counts each key's events, and drops those of keys that are blocked. A key with a NULL in it is nobody's, and passes. */
-export class Blocklist {
+export class BlockedKeys {
   readonly blocked: KeyedNumbers;
   /** By the key, the `per` columns, the window's start, and when the count began: then, or for an older window `countsKeptFrom`. */
   readonly counts: KeyedNumbers;

@@ -9,7 +9,7 @@ import { type LoggedState, packRecord, unpackRecord } from '../../state/changelo
 import { canonical, hashRows } from '../../state/hashing.ts';
 import type { FilterShape } from './bloom-filter.ts';
 import { GrowingBloomFilter } from './bloom-filter.ts';
-import type { Dedupe } from './exact-dedupe.ts';
+import type { SeenKeys } from './exact-dedupe.ts';
 
 /** A key outlives its time by up to one slice. More slices would cost more probes and more bits. */
 const SLICES_PER_SPAN = 4;
@@ -23,7 +23,7 @@ interface RecordHeader {
 
 const bytesOf = (array: Int32Array | Float64Array): Uint8Array => new Uint8Array(array.buffer);
 
-export class BloomDedupe implements Dedupe {
+export class BloomDedupe implements SeenKeys {
   readonly state: LoggedState = this;
   private readonly slices = new Map<number, GrowingBloomFilter>();
   private readonly widthMicros: number;

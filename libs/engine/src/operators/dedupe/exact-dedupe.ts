@@ -3,7 +3,7 @@ import { rowsWhere } from '@tidemark/formats';
 import type { LoggedState } from '../../state/changelog.ts';
 import { KeyedNumbers } from '../../state/keyed-numbers.ts';
 
-export interface Dedupe {
+export interface SeenKeys {
   readonly state: LoggedState;
   /** The rows whose keys are new, or were forgotten. `micros` are the frame's event times. */
   firsts(
@@ -15,7 +15,7 @@ export interface Dedupe {
 }
 
 /** Keeps each key with the time of its first event. */
-export class ExactDedupe implements Dedupe {
+export class ExactDedupe implements SeenKeys {
   readonly state: KeyedNumbers;
 
   constructor(

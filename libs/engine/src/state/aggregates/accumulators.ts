@@ -7,6 +7,7 @@ import { Extreme } from './extremes.ts';
 import { Moments } from './moments.ts';
 import { Quantiles } from './quantiles.ts';
 import { DoubleSum, ExactSum } from './sums.ts';
+import { TopRows } from './top-rows.ts';
 import { TopValues } from './top-values.ts';
 
 /**
@@ -26,6 +27,8 @@ export function accumulatorFor(aggregate: AggregatePlan, query: QueryPlan, hasOn
     case 'sum':
     case 'avg':
       return storages[0] === 'float64' ? new DoubleSum(aggregate.kind === 'avg') : new ExactSum(aggregate, types[0]);
+    case 'top_rows':
+      return new TopRows(storages, query.grouping?.topRows ?? { limit: 1, keepsTies: false, order: [] });
     case 'clamped_sum':
       return new ClampedSum(aggregate);
     case 'approx_top_k':

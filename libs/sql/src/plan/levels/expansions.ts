@@ -14,7 +14,6 @@ import {
   withAlias,
 } from '../syntax/ast.ts';
 import type { JoinKind, TablePlan } from '../types.ts';
-import type { FromClause } from './from-clause.ts';
 
 /** `inputs` are the names that it adds to its level's. They are unique in the query. */
 export type Expansion =
@@ -61,7 +60,7 @@ export function withExpressions(expansion: Expansion, change: (expression: Expre
 
 /** Moves WHERE's equalities between columns to the inner join that they belong to, as in `FROM a, b WHERE a.k = b.k`. */
 export function withJoinConditions(
-  { inputs, expansions }: FromClause,
+  { inputs, expansions }: { inputs: string[]; expansions: Expansion[] },
   where: Expression | null,
 ): { expansions: Expansion[]; where: Expression | null } {
   let left = conjunctsOf(where);

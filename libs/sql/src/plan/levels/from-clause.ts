@@ -1,7 +1,19 @@
-// A FROM is the stream, then any number of expansions: joins with lookup tables, and unnests.
+// A FROM is a stream, then any number of joins with other streams, joins with lookup tables, and unnests.
 
+import type { StreamJoinKind } from '../operators.ts';
 import type { Expression, TableReference } from '../syntax/ast.ts';
-import { allOf, call, column, constant, equals, findAll, onlyWhen } from '../syntax/ast.ts';
+import {
+  allOf,
+  call,
+  coalesce,
+  column,
+  compare,
+  constant,
+  equals,
+  findAll,
+  onlyWhen,
+  withAlias,
+} from '../syntax/ast.ts';
 import type { ScopeColumn } from '../syntax/names.ts';
 import { Names, sameName } from '../syntax/names.ts';
 import { Refusal } from '../syntax/refusal.ts';
@@ -13,7 +25,31 @@ export interface FromClause {
   inputs: string[];
   scope: ScopeColumn[];
   expansions: Expansion[];
+  streamJoins: StreamJoin[];
 }
+
+export interface StreamJoin {
+  operand: TableReference;
+  /** How many of the expansions come before it. */
+  after: number;
+  kind: StreamJoinKind;
+  isAsof: boolean;
+  condition: Expression;
+  /** The names that it gives to the operand's columns. */
+  inputs: string[];
+  /** The columns that a FULL join makes of those that it is USING. Each has its name as its alias. */
+  merged: Expression[];
+}
+
+const STREAM_JOIN_KINDS: Readonly<Record<string, StreamJoinKind>> = {
+  INNER: 'inner',
+  LEFT: 'left',
+  RIGHT: 'right',
+  OUTER: 'full',
+  FULL: 'full',
+  SEMI: 'semi',
+  ANTI: 'anti',
+};
 
 /** Gives out names for added columns. */
 export class InputNames {
@@ -38,7 +74,7 @@ function kindOf({ ref_type: form, join_type: type = '', ...join }: TableReferenc
   const isPlain = form === 'REGULAR' || form === 'NATURAL' || form === 'CROSS';
   if (isPlain && Object.hasOwn(kinds, type)) return kinds[type];
   throw new Refusal(
-    `uses a ${isPlain ? type.replace('OUTER', 'FULL') : form} join, which cannot be streamed.`,
+    `uses a ${isPlain ? type.replace('OUTER', 'FULL') : form} join with a lookup table, which cannot be streamed.`,
     'Put the stream on the left, and use JOIN, LEFT JOIN, SEMI JOIN or ANTI JOIN.',
     join,
   );
@@ -47,6 +83,7 @@ function kindOf({ ref_type: form, join_type: type = '', ...join }: TableReferenc
 class FromReader implements FromClause {
   readonly inputs: string[];
   readonly expansions: Expansion[] = [];
+  readonly streamJoins: StreamJoin[] = [];
   scope: ScopeColumn[];
 
   constructor(
@@ -97,6 +134,46 @@ class FromReader implements FromClause {
       this.inputs.splice(-added.length);
     }
     this.expansions.push({ type: 'join', table, kind, condition, inputs: added.map(({ input }) => input) });
+  }
+
+  addStreamJoin(operand: TableReference, names: readonly string[], join: TableReference): void {
+    const kind = STREAM_JOIN_KINDS[join.join_type ?? ''];
+    if (!kind || join.ref_type === 'POSITIONAL')
+      throw new Refusal('joins streams by position, which they do not have.', 'Join them ON a key.', join);
+    const { scope } = this;
+    const before = new Names(scope);
+    const added = this.columnsOf({ ...operand, column_name_alias: [] }, 'right', names);
+    const using = join.ref_type === 'NATURAL' ? names.filter((name) => before.input(name)) : (join.using_columns ?? []);
+    const pairs = using.map((name) => [before.input(name) ?? '', new Names(added).input(name) ?? '']);
+    const isAsof = join.ref_type === 'ASOF';
+    const merged: Expression[] = [];
+    // A shared column stands where the left side has it, with the value of whichever side is always there.
+    const left = scope.flatMap((one) => {
+      const pair = pairs.find(([input]) => input === one.input && !one.isShadowed);
+      if (!pair || (kind !== 'right' && kind !== 'full')) return [one];
+      const input = kind === 'right' ? pair[1] : this.inputNames.next('using', one.name);
+      if (kind === 'full') merged.push(withAlias(coalesce(pair.map(column)), input));
+      return [
+        { name: one.name, input },
+        { ...one, isShadowed: true },
+      ];
+    });
+    this.scope = [
+      ...left,
+      ...added.map((one) => ({ ...one, isShadowed: pairs.some(([, input]) => input === one.input) })),
+    ];
+    const comparisonAt = (index: number): string =>
+      isAsof && index === pairs.length - 1 ? 'COMPARE_GREATERTHANOREQUALTO' : 'COMPARE_EQUAL';
+    const condition = join.condition
+      ? new Names(this.scope).resolve(join.condition)
+      : allOf(pairs.map(([a, b], index) => compare(comparisonAt(index), column(a), column(b))));
+    if (kind === 'semi' || kind === 'anti') {
+      this.scope = scope;
+      this.inputs.splice(-added.length);
+    }
+    this.inputs.push(...merged.map(({ alias = '' }) => alias));
+    const inputs = added.map(({ input }) => input);
+    this.streamJoins.push({ operand, after: this.expansions.length, kind, isAsof, condition, inputs, merged });
   }
 
   addUnnest(reference: TableReference, join: TableReference): void {
@@ -150,14 +227,14 @@ function isConstantTrue(condition: Expression | null | undefined): boolean {
   );
 }
 
-/** `below` are the columns of `stream`, which is one of the operands. */
+/** `streams` gives the columns of each operand that is a stream, from left to right. */
 export function fromClauseOf(
   from: TableReference,
-  stream: TableReference,
-  below: readonly string[],
+  streams: ReadonlyMap<TableReference, readonly string[]>,
   tables: readonly TablePlan[],
   inputNames: InputNames,
 ): FromClause {
+  const [[stream, below]] = streams;
   const operands = operandsOf(from);
   const place = operands.findIndex(({ reference }) => reference === stream);
   if (place > 1 || (place === 1 && isListFunction(operands[0].reference)))
@@ -166,7 +243,9 @@ export function fromClauseOf(
   for (const [index, { reference, join = operands[1]?.join }] of operands.entries()) {
     if (index === place || !join) continue;
     const table = tables.find(({ config }) => sameName(config.name, reference.table_name));
-    if (table) reader.addJoin(reference, table, join, index < place);
+    const names = streams.get(reference);
+    if (names) reader.addStreamJoin(reference, names, join);
+    else if (table) reader.addJoin(reference, table, join, index < place);
     else reader.addUnnest(reference, join);
   }
   return reader;

@@ -3,6 +3,7 @@
 
 import {
   cast,
+  column,
   columnName,
   constant,
   type Expression,
@@ -42,6 +43,15 @@ export interface Level {
 
 export function namesOf(level: Level): string[] {
   return level.items.map((item) => item.alias ?? '');
+}
+
+export function makeLevel(inputs: string[], items: Expression[], clauses: Partial<Level> = {}): Level {
+  return { inputs, items, expansions: [], where: null, having: null, qualify: null, modifiers: [], ...clauses };
+}
+
+/** The item that passes a column on, perhaps under another name. */
+export function passOn(name: string, alias = name): Expression {
+  return withAlias(column(name), alias);
 }
 
 /** Each key once. Constants decide nothing, but a grouping by them alone still has no row until an event comes. */
@@ -102,10 +112,13 @@ export function levelOf(node: SelectNode, from: FromClause, outputs: string[], i
     const position = written.findLastIndex((item) => item.alias && sameName(item.alias, columnName(expression)));
     return position >= 0 ? constant('INTEGER', position + 1) : resolveLate(expression);
   };
+  const where = node.where_clause && names.resolve(node.where_clause);
+  // A condition cannot move to before a join that would put NULLs in place of the rows that fail it.
+  const padsLeft = from.streamJoins.some(({ kind }) => kind === 'right' || kind === 'full');
   return {
     inputs,
     items,
-    ...withJoinConditions(from, node.where_clause && names.resolve(node.where_clause)),
+    ...(padsLeft ? { expansions: from.expansions, where } : withJoinConditions(from, where)),
     groupBy,
     having: mapExpressions(node.having, resolveLate),
     qualify: mapExpressions(node.qualify, resolveLate),

@@ -5,10 +5,8 @@ import { fitsLocalDays, isZone } from '@tidemark/pipeline';
 import type { Expression, TableReference } from '../syntax/ast.ts';
 import { columnName } from '../syntax/ast.ts';
 import type { Binder } from '../syntax/binder.ts';
-import { sameName } from '../syntax/names.ts';
 import { Refusal } from '../syntax/refusal.ts';
 import type { WindowPlan } from '../types.ts';
-import { EVENTS_TABLE } from './chain.ts';
 
 const MAX_WINDOW_DAYS = 3650;
 const MAX_WINDOWS_PER_EVENT = 100_000;
@@ -30,18 +28,12 @@ class WindowCall {
     private readonly call: TableReference,
     private readonly binder: Binder,
   ) {
-    const [stream, ...args] = call.function?.children ?? [];
+    const [, ...args] = call.function?.children ?? [];
     this.name = call.function?.function_name ?? '';
     this.args = args;
     const { takes, example, argCounts } = FORMS[this.name];
     this.remedy = `Write it like \`${example}\`.`;
     const namesColumn = args.some((arg) => columnName(arg) || arg.function_name === 'descriptor');
-    if (stream && !sameName(columnName(stream), EVENTS_TABLE))
-      throw new Refusal(
-        `puts ${this.name} over something other than \`events\`.`,
-        `${this.remedy} Filter and join in the SELECT that reads it.`,
-        call,
-      );
     if (!argCounts.includes(args.length) || namesColumn)
       throw new Refusal(`calls ${this.name} with other arguments than the stream and ${takes}.`, this.remedy, call);
   }
@@ -77,6 +69,10 @@ class WindowCall {
       this.call,
     );
   }
+}
+
+export function isWindowCall({ function: called }: TableReference): boolean {
+  return Object.hasOwn(FORMS, called?.function_name ?? '');
 }
 
 /** A hop's `sharing` is left for the rest of the query to decide. */

@@ -46,6 +46,25 @@ function checkWindowsStayApart(level: Level, isWindowColumn: (expression: Expres
   }
 }
 
+/** The keys that reach the output, and that every later grouping and window function is divided by. */
+function findPartitionKeys(
+  levels: readonly Level[],
+  inputOrigins: readonly Origin[][],
+  output: readonly Origin[],
+): number[] {
+  const dividesAll = (key: Origin): boolean =>
+    levels.every((level, index) => {
+      const divisions = [
+        ...(level.groupBy ? [level.groupBy] : []),
+        ...windowFunctionsOf(level).map(({ partitions = [] }) => partitions),
+      ];
+      const isKey = (one: Expression): boolean =>
+        inputOrigins[index][level.inputs.indexOf(columnName(one) ?? '')] === key;
+      return divisions.every((division) => division.some(isKey));
+    });
+  return [...new Set(output)].flatMap((origin) => (origin.from === 'key' && dividesAll(origin) ? [origin.index] : []));
+}
+
 /** Each session is sealed alone, at its own end, which the levels pass on so that a row can be traced to it. */
 function withSessionEnd(levels: readonly Level[]): Level[] {
   if (
@@ -70,7 +89,7 @@ function withSessionEnd(levels: readonly Level[]): Level[] {
 /** `levels` begin with one that reads `groups`. `sealing` is the window, if those are emitted one by one. */
 export async function planFinish(
   levels: Level[],
-  groups: GroupColumn[],
+  { columns: groups, hasOneRowEach }: { columns: GroupColumn[]; hasOneRowEach: boolean },
   sealing: WindowPlan | undefined,
   binder: Binder,
 ): Promise<Finish> {
@@ -90,16 +109,18 @@ export async function planFinish(
   const modifiers = levels.flatMap((level) => level.modifiers);
   const picksRows = modifiers.some((modifier) => isLimit(modifier) || isDistinct(modifier));
   const expansions = levels.flatMap((level) => level.expansions);
-  const isOneRowPerGroup =
+  const keepsRowCount =
     expansions.length === 0 &&
     findAll(
       levels.map(({ items }) => items),
       isUnnest,
     ).length === 0;
   const looksAcross = levels.some((level) => level.groupBy || windowFunctionsOf(level).length > 0);
-  const isRowWise = isOneRowPerGroup && !picksRows && !looksAcross;
+  const isOneRowPerGroup = hasOneRowEach && keepsRowCount;
+  const isEachRowAlone = keepsRowCount && !picksRows && !looksAcross;
+  const isRowWise = hasOneRowEach && isEachRowAlone;
   const onlyPicksColumns =
-    isRowWise && modifiers.length === 0 && !origins.includes(COMPUTED) && levels.every((level) => !level.where);
+    isEachRowAlone && modifiers.length === 0 && !origins.includes(COMPUTED) && levels.every((level) => !level.where);
 
   const node = queryOf(addsSessionEnd ? withSessionEnd(levels) : levels, GROUPS_TABLE);
   const plan: FinishPlan = {
@@ -109,6 +130,7 @@ export async function planFinish(
     addsSessionEnd,
     tables: expansions.flatMap((one) => (one.type === 'join' ? [one.table.config.name] : [])),
     ranking: isOneRowPerGroup ? rankingOf(levels, inputOrigins) : undefined,
+    partitionKeys: picksRows ? [] : findPartitionKeys(levels, inputOrigins, origins),
     order: outputOrderOf(levels[levels.length - 1]),
     isolatesWindows: sealsWindows && (picksRows || !origins.some(isWindowOrigin)),
   };

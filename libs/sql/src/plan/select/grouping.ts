@@ -13,7 +13,7 @@ import {
   withAlias,
 } from '../syntax/ast.ts';
 import type { Binder } from '../syntax/binder.ts';
-import type { AggregatePlan, StoredOrder } from '../types.ts';
+import type { AggregatePlan, StoredOrder, TopRowsPlan } from '../types.ts';
 import { checkComparable, planAggregate } from './aggregates.ts';
 import { type GroupColumn, WINDOW_COLUMNS } from './finish.ts';
 import type { RowExpressions } from './row-expressions.ts';
@@ -27,6 +27,7 @@ export interface Grouping {
   reader: Level;
   /** Whether the window is one of the keys. */
   hasWindowKey: boolean;
+  topRows?: TopRowsPlan;
 }
 
 const isWindowColumn = (expression: Expression): boolean =>

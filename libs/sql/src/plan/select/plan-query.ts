@@ -1,6 +1,4 @@
 import type { OutputMode, QueryConfig } from '@tidemark/pipeline';
-import type { BoundQuery, Readable } from '../levels/bind-query.ts';
-import { bindQuery } from '../levels/bind-query.ts';
 import { withExpressions } from '../levels/expansions.ts';
 import { type Level, namesOf } from '../levels/level.ts';
 import {
@@ -19,6 +17,8 @@ import { planGrouping } from './grouping.ts';
 import { planReference } from './reference.ts';
 import { RowExpressions } from './row-expressions.ts';
 import { addStep } from './row-steps.ts';
+import type { Segment } from './segment.ts';
+import { planTopRows } from './top-rows.ts';
 import { withWindowState } from './window-state.ts';
 
 /** The columns that a level offers to the next, as expressions over the event. */
@@ -47,7 +47,7 @@ function statefulLevels([first, ...above]: Level[], definitions: Definitions, wi
   if (windowInputs.length > 0) return [...withEventsKept(level, windowInputs), ...above].map(withTiesSettled);
   throw new Refusal(
     'orders, limits or ranks single events, but a stream has no end.',
-    'Aggregate first, or read from `tumble(events, ...)` to rank within each window.',
+    'Aggregate first, read from `tumble(events, ...)` to rank within each window, or keep the top rows with `QUALIFY row_number() OVER (ORDER BY ...) <= n`.',
   );
 }
 
@@ -66,7 +66,7 @@ function modeOf({ mode }: QueryConfig, isGrouped: boolean, isWindowed: boolean):
 
 /** Plans what comes before any state. Returns the levels that only do that, and those that are left. */
 async function planRows(
-  { levels, inputNames }: BoundQuery,
+  { levels, inputNames }: Segment,
   rows: RowExpressions,
   binder: Binder,
 ): Promise<{ perEvent: Level[]; rest: Level[]; definitions: Definitions }> {
@@ -90,15 +90,26 @@ async function planRows(
   return { perEvent, rest: [], definitions };
 }
 
-export async function planQuery(config: QueryConfig, readable: Readable, binder: Binder): Promise<QueryPlan> {
-  const bound = await bindQuery(config.sql, readable, binder);
-  const { window, output } = bound;
+export async function planQuery(config: QueryConfig, segment: Segment, binder: Binder): Promise<QueryPlan> {
+  const { name, columns, window, inheritsWindow, output, rankBound } = segment;
   const rows = new RowExpressions(binder);
-  await rows.addInputs(bound.inputs);
-  const { perEvent, rest, definitions } = await planRows(bound, rows, binder);
+  await rows.addInputs(window ? [...columns, ...WINDOW_COLUMNS] : columns);
+  const { perEvent, rest, definitions } = await planRows(segment, rows, binder);
   const mode = modeOf(config, rest.length > 0, window !== undefined);
   const { inputs, steps, filters, values } = rows;
-  const common = { name: config.name, config, mode, window, inputs, output, steps, filters, values };
+  const common = {
+    name,
+    config,
+    mode,
+    window,
+    inheritsWindow,
+    inputs,
+    columnCount: columns.length,
+    output,
+    steps,
+    filters,
+    values,
+  };
   if (rest.length === 0) {
     if (window?.type === 'session') throw new Refusal(...UNGROUPED_SESSION);
     const origins: Origin[] = [];
@@ -106,14 +117,12 @@ export async function planQuery(config: QueryConfig, readable: Readable, binder:
     return { ...common, origins, reference: await planReference(perEvent, binder) };
   }
 
-  const stateful = statefulLevels(rest, definitions, window);
-  const grouping = await planGrouping(
-    stateful[0],
-    (part) => inlined(part, definitions),
-    window !== undefined,
-    rows,
-    binder,
-  );
+  const inline = (part: Expression): Expression => inlined(part, definitions);
+  const stateful = rankBound ? rest.map(withTiesSettled) : statefulLevels(rest, definitions, window);
+  const grouping = await (rankBound
+    ? planTopRows(rest[0], rankBound, inline, rows, binder)
+    : planGrouping(stateful[0], inline, window !== undefined, rows, binder));
+  const { keys, aggregates, stored, topRows } = grouping;
   if (window && !grouping.hasWindowKey) {
     throw new Refusal(
       'reads from a window, but does not group by it.',
@@ -121,8 +130,8 @@ export async function planQuery(config: QueryConfig, readable: Readable, binder:
     );
   }
   const finish = await planFinish(
-    [grouping.reader, ...stateful.slice(1)],
-    grouping.columns,
+    [rankBound ? withTiesSettled(grouping.reader) : grouping.reader, ...stateful.slice(1)],
+    { columns: grouping.columns, hasOneRowEach: !topRows || (topRows.limit === 1 && !topRows.keepsTies) },
     mode === 'complete' ? undefined : window,
     binder,
   );
@@ -132,11 +141,11 @@ export async function planQuery(config: QueryConfig, readable: Readable, binder:
   );
   const query = {
     ...common,
-    grouping: { keys: grouping.keys, aggregates: grouping.aggregates, stored: grouping.stored, finish: finish.plan },
+    grouping: { keys, aggregates, stored, topRows, finish: finish.plan },
     origins,
     keyColumns: finish.isOneRowPerGroup && !keyColumns.includes(-1) ? keyColumns : undefined,
     windowColumn: origins.some(isWindowOrigin) ? origins.findIndex(isWindowOrigin) : undefined,
     reference: await planReference([...perEvent, ...stateful], binder),
   };
-  return withWindowState(query, readable, rows, binder);
+  return withWindowState(query, segment, rows, binder);
 }

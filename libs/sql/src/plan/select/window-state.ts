@@ -1,6 +1,5 @@
 // Decides how a sliding or session window keeps its state.
 
-import type { Readable } from '../levels/bind-query.ts';
 import { call, column } from '../syntax/ast.ts';
 import type { Binder } from '../syntax/binder.ts';
 import { Refusal } from '../syntax/refusal.ts';
@@ -8,12 +7,13 @@ import type { AggregatePlan, GroupingPlan, QueryPlan } from '../types.ts';
 import { planAggregate } from './aggregates.ts';
 import type { RowExpressions } from './row-expressions.ts';
 import { rowExpressionsOf } from './row-steps.ts';
+import type { Segment } from './segment.ts';
 
 type GroupedPlan = QueryPlan & { grouping: GroupingPlan };
 
-/** Whether an expression over events reads window_start or window_end, which follow the `eventColumnCount` others. */
-export function readsWindowColumns(query: QueryPlan, eventColumnCount: number): boolean {
-  const isWindowInput = (input: number): boolean => input === eventColumnCount || input === eventColumnCount + 1;
+/** Whether an expression over events reads window_start or window_end. */
+export function readsWindowColumns(query: QueryPlan): boolean {
+  const isWindowInput = (input: number): boolean => input === query.columnCount || input === query.columnCount + 1;
   return query.window !== undefined && rowExpressionsOf(query).some(({ reads }) => reads.some(isWindowInput));
 }
 
@@ -23,11 +23,11 @@ export function needsArrivalOrder({ grouping }: QueryPlan): boolean {
 
 async function withFragments(
   query: GroupedPlan,
-  { events, timeColumn = '' }: Readable,
+  { timeColumn = '' }: Segment,
   rows: RowExpressions,
   binder: Binder,
 ): Promise<QueryPlan> {
-  if (readsWindowColumns(query, events.length)) {
+  if (readsWindowColumns(query)) {
     throw new Refusal(
       "uses a session's start or end before aggregating, when it is not yet known.",
       'Group by window_start and window_end, and use them outside aggregates, with HAVING in place of WHERE.',
@@ -58,13 +58,13 @@ async function withFragments(
 
 export async function withWindowState(
   query: GroupedPlan,
-  readable: Readable,
+  segment: Segment,
   rows: RowExpressions,
   binder: Binder,
 ): Promise<QueryPlan> {
   const { window, mode } = query;
-  if (window?.type === 'session') return withFragments(query, readable, rows, binder);
-  if (window?.type !== 'hop' || readsWindowColumns(query, readable.events.length) || needsArrivalOrder(query))
+  if (window?.type === 'session') return withFragments(query, segment, rows, binder);
+  if (window?.type !== 'hop' || query.inheritsWindow || readsWindowColumns(query) || needsArrivalOrder(query))
     return query;
   // The other modes emit every open window at each trigger, and so need the state of each.
   return { ...query, window: { ...window, sharing: mode === 'append' ? 'sealed' : 'commit' } };

@@ -25,6 +25,18 @@ export interface Expression {
   exclude_list?: string[];
   qualified_exclude_list?: { table: string; column: string }[];
   replace_list?: { key: string; value: Expression }[];
+  /** Of BETWEEN. */
+  input?: Expression;
+  lower?: Expression;
+  upper?: Expression;
+  /** Of a window function. */
+  start?: string;
+  end?: string;
+  start_expr?: Expression | null;
+  offset_expr?: Expression | null;
+  filter_expr?: Expression | null;
+  arg_orders?: Ordering[];
+  subquery?: { node: SelectNode };
   [field: string]: unknown;
 }
 
@@ -72,6 +84,11 @@ export interface SelectNode {
   having: Expression | null;
   qualify: Expression | null;
   sample: unknown;
+  /** Of a set operation, which has only these, its modifiers and its WITH. */
+  left?: SelectNode;
+  right?: SelectNode;
+  setop_type?: string;
+  setop_all?: boolean;
 }
 
 function isExpression(node: object): node is Expression {
@@ -179,8 +196,21 @@ export function ascending(expression: Expression): Ordering {
   return { type: 'ASCENDING', null_order: 'ORDER_DEFAULT', expression };
 }
 
+export function compare(type: string, left: Expression, right: Expression): Expression {
+  return { class: 'COMPARISON', type, alias: '', left, right };
+}
+
 export function equals(left: Expression, right: Expression): Expression {
-  return { class: 'COMPARISON', type: 'COMPARE_EQUAL', alias: '', left, right };
+  return compare('COMPARE_EQUAL', left, right);
+}
+
+export function coalesce(children: Expression[]): Expression {
+  return { class: 'OPERATOR', type: 'OPERATOR_COALESCE', alias: '', children };
+}
+
+/** The names of the columns that any part of a tree reads. */
+export function findColumnNames(tree: unknown): Set<string> {
+  return new Set(findAll(tree, isColumn).map((one) => one.column_names?.[0] ?? ''));
 }
 
 export function allOf(conditions: Expression[]): Expression {
@@ -221,4 +251,17 @@ export function select(
     sample: null,
     ...clauses,
   };
+}
+
+export function selectAll(from: TableReference, clauses: Partial<SelectNode> = {}): SelectNode {
+  const star = {
+    class: 'STAR',
+    type: 'STAR',
+    alias: '',
+    relation_name: '',
+    exclude_list: [],
+    replace_list: [],
+    columns: false,
+  };
+  return select([star], from, clauses);
 }

@@ -100,10 +100,12 @@ export class Binder {
     return value;
   }
 
-  /** Reads the SQL of one expression, in which `$1` stands for `argument`. */
-  async template(sql: string, argument: Expression): Promise<Expression> {
+  /** Reads the SQL of one expression, in which `$1`, `$2` and so on stand for `args`. */
+  async template(sql: string, ...args: Expression[]): Promise<Expression> {
     const [parsed] = (await this.parse(`SELECT ${sql}`)).select_list;
-    return rewrite(parsed, (part) => (part.class === 'PARAMETER' ? withAlias(argument, '') : undefined));
+    return rewrite(parsed, (part) =>
+      part.class === 'PARAMETER' ? withAlias(args[Number(part.identifier) - 1], '') : undefined,
+    );
   }
 
   async describe(query: SelectNode | string): Promise<Column[]> {

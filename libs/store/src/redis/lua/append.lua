@@ -5,7 +5,8 @@
 -- KEYS[4]  high-water marks
 -- ARGV[2]  the channel on which to wake the worker
 -- ARGV[3]  the entry, or '' to move the place alone
--- ARGV[4]  the guard as JSON: a place, tokens, or a marker's watermark as text
+-- ARGV[4]  the guard as JSON: a place, tokens, a marker's watermark as text, or nothing for a relay.
+--          A place or a marker of another stream than the default one has its name
 -- ARGV[5]  the revision under which the events were decoded, or '' for any
 -- ARGV[6]  JSON: [[key, number as text]], high-water marks of the events that the partition keeps a copy of
 -- Returns  the slot's changedAt and pushedAt
@@ -18,6 +19,7 @@ end
 noteUnstampedEntries()
 local guard = cjson.decode(ARGV[4])
 local repeated = {}
+local suffix = guard.stream and '.' .. guard.stream or ''
 
 local function isBefore(a, b)
   return a[1] < b[1] or (a[1] == b[1] and a[2] < b[2])
@@ -28,15 +30,15 @@ local function timestamps()
 end
 
 if guard.type == 'marker' then
-  local marked = redis.call('HGET', meta, 'marked')
+  local marked = redis.call('HGET', meta, 'marked' .. suffix)
   if marked and tonumber(marked) >= tonumber(guard.watermark) then
     return timestamps()
   end
-  redis.call('HSET', meta, 'marked', guard.watermark)
+  redis.call('HSET', meta, 'marked' .. suffix, guard.watermark)
 elseif guard.type == 'place' then
-  local place = { numberAt(meta, 'input'), numberAt(meta, 'line') }
+  local place = { numberAt(meta, 'input' .. suffix), numberAt(meta, 'line' .. suffix) }
   -- An operator who has accepted a loss has let the source go on past it.
-  if isBefore(place, guard.after) and redis.call('HDEL', meta, 'mayHaveGap') == 0 then
+  if isBefore(place, guard.after) and redis.call('HDEL', meta, 'mayHaveGap' .. suffix) == 0 then
     return redis.error_reply('GAP in the source')
   end
   if not isBefore(place, guard.through) then
@@ -45,8 +47,8 @@ elseif guard.type == 'place' then
   if isBefore(guard.after, place) and place[1] == guard.through[1] then
     repeated[1] = '[0,' .. digits(place[2] + 1) .. ']'
   end
-  redis.call('HSET', meta, 'input', digits(guard.through[1]), 'line', digits(guard.through[2]))
-else
+  redis.call('HSET', meta, 'input' .. suffix, digits(guard.through[1]), 'line' .. suffix, digits(guard.through[2]))
+elseif guard.type == 'tokens' then
   local now = nowMicros()
   redis.call('ZREMRANGEBYSCORE', KEYS[3], '-inf', digits(now))
   for _, span in ipairs(guard.spans) do

@@ -6,7 +6,7 @@
 -- KEYS[6]   a scratch key
 -- KEYS[7..] the indexes, lists, sketches and changelogs that the plan refers to by position
 -- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [{ topic, place }],
---                   changelogs: [{ key, isWhole }], panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
+--                   changelogs: [{ key, isWhole, hasRecord }], panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
 -- ARGV[3..] for each pane its partial, then for each sketch its values, or with a valueCount of -1 one sketch;
 --           then each changelog's record, and each output
 -- Errors    FENCED
@@ -45,8 +45,10 @@ for _, changelog in ipairs(plan.changelogs) do
   if changelog.isWhole then
     redis.call('UNLINK', KEYS[changelog.key])
   end
-  redis.call('RPUSH', KEYS[changelog.key], take())
-  redis.call('SADD', KEYS[5], KEYS[changelog.key])
+  if changelog.hasRecord then
+    redis.call('RPUSH', KEYS[changelog.key], take())
+  end
+  redis.call(changelog.hasRecord and 'SADD' or 'SREM', KEYS[5], KEYS[changelog.key])
 end
 
 for _, output in ipairs(plan.outputs) do

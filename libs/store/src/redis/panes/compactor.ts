@@ -1,3 +1,4 @@
+import type { PartitionProgress } from '@tidemark/engine';
 import {
   checkGroupCount,
   decodePartial,
@@ -49,10 +50,10 @@ export class Compactor {
     this.panes.set(key, growth);
   }
 
-  async step(leaseName: string, epoch: string, watermarkMicros: number | null): Promise<void> {
+  async step(leaseName: string, epoch: string, { operators }: PartitionProgress): Promise<void> {
     for (const [key, growth] of this.panes) {
       const { query, startMicros, mergedBytes, addedBytes, addedCount } = growth;
-      if (isFinal(query, startMicros, watermarkMicros)) this.panes.delete(key);
+      if (isFinal(query, startMicros, operators?.[query.name]?.watermarkMicros ?? null)) this.panes.delete(key);
       else if (addedCount > 2 * SPARED_PARTIALS && addedBytes > Math.max(mergedBytes, MIN_BYTES))
         await this.merge(growth, leaseName, epoch);
     }

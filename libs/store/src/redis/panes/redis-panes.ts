@@ -3,13 +3,22 @@
 // that begin `collected` are described in `partition-outputs.ts`.
 
 import type { SealProgress } from '@tidemark/engine';
-import { COUNTERS, type GroupedQuery, type LiveRows, type Publication, queryTopics } from '@tidemark/engine';
+import {
+  belongsTo,
+  forgetQuery,
+  type GroupedQuery,
+  type LiveRows,
+  type Publication,
+  queryTopics,
+} from '@tidemark/engine';
 import type { Lease, PaneState, PaneStore, PaneSummary } from '../../store.ts';
 import type { Dependencies } from '../dependencies.ts';
 import { collectOutputs } from '../partition-outputs.ts';
 import type { RedisLeases } from '../redis-leases.ts';
+import type { RedisLog } from '../redis-log.ts';
 import { encodeOutputs, type RedisOutbox } from '../redis-outbox.ts';
 import { progressIn } from '../redis-partitions.ts';
+import { relayResults } from '../relay.ts';
 import { pairsOf, type Slot, type Slots, textMapOf } from '../slots.ts';
 import { MergedPane } from './merged-pane.ts';
 import { paneKeysOf } from './pane-lists.ts';
@@ -25,6 +34,7 @@ export class RedisPanes implements PaneStore {
   constructor(
     private readonly slots: Slots,
     private readonly outbox: RedisOutbox,
+    private readonly log: RedisLog,
     private readonly leases: RedisLeases,
     private readonly dependencies: Dependencies,
   ) {}
@@ -143,6 +153,7 @@ export class RedisPanes implements PaneStore {
     for (const [query, starts] of this.leftovers) await this.free(lease, query, starts);
     this.leftovers.clear();
     await collectOutputs({ slots, outbox, dependencies }, await this.record(), lease);
+    await relayResults({ slots, outbox, log: this.log, dependencies });
   }
 
   async dropQuery(query: string): Promise<void> {
@@ -150,26 +161,23 @@ export class RedisPanes implements PaneStore {
     const { id } = all.incarnation;
     for (const slot of partitions) {
       await this.dropKeys(slot, query, slot.key('panes', query), []);
-      const progress = await progressIn(slot);
-      for (const counter of [COUNTERS.late(query), COUNTERS.failed(query)]) delete progress.counters[counter];
+      const progress = forgetQuery(await progressIn(slot), query);
       await slot.call('HSET', slot.key('meta'), 'progress', JSON.stringify(progress));
     }
     all.incarnation.checkStill(id);
     const fields = [...(await this.record()).keys()].filter(
-      (field) => !field.startsWith('collected ') && field.split(' ')[1] === query,
+      (field) => !field.startsWith('collected ') && belongsTo(field.split(' ')[1], query),
     );
     await this.dropKeys(all, query, all.key('sealing'), fields);
     for (const topic of queryTopics(query)) await this.outbox.trim(topic, Number.POSITIVE_INFINITY);
   }
 
   private async dropKeys(slot: Slot, query: string, hash: string, fields: readonly string[]): Promise<void> {
-    const prefixes = ['panes', 'pane', 'sketch', 'live', 'carried', 'journal'].map(
-      (kind) => `${slot.key(kind, query)}:`,
-    );
+    const prefixes = ['panes', 'pane', 'sketch', 'live', 'carried', 'journal'].map((kind) => slot.key(kind, query));
     const keys = ((await slot.call('SMEMBERS', slot.key('keys'))) as Buffer[]).map(String);
     await slot.run(
       'free',
-      [slot.key('keys'), hash, ...keys.filter((key) => prefixes.some((prefix) => `${key}:`.startsWith(prefix)))],
+      [slot.key('keys'), hash, ...keys.filter((key) => prefixes.some((prefix) => belongsTo(key, prefix)))],
       fields,
     );
   }

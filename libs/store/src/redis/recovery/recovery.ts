@@ -4,8 +4,10 @@
 
 import { randomUUID } from 'node:crypto';
 import { WATERMARK_KEY } from '@tidemark/engine';
+import { nameForStream } from '@tidemark/pipeline';
 import { UnavailableError } from '../../errors.ts';
 import { RECOVERED_KEY, REPAIR_KEY } from '../../store.ts';
+import { listStreamsIn, openStreamLog, viewStream } from '../../stream-log.ts';
 import type { Acknowledged } from '../acknowledgements.ts';
 import { Dependencies } from '../dependencies.ts';
 import { collectedPlaceField, type OutputPlace } from '../partition-outputs.ts';
@@ -86,12 +88,17 @@ export class Recovery {
       const keys = ['leases', 'peaks', 'sealing', 'notes'].map((name) => slot.key(name));
       return this.run(slot, 'thaw', keys, [JSON.stringify(plan)]);
     };
-    await Promise.all(partitions.map((state) => thawOne(state, isLossAccepted ? [[META, 'mayHaveGap', '1']] : [])));
+    const streams = listStreamsIn(states.flatMap(({ highWater }) => [...highWater.keys()]));
+    const gaps = isLossAccepted ? streams.map((stream): Edit => [META, nameForStream('mayHaveGap', stream), '1']) : [];
+    await Promise.all(partitions.map((state) => thawOne(state, gaps)));
 
     const thawed = slotsOf(all.slot.transport, all.slot.name, next, partitions.length);
     const log = new RedisLog(thawed, new RedisLeases(thawed), new Dependencies(thawed, 0));
     // A partition may have lost a marker on which windows were sealed, and must take no event before it has it again.
-    if (all.highWater.has(WATERMARK_KEY)) await log.mark(numberIn(all.highWater, WATERMARK_KEY));
+    for (const stream of streams) {
+      const watermark = viewStream(all.highWater, stream).get(WATERMARK_KEY);
+      if (watermark !== undefined) await openStreamLog(log, stream).mark(Number(watermark));
+    }
     const ends = (await log.logs()).map(({ end }) => end);
     await thawOne(all, [
       [META, 'version', String(LAYOUT_VERSION)],

@@ -4,6 +4,7 @@
 import { messageOf, RunError } from '@tidemark/common';
 import { TOPICS } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import type { Transport } from '../redis-connection.ts';
 import {
   everySlot,
@@ -51,7 +52,9 @@ async function deliveredThrough(all: Slot, names: Staged): Promise<Map<string, n
   }
   const prefix = all.key('results', '');
   const topics = [...names.keys()].flatMap((key) => (key.startsWith(prefix) ? [key.slice(prefix.length)] : []));
-  const final = topics.filter((topic) => topic === TOPICS.archive || topic.startsWith(TOPICS.final('')));
+  const final = topics.filter(
+    (topic) => topic.startsWith(TOPICS.archive(DEFAULT_STREAM)) || topic.startsWith(TOPICS.final('')),
+  );
   return new Map(final.map((topic) => [topic, through.get(topic) ?? 0]));
 }
 

@@ -1,39 +1,18 @@
-// From a query's text to its levels, checked by DuckDB's parser and binder.
+// What a SELECT must meet, whatever it reads.
 
 import { quoted } from '@tidemark/common';
 import type { Column } from '@tidemark/formats';
 import { bindable } from '../select/aggregates.ts';
-import { WINDOW_COLUMNS } from '../select/finish.ts';
 import type { TableReference } from '../syntax/ast.ts';
-import { findAll, type SelectNode, select } from '../syntax/ast.ts';
+import { findAll, type SelectNode } from '../syntax/ast.ts';
 import type { Binder } from '../syntax/binder.ts';
 import { Refusal } from '../syntax/refusal.ts';
-import type { TablePlan, WindowPlan } from '../types.ts';
-import { chainOf } from './chain.ts';
-import { fromClauseOf, InputNames } from './from-clause.ts';
-import { type Level, levelOf } from './level.ts';
-import { windowOf } from './window-call.ts';
+import { isListFunction } from './from-operands.ts';
 
 const AGGREGATE_MACROS = /^(geomean|geometric_mean|weighted_avg|wavg|json_group_\w+)$/;
 
-export interface BoundQuery {
-  levels: Level[];
-  window?: WindowPlan;
-  inputs: Column[];
-  output: Column[];
-  inputNames: InputNames;
-}
-
-/** What a query can read. */
-export interface Readable {
-  events: Column[];
-  /** Undefined without event time. */
-  timeColumn?: string;
-  tables: readonly TablePlan[];
-}
-
 /** DuckDB will not bind QUALIFY beside GROUP BY ALL. It has no bearing on the columns, and is checked with the finish. */
-function forBinding(node: SelectNode): SelectNode {
+export function forBinding(node: SelectNode): SelectNode {
   const within = ({ subquery: inner, left, right, ...from }: TableReference): TableReference => ({
     ...from,
     ...(inner && { subquery: { node: forBinding(inner.node) } }),
@@ -47,7 +26,7 @@ function forBinding(node: SelectNode): SelectNode {
 }
 
 /** The bound plan shows what macros and keywords such as current_date call. */
-async function checkRepeatable(node: SelectNode, binder: Binder): Promise<void> {
+export async function checkRepeatable(node: SelectNode, binder: Binder): Promise<void> {
   const plan = JSON.stringify((await binder.boundPlan(await binder.print(forBinding(node)), false)) ?? '');
   const bound = Array.from(plan.matchAll(/"name":"(\w+)","arguments"/g), ([, name]) => name);
   const [written] = findAll(node, (part) => binder.unstableNames.has(part.function_name ?? ''));
@@ -58,7 +37,7 @@ async function checkRepeatable(node: SelectNode, binder: Binder): Promise<void> 
 }
 
 /** Some of DuckDB's aggregates, such as geomean, are macros over others, and look like scalar functions until bound. */
-function checkAggregateMacros(node: SelectNode): void {
+export function checkAggregateMacros(node: SelectNode): void {
   const [macro] = findAll(node, (part) => AGGREGATE_MACROS.test(part.function_name ?? ''));
   if (macro)
     throw new Refusal(
@@ -68,7 +47,7 @@ function checkAggregateMacros(node: SelectNode): void {
     );
 }
 
-function checkNames(output: readonly Column[]): void {
+export function checkNames(output: readonly Column[]): void {
   const names = output.map(({ name }) => name.toLowerCase());
   const repeated = output.find((_, index) => names.indexOf(names[index]) !== index);
   if (repeated) throw new Refusal(`has two columns named ${quoted(repeated.name)}.`, 'Rename one with AS.');
@@ -80,40 +59,36 @@ function checkNames(output: readonly Column[]): void {
     );
 }
 
-export async function bindQuery(
-  sql: string,
-  { events, timeColumn, tables }: Readable,
-  binder: Binder,
-): Promise<BoundQuery> {
-  const { links, windowCall } = chainOf(
-    await binder.parse(sql),
-    tables.map(({ config }) => config.name),
-  );
-  if (windowCall && timeColumn === undefined) {
-    const example = events.find(({ type }) => type.kind === 'timestamp')?.name ?? 'event_time';
-    const remedy = `Add \`time: { column: ${example}, watermark: 5m }\`.`;
-    throw new Refusal('uses a window, but the pipeline has no event time.', remedy, windowCall);
-  }
-  const window = windowCall && (await windowOf(windowCall, binder));
-  const outermost = links[links.length - 1].node;
-  const output = await binder.describe(forBinding(outermost));
-  checkNames(output);
-  await checkRepeatable(outermost, binder);
-  checkAggregateMacros(outermost);
-
-  const inputs = window ? [...events, ...WINDOW_COLUMNS] : events;
-  const { select_list: star } = await binder.parse('SELECT *');
-  const levels: Level[] = [];
-  let names = inputs.map(({ name }) => name);
-  const inputNames = new InputNames();
-  for (const [index, { node, stream }] of links.entries()) {
-    const reader = links[index + 1];
-    const columns = reader ? await binder.describe(forBinding(select(star, reader.stream))) : output;
-    const outputs = columns.map(({ name }) => name);
-    levels.push(
-      levelOf(node, fromClauseOf(node.from_table, stream, names, tables, inputNames), outputs, binder.isAggregate),
+export function checkUnsampled({ sample }: { sample?: unknown }): void {
+  if (sample)
+    throw new Refusal(
+      'takes a sample, which would differ in a replay.',
+      'Filter on a hash, such as `hash(user_id) % 100 = 0`.',
     );
-    names = outputs;
+}
+
+/** A window may be put over a subquery, which the parser takes for an expression. */
+function withoutWindowCalls(from: TableReference): unknown[] {
+  const { left, right, condition } = from;
+  if (left && right) return [withoutWindowCalls(left), withoutWindowCalls(right), condition];
+  return isListFunction(from) ? [from] : [];
+}
+
+export function checkClauses(node: SelectNode): void {
+  checkUnsampled(node);
+  if (node.group_sets.length > 1) {
+    throw new Refusal(
+      'uses ROLLUP, CUBE or GROUPING SETS, which are not supported.',
+      'Write a query for each grouping.',
+    );
   }
-  return { levels, window, inputs, output, inputNames };
+  const [inner] = findAll(
+    { ...node, cte_map: null, from_table: withoutWindowCalls(node.from_table) },
+    (expression) => expression.class === 'SUBQUERY',
+  );
+  if (inner) {
+    const remedy =
+      'Use a subquery only in FROM. For a fixed list write `IN (...)`, for another stream or a lookup table SEMI JOIN, and for a total, `sum(...) OVER (...)`.';
+    throw new Refusal('has a subquery in an expression, which cannot be streamed.', remedy, inner);
+  }
 }

@@ -1,0 +1,85 @@
+import type { Vector } from '@tidemark/formats';
+import { isBlocklistName } from '@tidemark/pipeline';
+import type { HopPlan, RowFailure } from '@tidemark/sql';
+import { breaksTiesByArrival } from '../arrival-order.ts';
+import { checkGroupCount, longKeys } from '../limits.ts';
+import { RowStage } from '../rows/row-stage.ts';
+import { GroupTable } from '../state/group-table.ts';
+import type { GroupedQuery } from '../state/partials.ts';
+import { BEFORE_ANY_WATERMARK, stretchAt, WHOLE_STREAM, windowsOfPane } from '../time/panes.ts';
+import { firstOpenStart } from '../time/windows.ts';
+import type { Batch, Operator, OperatorChanges, OperatorContext } from './operator.ts';
+
+/**
+ * A worker's half of an aggregate, in any kind of window or in none, and of the top rows of each key. It gathers what rows
+ * add to each pane. Partials merge, so it needs no exchange; the sealer finishes them.
+ */
+export class Aggregate implements Operator {
+  private readonly stage: RowStage;
+  private readonly needsPositions: boolean;
+  private panes = new Map<number, GroupTable>();
+
+  constructor(
+    private readonly query: GroupedQuery,
+    context: OperatorContext,
+  ) {
+    this.stage = new RowStage(query, context);
+    this.needsPositions = breaksTiesByArrival(query);
+  }
+
+  async push(batch: Batch): Promise<void> {
+    const { query, stage } = this;
+    const watermarkMicros = stage.watermarkFor(batch);
+    const firstOpenMicros = firstOpenStart(query, watermarkMicros);
+    for await (const { frame, rows, times, window, parents } of stage.run(batch, false, this.findLongKeys)) {
+      const positions = this.needsPositions ? new Float64Array(rows[rows.length - 1] + 1) : undefined;
+      if (positions) for (const row of rows) positions[row] = batch.origin.positionOf(parents?.[row] ?? row);
+      const rowsByPane =
+        window && window.type !== 'session' && times
+          ? times.byPane((micros) => stretchAt(window, micros, firstOpenMicros), rows)
+          : new Map([[window ? (watermarkMicros ?? BEFORE_ANY_WATERMARK) : WHOLE_STREAM, rows]]);
+      for (const [pane, paneRows] of rowsByPane) {
+        const table = this.openPane(pane);
+        table.add(frame.vectors, paneRows, positions);
+        checkGroupCount(query, table.groupCount);
+      }
+    }
+  }
+
+  takeChanges(): OperatorChanges {
+    const { window } = this.query;
+    if (window?.type === 'hop' && window.sharing === 'commit') this.spreadToWindows(window);
+    const panes = [...this.panes].map(([startMicros, table]) => ({ startMicros, table }));
+    this.panes = new Map();
+    return { panes };
+  }
+
+  private readonly findLongKeys = (values: readonly Vector[], rows: Int32Array): RowFailure[] => {
+    const { name, grouping, config } = this.query;
+    // A blocklist's query must show every decision, and its stream has already measured the keys.
+    if (isBlocklistName(name)) return [];
+    return longKeys(
+      'group',
+      grouping.keys.map((index) => values[index]),
+      rows,
+      config.limits.maxKeyBytes,
+    );
+  };
+
+  private spreadToWindows(window: HopPlan): void {
+    const shared = [...this.panes].sort(([a], [b]) => a - b);
+    this.panes = new Map();
+    for (const [pane, table] of shared) {
+      const partial = table.partial();
+      const { firstMicros, lastMicros } = windowsOfPane(window, pane);
+      for (let start = firstMicros; start <= lastMicros; start += window.slideMicros)
+        this.openPane(start).absorb(partial);
+    }
+  }
+
+  private openPane(pane: number): GroupTable {
+    const table = this.panes.get(pane) ?? new GroupTable(this.query);
+    this.panes.set(pane, table);
+    return table;
+  }
+}
