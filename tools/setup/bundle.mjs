@@ -35,6 +35,22 @@ const deferredStringWidth = {
   },
 };
 
+/**
+ * The Kafka client compiles the schemas of its producer, consumer and admin as it loads, which takes a second. We use
+ * none of them, so its modules are declared free of side effects, and esbuild leaves those out.
+ * @type {import('esbuild').Plugin}
+ */
+const leanKafkaClient = {
+  name: 'lean-kafka-client',
+  setup({ onResolve }) {
+    onResolve({ filter: /^\.\.?\/.*\.js$/ }, ({ path, importer, resolveDir }) =>
+      /@platformatic[\\/]kafka[\\/]dist/.test(importer)
+        ? { path: resolve(resolveDir, path), sideEffects: false }
+        : undefined,
+    );
+  },
+};
+
 rmSync('dist', { recursive: true, force: true });
 const { metafile } = await build({
   entryPoints: process.argv.slice(2),
@@ -47,7 +63,9 @@ const { metafile } = await build({
   sourcemap: true,
   metafile: true,
   logLevel: 'warning',
-  plugins: [assembly, deferredStringWidth],
+  plugins: [assembly, deferredStringWidth, leanKafkaClient],
+  // This form holds its WebAssembly, which the other reads from its own folder.
+  alias: { '@platformatic/wasm-utils': '@platformatic/wasm-utils/bundled' },
   loader: { '.lua': 'text' },
   // Packages that load native code or data from their own folders cannot be bundled, so the project lists them as
   // dependencies. All else is, since loading a library's many files is much of a command's start.

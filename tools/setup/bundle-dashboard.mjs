@@ -1,11 +1,11 @@
-// Bundles the page into the given folder, with the licences of the libraries in it.
+// Bundles the dashboard into the given folder, with the licences of the libraries in it.
 import { copyFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
-import { writeLicences } from '../../tools/setup/licences.mjs';
+import { writeLicences } from './licences.mjs';
 
-const source = fileURLToPath(new URL('src', import.meta.url));
+const source = fileURLToPath(new URL('../../apps/dashboard/src', import.meta.url));
 const outdir = resolve(process.argv[2]);
 
 const { metafile } = await build({
