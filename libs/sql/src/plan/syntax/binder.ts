@@ -21,6 +21,9 @@ function keepDouble(expression: Expression): Expression | undefined {
   return withAlias(cast(constant('VARCHAR', text), 'DOUBLE'), expression.alias ?? '');
 }
 
+/** Listing DuckDB's functions takes 25 ms, and they are the same for every pipeline of a process. */
+let specialFunctions: unknown[][] | undefined;
+
 /** DuckDB's parser, printer and binder. */
 export class Binder {
   /** Planning prints the same expressions many times, and each printing is a trip to DuckDB's thread. */
@@ -42,10 +45,11 @@ export class Binder {
       "SELECT string_agg(name) FROM duckdb_optimizers() WHERE name <> 'expression_rewriter'",
     );
     await connection.rows('SET disabled_optimizers = ?', [String(others)]);
-    const functions = await connection.rows(
+    specialFunctions ??= await connection.rows(
       `SELECT DISTINCT function_name, function_type = 'aggregate' FROM duckdb_functions()
        WHERE function_type = 'aggregate' OR (stability <> 'CONSISTENT' AND function_name <> 'error')`,
     );
+    const functions = specialFunctions;
     const names = (areAggregates: boolean): string[] =>
       functions.filter((row) => row[1] === areAggregates).map(([name]) => String(name));
     const readTheClock = ['current_localtime', 'current_localtimestamp'];
