@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { type Block, blockOf, countLines, type Layout } from './block.ts';
 import { csvFieldTexts } from './csv/csv-fields.ts';
 import { readCsvRecord } from './csv/records.ts';
+import type { DecodedBlock, RejectedRecord } from './decoded-block.ts';
 import { recordWithDefaults } from './fields/defaults.ts';
 import { columnTypeOf } from './frames/column-type.ts';
 import { encodeFrame } from './frames/frame-codec.ts';
@@ -11,29 +12,6 @@ import { westernText } from './framing/western-text.ts';
 import { jsonFieldTexts } from './json/json-fields.ts';
 import { Scanner } from './scanning/scanner.ts';
 import { EventRules, type EventSchema, type FieldTexts } from './values/event-rules.ts';
-
-export interface RejectedRecord {
-  /** The lines of the block that precede it. */
-  line: number;
-  reason: string;
-  bytes: Uint8Array;
-}
-
-/** Plain data, so that it can come back from a thread. */
-export interface DecodedBlock {
-  /** The valid events, as an encoded frame. */
-  events: Uint8Array<ArrayBuffer>;
-  eventCount: number;
-  /** For each event, the lines of the block that precede it. Undefined when every line is an event. */
-  lines?: Int32Array<ArrayBuffer>;
-  lineCount: number;
-  rejected: RejectedRecord[];
-  maxEventMicros?: number;
-  /** Records that the scanner left to the general decoder. */
-  generalCount: number;
-  /** Where the block was taken for Windows-1252, a word as it was then read. */
-  guessedText?: string;
-}
 
 const NOT_UTF8 = 'not valid UTF-8; set `encoding` on the source, such as windows-1252 or gbk';
 

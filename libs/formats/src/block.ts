@@ -1,4 +1,4 @@
-import type { DecodedBlock } from './block-decoder.ts';
+import type { DecodedBlock } from './decoded-block.ts';
 import type { DecimalMark } from './values/decimal-mark.ts';
 
 /** By column, the text of its field for a record that lacks the field. Null stands for NULL, and undefined for none. */

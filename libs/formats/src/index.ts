@@ -8,7 +8,8 @@ export {
   type Layout,
   recycleBlockBuffer,
 } from './block.ts';
-export { BlockDecoder, type DecodedBlock, type RejectedRecord } from './block-decoder.ts';
+export { BlockDecoder } from './block-decoder.ts';
+export type { DecodedBlock, RejectedRecord } from './decoded-block.ts';
 export { headerWithDefaults } from './fields/defaults.ts';
 export { FieldDecoder, type FieldForm } from './fields/field-decoder.ts';
 export * from './frames/column-type.ts';

@@ -5,7 +5,7 @@ import { formatDuration, formatInstant, formatSize, MICROS_PER_MS } from '@tidem
 import { SPLITS } from '@tidemark/ingest';
 import type { PipelinePlan } from '@tidemark/sql';
 import { LEASES, type Store } from '@tidemark/store';
-import type { SplitStatus, WatermarkReport } from './watermark-report.ts';
+import type { SplitStatus, WatermarkReport } from './watermark-status.ts';
 
 const NO_SEALER = 'no sealer is running. Start one.';
 const NO_READER = 'no gateway is reading the source. Start one, or see its log.';

@@ -12,7 +12,7 @@ export type { Summary } from './summary.ts';
 export { summaryOf } from './summary.ts';
 export { explainRepair, TableScan } from './table-scan.ts';
 export { readWaitingResults } from './waiting-results.ts';
-export type { PartitionStatus, SplitStatus } from './watermark-report.ts';
 export { isoOf, watermarkReport } from './watermark-report.ts';
+export type { PartitionStatus, SplitStatus } from './watermark-status.ts';
 export type { WindowBounds, WindowStrip } from './window-strips.ts';
 export { windowStrips } from './window-strips.ts';

@@ -6,7 +6,8 @@ import { labelOf } from '@tidemark/sinks';
 import type { PipelinePlan } from '@tidemark/sql';
 import { LEASES, type Store } from '@tidemark/store';
 import { type Summary, summaryOf } from './summary.ts';
-import { isoOf, type WatermarkReport, watermarkReport } from './watermark-report.ts';
+import { isoOf, watermarkReport } from './watermark-report.ts';
+import type { WatermarkReport } from './watermark-status.ts';
 
 export interface SinkStatus {
   id: string;

@@ -5,7 +5,6 @@ import {
   isGrouped,
   isInBatch,
   type Split,
-  type SplitStanding,
   sealingWindowOf,
   splitsIn,
   standingOf,
@@ -16,38 +15,7 @@ import type { PipelinePlan } from '@tidemark/sql';
 import { LEASES, type Store } from '@tidemark/store';
 import { explainOpenWindow } from './explanation.ts';
 import { openWindowsOf } from './open-windows.ts';
-
-export interface SplitStatus {
-  split: string;
-  state: SplitStanding;
-  watermark: string | null;
-  max_event_time: string | null;
-  last_input_at: string | null;
-  in_batch: boolean;
-}
-
-export interface PartitionStatus {
-  partition: number;
-  owner: string | null;
-  watermark: string | null;
-  lag_entries: number;
-  lag_bytes: number;
-}
-
-export interface OpenWindows {
-  query: string;
-  count: number;
-  oldest: { start: string; end: string } | null;
-}
-
-export interface WatermarkReport {
-  watermark: string | null;
-  /** What keeps the oldest open window from being sealed, in words. */
-  explanation: string;
-  splits: SplitStatus[];
-  partitions: PartitionStatus[];
-  open_windows: OpenWindows[];
-}
+import type { OpenWindows, SplitStatus, WatermarkReport } from './watermark-status.ts';
 
 export function isoOf(micros: number | null | undefined): string | null {
   const ms = Math.floor((micros ?? Number.NaN) / MICROS_PER_MS);

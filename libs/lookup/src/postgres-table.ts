@@ -3,7 +3,7 @@ import { BOOLEAN, DOUBLE, decimalType, FrameBuilder, LONG, STRING, TIMESTAMP } f
 import type { TableConfig } from '@tidemark/pipeline';
 import { type DuckConnection, quoteName } from '@tidemark/sql';
 import pg from 'pg';
-import type { Relation } from './read-table.ts';
+import type { Relation } from './relation.ts';
 
 const STAGING_TABLE = '__staged';
 const CONNECT_TIMEOUT_MS = 5000;

@@ -4,6 +4,7 @@ import type { Column, Frame } from '@tidemark/formats';
 import { columnTypeOf, STRING } from '@tidemark/formats';
 import type { TableConfig, TableFormat } from '@tidemark/pipeline';
 import { type DuckConnection, duckMessage, quoteFileToRead, quoteName, quoteText } from '@tidemark/sql';
+import type { Relation } from './relation.ts';
 
 export interface TableContent {
   columns: Column[];
@@ -16,12 +17,6 @@ export interface TableReading {
   /** CSV has no types. Columns with these names stay text, even if they look like numbers. */
   texts?: readonly string[];
   withoutRows?: boolean;
-}
-
-/** Rows that DuckDB can read. `columns` are the types that they stand for, which may be held as text. */
-export interface Relation {
-  from: string;
-  columns: Column[];
 }
 
 const namesake = (columns: readonly Column[], { name }: Column): Column | undefined =>

@@ -1,6 +1,6 @@
 // Makes events of input that is already in columns, by the same rules as the decoders of text.
 
-import type { DecodedBlock } from '../block-decoder.ts';
+import type { DecodedBlock } from '../decoded-block.ts';
 import { eventColumns, storagesOf } from '../frames/column-type.ts';
 import { encodeFrame, frameSizeBytes } from '../frames/frame-codec.ts';
 import { allRows, type Frame, int64AsNumber, type Vector } from '../frames/vector.ts';
