@@ -1,8 +1,7 @@
 import { createServer } from 'node:net';
-import { at, freePort, Project, startRedis, toLines } from '@tidemark/testing';
+import { at, chromiumOptions, freePort, Project, startRedis, toLines } from '@tidemark/testing';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { chromiumOptions } from '../../../tools/setup/find-chromium.mjs';
 import { behindPath, leastContrast, listen, openTab } from './browser.ts';
 
 const TOKEN = 'admin-secret';

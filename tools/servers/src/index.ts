@@ -1,3 +1,4 @@
+export { chromiumOptions } from '../../setup/find-chromium.mjs';
 export * from './kafka.ts';
 export * from './postgres.ts';
 export { freePort, ServerProcess } from './process.ts';
