@@ -6,7 +6,7 @@ import { assembledModule } from './tools/setup/assemble.mjs';
 const TESTS = '{apps,libs,tools}/*/test/**/*';
 const LONGEST = /tools\/chaos\/|\/(cluster|recovery|trial)[^/]*$/;
 
-/** A fresh checkout has no timings to sort by, and a long file that starts last leaves the other worker idle. */
+/** A fresh checkout has no timings to sort by, and a long file that starts last leaves the other workers idle. */
 class LongestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
     const rank = ({ moduleId }: TestSpecification): number => Number(!LONGEST.test(moduleId));
@@ -53,6 +53,9 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'main',
+          // Many of these tests wait for a lease or a timer, so two at a time would leave a core idle.
+          maxWorkers: 3,
+          sequence: { groupOrder: 2 },
           include: [`${TESTS}.test.ts`],
           exclude: [...configDefaults.exclude, `**/*.{${Object.keys(SUITES)}}.test.ts`],
         },

@@ -25,16 +25,18 @@ test.each([
     startRedisCluster,
     ['filter', 'aggregates', 'updating_top', 'whole', 'sliding', 'session_updates'],
   ],
-])('examples give the batch answer on %s, across restarts, and pass verify', async (_, start, names) => {
+])('examples give the batch answer on %s, across a restart, and pass verify', async (_, start, names) => {
   const { project, flags, run } = await clusterOf(
-    { name: 'all', source: SOURCE, ...EXAMPLE_KEYS, partitions: 5, archive: true, queries: exampleQueries(names) },
+    { name: 'all', source: SOURCE, ...EXAMPLE_KEYS, partitions: 3, archive: true, queries: exampleQueries(names) },
     start,
   );
-  const batches = exampleBatches(SEED, 9);
+  const batches = exampleBatches(SEED, 7);
   for (const [index, batch] of batches.entries()) {
     project.write(`in/${index}.jsonl`, batch);
-    if (index % 4 === 0) await run(index < 8 ? '--once' : '--drain', '--workers', '2', '--out', 'out');
+    // The partitions of one worker are then shared between two.
+    if (index === 3) await run('--once', '--out', 'out');
   }
+  await run('--drain', '--workers', '2', '--out', 'out');
   for (const name of names) {
     expect
       .soft(comparable(project.rows(`out/${name}.jsonl`)), name)

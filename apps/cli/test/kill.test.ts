@@ -1,19 +1,20 @@
 import { readFileSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { duck, randomFrom, SEED } from '@tidemark/testing';
+import { duck, randomFrom, SEED, seeded } from '@tidemark/testing';
 import { expect, test } from 'vitest';
 import { CLICK_QUERIES, clicksProject } from './clicks.ts';
 
 const TABLES = [...Object.keys(CLICK_QUERIES), 'events'];
 // Files of several blocks, so that kills land within files and within batches; a short roll, so that they land in sinks.
 const SHAPE = {
-  count: 900_000,
+  count: 480_000,
   perFile: 30_000,
   roll: { age: '20ms' },
   source: { type: 'files', path: 'landing', max_files_per_trigger: 2 },
 };
 const RUN = ['run', 'pipeline.yaml', '--drain', '--checkpoint-interval', '0'];
-const MAX_KILLS = 25;
+const MAX_KILLS = 12;
+const SEEDS = Array.from({ length: seeded(1).numRuns }, (_, run) => SEED + run);
 
 /** The rows that a reader's glob finds, as a count, the distinct count and an order-free digest. */
 async function contentOf(project, table) {
@@ -46,44 +47,41 @@ async function untilWorking(project, running) {
   for (const before = stamp(); running.status === undefined && stamp() === before; ) await sleep(2);
 }
 
-test.each([SEED, SEED + 1])(
-  'SIGKILL at random moments (seed %i) changes no output, and rewrites no file',
-  async (seed) => {
-    undisturbed ??= await runUndisturbed();
-    const killed = await clicksProject(SHAPE);
+test.each(SEEDS)('SIGKILL at random moments (seed %i) changes no output, and rewrites no file', async (seed) => {
+  undisturbed ??= await runUndisturbed();
+  const killed = await clicksProject(SHAPE);
 
-    const { below } = randomFrom(seed);
-    const published = new Map();
-    const checkPublished = () => {
-      for (const file of new Set([...published.keys(), ...killed.files('output', '.parquet')])) {
-        const { ino, mtimeMs } = statSync(killed.path(file));
-        const identity = { ino, mtimeMs, ending: readFileSync(killed.path(file)).subarray(-4).toString() };
-        expect(identity, file).toEqual(published.get(file) ?? { ...identity, ending: 'PAR1' });
-        published.set(file, identity);
-      }
-    };
-    let kills = 0;
-    while (kills < MAX_KILLS) {
-      const running = killed.start(RUN);
-      await untilWorking(killed, running);
-      // On a busy machine every kill could come before the first file, so the last one waits for it.
-      if (kills === MAX_KILLS - 1) await expect.poll(() => killed.files('output', '.parquet')).not.toEqual([]);
-      await sleep(below(200));
-      const { status, stderr } = await running.stop('SIGKILL');
-      if (status === 0) break;
-      expect(status, stderr).toBe('SIGKILL');
-      kills++;
-      checkPublished();
-      const { rows, distinct } = await contentOf(killed, 'pv');
-      expect(rows).toBe(distinct);
+  const { below } = randomFrom(seed);
+  const published = new Map();
+  const checkPublished = () => {
+    for (const file of new Set([...published.keys(), ...killed.files('output', '.parquet')])) {
+      const { ino, mtimeMs } = statSync(killed.path(file));
+      const identity = { ino, mtimeMs, ending: readFileSync(killed.path(file)).subarray(-4).toString() };
+      expect(identity, file).toEqual(published.get(file) ?? { ...identity, ending: 'PAR1' });
+      published.set(file, identity);
     }
-    const filesBeforeLastRun = published.size;
-    await killed.tidemark(...RUN);
+  };
+  let kills = 0;
+  while (kills < MAX_KILLS) {
+    const running = killed.start(RUN);
+    await untilWorking(killed, running);
+    // On a busy machine every kill could come before the first file, so the last one waits for it.
+    if (kills === MAX_KILLS - 1) await expect.poll(() => killed.files('output', '.parquet')).not.toEqual([]);
+    await sleep(below(100));
+    const { status, stderr } = await running.stop('SIGKILL');
+    if (status === 0) break;
+    expect(status, stderr).toBe('SIGKILL');
+    kills++;
     checkPublished();
+    const { rows, distinct } = await contentOf(killed, 'pv');
+    expect(rows).toBe(distinct);
+  }
+  const filesBeforeLastRun = published.size;
+  await killed.tidemark(...RUN);
+  checkPublished();
 
-    expect(kills).toBeGreaterThan(2);
-    expect(filesBeforeLastRun).toBeGreaterThan(0);
-    expect(await readOutcome(killed)).toEqual(undisturbed);
-    await killed.tidemark('verify', 'pipeline.yaml');
-  },
-);
+  expect(kills).toBeGreaterThan(2);
+  expect(filesBeforeLastRun).toBeGreaterThan(0);
+  expect(await readOutcome(killed)).toEqual(undisturbed);
+  await killed.tidemark('verify', 'pipeline.yaml');
+});

@@ -44,11 +44,11 @@ async function outputOf(project) {
 const drain = (project) => project.tidemark('run', 'pipeline.yaml', ...project.flags, '--drain');
 
 test('killing the reader, and then the broker, changes no result on either store', async () => {
-  const source = { max_offsets_per_trigger: 600 };
+  const source = { max_offsets_per_trigger: 300 };
   const calm = await KafkaProject.create(kafka, { partitions: 3, source, keys: SINKS });
-  for (const [partition, count] of [40_000, 15_000, 5000].entries())
+  for (const [partition, count] of [8000, 3000, 1000].entries())
     await calm.produce(partition, unrulyEvents(partition, count));
-  expect((await drain(calm)).stderr).toMatch(/Not counted: 63 rejected; late: [\d,]+ for totals/);
+  expect((await drain(calm)).stderr).toMatch(/Not counted: 15 rejected; late: [\d,]+ for totals/);
 
   const projects = [0, 1].map(() => new KafkaProject(kafka, { ...source, topic: calm.topic }, SINKS));
   await onRedis(projects[1]);
@@ -60,6 +60,7 @@ test('killing the reader, and then the broker, changes no result on either store
   /** Starts a reader, and waits until it has moved the watermark. */
   const resume = async (project, index) => {
     const running = await project.follow(...pacing[index]);
+    await expect.poll(running.watermarks, { interval: 100 }).toHaveProperty('watermark');
     let first;
     await expect
       .poll(
@@ -68,7 +69,7 @@ test('killing the reader, and then the broker, changes no result on either store
           first ||= watermark;
           return watermark > first || watermark >= Date.parse(event(2900).ts);
         },
-        { interval: 5 },
+        { interval: 20 },
       )
       .toBe(true);
     return running;

@@ -13,8 +13,9 @@ const KINDS = {
     parameters: { plus: { type: 'long', default: 0 } },
     results: { total: 'SELECT sum(amount) + $plus AS total FROM events' },
   },
-  // It runs for as long as the lookup table says, which is for ever until a test says otherwise.
-  gated: { results: { spun: 'SELECT count(*) AS turns FROM gate, range(gate.turns)' } },
+  // It runs for as long as the lookup table says, which is for ever until a test says otherwise. It sleeps, to leave
+  // the processor to others.
+  gated: { results: { spun: 'SELECT count(*) AS turns FROM gate, range(gate.turns) WHERE sleep_ms(1) IS NULL' } },
   broken: { results: { number: 'SELECT who::BIGINT AS n FROM events' } },
 };
 const SPUN = { spun: { columns: [{ name: 'turns', type: 'BIGINT' }], rows: [{ turns: 3 }] } };

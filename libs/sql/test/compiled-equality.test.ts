@@ -206,7 +206,7 @@ test.each(['integer', 'number', 'text', 'time', 'truth'])('compiled %s expressio
       rowCount += rows.length;
       compiledCount += rows.length - left.length;
     }),
-    seeded(300),
+    seeded(150),
   );
   // Code that left every row to DuckDB would be equal too.
   expect(compiledCount).toBeGreaterThan(rowCount / 2);

@@ -5,8 +5,6 @@ import { randomFrom } from '@tidemark/testing';
 import { expect } from 'vitest';
 import { Rig } from './rig.ts';
 
-/** Each fault has a burst of its own. */
-const TRICKLE_MS = 3000;
 const ROLES = ['gateway', 'worker', 'sealer', 'sink'];
 
 async function failOver(rig, random, signal) {
@@ -62,7 +60,7 @@ export async function survive(names, { seed, waitsForReplicas }) {
   const rig = await Rig.start({
     isCluster: true,
     flags: waitsForReplicas ? ['--wait-replicas', '1'] : [],
-    trickleMs: TRICKLE_MS,
+    partitions: 4,
   });
   rig.mayRestore = !waitsForReplicas;
   await rig.add(ROLES.join(' '));

@@ -33,11 +33,13 @@ export const FILES = ['files.yaml', 'pushed.yaml'];
 /** Far enough ahead to seal every other window. */
 const LAST_TIME = at(100_000);
 /** A steady flood would give a slow machine ever more to work off, so input comes in bursts, with a trickle between. */
-const BURST = { batches: 4, gapMs: 60 };
-const TRICKLE_MS = 600;
+const BURST = { batches: 2, gapMs: 60 };
+const TRICKLE_MS = 3000;
+const RETRY_MS = 100;
+const BATCH_EVENTS = 150;
 const PUSHED_QUERIES = ['uv', 'totals', 'rare'];
 
-function pipelineOf(name, postgresUrl) {
+function pipelineOf(name, postgresUrl, partitions) {
   const isPushed = name === 'pushed';
   const sinksOf = (query) => [
     { type: 'postgres', url: postgresUrl, table: `${name}_${query}` },
@@ -51,7 +53,7 @@ function pipelineOf(name, postgresUrl) {
     // A retried request has no fixed place among the markers, so no pushed event may come near being late.
     time: { column: 'ts', watermark: isPushed ? '1m' : '5s' },
     partition_by: 'who',
-    partitions: 4,
+    partitions,
     // Pushed events have no fixed order, so which of them came first could not be foretold.
     ...(!isPushed && {
       dedupe: { key: ['who', 'page'], within: '20s' },
@@ -85,18 +87,18 @@ export class Rig {
   private isLoading = true;
 
   /** With `isCluster`, Redis is three masters with a replica each. `flags` go to every service. */
-  static async start({ isCluster = false, flags = [], trickleMs = TRICKLE_MS } = {}) {
+  static async start({ isCluster = false, flags = [], partitions = 2 } = {}) {
     const [redis, postgres] = await Promise.all([
       isCluster ? startReplicatedCluster() : startRedis(['--appendonly', 'yes']),
       startPostgres(),
     ]);
-    const rig = Object.assign(new Rig(), { redis, postgres, flags, trickleMs });
+    const rig = Object.assign(new Rig(), { redis, postgres, flags });
     onTestFinished(async () => {
       rig.isLoading = false;
       rig.isOver = true;
       await Promise.all([redis.stop(), postgres.stop()]);
     });
-    rig.pipelines = [pipelineOf('files', postgres.url), pipelineOf('pushed', postgres.url)];
+    rig.pipelines = ['files', 'pushed'].map((name) => pipelineOf(name, postgres.url, partitions));
     rig.project = new Project({ 'files.yaml': rig.pipelines[0], 'pushed.yaml': rig.pipelines[1], 'files/.keep': '' });
     for (const { archive: _, queries, ...keys } of rig.pipelines)
       rig.project.write(`calm-${keys.name}.yaml`, {
@@ -135,15 +137,24 @@ export class Rig {
   async progress() {
     const counted = async (name) =>
       (await this.postgres.query(`SELECT coalesce(sum(pv), 0) AS n FROM ${name}_totals`).catch(() => [{ n: 0 }]))[0].n;
-    const goals = await Promise.all(['files', 'pushed'].map(async (name) => [name, (await counted(name)) + 250]));
+    const goals = await Promise.all(
+      ['files', 'pushed'].map(async (name) => [name, (await counted(name)) + BATCH_EVENTS]),
+    );
     this.burst();
-    for (const [name, goal] of goals) await expect.poll(() => counted(name), { interval: 300 }).toBeGreaterThan(goal);
+    for (const [name, goal] of goals) await expect.poll(() => counted(name), { interval: 200 }).toBeGreaterThan(goal);
     this.burst();
   }
 
   /** Sends the next few batches at once. */
   burst() {
     this.burstLeft = BURST.batches;
+  }
+
+  /** Waits, under load, until a request is refused with this status. */
+  async refusal(status) {
+    this.refusals.clear();
+    this.burst();
+    await expect.poll(() => this.refusals).toContain(status);
   }
 
   /** Has the client send every request again, as it must after a restore. */
@@ -222,15 +233,15 @@ export class Rig {
     };
     for (let batch = 0; this.isLoading; batch++) {
       write(
-        Array.from({ length: 150 }, () => ({
+        Array.from({ length: BATCH_EVENTS }, () => ({
           who: below(20) === 0 ? `robot${batch >> 2}` : `u${below(3000)}`,
           page: `/${below(1 + below(12))}`,
           ts: at(batch * 2 - below(below(10) === 0 ? 30 : 3)),
         })),
       );
-      const trickleAtMs = Date.now() + this.trickleMs;
+      const trickleAtMs = Date.now() + TRICKLE_MS;
       do await sleep(BURST.gapMs);
-      while (this.burstLeft === 0 && Date.now() < trickleAtMs);
+      while (this.isLoading && this.burstLeft === 0 && Date.now() < trickleAtMs);
       this.burstLeft = Math.max(0, this.burstLeft - 1);
     }
     if (!this.isOver) write([{ who: 'last', page: '/0', ts: LAST_TIME }]);
@@ -255,7 +266,7 @@ export class Rig {
           )
         : [];
       if (status === 202 && resends === this.resends) this.acknowledgedAtMs[this.sent++] = Date.now();
-      else await sleep(20);
+      else await sleep(url ? RETRY_MS : 20);
       if (status && status !== 202) this.refusals.add(status);
       if (this.mayRestore && text?.includes('restore --replace')) await this.restorePushed();
     }

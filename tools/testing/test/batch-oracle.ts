@@ -11,15 +11,21 @@ function plain(value) {
     : value;
 }
 
+/** Opening one takes longer than most queries. It remembers no file, since tests rewrite files in place. */
+let instance;
+
 export async function duck(sql, parameters = undefined) {
-  const instance = await DuckDBInstance.create(':memory:', { threads: '1', autoinstall_known_extensions: 'false' });
-  const connection = await instance.connect();
+  instance ??= DuckDBInstance.create(':memory:', {
+    threads: '1',
+    autoinstall_known_extensions: 'false',
+    enable_external_file_cache: 'false',
+  });
+  const connection = await (await instance).connect();
   try {
     await connection.run("SET TimeZone = 'UTC'");
     return (await connection.runAndReadAll(sql, parameters)).getRowObjectsJS().map(plain);
   } finally {
     connection.closeSync();
-    instance.closeSync();
   }
 }
 

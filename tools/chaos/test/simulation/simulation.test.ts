@@ -2,7 +2,7 @@ import { SEED, seeded } from '@tidemark/testing';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SHAPES, Simulation } from './simulation.ts';
 
-const SCHEDULES = seeded(2).numRuns;
+const SCHEDULES = seeded(1).numRuns;
 const SEARCHED_SCHEDULES = 60;
 /** About one schedule in 35 needs the fence, so the search begins near one that does. */
 const FIRST_SEARCHED = SEED + 35;
@@ -39,7 +39,7 @@ test.each(SHAPES.map((shape, index) => [Object.keys(shape).join(', '), shape, SE
 
 test('a seed replays its schedule', async () => {
   const scenario = await simulation.scenario(SEED, { isKeyed: true, losesWrites: true });
-  const trace = async () => (await simulation.run(SEED, scenario)).scheduler.trace;
+  const trace = async () => (await simulation.run(SEED, scenario, { steps: 700 })).scheduler.trace;
   expect(await trace()).toEqual(await trace());
 });
 

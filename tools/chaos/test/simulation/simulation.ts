@@ -77,7 +77,7 @@ export class Simulation {
     return outcome;
   }
 
-  async run(seed, scenario, overrides = {}) {
+  async run(seed, scenario, { steps = STEPS, ...overrides } = {}) {
     const { connection, sinkConnection, duck } = this;
     await connection.command('flushall', []);
     const random = randomFrom(seed);
@@ -105,7 +105,7 @@ export class Simulation {
     }
     const faults = new Faults(world, scheduler, random);
     const onFreeze = (owner) => world.endLeasesOf(owner);
-    const stragglers = await scheduler.run(STEPS, { between: (label) => faults.strike(label), onFreeze });
+    const stragglers = await scheduler.run(steps, { between: (label) => faults.strike(label), onFreeze });
     const deliveredUnderFaults = [...world.tables.values()].some(({ rows }) => rows.length > 0);
     await world.finish().catch(async (error) => {
       if (!(error instanceof StateLostError)) throw error;
