@@ -51,11 +51,22 @@ function faultOf(specifier: string, { path, dependencies }: SourceFile, layer: n
   return dependencies.includes(name) ? undefined : `is not among the dependencies of ${project}`;
 }
 
+export function importsIn(text: string): string[] {
+  return ts.preProcessFile(text).importedFiles.map(({ fileName }) => fileName);
+}
+
+/** The one rule for the files of apps and libraries outside `src`, such as tests. */
+export function reachesIntoTools({ path, text }: Pick<SourceFile, 'path' | 'text'>): string[] {
+  return importsIn(text)
+    .filter((specifier) => specifier.startsWith('.') && join(dirname(path), specifier).startsWith(`tools${sep}`))
+    .map((specifier) => `${path}: the import of ${specifier} reaches into tools; import a workspace package`);
+}
+
 export function violationsIn(file: SourceFile): string[] {
   const project = file.path.split(sep)[1];
   const layer = layerOf(project);
   if (layer < 0) return [`${file.path}: ${project} has no layer; add it to tools/checks/src/import-rules.ts`];
-  const imports = ts.preProcessFile(file.text).importedFiles.flatMap(({ fileName }) => {
+  const imports = importsIn(file.text).flatMap((fileName) => {
     const fault = faultOf(fileName, file, layer);
     return fault ? [`${file.path}: the import of ${fileName} ${fault}`] : [];
   });

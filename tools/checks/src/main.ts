@@ -1,28 +1,35 @@
-// Checks that imports point one way: from apps to libraries, and from I/O to the pure core.
+// Checks that imports point one way: from apps to libraries, from I/O to the pure core, and never in a circle.
 
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { type SourceFile, violationsIn } from './import-rules.ts';
+import { join, sep } from 'node:path';
+import { circlesIn } from './circles.ts';
+import { reachesIntoTools, type SourceFile, violationsIn } from './import-rules.ts';
 
 process.chdir(process.argv[2]);
 
-function filesOf(project: string): SourceFile[] {
-  const manifest = JSON.parse(readFileSync(join(project, 'package.json'), 'utf8'));
-  const dependencies = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
-  const names = readdirSync(join(project, 'src'), { recursive: true, encoding: 'utf8' }).filter((name) =>
-    /\.tsx?$/.test(name),
-  );
-  return names
-    .map((name) => join(project, 'src', name))
-    .map((path) => ({ path, text: readFileSync(path, 'utf8'), dependencies }));
+function codeUnder(folder: string): string[] {
+  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
+    const path = join(folder, entry.name);
+    if (entry.isDirectory()) return ['node_modules', 'dist'].includes(entry.name) ? [] : codeUnder(path);
+    return /\.(tsx?|m?js)$/.test(path) ? [path] : [];
+  });
 }
 
-const projects = ['apps', 'libs'].flatMap((group) =>
-  readdirSync(group, { withFileTypes: true }).flatMap((entry) =>
-    entry.isDirectory() ? [join(group, entry.name)] : [],
-  ),
-);
-const files = projects.flatMap(filesOf);
-const violations = files.flatMap(violationsIn);
-console.log([...violations, `Checked the imports of ${files.length} files: ${violations.length} faults.`].join('\n'));
+function readFile(path: string): SourceFile {
+  const manifest = JSON.parse(readFileSync(join(...path.split(sep).slice(0, 2), 'package.json'), 'utf8'));
+  const dependencies = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
+  return { path, text: readFileSync(path, 'utf8'), dependencies };
+}
+
+const isSource = ({ path }: SourceFile): boolean => path.split(sep)[2] === 'src';
+const files = ['apps', 'libs'].flatMap(codeUnder).map(readFile);
+const tools = codeUnder('tools')
+  .filter((path) => path.split(sep)[2] === 'src')
+  .map(readFile);
+const violations = [
+  ...files.flatMap((file) => (isSource(file) ? violationsIn(file) : reachesIntoTools(file))),
+  ...circlesIn([...files.filter(isSource), ...tools]),
+];
+const summary = `Checked the imports of ${files.length + tools.length} files: ${violations.length} faults.`;
+console.log([...violations, summary].join('\n'));
 process.exitCode = violations.length > 0 ? 1 : 0;
