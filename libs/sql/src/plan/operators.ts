@@ -104,6 +104,17 @@ export interface OverPlan extends KeyedNode {
   table: Column[];
   givesPosition: boolean;
   retention: Retention;
+  reference: OverReference;
+}
+
+/** The functions as one batch query, which `verify` holds the operator to. */
+export interface OverReference {
+  /** Over OVER_TABLE when every row is new: each row's index there, and its results. */
+  sql: string;
+  /** The terms of the ORDER BY, over the operands. */
+  order: string[];
+  /** What decides the results of rows that are equal in those. */
+  ties: 'irrelevant' | 'arrival' | 'unsettled';
 }
 
 export type OperatorPlan =

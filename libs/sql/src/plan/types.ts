@@ -167,6 +167,8 @@ export interface ReferencePlan {
   sql: string;
   /** With exact counts in place of estimates. */
   exactSql: string;
+  /** Of a query with no state: it also passes on the table's TRACE_COLUMN, as its last. */
+  tracedSql?: string;
 }
 
 /** A chain of SELECTs over one input, with at most one aggregation. */
@@ -200,6 +202,7 @@ export interface QueryPlan {
 export const ROWS_TABLE = '__rows';
 export const GROUPS_TABLE = '__groups';
 export const REFERENCE_TABLE = '__reference';
+export const TRACE_COLUMN = '__trace';
 /** Scalar functions of a list of distinct strings, which the reader of a reference query provides. */
 export const SKETCH_FUNCTIONS = { approx_count_distinct: '__hll_count', hll_sketch: '__hll_sketch' } as const;
 /** The name of the column that `addsSessionEnd` adds. */

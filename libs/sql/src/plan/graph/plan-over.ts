@@ -5,13 +5,14 @@ import { LONG } from '@tidemark/formats';
 import type { Level } from '../levels/level.ts';
 import { makeLevel, namesOf } from '../levels/level.ts';
 import { windowFunctionsOf } from '../levels/level-rewrites.ts';
-import type { OverPlan } from '../operators.ts';
+import type { OverPlan, OverReference } from '../operators.ts';
 import { AGES, OVER_TABLE } from '../operators.ts';
 import { checkComparable } from '../select/aggregates.ts';
 import type { Expression } from '../syntax/ast.ts';
 import {
   ascending,
   column,
+  columnName,
   constant,
   equals,
   findColumnNames,
@@ -40,6 +41,8 @@ export interface OverChoice {
   isInstant: boolean;
   spreadMicros: number;
 }
+
+const PICKS_BY_ORDER = /^((first|last|nth|any)(_value)?|arg_?(min|max)|(min|max)_by|list|(array|string)_agg)$/;
 
 const identifyWindow = ({ partitions = [], orders = [] }: Expression): string =>
   identityOf({ class: '', type: '', partitions, orders });
@@ -91,12 +94,14 @@ export function refuseOver({ source }: Relation, level: Level): never {
   );
 }
 
+function dependsOnRowOrder({ type, start, end }: Expression): boolean {
+  const countsRows = /^WINDOW_(ROW_NUMBER|LAG|LEAD|NTILE)$/.test(type) || `${start}${end}`.includes('_ROWS');
+  return countsRows && !/^WINDOW_(RANK|PERCENT_RANK|CUME_DIST)/.test(type);
+}
+
 /** Rows that compare equal go in the order of arrival, wherever that changes the result and SQL allows one more term. */
 function withStableOrder(call: Expression): Expression {
-  const countsRows =
-    /^WINDOW_(ROW_NUMBER|LAG|LEAD|NTILE)$/.test(call.type) || `${call.start}${call.end}`.includes('_ROWS');
-  const isRank = /^WINDOW_(RANK|PERCENT_RANK|CUME_DIST)/.test(call.type);
-  const orders = [...(call.orders ?? []), ...(countsRows && !isRank ? [ascending(column(OVER_COLUMNS.index))] : [])];
+  const orders = [...(call.orders ?? []), ...(dependsOnRowOrder(call) ? [ascending(column(OVER_COLUMNS.index))] : [])];
   return { ...call, partitions: [column(OVER_COLUMNS.key)], orders };
 }
 
@@ -109,6 +114,26 @@ async function writeSql(terms: readonly Term[], position: Expression | undefined
   return binder.print(
     select(items, table(OVER_TABLE), { qualify: equals(column(age), constant('INTEGER', AGES.new)) }),
   );
+}
+
+/** `values` gives each call as an expression over the terms. A term that is a whole call is computed as it was written. */
+async function planReference(
+  terms: readonly Term[],
+  calls: ReadonlyMap<string, Expression>,
+  values: ReadonlyMap<string, Expression>,
+  binder: Binder,
+): Promise<OverReference> {
+  const written = new Map([...values].map(([identity, value]) => [columnName(value), calls.get(identity)]));
+  const asWritten = terms.map((term) => ({ ...term, expression: written.get(term.name) ?? term.expression }));
+  const all = [...calls.values()];
+  const order: string[] = [];
+  for (const { expression } of all[0].orders ?? []) order.push(await binder.printExpression(expression));
+  const isUnsettled = all.some((call) => PICKS_BY_ORDER.test(call.function_name ?? '') && !dependsOnRowOrder(call));
+  return {
+    sql: await writeSql(asWritten, undefined, binder),
+    order,
+    ties: isUnsettled ? 'unsettled' : all.some(dependsOnRowOrder) ? 'arrival' : 'irrelevant',
+  };
 }
 
 /** Adds the operator for the chosen functions of a level, and returns what is left of the relation. */
@@ -177,6 +202,7 @@ export async function addOver(
     ],
     givesPosition,
     retention,
+    reference: await planReference(terms, calls, values, binder),
   });
   await binder.connection.load(OVER_TABLE, operator.table, []);
   await binder.describe(operator.sql);

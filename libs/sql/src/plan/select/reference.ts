@@ -1,9 +1,10 @@
 // The query as DuckDB would answer it over all events at once, which is what `verify` holds the outputs to.
 
-import { type Level, queryOf } from '../levels/level.ts';
+import { type Level, passOn, queryOf } from '../levels/level.ts';
+import { isPerEvent } from '../levels/level-rewrites.ts';
 import { call, cast, type Expression, findAll, identityOf, rewrite, withAlias } from '../syntax/ast.ts';
 import type { Binder } from '../syntax/binder.ts';
-import { REFERENCE_TABLE, type ReferencePlan, SKETCH_FUNCTIONS } from '../types.ts';
+import { REFERENCE_TABLE, type ReferencePlan, SKETCH_FUNCTIONS, TRACE_COLUMN } from '../types.ts';
 import { aggregateKindOf } from './aggregates.ts';
 
 function withoutSketches(level: Level, isExact: boolean): Level {
@@ -35,10 +36,16 @@ async function withoutClampedSums(level: Level, binder: Binder): Promise<Level> 
   });
 }
 
+function withTrace(level: Level): Level {
+  return { ...level, inputs: [TRACE_COLUMN, ...level.inputs], items: [...level.items, passOn(TRACE_COLUMN)] };
+}
+
 export async function planReference(levels: readonly Level[], binder: Binder): Promise<ReferencePlan> {
   const index = levels.findIndex((level) => level.groupBy);
   const grouped = index < 0 ? undefined : await withoutClampedSums(levels[index], binder);
   const print = (isExact: boolean): Promise<string> =>
     binder.print(queryOf(grouped ? levels.with(index, withoutSketches(grouped, isExact)) : levels, REFERENCE_TABLE));
-  return { sql: await print(false), exactSql: await print(true) };
+  const sql = await print(false);
+  if (grouped || !levels.every(isPerEvent)) return { sql, exactSql: await print(true) };
+  return { sql, exactSql: sql, tracedSql: await binder.print(queryOf(levels.map(withTrace), REFERENCE_TABLE)) };
 }
