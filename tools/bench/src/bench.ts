@@ -6,6 +6,9 @@ import { compare } from './compare.ts';
 import { ENGINES } from './engines/index.ts';
 import { benchHttp } from './http.ts';
 import { benchLive } from './live.ts';
+import { benchJoinGrowth } from './nexmark/growth.ts';
+import { benchNexmark } from './nexmark/nexmark.ts';
+import { QUERIES } from './nexmark/queries/index.ts';
 import type { Options } from './options.ts';
 import { benchScale } from './scale.ts';
 import { benchSizing } from './sizing/sizing.ts';
@@ -20,6 +23,8 @@ const PARTS: Record<string, Part> = {
   ...Object.fromEntries(
     WORKLOADS.map((workload): [string, Part] => [workload.name, (options) => compare(workload, options)]),
   ),
+  nexmark: benchNexmark,
+  'join-growth': benchJoinGrowth,
   start: benchStart,
   http: benchHttp,
   sizing: benchSizing,
@@ -38,16 +43,18 @@ function chosen(flag: string, given: string | undefined, names: string[]): strin
 const { values } = parseArgs({
   options: {
     events: { type: 'string', default: '20000000' },
-    runs: { type: 'string', default: '3' },
+    'nexmark-events': { type: 'string', default: '2000000' },
+    runs: { type: 'string' },
+    queries: { type: 'string' },
     only: { type: 'string' },
     engines: { type: 'string' },
     dir: { type: 'string' },
   },
 });
 if (process.platform !== 'linux') throw new Error('The benchmark reads /proc, so it needs Linux.');
-const [events, runs] = [Number(values.events), Number(values.runs)];
-if (![events, runs].every((value) => Number.isInteger(value) && value > 0))
-  throw new Error('--events and --runs take whole numbers above zero.');
+const [events, nexmarkEvents, runs] = [values.events, values['nexmark-events'], values.runs ?? 3].map(Number);
+if (![events, nexmarkEvents, runs].every((value) => Number.isInteger(value) && value > 0))
+  throw new Error('--events, --nexmark-events and --runs take whole numbers above zero.');
 const parts = chosen('--only', values.only, Object.keys(PARTS));
 const engineNames = chosen(
   '--engines',
@@ -55,13 +62,23 @@ const engineNames = chosen(
   ENGINES.map(({ name }) => name),
 );
 const engines = ENGINES.filter(({ name }) => engineNames.includes(name));
+const queryNames = chosen(
+  '--queries',
+  values.queries,
+  QUERIES.map(({ name }) => name),
+);
+const nexmark = {
+  events: nexmarkEvents,
+  runs: values.runs ? runs : 1,
+  queries: QUERIES.filter(({ name }) => queryNames.includes(name)),
+};
 
 console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`);
 const root = values.dir ? resolve(values.dir) : await mkdtemp(join(tmpdir(), 'tidemark-bench-'));
 await mkdir(root, { recursive: true });
 for (const name of parts) {
   // The later parts are still worth having.
-  await PARTS[name]({ root, events, runs, engines }).catch((error: unknown) => {
+  await PARTS[name]({ root, events, runs, engines, nexmark }).catch((error: unknown) => {
     console.error(`FAILED  ${name}:`, error);
     process.exitCode = 1;
   });

@@ -1,7 +1,13 @@
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import type { ColumnType } from './workloads/workload.ts';
 
-const TYPES = { string: 'VARCHAR', long: 'BIGINT', boolean: 'BOOLEAN', timestamp: 'TIMESTAMP' };
+export const DUCKDB_TYPES = {
+  string: 'VARCHAR',
+  long: 'BIGINT',
+  decimal: 'DECIMAL(23, 3)',
+  boolean: 'BOOLEAN',
+  timestamp: 'TIMESTAMP',
+};
 
 export async function openDuckDb(): Promise<DuckDBConnection> {
   const settings = { autoinstall_known_extensions: 'false', preserve_insertion_order: 'false' };
@@ -11,7 +17,11 @@ export async function openDuckDb(): Promise<DuckDBConnection> {
 export const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
 /** A table of files of JSON lines. With the columns given, DuckDB does not sample the files. */
-export function jsonTable(files: readonly string[], columns: Record<string, ColumnType>): string {
-  const types = Object.entries(columns).map(([name, type]) => `'${name}': '${TYPES[type]}'`);
+export function readJson(files: readonly string[], sqlTypes: Record<string, string>): string {
+  const types = Object.entries(sqlTypes).map(([name, type]) => `'${name}': '${type}'`);
   return `read_json([${files.map(quoted)}], format = 'newline_delimited', columns = {${types}})`;
+}
+
+export function jsonTable(files: readonly string[], columns: Record<string, ColumnType>): string {
+  return readJson(files, Object.fromEntries(Object.entries(columns).map(([name, type]) => [name, DUCKDB_TYPES[type]])));
 }

@@ -1,4 +1,5 @@
 import type { Engine } from './engines/engine.ts';
+import type { Query } from './nexmark/queries/query.ts';
 
 export interface Options {
   /** Holds the generated input, and each part's files. */
@@ -6,4 +7,6 @@ export interface Options {
   events: number;
   runs: number;
   engines: readonly Engine[];
+  /** It has many queries, so it has a size of its own, and one run unless more are asked for. */
+  nexmark: { events: number; runs: number; queries: readonly Query[] };
 }

@@ -6,7 +6,7 @@ import { type Measurement, measure, TIDEMARK } from './measure.ts';
 import { reportTarget } from './report.ts';
 import { clicks } from './workloads/clicks.ts';
 
-const FACTOR = 10;
+export const GROWTH_FACTOR = 10;
 const MAX_TIME_RATIO = 12;
 const MAX_MEMORY_RATIO = 1.5;
 const LINES_PER_WRITE = 10_000;
@@ -59,21 +59,25 @@ async function runOn(directory: string, { generate, counter }: Workload, records
   return measured;
 }
 
+type Cost = Pick<Measurement, 'seconds' | 'peakMegabytes'>;
+
+export function reportGrowth(small: Cost, large: Cost): void {
+  const report = (what: string, part: keyof Cost, unit: string, maxRatio: number): void => {
+    const ratio = large[part] / small[part];
+    const figures = `${small[part].toFixed(1)} to ${large[part].toFixed(1)} ${unit}`;
+    reportTarget(`${what} grows ${ratio.toFixed(2)} times, from ${figures}`, `${maxRatio} or less`, ratio <= maxRatio);
+  };
+  report('time', 'seconds', 's', MAX_TIME_RATIO);
+  report('memory', 'peakMegabytes', 'MB', MAX_MEMORY_RATIO);
+}
+
 export async function benchScale(directory: string): Promise<void> {
   for (const [name, workload] of Object.entries(WORKLOADS)) {
-    console.log(`\n${workload.records.toLocaleString('en')} ${name}, and ${FACTOR} times as many, whole process`);
+    console.log(
+      `\n${workload.records.toLocaleString('en')} ${name}, and ${GROWTH_FACTOR} times as many, whole process`,
+    );
     const small = await runOn(join(directory, 'scale'), workload, workload.records);
-    const large = await runOn(join(directory, 'scale'), workload, workload.records * FACTOR);
-    const report = (what: string, part: 'seconds' | 'peakMegabytes', unit: string, maxRatio: number): void => {
-      const ratio = large[part] / small[part];
-      const figures = `${small[part].toFixed(1)} to ${large[part].toFixed(1)} ${unit}`;
-      reportTarget(
-        `${what} grows ${ratio.toFixed(2)} times, from ${figures}`,
-        `${maxRatio} or less`,
-        ratio <= maxRatio,
-      );
-    };
-    report('time', 'seconds', 's', MAX_TIME_RATIO);
-    report('memory', 'peakMegabytes', 'MB', MAX_MEMORY_RATIO);
+    const large = await runOn(join(directory, 'scale'), workload, workload.records * GROWTH_FACTOR);
+    reportGrowth(small, large);
   }
 }

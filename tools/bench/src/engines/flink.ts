@@ -7,11 +7,18 @@ import type { Input } from '../workloads/input.ts';
 import { columnList, columnsOf, inputColumns } from '../workloads/workload.ts';
 import type { Engine } from './engine.ts';
 
-const TYPES = { string: 'STRING', long: 'BIGINT', boolean: 'BOOLEAN', timestamp: 'TIMESTAMP(3)' };
+export const FLINK_PYTHON = inRepository('.cache/flink/bin/python');
+export const FLINK_TYPES = {
+  string: 'STRING',
+  long: 'BIGINT',
+  decimal: 'DECIMAL(23, 3)',
+  boolean: 'BOOLEAN',
+  timestamp: 'TIMESTAMP(3)',
+};
 /** The file source reads in no set order, so the delay must span the input. Its end then closes every window. */
 const WATERMARK = "WATERMARK FOR event_time AS event_time - INTERVAL '2' DAY";
 
-const SETTINGS = {
+export const FLINK_SETTINGS = {
   'parallelism.default': availableParallelism(),
   'jobmanager.bind-host': '127.0.0.1',
   'taskmanager.bind-host': '127.0.0.1',
@@ -28,16 +35,26 @@ const SETTINGS = {
   'table.optimizer.agg-phase-strategy': 'TWO_PHASE',
 };
 
+export function flinkEnvironment(heapGigabytes: number, logFolder: string): Record<string, string> {
+  return {
+    JVM_ARGS: `-Xmx${heapGigabytes}g -XX:+UseParallelGC`,
+    FLINK_LOG_DIR: logFolder,
+    // Otherwise PyFlink starts a server for functions written in Python, and there are none.
+    _python_worker_execution_mode: 'process',
+  };
+}
+
 function definitionsOf({ workload, directory }: Input): string[] {
   const files = (path: string): string =>
     `WITH ('connector' = 'filesystem', 'path' = '${pathToFileURL(join(directory, path))}', 'format' = 'json',
       'json.timestamp-format.standard' = 'ISO-8601')`;
-  const columns = columnList(inputColumns(workload), { ...TYPES, timestamp: 'TIMESTAMP_LTZ(3)' });
+  const columns = columnList(inputColumns(workload), { ...FLINK_TYPES, timestamp: 'TIMESTAMP_LTZ(3)' });
   return [
     `CREATE TABLE events (${columns}, ${WATERMARK}) ${files('landing')}`,
     ...Object.entries(workload.flink.views ?? {}).map(([name, sql]) => `CREATE VIEW ${name} AS ${sql}`),
     ...Object.entries(workload.results).map(
-      ([name, result]) => `CREATE TABLE ${name} (${columnList(columnsOf(result), TYPES)}) ${files(`output/${name}`)}`,
+      ([name, result]) =>
+        `CREATE TABLE ${name} (${columnList(columnsOf(result), FLINK_TYPES)}) ${files(`output/${name}`)}`,
     ),
   ];
 }
@@ -51,18 +68,17 @@ export const flink: Engine = {
     const scratch = join(directory, 'scratch');
     await mkdir(scratch);
     const job = {
-      settings: { ...SETTINGS, 'execution.checkpointing.dir': pathToFileURL(scratch).href, 'io.tmp.dirs': scratch },
+      settings: {
+        ...FLINK_SETTINGS,
+        'execution.checkpointing.dir': pathToFileURL(scratch).href,
+        'io.tmp.dirs': scratch,
+      },
       definitions: definitionsOf(input),
       inserts: Object.entries(workload.flink.results).map(([name, sql]) => `INSERT INTO ${name} ${sql}`),
     };
     return measure(directory, [inRepository('tools/bench/python/flink_job.py'), JSON.stringify(job)], {
-      command: inRepository('.cache/flink/bin/python'),
-      env: {
-        JVM_ARGS: `-Xmx${workload.heapGigabytes}g -XX:+UseParallelGC`,
-        FLINK_LOG_DIR: scratch,
-        // Otherwise PyFlink starts a server for functions written in Python, and there are none.
-        _python_worker_execution_mode: 'process',
-      },
+      command: FLINK_PYTHON,
+      env: flinkEnvironment(workload.heapGigabytes, scratch),
     });
   },
 };

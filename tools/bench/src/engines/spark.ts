@@ -4,7 +4,13 @@ import { FILES_PER_BATCH } from '../workloads/input.ts';
 import { columnList, inputColumns } from '../workloads/workload.ts';
 import { type Engine, hyperLogLogError } from './engine.ts';
 
-const TYPES = { string: 'STRING', long: 'BIGINT', boolean: 'BOOLEAN', timestamp: 'TIMESTAMP' };
+const TYPES = {
+  string: 'STRING',
+  long: 'BIGINT',
+  decimal: 'DECIMAL(23, 3)',
+  boolean: 'BOOLEAN',
+  timestamp: 'TIMESTAMP',
+};
 const CORES = availableParallelism();
 
 const SETTINGS = {

@@ -1,4 +1,4 @@
-export type ColumnType = 'string' | 'long' | 'boolean' | 'timestamp';
+export type ColumnType = 'string' | 'long' | 'decimal' | 'boolean' | 'timestamp';
 
 /** A table that every engine must write. Each has `window_start`, and no two rows share their exact columns. */
 export interface Result {

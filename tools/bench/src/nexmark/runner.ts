@@ -1,0 +1,27 @@
+import type { ChangelogFold } from './changelogs.ts';
+import type { NexmarkInput } from './input.ts';
+import type { Query } from './queries/query.ts';
+
+export interface Job {
+  query: Query;
+  input: NexmarkInput;
+  /** An empty folder. The result goes in its `output/`, as JSON lines. */
+  directory: string;
+}
+
+export interface JobRun {
+  /** When the process was spawned or the job submitted, by the wall clock. */
+  startedAtMs: number;
+  /** Unknown where jobs share a process. */
+  peakMegabytes?: number;
+}
+
+/** An engine that is ready for Nexmark's queries. */
+export interface Runner {
+  name: string;
+  foldChangelog: ChangelogFold;
+  /** Runs a job that is not timed, if the next job can gain from that. */
+  warmUp?(job: Job): Promise<unknown>;
+  run(job: Job): Promise<JobRun>;
+  stop?(): Promise<void>;
+}
