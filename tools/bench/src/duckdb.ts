@@ -1,7 +1,7 @@
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import type { ColumnType } from './workloads/workload.ts';
 
-export const DUCKDB_TYPES = {
+const TYPES = {
   string: 'VARCHAR',
   long: 'BIGINT',
   decimal: 'DECIMAL(23, 3)',
@@ -17,11 +17,7 @@ export async function openDuckDb(): Promise<DuckDBConnection> {
 export const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
 /** A table of files of JSON lines. With the columns given, DuckDB does not sample the files. */
-export function readJson(files: readonly string[], sqlTypes: Record<string, string>): string {
-  const types = Object.entries(sqlTypes).map(([name, type]) => `'${name}': '${type}'`);
-  return `read_json([${files.map(quoted)}], format = 'newline_delimited', columns = {${types}})`;
-}
-
 export function jsonTable(files: readonly string[], columns: Record<string, ColumnType>): string {
-  return readJson(files, Object.fromEntries(Object.entries(columns).map(([name, type]) => [name, DUCKDB_TYPES[type]])));
+  const types = Object.entries(columns).map(([name, type]) => `'${name}': '${TYPES[type]}'`);
+  return `read_json([${files.map(quoted)}], format = 'newline_delimited', columns = {${types}})`;
 }

@@ -3,7 +3,6 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Answer } from '../src/nexmark/answer.ts';
-import { type ChangelogFold, foldRetractions, foldUpserts } from '../src/nexmark/changelogs.ts';
 import { listFiles, type NexmarkInput, prepareNexmarkInput } from '../src/nexmark/input.ts';
 import { QUERIES } from '../src/nexmark/queries/index.ts';
 import { inBothDialects, type Query } from '../src/nexmark/queries/query.ts';
@@ -62,34 +61,31 @@ describe('the check', () => {
   const row = (id: number, price: number) => ({ id, price });
   const upsert = (id: number, price: number) => ({ id, price, _op: 'upsert' });
   const remove = (id: number) => ({ id, _op: 'delete' });
-  const add = (id: number, price: number) => ({ after: row(id, price), op: 'c' });
-  const retract = (id: number, price: number) => ({ before: row(id, price), op: 'd' });
 
-  /** Each line has a file to itself, so that the order of files counts. */
-  async function check(query: Query, fold: ChangelogFold, lines: object[]): Promise<void> {
+  /** Each line has a file to itself, so that the order of files counts. Their numbers pass from one digit to two. */
+  async function check(query: Query, lines: object[]): Promise<void> {
     const output = mkdtempSync(join(root, 'output-'));
-    for (const [index, line] of lines.entries()) writeFileSync(join(output, `${index}.jsonl`), JSON.stringify(line));
+    for (const [index, line] of lines.entries())
+      writeFileSync(join(output, `${index + 8}.jsonl`), JSON.stringify(line));
     const answer = await Answer.compute(query, input);
-    await answer.check('it', output, fold).finally(() => answer.close());
+    await answer.check('it', output).finally(() => answer.close());
   }
 
   test.each([
-    ['rows in any order', APPENDING, foldUpserts, [row(2, 20), row(1, 10)]],
-    ['upserts', UPDATING, foldUpserts, [upsert(1, 5), upsert(3, 5), upsert(2, 20), upsert(1, 10), remove(3)]],
-    ['retractions', UPDATING, foldRetractions, [add(1, 5), add(2, 20), retract(1, 5), add(1, 10)]],
-  ])('takes %s', async (_, query, fold, lines) => {
-    await expect(check(query, fold, lines)).resolves.toBeUndefined();
+    ['rows in any order', APPENDING, [row(2, 20), row(1, 10)]],
+    ['upserts', UPDATING, [upsert(1, 5), upsert(3, 5), upsert(2, 20), upsert(1, 10), remove(3)]],
+  ])('takes %s', async (_, query, lines) => {
+    await expect(check(query, lines)).resolves.toBeUndefined();
   });
 
   test.each([
-    ['no output', APPENDING, foldUpserts, [], 'has no rows'],
-    ['a missing row', APPENDING, foldUpserts, [row(1, 10)], 'lacks the row {"id":"2","price":"20"}'],
-    ['a repeated row', APPENDING, foldUpserts, [row(1, 10), row(2, 20), row(2, 20)], 'has the extra row'],
-    ['a wrong value', APPENDING, foldUpserts, [row(1, 10), row(2, 21)], ''],
-    ['a right row that is then replaced', UPDATING, foldUpserts, [upsert(1, 10), upsert(2, 20), upsert(1, 5)], ''],
-    ['a right row that is then deleted', UPDATING, foldUpserts, [upsert(1, 10), upsert(2, 20), remove(1)], 'lacks'],
-    ['an old row that is not retracted', UPDATING, foldRetractions, [add(1, 5), add(1, 10), add(2, 20)], 'has the'],
-  ])('refuses %s', async (_, query, fold, lines, fault) => {
-    await expect(check(query, fold, lines)).rejects.toThrow(`The result of q on it ${fault}`);
+    ['no output', APPENDING, [], 'has no rows'],
+    ['a missing row', APPENDING, [row(1, 10)], 'lacks the row {"id":"2","price":"20"}'],
+    ['a repeated row', APPENDING, [row(1, 10), row(2, 20), row(2, 20)], 'has the extra row'],
+    ['a wrong value', APPENDING, [row(1, 10), row(2, 21)], ''],
+    ['a right row that is then replaced', UPDATING, [upsert(1, 10), upsert(2, 20), upsert(1, 5)], ''],
+    ['a right row that is then deleted', UPDATING, [upsert(1, 10), upsert(2, 20), remove(1)], 'lacks'],
+  ])('refuses %s', async (_, query, lines, fault) => {
+    await expect(check(query, lines)).rejects.toThrow(`The result of q on it ${fault}`);
   });
 });

@@ -4,10 +4,16 @@ import { join } from 'node:path';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { resultFiles } from '../agreement.ts';
 import { jsonTable, openDuckDb, quoted } from '../duckdb.ts';
-import type { ChangelogFold } from './changelogs.ts';
 import { listFiles, type NexmarkInput } from './input.ts';
 import { findInputColumns, type Query } from './queries/query.ts';
 import { LABELS } from './streams.ts';
+
+/** Folds the changes of an updating result: the last line of each key stands, unless it is a delete. */
+function selectFinalRows(files: readonly string[], { columns, key }: Query): string {
+  if (!key) return `FROM ${jsonTable(files, columns)}`;
+  return `FROM ${jsonTable(files, { ...columns, _op: 'string' })} WITH ORDINALITY
+    QUALIFY row_number() OVER (PARTITION BY ${key} ORDER BY ordinality DESC) = 1 AND _op = 'upsert'`;
+}
 
 export class Answer {
   private constructor(
@@ -28,8 +34,8 @@ export class Answer {
   }
 
   /** Throws if any row is missing, extra, repeated or wrong. */
-  async check(engine: string, output: string, fold: ChangelogFold): Promise<void> {
-    const fault = await this.findFault(resultFiles(output).sort(), fold);
+  async check(engine: string, output: string): Promise<void> {
+    const fault = await this.findFault(resultFiles(output).sort(new Intl.Collator('en', { numeric: true }).compare));
     if (fault) throw new Error(`The result of ${this.query.name} on ${engine} ${fault}`);
   }
 
@@ -37,13 +43,12 @@ export class Answer {
     this.connection.closeSync();
   }
 
-  private async findFault(files: string[], fold: ChangelogFold): Promise<string | undefined> {
+  private async findFault(files: string[]): Promise<string | undefined> {
     // An empty answer is no evidence, so this fails even then.
     if (files.length === 0) return 'has no rows.';
-    const { columns, key, compared = Object.keys(columns) } = this.query;
-    const given = key ? fold(files, columns, key) : `SELECT *, 1 AS weight FROM ${jsonTable(files, columns)}`;
+    const { columns, compared = Object.keys(columns) } = this.query;
     const differences = await this.connection.runAndReadAll(`SELECT ${compared}, sum(weight)::INT AS surplus
-      FROM (SELECT ${compared}, weight FROM (${given}) UNION ALL SELECT ${compared}, -1 FROM answer)
+      FROM (SELECT ${compared}, 1 AS weight FROM (${selectFinalRows(files, this.query)}) UNION ALL SELECT ${compared}, -1 FROM answer)
       GROUP BY ALL HAVING surplus <> 0 LIMIT 1`);
     const [difference] = differences.getRowObjectsJson();
     if (!difference) return undefined;

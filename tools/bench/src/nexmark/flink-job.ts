@@ -15,21 +15,19 @@ const SETTINGS = {
   'table.exec.mini-batch.allow-latency': '2 s',
   'table.exec.mini-batch.size': EVENTS_PER_BATCH,
 };
-const ISO_TIMES = "timestamp-format.standard' = 'ISO-8601'";
 
 function defineSource({ query, input }: Job, stream: Stream): string {
   const columns = columnList(findInputColumns(query, stream), { ...FLINK_TYPES, timestamp: 'TIMESTAMP_LTZ(3)' });
   return `CREATE TABLE ${stream} (${columns}, WATERMARK FOR date_time AS date_time - INTERVAL '${WATERMARK_SECONDS}' SECOND)
-    WITH ('connector' = 'ordered-files', 'path' = '${join(input.directory, stream)}', 'format' = 'json', 'json.${ISO_TIMES})`;
+    WITH ('connector' = 'ordered-files', 'path' = '${join(input.directory, stream)}', 'format' = 'json',
+      'json.timestamp-format.standard' = 'ISO-8601')`;
 }
 
 function defineSink({ query, directory }: Job): string {
-  // Plain JSON cannot say that a row has changed.
-  const format = query.key ? 'debezium-json' : 'json';
   const folders = query.isPartitioned ? ', `date` STRING, `hour` STRING) PARTITIONED BY (`date`, `hour`' : '';
   return `CREATE TABLE output (${columnList(query.columns, FLINK_TYPES)}${folders})
     WITH ('connector' = 'filesystem', 'path' = '${pathToFileURL(join(directory, 'output'))}',
-      'format' = '${format}', '${format}.${ISO_TIMES})`;
+      'format' = 'json-lines', 'json-lines.updating' = '${query.key !== undefined}')`;
 }
 
 /** In the form that python/flink_job.py takes. */

@@ -8,7 +8,6 @@ import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { FLINK_PYTHON, flinkEnvironment } from '../engines/flink.ts';
 import { inRepository } from '../measure.ts';
-import { foldRetractions } from './changelogs.ts';
 import { describeFlinkJob } from './flink-job.ts';
 import type { Job, JobRun, Runner } from './runner.ts';
 
@@ -18,7 +17,7 @@ const FIND_JARS = "import pathlib, pyflink; print(*pathlib.Path(pyflink.__file__
 /** Debian's Java runtime has the compiler's module, but no `javac`. */
 const COMPILER = ['--module', 'jdk.compiler/com.sun.tools.javac.Main'];
 
-/** Leaves the two connectors of java/ in a folder for the class path. */
+/** Leaves the connectors of java/ in a folder for the class path. */
 function compileConnectors(classes: string): void {
   cpSync(inRepository('tools/bench/java'), classes, { recursive: true });
   const jars = execFileSync(FLINK_PYTHON, ['-c', FIND_JARS], { encoding: 'utf8' }).trim();
@@ -72,7 +71,6 @@ export async function startFlink(scratch: string): Promise<Runner & { startSecon
   return {
     name: 'flink',
     startSeconds: (performance.now() - spawnedMs) / 1000,
-    foldChangelog: foldRetractions,
     warmUp: run,
     run,
     async stop() {

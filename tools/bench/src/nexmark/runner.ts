@@ -1,4 +1,3 @@
-import type { ChangelogFold } from './changelogs.ts';
 import type { NexmarkInput } from './input.ts';
 import type { Query } from './queries/query.ts';
 
@@ -19,7 +18,6 @@ export interface JobRun {
 /** An engine that is ready for Nexmark's queries. */
 export interface Runner {
   name: string;
-  foldChangelog: ChangelogFold;
   /** Runs a job that is not timed, if the next job can gain from that. */
   warmUp?(job: Job): Promise<unknown>;
   run(job: Job): Promise<JobRun>;

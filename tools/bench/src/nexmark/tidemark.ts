@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import type { Engine } from '../engines/engine.ts';
 import { type Measurement, measure, TIDEMARK } from '../measure.ts';
 import { measureOnRedis } from '../redis.ts';
-import { foldUpserts } from './changelogs.ts';
 import { findInputColumns } from './queries/query.ts';
 import type { Job, Runner } from './runner.ts';
 import { LABELS, WATERMARK_SECONDS } from './streams.ts';
@@ -36,7 +35,6 @@ function describePipeline({ query, input }: Job): object {
 function createRunner(name: string, launch: (cwd: string, args: string[]) => Promise<Measurement>): Runner {
   return {
     name,
-    foldChangelog: foldUpserts,
     async run(job) {
       // JSON is YAML too.
       await writeFile(join(job.directory, 'pipeline.yaml'), JSON.stringify(describePipeline(job), null, 2));

@@ -30,7 +30,7 @@ export async function timeJob(runner: Runner, job: Job, answer: Answer): Promise
   const { startedAtMs, peakMegabytes } = await runner.run(job);
   const firstReadMs = Math.min(...files.map((file) => statSync(file).atimeMs).filter((timeMs) => timeMs > 0));
   const output = join(job.directory, 'output');
-  await answer.check(runner.name, output, runner.foldChangelog);
+  await answer.check(runner.name, output);
   if (firstReadMs === Infinity)
     throw new Error(`Reads of ${files[0]} leave no access time. Give a --dir that is not mounted with noatime.`);
   // The change time, since a file is in place only once it is renamed.
