@@ -9,6 +9,7 @@ import { findInputColumns } from './queries/query.ts';
 import type { Job } from './runner.ts';
 import { LABELS, type Stream, WATERMARK_SECONDS } from './streams.ts';
 
+/** Splitting distinct aggregates is left off: on two cores it cost q15 and q16 more CPU time. */
 const SETTINGS = {
   ...FLINK_SETTINGS,
   'table.exec.mini-batch.enabled': 'true',
