@@ -18,8 +18,8 @@ async function runOn(root: string, runner: Runner, size: Size): Promise<{ second
   const input = await prepareNexmarkInput(root, size);
   const answer = await Answer.compute(query, input);
   const job = { query, input, directory: join(root, `nexmark-${query.name}-${runner.name}`) };
-  const { workSeconds, peakMegabytes = Number.NaN } = await timeJob(runner, job, answer).finally(() => answer.close());
-  return { seconds: workSeconds, peakMegabytes };
+  const { workSeconds, used } = await timeJob(runner, job, answer).finally(() => answer.close());
+  return { seconds: workSeconds, peakMegabytes: used?.peakMegabytes ?? Number.NaN };
 }
 
 export async function benchJoinGrowth({ root, engines, nexmark }: Options): Promise<void> {

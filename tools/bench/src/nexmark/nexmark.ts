@@ -25,9 +25,9 @@ interface Contest {
   warmUpInput: NexmarkInput;
 }
 
-function describeTiming({ workSeconds, startSeconds, peakMegabytes }: Timing): string {
-  const memory = peakMegabytes === undefined ? '' : `, ${Math.round(peakMegabytes)} MB`;
-  return `${rounded(workSeconds)} s after a start of ${rounded(startSeconds)} s${memory}`;
+function describeTiming({ workSeconds, startSeconds, used }: Timing): string {
+  const cost = used ? `, ${rounded(used.cpuSeconds)} CPU s, ${Math.round(used.peakMegabytes)} MB` : '';
+  return `${rounded(workSeconds)} s after a start of ${rounded(startSeconds)} s${cost}`;
 }
 
 /** The engines take turns, so that a slow spell of the machine falls on all of them. */

@@ -1,3 +1,4 @@
+import type { Measurement } from '../measure.ts';
 import type { NexmarkInput } from './input.ts';
 import type { Query } from './queries/query.ts';
 
@@ -11,8 +12,8 @@ export interface Job {
 export interface JobRun {
   /** When the process was spawned or the job submitted, by the wall clock. */
   startedAtMs: number;
-  /** Unknown where jobs share a process. */
-  peakMegabytes?: number;
+  /** Of the whole process. Unknown where jobs share one. */
+  used?: Pick<Measurement, 'cpuSeconds' | 'peakMegabytes'>;
 }
 
 /** An engine that is ready for Nexmark's queries. */

@@ -38,7 +38,8 @@ function createRunner(name: string, launch: (cwd: string, args: string[]) => Pro
     async run(job) {
       // JSON is YAML too.
       await writeFile(join(job.directory, 'pipeline.yaml'), JSON.stringify(describePipeline(job), null, 2));
-      return launch(job.directory, [TIDEMARK, 'run', 'pipeline.yaml', '--drain']);
+      const measured = await launch(job.directory, [TIDEMARK, 'run', 'pipeline.yaml', '--drain']);
+      return { startedAtMs: measured.startedAtMs, used: measured };
     },
   };
 }

@@ -6,14 +6,13 @@ import { join } from 'node:path';
 import { resultFiles } from '../agreement.ts';
 import type { Answer } from './answer.ts';
 import { listFiles } from './input.ts';
-import type { Job, Runner } from './runner.ts';
+import type { Job, JobRun, Runner } from './runner.ts';
 
-export interface Timing {
+export interface Timing extends Pick<JobRun, 'used'> {
   /** From the spawn or the submission until the first read of an event. */
   startSeconds: number;
   /** From that read until the last result is in place. */
   workSeconds: number;
-  peakMegabytes?: number;
 }
 
 export async function emptyFolder(directory: string): Promise<void> {
@@ -27,7 +26,7 @@ export async function timeJob(runner: Runner, job: Job, answer: Answer): Promise
   const files = job.query.streams.flatMap((stream) => listFiles(job.input, stream));
   // Linux stamps a file's first read after this.
   for (const file of files) utimesSync(file, 0, statSync(file).mtime);
-  const { startedAtMs, peakMegabytes } = await runner.run(job);
+  const { startedAtMs, used } = await runner.run(job);
   const firstReadMs = Math.min(...files.map((file) => statSync(file).atimeMs).filter((timeMs) => timeMs > 0));
   const output = join(job.directory, 'output');
   await answer.check(runner.name, output);
@@ -39,6 +38,6 @@ export async function timeJob(runner: Runner, job: Job, answer: Answer): Promise
   return {
     startSeconds: (firstReadMs - startedAtMs) / 1000,
     workSeconds: (finishedAtMs - firstReadMs) / 1000,
-    peakMegabytes,
+    used,
   };
 }
