@@ -43,7 +43,7 @@ function chosen(flag: string, given: string | undefined, names: string[]): strin
 const { values } = parseArgs({
   options: {
     events: { type: 'string', default: '20000000' },
-    'nexmark-events': { type: 'string', default: '2000000' },
+    'nexmark-events': { type: 'string', default: '1000000' },
     runs: { type: 'string' },
     queries: { type: 'string' },
     only: { type: 'string' },

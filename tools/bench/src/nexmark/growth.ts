@@ -12,7 +12,7 @@ import { chooseTidemarkRunners } from './tidemark.ts';
 import { timeJob } from './timed-job.ts';
 
 /** Of Nexmark's events. At the default size that is five times the join's bound, so its state has stopped growing. */
-const SMALL_SHARE = 0.25;
+const SMALL_SHARE = 0.5;
 
 async function runOn(root: string, runner: Runner, size: Size): Promise<{ seconds: number; peakMegabytes: number }> {
   const input = await prepareNexmarkInput(root, size);

@@ -15,7 +15,7 @@ import type { Runner } from './runner.ts';
 import { chooseTidemarkRunners } from './tidemark.ts';
 import { emptyFolder, type Timing, timeJob } from './timed-job.ts';
 
-const WARM_UP_SHARE = 0.05;
+const WARM_UP_SHARE = 0.1;
 
 interface Contest {
   root: string;
