@@ -15,7 +15,8 @@ import {
 
 const SECOND = 1_000_000;
 
-function planWith(time = {}) {
+/** The plan, which also stands for its one stream. */
+async function planWith(time = {}) {
   const queries = { q: { sql: 'SELECT window_start, count(*) FROM tumble(events, INTERVAL 10 SECOND) GROUP BY ALL' } };
   const file = {
     name: 'p',
@@ -24,7 +25,8 @@ function planWith(time = {}) {
     time: { column: 'ts', watermark: '5s', ...time },
     queries,
   };
-  return planPipeline(parsePipeline(JSON.stringify(file), 'p.yaml'));
+  const plan = await planPipeline(parsePipeline(JSON.stringify(file), 'p.yaml'));
+  return { ...plan, ...plan.streams[0] };
 }
 
 const pushed = (id, second, inputAtMs = 0) =>
@@ -82,8 +84,12 @@ test('the clock stops with the last gateway, and senders get the idle timeout an
 test('a marker is needed only when it could change an outcome', async () => {
   const marked = new Map([[MARKED_KEY, 11 * SECOND]]);
   const [usual, strict] = [await planWith(), await planWith({ late: 'event' })];
-  expect([12, 19, 20].map((second) => needsMarker(usual, second * SECOND, marked))).toEqual([false, false, true]);
-  expect([11, 12].map((second) => needsMarker(strict, second * SECOND, marked))).toEqual([false, true]);
+  expect([12, 19, 20].map((second) => needsMarker(usual, usual, second * SECOND, marked))).toEqual([
+    false,
+    false,
+    true,
+  ]);
+  expect([11, 12].map((second) => needsMarker(strict, strict, second * SECOND, marked))).toEqual([false, true]);
 });
 
 const through = (id, ...presences) =>

@@ -5,7 +5,7 @@ import { parsePipeline } from '../src/index.ts';
 function sourceOf(keys) {
   const source = { type: 'kafka', brokers: 'kafka', topic: 'clicks', ...keys };
   const file = { name: 'p', source, schema: { a: 'string' }, queries: { q: { sql: 'FROM events' } } };
-  return parsePipeline(JSON.stringify(file), 'jobs/p.yaml', {}).source;
+  return parsePipeline(JSON.stringify(file), 'jobs/p.yaml', {}).streams[0].source;
 }
 
 test('brokers are a list or text, and files are found from the pipeline file', () => {

@@ -24,7 +24,11 @@ queries:
       - { type: parquet, path: out/uv }
 `;
 
-const parsed = (text, environment = {}) => parsePipeline(text, 'jobs/pipeline.yaml', environment);
+/** The pipeline, with the keys of its first stream beside its own. */
+function parsed(text, environment = {}) {
+  const pipeline = parsePipeline(text, 'jobs/pipeline.yaml', environment);
+  return { ...pipeline.streams[0], ...pipeline };
+}
 
 test('fills in defaults and resolves paths from the file', () => {
   expect(parsed(VALID)).toMatchObject({

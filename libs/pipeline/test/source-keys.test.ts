@@ -6,7 +6,7 @@ import { parsePipeline } from '../src/index.ts';
 function parsed(keys) {
   const lines = keys.map((key) => `  ${key}\n`).join('');
   const rest = 'schema: { value: string }\nqueries: { q: { sql: FROM events, sinks: [{ type: jsonl, path: out }] } }';
-  return parsePipeline(`name: p\nsource:\n${lines}${rest}`, 'a[1]/p.yaml');
+  return parsePipeline(`name: p\nsource:\n${lines}${rest}`, 'a[1]/p.yaml').streams[0];
 }
 
 const REDIS = ['type: redis', 'url: redis://:s3cret@localhost', 'stream: s'];

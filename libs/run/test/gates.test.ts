@@ -63,7 +63,9 @@ test('a key is forgotten exactly when the watermark reaches its first time plus 
 });
 
 async function changelogBytes(job) {
-  const records = await (await EmbeddedStore.inspect(job.path('.tidemark/job'))).changelog(0, '_dedupe:seen');
+  const records = await (await EmbeddedStore.inspect(job.path('.tidemark/job')))
+    .changelogs(0)
+    .then((all) => all.get('_dedupe:seen'));
   return records.reduce((size, record) => size + record.length, 0);
 }
 

@@ -44,8 +44,7 @@ export class Job extends Project {
 
   /** Runs with the sinks, and returns the console's rows. */
   async run(until = 'once', options = {}) {
-    const plan = await loadPlan(this.path('pipeline.yaml'), {});
-    const { now = Date.now } = options;
+    const { now = Date.now, plan = await loadPlan(this.path('pipeline.yaml'), {}) } = options;
     const warn = (message) => this.warnings.push(message);
     this.printed = '';
     const write = async (text) => {

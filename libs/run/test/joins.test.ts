@@ -174,7 +174,7 @@ test.each([
   ['FROM events FULL JOIN names USING (id)', 'a FULL join'],
   ['FROM events RIGHT JOIN names USING (id)', 'a RIGHT join'],
   ['FROM events JOIN (FROM names) USING (id)', 'its conditions in ON'],
-  ['FROM names', 'not the stream'],
+  ['FROM names', 'not a stream'],
 ])('refuses %s', async (q, message) => {
   const job = new Job({ ...NAMING, tables: { names: { path: 'names.csv' } }, queries: { q } });
   job.write('names.csv', 'id,label\n');

@@ -13,9 +13,9 @@ test.each([
   ['SELECT nope FROM events', '"nope" not found', 'Candidate'],
   ['SELECT s, count(*) FROM events', 'must appear in the GROUP BY', ''],
   ['SELECT window_start FROM events', '"window_start" not found', 'tumble'],
-  ['SELECT s FROM clicks', 'not the stream', '`events`'],
-  ["SELECT * FROM read_csv('users.csv')", 'not the stream', '`events`'],
-  ['SELECT s FROM events UNION SELECT t FROM events', 'UNION', 'each part'],
+  ['SELECT s FROM clicks', 'not a stream or a query', '`events`'],
+  ["SELECT * FROM read_csv('users.csv')", 'not a stream or a query', '`events`'],
+  ['SELECT s FROM events UNION SELECT t FROM events', 'UNION', 'UNION ALL'],
   ['SELECT s FROM events WHERE n > (SELECT avg(n) FROM events)', 'subquery in an expression', 'OVER'],
   ['SELECT s FROM events ORDER BY n LIMIT 3', 'a stream has no end', 'Aggregate first'],
   ['SELECT s, random() AS r FROM events', 'random()', 'hash'],
@@ -38,14 +38,9 @@ test.each([
   ['SELECT s, n AS S FROM events', 'two columns named', 'AS'],
   [`SELECT s, count(*) FROM ${WINDOW} GROUP BY s`, 'does not group by it', 'window_start'],
   [
-    `SELECT window_start, s, count(*) AS c FROM ${WINDOW} GROUP BY ALL QUALIFY rank() OVER (ORDER BY c) = 1`,
+    `SELECT window_start, s, count(*) AS c FROM ${WINDOW} GROUP BY ALL QUALIFY dense_rank() OVER (ORDER BY c) = 1`,
     'across windows',
     'PARTITION BY window_start',
-  ],
-  [
-    `SELECT max(c) FROM (SELECT window_start, count(*) AS c FROM ${WINDOW} GROUP BY ALL)`,
-    'across windows',
-    'mode: complete',
   ],
   ['SELECT * FROM tumble(events, INTERVAL 1 MONTH)', 'months or years', 'days'],
   ['SELECT * FROM tumble(events, INTERVAL 0 SECOND)', 'a window of 0s', '1ms'],
@@ -72,8 +67,33 @@ test.each([
     'where each ends',
     'window_end',
   ],
-  ['SELECT s FROM events JOIN users USING (s)', 'users, which is not a lookup table', '`tables`'],
-  ['SELECT a.s FROM events a JOIN events b USING (s)', 'other than a lookup table', '`tables`'],
+  ['SELECT s FROM events JOIN users USING (s)', 'users, which is not a stream', '`tables`'],
+  ['SELECT a.s FROM events a LEFT JOIN events b USING (s)', 'LEFT join of streams with no bound', 'BETWEEN'],
+  ['SELECT a.s FROM events a ANTI JOIN events b ON a.s = b.s AND b.ts > a.ts', 'ANTI join of streams', 'state_ttl'],
+  ['SELECT a.s FROM events a RIGHT JOIN events b ON a.s = b.s AND b.ts < a.ts', 'RIGHT join of streams', 'inner'],
+  ['SELECT a.s FROM events a ASOF JOIN events b ON a.s = b.s AND a.ts <= b.ts', 'does not look back', 'interval join'],
+  ['SELECT a.s FROM events a ASOF JOIN events b ON a.s = b.s AND a.n >= b.n', 'does not look back', 'event times'],
+  ['SELECT a.s FROM events a ASOF JOIN events b ON a.ts >= b.ts AND a.n <> b.n', 'every version', 'WHERE'],
+  ['SELECT a.s FROM events a POSITIONAL JOIN events b', 'by position', 'ON a key'],
+  ['SELECT s FROM events EXCEPT SELECT t FROM events', 'EXCEPT', 'ANTI JOIN'],
+  ['SELECT lead(s) OVER (ORDER BY ts) FROM events', 'from later rows', 'lag()'],
+  [
+    'SELECT sum(n) OVER (ORDER BY ts ROWS BETWEEN 1 PRECEDING AND 1 FOLLOWING) FROM events',
+    'later rows',
+    'CURRENT ROW',
+  ],
+  ['SELECT sum(n) OVER (PARTITION BY s) FROM events', 'another order than that of time', 'event time'],
+  ['SELECT lag(n) OVER (ORDER BY ts DESC) FROM events', 'another order than that of time', 'ascending'],
+  ['SELECT lag(n, m) OVER (ORDER BY ts) FROM events', 'not a constant', 'number'],
+  ['SELECT approx_count_distinct(s) OVER (ORDER BY ts) FROM events', 'with OVER', 'count(DISTINCT'],
+  ['SELECT n FROM events JOIN (SELECT s, count(*) FROM events GROUP BY s) USING (s)', 'keep changing', 'ASOF'],
+  [
+    'WITH j AS (SELECT a.s FROM events a JOIN events b USING (s)) SELECT window_start, count(*) FROM tumble(j, INTERVAL 1 HOUR) GROUP BY ALL',
+    'none would be sealed',
+    'state_ttl',
+  ],
+  ['SELECT s FROM q', 'q reads q', 'a stream'],
+  [{ sql: 'SELECT s FROM events', state_ttl: '1h' }, 'joins no streams', 'the join'],
   ['SELECT item FROM events LEFT JOIN unnest([n]) t(item) ON item > 1', 'under a condition', 'WHERE'],
   ['SELECT approx_top_k(s, 0) FROM events', 'last argument', '1 to 1000'],
   ['SELECT approx_top_k(s, n) FROM events', 'last argument', '1 to 1000'],
@@ -157,7 +177,8 @@ test.each([
   [{ blocklist: { key: 'n', window: '1d', limit: 1 } }, { q: 'FROM events' }, { partitionBy: 'n' }],
   [{}, { q: 'SELECT clamped_sum(n) FROM events' }, { partitions: 1 }],
 ])('partitions follow from %j', async (keys, queries, expected) => {
-  expect((await plan(queries, keys)).pipeline).toMatchObject(expected);
+  const { pipeline, streams } = await plan(queries, keys);
+  expect({ ...pipeline, ...streams[0].config }).toMatchObject(expected);
 });
 
 test.each([

@@ -275,7 +275,7 @@ describe.each([
   test('a journal gathers records until a whole one replaces them, once each, and goes with its owner', async () => {
     const record = (name, text, isWhole = false) => ({ name, record: Buffer.from(text), isWhole });
     const recordsOf = async (name, partition = 1) =>
-      (await store.changelog(partition, name)).map((bytes) => Buffer.from(bytes).toString());
+      ((await store.changelogs(partition)).get(name) ?? []).map((bytes) => Buffer.from(bytes).toString());
     await commit(1, { changelogs: [record('_a:x', 'one'), record('_ab:x', 'other')] });
     const { lease, change } = await commit(1, { changelogs: [record('_a:x', 'two')] });
     await store.commit(lease, 1, change);

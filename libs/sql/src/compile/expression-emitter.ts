@@ -74,7 +74,7 @@ export class ExpressionEmitter {
       return this.code.strict(type, present, read);
     }
     if (type.kind === 'double') return this.code.number(type, present, `doubles${input}[row]`);
-    const isWide = Number(reference.return_type?.type_info?.width) > 18;
+    const isWide = reference.return_type?.id === 'HUGEINT' || Number(reference.return_type?.type_info?.width) > 18;
     return this.code.number(
       type,
       present,

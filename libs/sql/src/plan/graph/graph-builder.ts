@@ -118,8 +118,8 @@ export class GraphBuilder {
   private async check({ grouping, window, mode }: QueryPlan, { timing }: RowSource, isLast: boolean): Promise<void> {
     if (mode !== 'append' && !isLast)
       throw new Refusal(
-        'puts a window, a join or a UNION over rows that keep changing, which cannot be streamed.',
-        'Aggregate in a window first. For the latest row as of each event, use ASOF JOIN. An aggregate or a rank can read changing rows.',
+        'gives a window, a join or a UNION an aggregate or a rank that has no window, whose rows keep changing.',
+        'Join or unite the streams first, and aggregate afterwards; or aggregate each in a window. For the latest row as of each event, use ASOF JOIN.',
       );
     if (grouping && window && mode !== 'complete' && timing !== 'watermark')
       throw new Refusal(

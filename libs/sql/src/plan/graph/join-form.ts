@@ -74,7 +74,7 @@ export function chooseJoinForm(
     };
   throw new Refusal(
     `has a ${kind.toUpperCase()} join of streams with no bound in event time, so a row would wait for its match for ever.`,
-    `Add a bound to ON, such as ${EXAMPLE_BOUND}, join on window_start, set \`state_ttl\`, or use an inner join.`,
+    `ON must keep the two event times within a constant of each other, as in ${EXAMPLE_BOUND}. Or join on window_start, set \`state_ttl\`, or use an inner join.`,
     condition,
   );
 }

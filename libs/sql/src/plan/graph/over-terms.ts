@@ -9,11 +9,10 @@ import type { Expression } from '../syntax/ast.ts';
 import { column, constant, onlyWhen } from '../syntax/ast.ts';
 import { Refusal } from '../syntax/refusal.ts';
 import type { GraphBuilder } from './graph-builder.ts';
-import { readIntervalMicros } from './time-facts.ts';
+import { readInterval } from './intervals.ts';
 
 const NOTHING: Retention = { micros: 0, rows: 0 };
 const EVERYTHING: Retention = { micros: Number.POSITIVE_INFINITY, rows: 0 };
-const LONGEST_MONTH_DAYS = 31;
 /** Functions whose result over all rows is their result over the last result and the new rows. */
 const RUNS_ON = /^(min|max|bool_and|bool_or|bit_and|bit_or|bit_xor)$/;
 
@@ -89,8 +88,7 @@ export class OverTerms {
     if (start.startsWith('CURRENT_ROW')) return NOTHING;
     if (!reach) return undefined;
     if (start === 'EXPR_PRECEDING_ROWS') return readCount(reach);
-    const micros =
-      start === 'EXPR_PRECEDING_RANGE' ? await readIntervalMicros(reach, binder, LONGEST_MONTH_DAYS) : undefined;
+    const micros = start === 'EXPR_PRECEDING_RANGE' ? (await readInterval(reach, binder))?.maxMicros : undefined;
     return micros === undefined ? EVERYTHING : { micros: micros + spreadMicros, rows: 0 };
   }
 

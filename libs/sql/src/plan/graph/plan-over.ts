@@ -78,11 +78,11 @@ export async function chooseOver(
 export function refuseOver({ source }: Relation, level: Level): never {
   const [written] = windowFunctionsOf(level);
   const topRows =
-    'For the latest or the top rows of each key, write `QUALIFY row_number() OVER (...) <= n` in `mode: update`.';
+    'For the latest or the top rows of each key, write `QUALIFY row_number() OVER (...) <= n`, or the same with rank(), in `mode: update`.';
   if (source.timing === 'watermark')
     throw new Refusal(
       `computes ${written.function_name}() across windows or events in another order than that of time, so no row would ever be final.`,
-      `Order by the event time or window_start, ascending; or add \`PARTITION BY window_start\`, or set \`mode: complete\` on a windowed query. ${topRows}`,
+      `Order by the event time (after a join, the left side's) or window_start, ascending; or add \`PARTITION BY window_start\`, or set \`mode: complete\` on a windowed query. ${topRows}`,
       written,
     );
   const remedy =

@@ -229,6 +229,12 @@ export class RelationBinder {
 
   private refuseOperand(from: TableReference): Refusal {
     const name = from.table_name ?? from.function?.function_name ?? 'something';
+    if (this.namespace.tables.some(({ config }) => sameName(config.name, name)))
+      return new Refusal(
+        `reads the lookup table ${name} alone, which is not a stream.`,
+        'Join the table itself to a stream, and put its conditions in ON.',
+        from,
+      );
     const known = this.namespace.names.map((one) => `\`${one}\``).join(', ');
     return new Refusal(
       from.type === 'EMPTY' ? 'has no FROM.' : `reads ${name}, which is not a stream or a query.`,

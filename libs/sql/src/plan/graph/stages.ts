@@ -4,7 +4,7 @@ import type { Level } from '../levels/level.ts';
 import { makeLevel, namesOf, passOn } from '../levels/level.ts';
 import { distinctAsGrouping, isPerEvent, windowFunctionsOf } from '../levels/level-rewrites.ts';
 import { WINDOW_COLUMNS } from '../select/finish.ts';
-import { findRankBound } from '../select/top-rows.ts';
+import { findRankBound, pickingAsRank } from '../select/top-rows.ts';
 import type { Expression } from '../syntax/ast.ts';
 import { columnName, identityOf, isColumn, rewrite, withAlias } from '../syntax/ast.ts';
 import type { GraphBuilder, SelectOptions } from './graph-builder.ts';
@@ -112,6 +112,7 @@ export async function addStages(
   last?: SelectOptions['last'],
 ): Promise<RowSource> {
   const mode = last?.mode;
+  const wantsUpdates = mode === 'update' || mode === 'complete';
   for (let relation = start; ; ) {
     const { levels, window } = relation;
     const first = levels.findIndex((level) => !isPerEvent(level));
@@ -127,12 +128,15 @@ export async function addStages(
     ) {
       const rankBound = window ? undefined : findRankBound(level, levels[first + 1]);
       const over = await chooseOver(relation, first, scopes[first], builder.binder);
-      const wantsUpdates = mode === 'update' || mode === 'complete';
       if (rankBound && (over ? wantsUpdates && !over.isInstant : mode !== 'append'))
         return builder.addSelect(relation, { last, rankBound });
       rest = await addOver(relation, first, over ?? refuseOver(relation, level), builder);
-    } else if (!window) rest = await inheritWindow(relation, first, scopes[first], builder);
-    else if (!hasFunctions || window.type !== 'session') rest = await cutAfterWindows(relation, first, scopes, builder);
+    } else if (!window) {
+      rest = await inheritWindow(relation, first, scopes[first], builder);
+      const ranked = !rest && wantsUpdates && (await pickingAsRank(level, builder.binder));
+      if (ranked) rest = { ...relation, levels: levels.with(first, ranked) };
+    } else if (!hasFunctions || window.type !== 'session')
+      rest = await cutAfterWindows(relation, first, scopes, builder);
     if (!rest) return builder.addSelect(relation, { last });
     relation = rest;
   }

@@ -1,11 +1,12 @@
 // What is known of a column's value from its row's time. Joins take their bounds from it, and OVER its order.
 
-import { MICROS_PER_DAY, MICROS_PER_HOUR } from '@tidemark/common';
+import { MICROS_PER_HOUR } from '@tidemark/common';
 import type { Level } from '../levels/level.ts';
 import type { Expression } from '../syntax/ast.ts';
 import { columnName, findColumnNames, identityOf, isColumn } from '../syntax/ast.ts';
 import type { Binder } from '../syntax/binder.ts';
 import type { HopPlan, TumblePlan, WindowPlan } from '../types.ts';
+import { readInterval, readUnit } from './intervals.ts';
 
 /** A column that is passed on unchanged keeps the same object, so these also tell whether two columns are one. */
 export interface ColumnFacts {
@@ -97,21 +98,6 @@ export function mergeFacts(all: readonly ColumnFacts[]): ColumnFacts {
   };
 }
 
-/** A constant interval's length. Undefined if it has months, unless they are given a length. */
-export async function readIntervalMicros(
-  expression: Expression,
-  binder: Binder,
-  daysPerMonth?: number,
-): Promise<number | undefined> {
-  const interval = findColumnNames(expression).size > 0 ? null : await binder.constantOf(expression, 'INTERVAL');
-  if (!(interval instanceof Object && 'months' in interval && 'days' in interval && 'micros' in interval))
-    return undefined;
-  if (interval.months !== 0 && daysPerMonth === undefined) return undefined;
-  return (
-    (Number(interval.months) * (daysPerMonth ?? 0) + Number(interval.days)) * MICROS_PER_DAY + Number(interval.micros)
-  );
-}
-
 function describeCoalesce(all: readonly ColumnFacts[]): ColumnFacts {
   const { time } = mergeFacts(all);
   const sides = all.map((facts) => facts.time?.nullWith);
@@ -131,18 +117,44 @@ export async function inferFacts(expression: Expression, scope: Scope, binder: B
     for (const child of children) all.push(await infer(child));
     return describeCoalesce(all);
   }
+  if (expression.child && /^TIMESTAMP( WITH TIME ZONE)?$/.test(expression.cast_type?.id ?? ''))
+    return { ...(await infer(expression.child)) };
   if (expression.class !== 'FUNCTION') return {};
   if (/^(arg_)?(min|max)$/.test(name)) {
     const { time } = await infer(children[0]);
     return { time: time && { minMicros: time.minMicros, maxMicros: time.maxMicros, nullWith: 'several' } };
   }
-  if ((name !== '+' && name !== '-') || children.length !== 2) return {};
-  const [value, interval] = name === '+' && findColumnNames(children[0]).size === 0 ? children.toReversed() : children;
-  const { time } = await infer(value);
-  const micros = time && (await readIntervalMicros(interval, binder));
-  if (!time || micros === undefined) return {};
-  const shift = name === '+' ? micros : -micros;
-  return { time: { ...time, minMicros: time.minMicros + shift, maxMicros: time.maxMicros + shift, edge: undefined } };
+  const shift = children.length === 2 ? await readShift(name, children, binder) : undefined;
+  const { time } = shift ? await infer(shift.value) : {};
+  if (!shift || !time) return {};
+  const ordersWithin = shift.minMicros === shift.maxMicros ? time.ordersWithin : undefined;
+  return {
+    time: {
+      minMicros: time.minMicros + shift.minMicros,
+      maxMicros: time.maxMicros + shift.maxMicros,
+      ordersWithin,
+      nullWith: time.nullWith,
+    },
+  };
+}
+
+/** For a function that moves a time: that argument, and the least and the most that is added to it. */
+async function readShift(
+  name: string,
+  [first, second]: readonly Expression[],
+  binder: Binder,
+): Promise<{ value: Expression; minMicros: number; maxMicros: number } | undefined> {
+  if (/^(date_?trunc|time_bucket)$/.test(name)) {
+    const stepMicros = name === 'time_bucket' ? (await readInterval(first, binder))?.maxMicros : readUnit(first);
+    return stepMicros ? { value: second, minMicros: 1 - stepMicros, maxMicros: 0 } : undefined;
+  }
+  if (!['+', '-', 'date_add'].includes(name)) return undefined;
+  const [value, written] = name === '+' && findColumnNames(first).size === 0 ? [second, first] : [first, second];
+  const interval = await readInterval(written, binder);
+  return (
+    interval &&
+    (name === '-' ? { value, minMicros: -interval.maxMicros, maxMicros: -interval.minMicros } : { value, ...interval })
+  );
 }
 
 /** The facts of a level's outputs. `sessionStart` is those of the start of the sessions that it may be the first to group. */

@@ -47,7 +47,7 @@ function statefulLevels([first, ...above]: Level[], definitions: Definitions, wi
   if (windowInputs.length > 0) return [...withEventsKept(level, windowInputs), ...above].map(withTiesSettled);
   throw new Refusal(
     'orders, limits or ranks single events, but a stream has no end.',
-    'Aggregate first, read from `tumble(events, ...)` to rank within each window, or keep the top rows with `QUALIFY row_number() OVER (ORDER BY ...) <= n`.',
+    'Aggregate first, read from `tumble(events, ...)` to rank within each window, or keep the top rows with ORDER BY and LIMIT in `mode: update`.',
   );
 }
 

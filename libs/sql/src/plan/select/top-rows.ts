@@ -4,7 +4,7 @@ import type { ColumnType } from '@tidemark/formats';
 import { LONG } from '@tidemark/formats';
 import type { Level } from '../levels/level.ts';
 import { distinctKeys, makeLevel, ordinalOf, passOn } from '../levels/level.ts';
-import { windowFunctionsOf } from '../levels/level-rewrites.ts';
+import { isDistinct, windowFunctionsOf } from '../levels/level-rewrites.ts';
 import type { Expression } from '../syntax/ast.ts';
 import {
   allOf,
@@ -12,9 +12,11 @@ import {
   columnName,
   compare,
   conjunctsOf,
+  constant,
   findColumnNames,
   identityOf,
   rewrite,
+  withAlias,
 } from '../syntax/ast.ts';
 import type { Binder } from '../syntax/binder.ts';
 import { Refusal } from '../syntax/refusal.ts';
@@ -66,6 +68,31 @@ export function findRankBound(level: Level, above: Level | undefined): RankBound
       return { rank, limit };
   }
   return undefined;
+}
+
+/** `ORDER BY ... LIMIT n` and `DISTINCT ON`, written as the rank that they come to. */
+export async function pickingAsRank(level: Level, binder: Binder): Promise<Level | undefined> {
+  const { items, modifiers } = level;
+  const resolve = (term: Expression): Expression => withAlias(items[(ordinalOf(term) ?? 0) - 1] ?? term, '');
+  const orders = (modifiers.find((modifier) => modifier.orders)?.orders ?? []).map((order) => ({
+    ...order,
+    expression: resolve(order.expression),
+  }));
+  const distinct = modifiers.find(isDistinct);
+  const partitions = distinct?.distinct_on_targets?.map(resolve) ?? [];
+  const { limit, offset } = modifiers.find(({ type }) => type === 'LIMIT_MODIFIER') ?? {};
+  const limited = Number(limit && ordinalOf(limit)) + (offset ? Number(ordinalOf(offset)) : 0);
+  const count = distinct ? Number(partitions.length > 0) : limited;
+  if (
+    level.groupBy ||
+    !(count > 0) ||
+    orders.length === 0 ||
+    orders.some(({ expression }) => expression.class === 'STAR')
+  )
+    return undefined;
+  const rank = { ...(await binder.template('row_number() OVER ()')), partitions, orders };
+  const qualify = compare('COMPARE_LESSTHANOREQUALTO', rank, constant('INTEGER', count));
+  return { ...level, qualify, modifiers: modifiers.filter((modifier) => modifier !== distinct) };
 }
 
 async function addComparable(expression: Expression, rows: RowExpressions): Promise<number> {

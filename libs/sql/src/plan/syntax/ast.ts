@@ -25,6 +25,9 @@ export interface Expression {
   exclude_list?: string[];
   qualified_exclude_list?: { table: string; column: string }[];
   replace_list?: { key: string; value: Expression }[];
+  /** Of a cast. */
+  child?: Expression;
+  cast_type?: { id: string; type_info: unknown };
   /** Of BETWEEN. */
   input?: Expression;
   lower?: Expression;
@@ -50,6 +53,7 @@ export interface Modifier {
   type: string;
   orders?: Ordering[];
   distinct_on_targets?: Expression[];
+  limit?: Expression | null;
   offset?: Expression | null;
 }
 
