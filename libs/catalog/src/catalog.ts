@@ -9,7 +9,7 @@ import { reportUnreadSource } from '@tidemark/ingest';
 import type { Problem, StreamConfig } from '@tidemark/pipeline';
 import { DEFAULT_STREAM, isBlocklistName, PipelineError, suggest } from '@tidemark/pipeline';
 import type { OperatorPlan, PipelinePlan, QueryPlan, StreamPlan } from '@tidemark/sql';
-import { isKeyed, listAncestry } from '@tidemark/sql';
+import { isKeyed } from '@tidemark/sql';
 import type { MetadataReader, Store } from '@tidemark/store';
 import { openStreamLog, viewHighWater } from '@tidemark/store';
 import type { Part } from './definitions.ts';
@@ -56,26 +56,21 @@ const holdsState = (operator: OperatorPlan): boolean => operator.type === 'aggre
 
 /** A query that went on while one that it reads began again would count only some of that one's rows. */
 function findResetProblems(
-  { operators, pipeline }: PipelinePlan,
+  { operators, pipeline, upstream }: PipelinePlan,
   kept: readonly QueryRecord[],
   resets: readonly string[],
 ): Problem[] {
+  const hasState = (query: string): boolean => operators.some((one) => one.query === query && holdsState(one));
   return pipeline.queries.flatMap(({ name, sqlLine: line }) => {
-    const own = kept.some((record) => record.name === name)
-      ? operators.filter((one) => one.query === name && holdsState(one))
-      : [];
-    const reset = own
-      .flatMap((one) => [...listAncestry(one)])
-      .find((one) => holdsState(one) && resets.includes(one.query ?? ''));
-    return reset
-      ? [
-          {
-            line,
-            what: `query "${name}" holds state made from "${reset.query}", which is being reset.`,
-            remedy: `Add \`--reset ${name}\`.`,
-          },
-        ]
-      : [];
+    const reset = upstream.get(name)?.queries.find((query) => resets.includes(query) && hasState(query));
+    if (!reset || !hasState(name) || !kept.some((record) => record.name === name)) return [];
+    return [
+      {
+        line,
+        what: `query "${name}" holds state made from "${reset}", which is being reset.`,
+        remedy: `Add \`--reset ${name}\`.`,
+      },
+    ];
   });
 }
 

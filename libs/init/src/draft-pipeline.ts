@@ -10,7 +10,7 @@ import { sampleOf } from './sample.ts';
 export interface DraftedPipeline {
   text: string;
   /** What was found, and what the user should check. */
-  metadata: string[];
+  notes: string[];
 }
 
 /** A pipeline for the events in `sample`, to be saved in `directory`. */
@@ -44,7 +44,7 @@ export async function draftPipeline(
     const found = `Found ${format.type} with ${counted(fields.length, 'column')}, and ${time ? `event time in ${time.name}` : 'no event time'}.`;
     return {
       text: pipelineText(draft),
-      metadata: [found, ...draft.columns.flatMap(({ name, doubt }) => (doubt ? [`Check ${name}: ${doubt}`] : []))],
+      notes: [found, ...draft.columns.flatMap(({ name, doubt }) => (doubt ? [`Check ${name}: ${doubt}`] : []))],
     };
   } finally {
     database.close();

@@ -93,7 +93,7 @@ test.each([
     'state_ttl',
   ],
   ['SELECT s FROM q', 'q reads q', 'a stream'],
-  [{ sql: 'SELECT s FROM events', state_ttl: '1h' }, 'joins no streams', 'the join'],
+  [{ sql: 'SELECT s FROM events', state_ttl: '1h' }, 'no join that it applies to', 'the join'],
   ['SELECT item FROM events LEFT JOIN unnest([n]) t(item) ON item > 1', 'under a condition', 'WHERE'],
   ['SELECT approx_top_k(s, 0) FROM events', 'last argument', '1 to 1000'],
   ['SELECT approx_top_k(s, n) FROM events', 'last argument', '1 to 1000'],

@@ -16,8 +16,8 @@ export async function init(sample: string, { output, encoding, force }: InitFlag
     throw new UsageError(`${sample} is not a file.`, 'Give one file of events.');
   if (output !== '-' && existsSync(output) && (!force || resolve(output) === resolve(sample)))
     throw new UsageError(`${output} is already there.`, 'Choose another with --output, or replace it with --force.');
-  const { text, metadata } = await draftPipeline(resolve(sample), dirname(resolve(output)), encoding);
-  for (const note of metadata) terminal.note(note);
+  const { text, notes } = await draftPipeline(resolve(sample), dirname(resolve(output)), encoding);
+  for (const note of notes) terminal.note(note);
   if (output === '-') return terminal.write(text);
   await writeFile(output, text);
   terminal.note(`Wrote ${output}. Try it with \`tidemark run ${output} --drain\`.`);

@@ -4,7 +4,7 @@ import type { Column } from '@tidemark/formats';
 import type { Pipeline, QueryConfig } from '@tidemark/pipeline';
 import { blocklistName, isBlocklistName } from '@tidemark/pipeline';
 import type { OperatorPlan, OutputPlan, PipelinePlan } from '../operators.ts';
-import { isJoin, listAncestry } from '../operators.ts';
+import { listAncestry } from '../operators.ts';
 import { describeBlocklistQuery } from '../select/blocklist-query.ts';
 import type { Binder } from '../syntax/binder.ts';
 import { sameName } from '../syntax/names.ts';
@@ -95,8 +95,11 @@ export class GraphPlanner {
     const { operator } = source;
     if (!('select' in operator)) throw new TypeError(`query "${config.name}" does not end with a SELECT`);
     const { select } = operator;
-    if (config.stateTtlMs !== undefined && !builder.operators.some(isJoin))
-      throw new Refusal('sets state_ttl, but joins no streams.', 'Put it on the query that has the join.');
+    if (config.stateTtlMs !== undefined && !builder.operators.some(({ type }) => type === 'interval-join'))
+      throw new Refusal(
+        'sets state_ttl, but has no join that it applies to.',
+        'Put it on the query that has the join. An ASOF join always keeps the latest version of each key.',
+      );
     if (isBlocklistName(config.name)) operator.inputs = [];
     if (operator.type === 'select' && !config.isStep)
       builder.add<OutputPlan>({

@@ -23,7 +23,7 @@ export function measureJoinLag({ type, kind, minGapMicros, maxGapMicros }: JoinF
 
 function checkAsof({ kind, condition }: StreamJoin, gaps: readonly Gap[], hasWatermarks: boolean): void {
   const remedy =
-    'Write it like `ASOF JOIN prices p ON p.page = o.page AND o.t >= p.t`, on the two event times. To look ahead, use an interval join.';
+    'Write it like `ASOF JOIN prices p ON p.page = o.page AND o.t >= p.t`, on the two event times. Put a window over the join, and not under it. To look ahead, use an interval join.';
   const [gap] = gaps;
   if (keepsUnmatchedRight(kind))
     throw new Refusal(

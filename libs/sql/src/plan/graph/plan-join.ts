@@ -76,7 +76,7 @@ async function sortConditions(
     if (pair) (gap ? timeKeys : sorted.keys).push(pair);
     else if (side === 'left' && !keepsUnmatchedLeft(join.kind)) left.filters.push(condition);
     else if (side === 'right' && !keepsUnmatchedRight(join.kind)) right.filters.push(condition);
-    else if (join.isAsof && side === 'both' && !gap)
+    else if (join.isAsof && side === 'both' && !gap && !/^COMPARE_(LESS|GREATER)/.test(condition.type))
       throw new Refusal(
         'has an ASOF join with a further condition on both sides, for which every version would have to be kept.',
         'Move the condition to WHERE, where it applies to the latest version, or use an interval join.',

@@ -123,7 +123,7 @@ export class RelationBinder {
     columnAliases: string[],
   ): Promise<Bound> {
     const { builder, namespace } = this;
-    const reference = subquery(node, '', columnAliases);
+    const reference = subquery(node, columnAliases.length > 0 ? 'renamed' : '', columnAliases);
     const outputs = (await this.describe(reference)).map(({ name }) => name);
     const columns = new Map([...streams].map(([operand, relation]) => [operand, listOutputNames(relation)]));
     const from = fromClauseOf(node.from_table, columns, namespace.tables, builder.inputNames);

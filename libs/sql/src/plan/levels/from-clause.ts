@@ -74,7 +74,7 @@ function kindOf({ ref_type: form, join_type: type = '', ...join }: TableReferenc
   const isPlain = form === 'REGULAR' || form === 'NATURAL' || form === 'CROSS';
   if (isPlain && Object.hasOwn(kinds, type)) return kinds[type];
   throw new Refusal(
-    `uses a ${isPlain ? type.replace('OUTER', 'FULL') : form} join with a lookup table, which cannot be streamed.`,
+    `uses a ${isPlain ? type.replace('OUTER', 'FULL') : form} join with a lookup table${isTableFirst ? ' on the left' : ''}, which cannot be streamed.`,
     'Put the stream on the left, and use JOIN, LEFT JOIN, SEMI JOIN or ANTI JOIN.',
     join,
   );
