@@ -18,7 +18,7 @@ import { planReference } from './reference.ts';
 import { RowExpressions } from './row-expressions.ts';
 import { addStep } from './row-steps.ts';
 import type { Segment } from './segment.ts';
-import { planTopRows } from './top-rows.ts';
+import { planTopRows, withTiesAsKept } from './top-rows.ts';
 import { withWindowState } from './window-state.ts';
 
 /** The columns that a level offers to the next, as expressions over the event. */
@@ -118,7 +118,9 @@ export async function planQuery(config: QueryConfig, segment: Segment, binder: B
   }
 
   const inline = (part: Expression): Expression => inlined(part, definitions);
-  const stateful = rankBound ? rest.map(withTiesSettled) : statefulLevels(rest, definitions, window);
+  const stateful = rankBound
+    ? [withTiesAsKept(rest[0], rankBound), ...rest.slice(1).map(withTiesSettled)]
+    : statefulLevels(rest, definitions, window);
   const grouping = await (rankBound
     ? planTopRows(rest[0], rankBound, inline, rows, binder)
     : planGrouping(stateful[0], inline, window !== undefined, rows, binder));

@@ -4,7 +4,7 @@ import type { ColumnType } from '@tidemark/formats';
 import { LONG } from '@tidemark/formats';
 import type { Level } from '../levels/level.ts';
 import { distinctKeys, makeLevel, ordinalOf, passOn } from '../levels/level.ts';
-import { isDistinct, windowFunctionsOf } from '../levels/level-rewrites.ts';
+import { isDistinct, windowFunctionsOf, withTiesSettled } from '../levels/level-rewrites.ts';
 import type { Expression } from '../syntax/ast.ts';
 import {
   allOf,
@@ -93,6 +93,19 @@ export async function pickingAsRank(level: Level, binder: Binder): Promise<Level
   const rank = { ...(await binder.template('row_number() OVER ()')), partitions, orders };
   const qualify = compare('COMPARE_LESSTHANOREQUALTO', rank, constant('INTEGER', count));
   return { ...level, qualify, modifiers: modifiers.filter((modifier) => modifier !== distinct) };
+}
+
+/** The level as a batch query that settles ties as the aggregate does: by the columns that it keeps, and by no others. */
+export function withTiesAsKept(level: Level, { rank }: RankBound): Level {
+  const read = findColumnNames(
+    rewrite([level.items, level.qualify, level.modifiers], (part) =>
+      identityOf(part) === identityOf(rank) ? constant('NULL') : undefined,
+    ),
+  );
+  return {
+    ...withTiesSettled({ ...level, inputs: level.inputs.filter((name) => read.has(name)) }),
+    inputs: level.inputs,
+  };
 }
 
 async function addComparable(expression: Expression, rows: RowExpressions): Promise<number> {
