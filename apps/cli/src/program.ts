@@ -171,6 +171,7 @@ function addAnalysis(program: Command, terminal: Terminal): void {
     'tidemark dead-letters pipeline.yaml --kind rejected',
   )
     .addOption(new Option('--kind <kind>', 'only this kind').choices(['rejected', 'late', 'failed', 'undeliverable']))
+    .option('--stream <name>', 'only those of this stream')
     .option('--limit <n>', 'at most this many, oldest first', positiveNumber)
     .addOption(format())
     .action(async (file, flags) => (await import('./commands/query.ts')).deadLetters(file, flags, terminal));

@@ -1,18 +1,10 @@
 import { RunError, UsageError } from '@tidemark/common';
-import { ARCHIVE_COLUMNS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
-import { feedOf, labelOf } from '@tidemark/sinks';
-import { type DuckConnection, duckMessage, type PipelinePlan, type QueryPlan, quoteName } from '@tidemark/sql';
+import { type DuckConnection, duckMessage, type PipelinePlan } from '@tidemark/sql';
 import { StateLostError } from '@tidemark/store';
-import { LETTER_COLUMNS, letterFrames } from './letter-frames.ts';
-import {
-  confirmState,
-  parquetSinksOf,
-  type StateReader,
-  type StoredOutputs,
-  type StoredTable,
-} from './stored-outputs.ts';
-import { findTablesRead, type TableShape } from './tables-read.ts';
+import { confirmState, type StateReader, type StoredOutputs } from './stored-outputs.ts';
+import { defineView, explainMissingTable, listTables, type Table } from './tables.ts';
+import { findTablesRead } from './tables-read.ts';
 import { openAnalysisDatabase, withOutputs } from './with-outputs.ts';
 
 const ONLY_FILES = 'the tables hold only what is in their Parquet files';
@@ -25,43 +17,6 @@ export interface QueryOptions {
   warn: (message: string) => void;
 }
 
-interface Table extends TableShape {
-  /** Where else its rows go. */
-  sinks: string[];
-  load: (outputs: StoredOutputs) => Promise<StoredTable>;
-}
-
-/** The Parquet files where they hold the query's whole table, and otherwise what the store keeps. */
-async function loadQuery(outputs: StoredOutputs, query: QueryPlan): Promise<StoredTable> {
-  const [sink, ...others] = parquetSinksOf(query);
-  const prefersFiles = sink && (query.mode === 'append' || !outputs.store);
-  if (!prefersFiles) return outputs.keptTable(query);
-  const reading = { withWaiting: feedOf(sink, query) === 'final', onlyCurrent: false };
-  const first = await outputs.parquetTable(query, sink, reading);
-  for (const other of first.incompleteReason ? others : []) {
-    const table = await outputs.parquetTable(query, other, reading);
-    if (!table.incompleteReason) return table;
-  }
-  return first;
-}
-
-async function loadLetters(outputs: StoredOutputs): Promise<StoredTable> {
-  return { sql: `SELECT * FROM ${await outputs.tableOf(LETTER_COLUMNS, letterFrames(outputs.store))}` };
-}
-
-function listTables({ streams, queries }: PipelinePlan): Table[] {
-  const { columns, config: pipeline } = streams[0];
-  const tables: Table[] = queries.map((query) => ({
-    name: query.name,
-    columns: query.output,
-    sinks: query.config.sinks.filter(({ type }) => type !== 'console').map(labelOf),
-    load: (outputs) => loadQuery(outputs, query),
-  }));
-  tables.push({ name: 'dead_letters', columns: LETTER_COLUMNS, sinks: [], load: loadLetters });
-  const events = { name: 'events', columns: [...columns, ...ARCHIVE_COLUMNS], sinks: [] };
-  return pipeline.archive ? [...tables, { ...events, load: (outputs) => outputs.archiveTable(false) }] : tables;
-}
-
 /** Returns a warning for each table that lacks rows, if that is allowed. */
 async function defineTables(
   outputs: StoredOutputs,
@@ -71,7 +26,7 @@ async function defineTables(
   const warnings: string[] = [];
   for (const { name, sinks, load } of tables) {
     const { sql, incompleteReason } = await load(outputs);
-    await outputs.connection.run(`CREATE TEMP VIEW ${quoteName(name)} AS ${sql}`);
+    await defineView(outputs.connection, name, sql);
     if (!incompleteReason) continue;
     const what = `table "${name}" is incomplete: ${incompleteReason}.`;
     const orSinks = sinks.length > 0 ? `, or read its sinks: ${sinks.join(', ')}` : '';
@@ -81,23 +36,26 @@ async function defineTables(
   return warnings;
 }
 
-function describe(connection: DuckConnection, statement: string, tables: readonly Table[]): Promise<Column[]> {
+function describe(connection: DuckConnection, statement: string, plan: PipelinePlan | undefined): Promise<Column[]> {
   return connection.describe(`SELECT * FROM (${statement}\n)`).catch((error) => {
-    const names = tables.length > 0 ? ` The tables are ${tables.map(({ name }) => name).join(', ')}.` : '';
-    throw new UsageError(
-      `the SQL is not valid: ${duckMessage(error).split('\n')[0]}`,
-      `Give one SELECT in DuckDB's dialect.${names}`,
-    );
+    const [message] = duckMessage(error).split('\n');
+    const names = plan
+      ? ` The tables are ${listTables(plan)
+          .map(({ name }) => name)
+          .join(', ')}.`
+      : '';
+    const remedy = (plan && explainMissingTable(plan, message)) ?? "Give one SELECT in DuckDB's dialect.";
+    throw new UsageError(`the SQL is not valid: ${message}`, `${remedy}${names}`);
   });
 }
 
 async function execute(
   connection: DuckConnection,
   statement: string,
-  tables: readonly Table[],
+  plan: PipelinePlan | undefined,
   consume: RowsConsumer,
 ): Promise<void> {
-  const columns = await describe(connection, statement, tables);
+  const columns = await describe(connection, statement, plan);
   async function* frames(): AsyncGenerator<Frame> {
     try {
       yield* connection.stream(statement, columns);
@@ -108,7 +66,7 @@ async function execute(
   await consume(columns, frames());
 }
 
-async function withSession<T>(use: (connection: DuckConnection) => Promise<T>): Promise<T> {
+async function withConnection<T>(use: (connection: DuckConnection) => Promise<T>): Promise<T> {
   const database = await openAnalysisDatabase();
   try {
     return await use(await database.connect());
@@ -120,7 +78,7 @@ async function withSession<T>(use: (connection: DuckConnection) => Promise<T>): 
 const trimStatement = (sql: string): string => sql.replace(/[\s;]+$/, '');
 
 /**
- * Runs SQL in which each query is a table, as are `dead_letters` and, with an archive, `events`. The state is opened
+ * Runs SQL in which each query, blocklist and archived stream is a table, as is `dead_letters`. The state is opened
  * only if the SQL reads one of them.
  */
 export async function queryOutputs(
@@ -131,12 +89,10 @@ export async function queryOutputs(
   consume: RowsConsumer,
 ): Promise<void> {
   const [statement, tables] = [trimStatement(sql), listTables(plan)];
-  const read = await withSession(async (connection) => {
+  const read = await withConnection(async (connection) => {
     const found = await findTablesRead(connection, tables, statement);
     // SQL that is not valid is reported as such, whatever the state.
-    await (found.length > 0
-      ? describe(connection, statement, tables)
-      : execute(connection, statement, tables, consume));
+    await (found.length > 0 ? describe(connection, statement, plan) : execute(connection, statement, plan, consume));
     return found;
   });
   if (read.length === 0) return;
@@ -145,7 +101,7 @@ export async function queryOutputs(
       const warnings = await defineTables(outputs, read, allowPartial);
       await confirmState(from, outputs.store);
       for (const warning of outputs.store ? warnings : [withoutState]) warn(warning);
-      await execute(outputs.connection, statement, tables, consume);
+      await execute(outputs.connection, statement, plan, consume);
     });
   await answer(reader, `There is no state in ${reader.location}, so ${ONLY_FILES}.`).catch((error) => {
     if (!(error instanceof StateLostError)) throw error;
@@ -157,5 +113,5 @@ export async function queryOutputs(
 
 /** Runs SQL with no pipeline, such as over `read_parquet(...)`. */
 export function queryFiles(sql: string, consume: RowsConsumer): Promise<void> {
-  return withSession((connection) => execute(connection, trimStatement(sql), [], consume));
+  return withConnection((connection) => execute(connection, trimStatement(sql), undefined, consume));
 }

@@ -5,7 +5,7 @@ import { ARCHIVE_COLUMNS, TOPICS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import { explainRepair, ResultScan, readWaitingResults, TableScan } from '@tidemark/inspection';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import { DEFAULT_STREAM } from '@tidemark/pipeline';
+import { listFileOutputs } from '@tidemark/pipeline';
 import {
   dataFilesIn,
   feedOf,
@@ -16,13 +16,20 @@ import {
   parsePartName,
   topicOf,
 } from '@tidemark/sinks';
-import { type DuckConnection, type PipelinePlan, type QueryPlan, quoteFileToRead, quoteName } from '@tidemark/sql';
+import {
+  type DuckConnection,
+  type PipelinePlan,
+  type QueryPlan,
+  quoteFileToRead,
+  quoteName,
+  type StreamPlan,
+} from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 
 /** A run that goes on can trim what a reader was about to read. */
 export class OvertakenError extends Error {}
 
-export function parquetSinksOf({ config }: QueryPlan): FileSinkConfig[] {
+export function listParquetSinks({ config }: QueryPlan): FileSinkConfig[] {
   return config.sinks.filter((sink): sink is FileSinkConfig => sink.type === 'parquet');
 }
 
@@ -50,12 +57,12 @@ export interface StoredTable {
   incompleteReason?: string;
 }
 
-/** A directory of Parquet files, and the stream that fills it. */
+/** A directory of Parquet files, and the topic that fills it. */
 interface Output {
   path: string;
   topic: string;
   columns: readonly Column[];
-  /** Undefined for the archive. */
+  /** Undefined for an archive. */
   query?: QueryPlan;
   /** The last result from before the query was reset. */
   since: number;
@@ -88,11 +95,12 @@ export class StoredOutputs {
   static async open(plan: PipelinePlan, reader: StateReader, connection: DuckConnection): Promise<StoredOutputs> {
     const isLive = await reader.isLive();
     const first = await reader.open();
-    const { archive } = plan.streams[0].config;
     const directories = [
-      ...(archive ? [{ path: archive.path, topic: TOPICS.archive(DEFAULT_STREAM) }] : []),
+      ...plan.streams.flatMap(({ name, config: { archive } }) =>
+        archive ? [{ path: archive.path, topic: TOPICS.archive(name) }] : [],
+      ),
       ...plan.queries.flatMap((query) =>
-        parquetSinksOf(query).map((sink) => ({ path: sink.path, topic: topicOf(feedOf(sink, query), query) })),
+        listParquetSinks(query).map((sink) => ({ path: sink.path, topic: topicOf(feedOf(sink, query), query) })),
       ),
     ];
     const marks = new Map<string, Mark>();
@@ -115,7 +123,7 @@ export class StoredOutputs {
   }
 
   /** Returns the name of a new table of these frames. */
-  async tableOf(columns: readonly Column[], frames: Iterable<Frame> | AsyncIterable<Frame>): Promise<string> {
+  async loadTable(columns: readonly Column[], frames: Iterable<Frame> | AsyncIterable<Frame>): Promise<string> {
     const name = `__loaded${this.tableCount++}`;
     await this.connection.load(name, columns, frames);
     return name;
@@ -125,7 +133,7 @@ export class StoredOutputs {
   async keptTable(query: QueryPlan): Promise<StoredTable> {
     const isKept = this.catalog.queries.some(({ name }) => name === query.name);
     const scan = this.store && isKept ? new TableScan(this.store, query) : undefined;
-    const name = await this.tableOf(query.output, scan?.frames() ?? []);
+    const name = await this.loadTable(query.output, scan?.frames() ?? []);
     return { sql: `SELECT * FROM ${name}`, incompleteReason: scan?.incompleteReason };
   }
 
@@ -136,15 +144,18 @@ export class StoredOutputs {
     return this.filesAndWaiting({ path: sink.path, topic, columns: query.output, query, since }, reading);
   }
 
-  /** The archived events. */
-  archiveTable(onlyCurrent: boolean, extra: readonly Column[] = []): Promise<StoredTable> {
-    const { config: pipeline, columns } = this.plan.streams[0];
-    if (!pipeline.archive)
-      throw new RunError('the pipeline has no archive, so its events are not kept.', 'Add `archive: true` to it.');
+  /** A stream's archived events. */
+  archiveTable(
+    { name, config, columns }: StreamPlan,
+    onlyCurrent: boolean,
+    extra: readonly Column[] = [],
+  ): Promise<StoredTable> {
+    if (!config.archive)
+      throw new RunError(`stream "${name}" has no archive, so its events are not kept.`, 'Add `archive: true` to it.');
     return this.filesAndWaiting(
       {
-        path: pipeline.archive.path,
-        topic: TOPICS.archive(DEFAULT_STREAM),
+        path: config.archive.path,
+        topic: TOPICS.archive(name),
         columns: [...columns, ...ARCHIVE_COLUMNS, ...extra],
         since: 0,
       },
@@ -180,7 +191,7 @@ export class StoredOutputs {
     const files: string[] = [];
     for (const name of names.filter(isWanted)) files.push(quoteFileToRead(await folder.readablePath(name)));
     // The empty table supplies the columns that older files lack, and all of them when there are no files.
-    const parts = [`SELECT * FROM ${await this.tableOf(columns, [])}`];
+    const parts = [`SELECT * FROM ${await this.loadTable(columns, [])}`];
     if (files.length > 0)
       parts.push(`SELECT * FROM read_parquet([${files.join(', ')}], union_by_name = true, hive_partitioning = false)`);
     parts.push(...waiting.tables);
@@ -215,7 +226,7 @@ export class StoredOutputs {
     }
     const tables: string[] = [];
     for (const [schema, frames] of bySchema)
-      tables.push(`SELECT * FROM ${await this.tableOf(JSON.parse(schema), frames)}`);
+      tables.push(`SELECT * FROM ${await this.loadTable(JSON.parse(schema), frames)}`);
     return { tables, lacksResults: hasMissed || scan.gapCount > 0 };
   }
 }

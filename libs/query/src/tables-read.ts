@@ -1,28 +1,18 @@
-import type { Column } from '@tidemark/formats';
 import { type DuckConnection, quoteName } from '@tidemark/sql';
-
-export interface TableShape {
-  name: string;
-  columns: readonly Column[];
-}
-
-function defineEmpty(connection: DuckConnection, { name, columns }: TableShape): Promise<void> {
-  const nulls = columns.map((column) => `NULL::${column.type.sql} AS ${quoteName(column.name)}`);
-  return connection.run(`CREATE TEMP VIEW ${quoteName(name)} AS SELECT ${nulls.join(', ')} WHERE false`);
-}
+import { defineEmptyView, type Table } from './tables.ts';
 
 /**
  * The tables whose rows a statement reads. DuckDB's binder decides, since a table's name may also be that of a column,
  * a CTE or a folder. The tables that the statement names are left defined, as empty views.
  */
-export async function findTablesRead<Table extends TableShape>(
+export async function findTablesRead(
   connection: DuckConnection,
   tables: readonly Table[],
   statement: string,
 ): Promise<Table[]> {
   const listsTables = /^\s*show\b/i.test(statement);
   const named = tables.filter(({ name }) => listsTables || statement.toLowerCase().includes(name.toLowerCase()));
-  for (const table of named) await defineEmpty(connection, table);
+  for (const table of named) await defineEmptyView(connection, table);
   if (listsTables || /^\s*desc(ribe)?\b/i.test(statement)) return [];
 
   const binds = (): Promise<boolean> =>
@@ -34,7 +24,7 @@ export async function findTablesRead<Table extends TableShape>(
   for (const table of named) {
     await connection.run(`DROP VIEW ${quoteName(table.name)}`);
     if (!(await binds())) read.push(table);
-    await defineEmpty(connection, table);
+    await defineEmptyView(connection, table);
   }
   return read;
 }

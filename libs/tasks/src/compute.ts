@@ -1,13 +1,14 @@
 import { formatSize, RunError, UsageError } from '@tidemark/common';
 import { jsonRowWriter } from '@tidemark/formats';
 import { readTable } from '@tidemark/lookup';
-import { confirmState, type StateReader, type StoredOutputs, withOutputs } from '@tidemark/query';
+import { confirmState, defineView, type StateReader, type StoredOutputs, withOutputs } from '@tidemark/query';
 import { type DuckConnection, duckMessage, type PipelinePlan, quoteName } from '@tidemark/sql';
 import { parseExactJson } from './exact-json.ts';
 import { type Kind, kindNamed } from './kinds/kind.ts';
 import { loadKinds } from './kinds/load-kinds.ts';
 import { readParameters, type Values } from './kinds/parameters.ts';
 import type { Statement } from './kinds/statement.ts';
+import { listStreamTables } from './kinds/stream-tables.ts';
 
 /** Results are stored as one value and sent as one reply. */
 const MAX_RESULT_BYTES = 32 * 2 ** 20;
@@ -17,23 +18,31 @@ export interface Assignment {
   parametersJson: string;
 }
 
-async function defineTables(outputs: StoredOutputs, { statements }: Kind, reader: StateReader): Promise<void> {
+async function defineStreamTables(outputs: StoredOutputs, kind: Kind, reader: StateReader): Promise<void> {
   const { connection, plan, store } = outputs;
-  const { sql, incompleteReason } = await outputs.archiveTable(false);
-  await confirmState(reader, store);
-  if (incompleteReason)
-    throw new UsageError(
-      `the archive is incomplete: ${incompleteReason}.`,
-      'Put its files back, with their `_tidemark` folder.',
-    );
-  await connection.run(`CREATE TEMP VIEW events AS ${sql}`);
+  const tables = listStreamTables(plan, kind);
+  let isEmpty = !store && tables.length > 0;
+  for (const table of tables) {
+    const { sql, incompleteReason } = await table.load(outputs);
+    await confirmState(reader, store);
+    if (incompleteReason && table.kind === 'archive')
+      throw new UsageError(
+        `the archive is incomplete: ${incompleteReason}.`,
+        'Put its files back, with their `_tidemark` folder.',
+      );
+    if (incompleteReason) throw new RunError(`table "${table.name}" is incomplete: ${incompleteReason}.`);
+    await defineView(connection, table.name, sql);
+    isEmpty &&= (await connection.rows(`SELECT 1 FROM ${quoteName(table.name)} LIMIT 1`)).length === 0;
+  }
   // Empty results would hide that the task is looking in the wrong place.
-  if (!store && (await connection.rows('SELECT 1 FROM events LIMIT 1')).length === 0) {
+  if (isEmpty)
     throw new UsageError(
       `the archive is empty, and the pipeline has no state in ${reader.location}.`,
       'Run the pipeline first, and give the task the same --data-dir or --redis.',
     );
-  }
+}
+
+async function defineLookupTables({ connection, plan }: StoredOutputs, { statements }: Kind): Promise<void> {
   for (const table of plan.pipeline.tables) {
     if (!statements.some((statement) => statement.mayRead(table.name))) continue;
     const { columns, rows } = await readTable(table, connection);
@@ -84,7 +93,8 @@ export async function computeResults(plan: PipelinePlan, reader: StateReader, as
   return withOutputs(plan, reader, async (outputs) => {
     const { connection } = outputs;
     if (memoryBytes !== undefined) await connection.run(`SET memory_limit = '${memoryBytes}B'`);
-    await defineTables(outputs, kind, reader);
+    await defineStreamTables(outputs, kind, reader);
+    await defineLookupTables(outputs, kind);
     const results: string[] = [];
     let allowedBytes = MAX_RESULT_BYTES;
     for (const statement of kind.statements) {

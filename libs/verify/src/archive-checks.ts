@@ -1,26 +1,32 @@
-import { countDropped, sinceOf } from '@tidemark/catalog';
+import { countDropped, findStreamRecord, sinceOf } from '@tidemark/catalog';
 import { counted, formatCount } from '@tidemark/common';
-import { ARRIVAL_COLUMN, COUNTERS, sumCounters } from '@tidemark/engine';
-import { DEFAULT_STREAM } from '@tidemark/pipeline';
+import { ARRIVAL_COLUMN, COUNTERS, type PartitionProgress, sumCounters } from '@tidemark/engine';
 import type { StoredOutputs } from '@tidemark/query';
-import { quoteName } from '@tidemark/sql';
-import type { Store } from '@tidemark/store';
-import { ARCHIVE_VIEW, since } from './expected.ts';
+import { quoteName, type StreamPlan } from '@tidemark/sql';
+import { cameSince } from './batch/rows.ts';
 import type { TableReport } from './report.ts';
 import { findingFrom } from './table-checks.ts';
 
-/** Defines ARCHIVE_VIEW, and checks that it holds each accepted event once, with its required columns. */
-export async function checkArchive(outputs: StoredOutputs, store: Store, report: TableReport): Promise<void> {
-  const { plan, connection, catalog } = outputs;
-  const read =
-    sumCounters((await store.progress()).map(({ counters }) => counters))[COUNTERS.events(DEFAULT_STREAM)] ?? 0;
-  const dropped = countDropped(await store.progress(), DEFAULT_STREAM) - (catalog.archive?.droppedBefore ?? 0);
-  const before = catalog.archive ? sinceOf(catalog.archive) + dropped : read;
-  const { sql: archived } = await outputs.archiveTable(true, [ARRIVAL_COLUMN]);
+export const nameArchiveView = (stream: string): string => quoteName(`__archive_${stream}`);
+
+/** Defines the view of a stream's archive, and checks that it holds each accepted event once, with its required columns. */
+export async function checkArchive(
+  outputs: StoredOutputs,
+  stream: StreamPlan,
+  partitions: readonly PartitionProgress[],
+  report: TableReport,
+): Promise<void> {
+  const { connection } = outputs;
+  const { archive, rules } = findStreamRecord(outputs.catalog, stream.name);
+  const view = nameArchiveView(stream.name);
+  const read = sumCounters(partitions.map(({ counters }) => counters))[COUNTERS.events(stream.name)] ?? 0;
+  const dropped = countDropped(partitions, stream.name) - (archive?.droppedBefore ?? 0);
+  const before = archive ? sinceOf(archive) + dropped : read;
+  const { sql: archived } = await outputs.archiveTable(stream, true, [ARRIVAL_COLUMN]);
   await connection.run(
-    `CREATE TEMP VIEW ${ARCHIVE_VIEW} AS SELECT * FROM (${archived}) WHERE ${catalog.archive ? since(catalog.archive.sinceEvents) : 'false'}`,
+    `CREATE TEMP VIEW ${view} AS SELECT * FROM (${archived}) WHERE ${archive ? cameSince(archive.sinceEvents) : 'false'}`,
   );
-  const [[rows, distinct]] = await connection.rows(`SELECT count(*), count(DISTINCT _position) FROM ${ARCHIVE_VIEW}`);
+  const [[rows, distinct]] = await connection.rows(`SELECT count(*), count(DISTINCT _position) FROM ${view}`);
   report.rowCount = Number(rows);
   if (Number(distinct) !== read - before) {
     const message = `it holds ${counted(Number(distinct), 'event')}, but ${formatCount(read - before)} were read${dropped > 0 ? ' and not dropped' : ''}`;
@@ -32,16 +38,17 @@ export async function checkArchive(outputs: StoredOutputs, store: Store, report:
       message: `${counted(Number(rows) - Number(distinct), 'event')} repeated`,
       examples: [],
     });
-  for (const { name } of plan.streams[0].schema.columns.filter(
-    ({ required }, column) => required || column === plan.streams[0].schema.timeColumn,
+  if (rules.length === 0) return;
+  for (const { name } of stream.schema.columns.filter(
+    ({ required }, column) => required || column === stream.schema.timeColumn,
   )) {
-    const cases = catalog.rules
+    const cases = rules
       .toReversed()
       .map(
         (rule) =>
-          `WHEN ${since(rule.sinceEvents)} THEN ${rule.required.includes(name) || name === plan.streams[0].config.time?.column}`,
+          `WHEN ${cameSince(rule.sinceEvents)} THEN ${rule.required.includes(name) || name === stream.config.time?.column}`,
       );
-    const sql = `SELECT '_position=' || _position FROM ${ARCHIVE_VIEW} WHERE ${quoteName(name)} IS NULL AND CASE ${cases.join(' ')} END`;
+    const sql = `SELECT '_position=' || _position FROM ${view} WHERE ${quoteName(name)} IS NULL AND CASE ${cases.join(' ')} END`;
     report.findings.push(
       ...(await findingFrom(
         connection,

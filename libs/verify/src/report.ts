@@ -27,7 +27,7 @@ export interface HllError {
 }
 
 export interface TableReport {
-  /** A query, or `events` for the archive. */
+  /** A query, or a stream for its archive. */
   name: string;
   /** Where the rows were read. */
   location: string;

@@ -2,7 +2,7 @@
 
 import { counted, formatDuration, formatInstant, MICROS_PER_MS, printable } from '@tidemark/common';
 import { windowEndOf } from '@tidemark/engine';
-import { type DuckConnection, type PipelinePlan, type QueryPlan, quoteText } from '@tidemark/sql';
+import { type DuckConnection, type QueryPlan, quoteText, type StreamPlan } from '@tidemark/sql';
 import { type CheckName, type Finding, type HllError, MAX_EXAMPLES, type VerifyOptions } from './report.ts';
 
 export const ACTUAL = '__actual';
@@ -38,8 +38,9 @@ export class TableChecks {
   private readonly keys?: number[];
 
   constructor(
-    private readonly plan: PipelinePlan,
     private readonly query: QueryPlan,
+    /** The stream whose events it reads, if it reads them as they are. */
+    private readonly stream: StreamPlan | undefined,
     private readonly connection: DuckConnection,
   ) {
     const { output, keyColumns, window, windowColumn } = query;
@@ -50,7 +51,7 @@ export class TableChecks {
 
   /** The output columns that are plain estimates of distinct counts, in a table whose rows can be matched. */
   get estimateColumns(): number[] {
-    return this.keys ? this.all.filter((column) => this.aggregateKindOf(column) === 'approx_count_distinct') : [];
+    return this.keys ? this.all.filter((column) => this.findAggregateKind(column) === 'approx_count_distinct') : [];
   }
 
   async nulls(): Promise<Finding[]> {
@@ -108,9 +109,9 @@ export class TableChecks {
     const isDouble = (column: number): boolean => this.query.output[column].type.kind === 'double';
     const matched = this.keys ?? this.all.filter((column) => !isDouble(column));
     const compared = this.all.filter((column) => !matched.includes(column));
-    const listOf = (columns: number[]): string => columns.map((column) => `c${column}`).join(', ') || 'NULL';
+    const list = (columns: number[]): string => columns.map((column) => `c${column}`).join(', ') || 'NULL';
     const numbered = (table: string): string =>
-      `(SELECT *, row_number() OVER (PARTITION BY ${listOf(matched)} ORDER BY ${listOf(compared)}) AS copy FROM ${table})`;
+      `(SELECT *, row_number() OVER (PARTITION BY ${list(matched)} ORDER BY ${list(compared)}) AS copy FROM ${table})`;
     const differs = (c: number): string => {
       const isClose = `isfinite(e.c${c}) AND abs(a.c${c} - e.c${c}) <= ${DOUBLE_TOLERANCE} * greatest(1, abs(e.c${c}))`;
       return `(a.c${c} IS DISTINCT FROM e.c${c}${isDouble(c) ? ` AND NOT coalesce(${isClose}, false)` : ''})`;
@@ -169,9 +170,9 @@ export class TableChecks {
     return cells.length > 0 ? `concat_ws(', ', ${cells.join(', ')})` : "'the total'";
   }
 
-  private aggregateKindOf(column: number): string | undefined {
+  private findAggregateKind(column: number): string | undefined {
     const origin = this.query.origins[column];
-    return origin.from === 'aggregate' ? this.query.grouping?.aggregates[origin.index].kind : undefined;
+    return origin.from === 'aggregate' ? this.query.grouping?.aggregates.at(origin.index)?.kind : undefined;
   }
 
   /** Windows and counts are never NULL, nor is a column that passes on a required one. */
@@ -179,12 +180,13 @@ export class TableChecks {
     const { origins, values, grouping } = this.query;
     const origin = origins[column];
     if (!('index' in origin)) return origin.from !== 'expression';
-    if (origin.from === 'aggregate') return /count/.test(this.aggregateKindOf(column) ?? '');
+    if (origin.from === 'aggregate') return /count/.test(this.findAggregateKind(column) ?? '');
     const { evaluation, reads } =
       values[origin.from === 'key' && grouping ? grouping.keys[origin.index] : origin.index];
-    const { columns, timeColumn } = this.plan.streams[0].schema;
-    const isWindow =
-      reads[0] >= columns.length && reads[0] < (this.query.steps[0]?.firstInput ?? Number.POSITIVE_INFINITY);
-    return evaluation.by === 'column' && (reads[0] === timeColumn || isWindow || columns[reads[0]]?.required === true);
+    const { window, columnCount } = this.query;
+    if (evaluation.by !== 'column') return false;
+    if (reads[0] >= columnCount) return window !== undefined && reads[0] < columnCount + 2;
+    const schema = this.stream?.schema;
+    return reads[0] === schema?.timeColumn || schema?.columns[reads[0]]?.required === true;
   }
 }

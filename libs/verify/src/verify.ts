@@ -1,32 +1,41 @@
 import { relative } from 'node:path';
 import { misfitOf, partsOf } from '@tidemark/catalog';
 import { counted, isUrl, printable, RunError, TidemarkError, UsageError } from '@tidemark/common';
-import { ARRIVAL_COLUMN, breaksTiesByArrival, firstStartAfter } from '@tidemark/engine';
-import { FrameBuilder, LONG, TIMESTAMP } from '@tidemark/formats';
-import { storedLetters } from '@tidemark/inspection';
+import { firstStartAfter } from '@tidemark/engine';
+import { FrameBuilder, TIMESTAMP } from '@tidemark/formats';
 import {
   confirmState,
+  listParquetSinks,
   OvertakenError,
-  parquetSinksOf,
   type StateReader,
   type StoredOutputs,
   type StoredTable,
   withOutputs,
 } from '@tidemark/query';
 import { feedOf } from '@tidemark/sinks';
-import { duckMessage, type PipelinePlan, type QueryPlan } from '@tidemark/sql';
+import {
+  type AggregateOperatorPlan,
+  duckMessage,
+  type PipelinePlan,
+  type QueryPlan,
+  type SelectPlan,
+} from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
 import { checkArchive } from './archive-checks.ts';
-import { countedEventsSql, FAILED_TABLE, givenEventsSql, referenceSql, scopeOf } from './expected.ts';
+import { BatchGraph } from './batch/batch-graph.ts';
+import { loadFailures } from './batch/failures.ts';
+import { listPlaces, NotComparable } from './batch/rows.ts';
+import { writeResult } from './batch/selects.ts';
+import { registerSketchFunctions } from './batch/sketch-functions.ts';
 import { MAX_EXAMPLES, type TableReport, type VerifyOptions } from './report.ts';
-import { registerSketchFunctions } from './sketch-functions.ts';
+import { checkRecomputable, findScope, type Scope } from './scope.ts';
 import { ACTUAL, EXACT, EXPECTED, TableChecks } from './table-checks.ts';
-import { windowedEventsSql } from './windowed-events.ts';
 
 /** A running sink is overdue this long after its roll age. */
 const ROLL_GRACE_MS = 60_000;
 const KEPT_LOCATION = 'the store';
-const COUNTED = '__counted';
+
+type LastOperator = SelectPlan | AggregateOperatorPlan;
 
 /** One place where a query's rows are. */
 interface Copy {
@@ -45,15 +54,22 @@ class Verification {
   async run(): Promise<TableReport[]> {
     const { plan, connection } = this.outputs;
     registerSketchFunctions(connection);
-    const archive = await this.guarded('events', this.shown(plan.streams[0].config.archive?.path ?? ''), (report) =>
-      checkArchive(this.outputs, this.store, report),
-    );
-    if (archive.findings.some(({ check }) => check === 'unreadable')) return [archive];
-    await this.loadFailedEvents();
-    const reports = [archive];
+    const partitions = await this.store.progress();
+    const reports: TableReport[] = [];
+    for (const stream of plan.streams) {
+      const { archive } = stream.config;
+      const check = (report: TableReport): Promise<void> => checkArchive(this.outputs, stream, partitions, report);
+      if (archive) reports.push(await this.guarded(stream.name, this.shown(archive.path), check));
+    }
+    if (reports.some(({ findings }) => findings.some(({ check }) => check === 'unreadable'))) return reports;
+    const graph = new BatchGraph(this.outputs, partitions, await loadFailures(connection, this.store));
+    const lastOperators = plan.operators.filter((one) => one.type === 'select' || one.type === 'aggregate');
     for (const query of plan.queries) {
-      for (const copy of this.copiesOf(query))
-        reports.push(await this.guarded(query.name, copy.location, (report) => this.checkCopy(query, copy, report)));
+      const [last] = lastOperators.filter(({ id }) => id === query.name);
+      for (const copy of this.listCopies(query))
+        reports.push(
+          await this.guarded(query.name, copy.location, (report) => this.checkCopy(graph, last, copy, report)),
+        );
     }
     return reports;
   }
@@ -66,6 +82,10 @@ class Verification {
   ): Promise<TableReport> {
     const report: TableReport = { name, location, rowCount: 0, hllErrors: [], findings: [] };
     await check(report).catch((error) => {
+      if (error instanceof NotComparable) {
+        report.skipped = printable(error.message);
+        return;
+      }
       if (error instanceof TidemarkError || error instanceof OvertakenError || 'code' in error) throw error;
       report.findings.push({
         check: 'unreadable',
@@ -81,24 +101,10 @@ class Verification {
     return report;
   }
 
-  /** An event on which an expression raised an error did not count, and would stop the reference query. */
-  private async loadFailedEvents(): Promise<void> {
-    const names = this.outputs.plan.queries.map(({ name }) => name);
-    const failed = new FrameBuilder(['int64', 'int64']);
-    for await (const { kind, queries, position = -1 } of storedLetters(this.store)) {
-      if (kind === 'failed') failed.appendValues([names.indexOf(queries[0]), position]);
-    }
-    await this.outputs.connection.load(
-      FAILED_TABLE,
-      ['query', 'position'].map((name) => ({ name, type: LONG })),
-      [failed],
-    );
-  }
-
-  private copiesOf(query: QueryPlan): Copy[] {
+  private listCopies(query: QueryPlan): Copy[] {
     const { outputs, options } = this;
     // During a run, a file that is replaced whole is always somewhat behind.
-    const sinks = parquetSinksOf(query).filter((sink) => feedOf(sink, query) === 'final' || !outputs.isLive);
+    const sinks = listParquetSinks(query).filter((sink) => feedOf(sink, query) === 'final' || !outputs.isLive);
     if (sinks.length === 0)
       return [{ location: KEPT_LOCATION, isFinalOnly: query.mode === 'append', rows: () => outputs.keptTable(query) }];
     return sinks.map((sink) => ({
@@ -112,41 +118,64 @@ class Verification {
     }));
   }
 
-  private async checkCopy(query: QueryPlan, copy: Copy, report: TableReport): Promise<void> {
+  private async checkCopy(graph: BatchGraph, last: LastOperator, copy: Copy, report: TableReport): Promise<void> {
     const { outputs, options } = this;
     const { connection, plan } = outputs;
+    const {
+      select: query,
+      inputs: [input],
+    } = last;
     const record = outputs.catalog.queries.find(({ name }) => name === query.name);
     const part = partsOf(plan).find(({ name }) => name === query.name);
-    if (!record || !part || record.removedAtEvent !== undefined || (await misfitOf(record, part, plan, 0))) {
-      report.skipped = 'it has not been run as it now stands';
-      return;
-    }
-    const columns = query.output.map((_, column) => `c${column}`).join(', ');
-    const create = (table: string, sql: string): Promise<void> =>
-      connection.run(`CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM (${sql}) AS t(${columns})`);
-    const checks = new TableChecks(plan, query, connection);
+    if (!record || !part || record.removedAtEvent !== undefined || (await misfitOf(record, part, plan, 0)))
+      throw new NotComparable('it has not been run as it now stands');
+    const checks = new TableChecks(query, input && 'stream' in input ? input.stream : undefined, connection);
     const { sql, incompleteReason } = await copy.rows();
-    await create(ACTUAL, sql);
+    await this.define(ACTUAL, query, sql);
     report.rowCount = Number((await connection.rows(`SELECT count(*) FROM ${ACTUAL}`))[0][0]);
     report.findings.push(...(await checks.nulls()), ...(await checks.duplicates()));
 
     // Rows that a sink's files lack are a fault, but the store frees rows by design.
     const freed = query.config.keepResults ? incompleteReason : 'its results are neither kept nor in Parquet';
-    const scope =
-      (copy.location === KEPT_LOCATION ? freed : undefined) ??
-      (await scopeOf(outputs, this.store, query, record, copy.isFinalOnly));
-    if (typeof scope === 'string') {
-      report.skipped = scope;
-      return;
-    }
+    if (copy.location === KEPT_LOCATION && freed) throw new NotComparable(freed);
+    const scope = await findScope(outputs, this.store, query, {
+      isFinalOnly: copy.isFinalOnly,
+      watermarkMicros: graph.watermarks.get(last) ?? null,
+      early: checkRecomputable(outputs, last, record),
+    });
     await this.dropIgnoredWindows(query, scope.ignored);
-    const windowed = await windowedEventsSql(outputs, query, givenEventsSql(outputs, query, record));
-    await this.defineCountedEvents(query, countedEventsSql(outputs, query, windowed, scope));
-    await create(EXPECTED, referenceSql(query, query.reference.sql, COUNTED));
-    if (checks.estimateColumns.length > 0) await create(EXACT, referenceSql(query, query.reference.exactSql, COUNTED));
+    const doubt = await graph.explainFailure(last, () => this.defineExpected(graph, last, scope, checks));
+    const mismatches = await checks.mismatches();
+    if (doubt && mismatches.length > 0) throw new NotComparable(`${mismatches[0].message}, but ${doubt}`);
     const { errors, findings } = await checks.hllErrors(options);
     report.hllErrors = errors;
-    report.findings.push(...findings, ...(await checks.missingWindows(options)), ...(await checks.mismatches()));
+    report.findings.push(...findings, ...(await checks.missingWindows(options)), ...mismatches);
+  }
+
+  /** Defines EXPECTED, and EXACT where it is needed. Returns any doubt about them. */
+  private async defineExpected(
+    graph: BatchGraph,
+    last: LastOperator,
+    scope: Scope,
+    checks: TableChecks,
+  ): Promise<string | undefined> {
+    const { select: query } = last;
+    if (last.type === 'select') {
+      const { table, doubt } = await graph.compute(last);
+      await this.define(EXPECTED, query, `SELECT ${listPlaces(query.output).join(', ')} FROM ${table}`);
+      return doubt;
+    }
+    const doubt = await graph.count(last, `(${scope.expected}) AND NOT (${scope.ignored})`);
+    await this.define(EXPECTED, query, writeResult(query, query.reference.sql));
+    if (checks.estimateColumns.length > 0)
+      await this.define(EXACT, query, writeResult(query, query.reference.exactSql));
+    return doubt;
+  }
+
+  private define(table: string, { output }: QueryPlan, sql: string): Promise<void> {
+    return this.outputs.connection.run(
+      `CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM (${sql}) AS t(${listPlaces(output).join(', ')})`,
+    );
   }
 
   private async dropIgnoredWindows({ windowColumn, origins, window }: QueryPlan, ignored: string): Promise<void> {
@@ -172,19 +201,6 @@ class Verification {
     );
   }
 
-  /** Stored first where order matters, or where DuckDB might evaluate an expression on an event that it failed on. */
-  private async defineCountedEvents(query: QueryPlan, sql: string): Promise<void> {
-    const { connection } = this.outputs;
-    // Order counts in clamped_sum, and among equals in arg_min and arg_max. One thread takes a table in its order.
-    const needsOrder = query.grouping?.aggregates.some(({ kind }) => kind.startsWith('arg_') || kind === 'clamped_sum');
-    const [[hasFailures]] = await connection.rows(`SELECT count(*) > 0 FROM ${FAILED_TABLE}`);
-    if (needsOrder) await connection.run('SET threads = 1');
-    const isStored = needsOrder || hasFailures;
-    const order = breaksTiesByArrival(query) ? `${ARRIVAL_COLUMN.name} NULLS FIRST, _position` : '_position';
-    if (isStored) await connection.run(`CREATE OR REPLACE TEMP TABLE __stored AS ${sql} ORDER BY ${order}`);
-    await connection.run(`CREATE OR REPLACE TEMP VIEW ${COUNTED} AS ${isStored ? 'SELECT * FROM __stored' : sql}`);
-  }
-
   private shown(path: string): string {
     return isUrl(path) ? path : relative(this.outputs.plan.pipeline.directory, path);
   }
@@ -192,10 +208,10 @@ class Verification {
 
 /** Recomputes every query from the archive, and compares its outputs with that. */
 export function verifyOutputs(plan: PipelinePlan, reader: StateReader, options: VerifyOptions): Promise<TableReport[]> {
-  if (!plan.streams[0].config.archive) {
+  if (!plan.streams.some(({ config }) => config.archive)) {
     throw new UsageError(
       `${plan.pipeline.file} has no archive, so there is nothing to recompute from.`,
-      'Add `archive: true`; events are kept from the next run on.',
+      `Add \`archive: true\`${plan.streams.length > 1 ? ' to each stream' : ''}; events are kept from the next run on.`,
     );
   }
   return withOutputs(plan, reader, async (outputs) => {

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
-import { counted, UsageError } from '@tidemark/common';
+import { counted, quoted, UsageError } from '@tidemark/common';
 import { type Column, type Frame, jsonLines, valueText } from '@tidemark/formats';
 import { loadPlan } from '@tidemark/loader';
+import { suggest } from '@tidemark/pipeline';
 import {
   confirmState,
   LETTER_COLUMNS,
@@ -82,10 +83,13 @@ export async function query(
 
 export async function deadLetters(
   file: string,
-  flags: QueryFlags & { kind?: string; limit?: number },
+  flags: QueryFlags & { kind?: string; stream?: string; limit?: number },
   terminal: Terminal,
 ): Promise<void> {
   const plan = await loadPlan(file, process.env);
+  const streams = plan.streams.map(({ name }) => name);
+  if (flags.stream !== undefined && !streams.includes(flags.stream))
+    throw new UsageError(`${file} has no stream ${quoted(flags.stream)}.`, suggest(flags.stream, streams));
   await withStateReader(plan, flags, async (reader) => {
     const store = await reader.open();
     if (!store) terminal.note(`There is no state in ${reader.location}, so there are no dead letters to list.`);

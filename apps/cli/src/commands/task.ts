@@ -20,7 +20,7 @@ import type { StateFlags } from '../options/shared-options.ts';
 import { stopSignal } from '../signals.ts';
 import { computeFor } from '../tasks/attempt.ts';
 import { kindLines, listLines, taskLines } from '../tasks/task-lines.ts';
-import { kindsOf, taskTableOf } from '../tasks/wiring.ts';
+import { loadCheckedKinds, taskTableOf } from '../tasks/wiring.ts';
 import type { Terminal } from '../terminal/terminal.ts';
 
 interface FormatFlags {
@@ -104,7 +104,7 @@ async function showTask(
 }
 
 export async function listKinds(file: string, flags: FormatFlags, terminal: Terminal): Promise<void> {
-  const kinds = await kindsOf(await loadPlan(file, process.env), terminal.log);
+  const kinds = await loadCheckedKinds(await loadPlan(file, process.env), terminal.log);
   const lines = kinds.flatMap((kind) => ['', ...kindLines(kind)]).slice(1);
   await terminal.print(wantsJson(flags, terminal) ? [kindsJson(kinds)] : lines);
 }
@@ -117,7 +117,7 @@ export function submit(
   terminal: Terminal,
 ): Promise<void> {
   return withTable(file, flags, async (table, plan) => {
-    const desk = new TaskDesk(await kindsOf(plan, terminal.log), table);
+    const desk = new TaskDesk(await loadCheckedKinds(plan, terminal.log), table);
     const task = await desk.submit(kind, await readParameters(parameters ?? '{}'));
     if (flags.wait) {
       terminal.note(`Waiting for task ${task.id}.`);

@@ -4,8 +4,11 @@ import type { Terminal } from '../terminal/terminal.ts';
 
 export async function validate(file: string, terminal: Terminal): Promise<void> {
   const plan = await loadPlan(file, process.env);
-  const kinds = plan.pipeline.tasks ? await (await import('../tasks/wiring.ts')).kindsOf(plan, terminal.log) : [];
+  const kinds = plan.pipeline.tasks
+    ? await (await import('../tasks/wiring.ts')).loadCheckedKinds(plan, terminal.log)
+    : [];
   const parts = [
+    ...plan.pipeline.queries.filter(({ isStep }) => isStep).map(({ name }) => `${name} (step)`),
     ...plan.queries.filter(({ name }) => !isBlocklistName(name)).map(({ name, mode }) => `${name} (${mode})`),
     ...kinds.map(({ name }) => `${name} (task)`),
   ];

@@ -14,7 +14,7 @@ function tasksOf({ pipeline }: PipelinePlan): TasksConfig {
   throw new UsageError(`${pipeline.file} declares no tasks.`, 'Add `tasks`, with a Postgres `url` and some `kinds`.');
 }
 
-export async function kindsOf(plan: PipelinePlan, log: Log): Promise<Kind[]> {
+export async function loadCheckedKinds(plan: PipelinePlan, log: Log): Promise<Kind[]> {
   tasksOf(plan);
   const { kinds, warnings } = await loadKinds(plan);
   for (const warning of warnings) log.warn(warning);
@@ -35,7 +35,7 @@ function queuePlaceOf(pipeline: string, flags: StateFlags): QueuePlace {
 
 /** Checks the tasks' SQL now, and returns the function that starts to take and run them. */
 export async function prepareTasks(plan: PipelinePlan, flags: StateFlags, log: Log): Promise<() => TaskService> {
-  const kinds = await kindsOf(plan, log);
+  const kinds = await loadCheckedKinds(plan, log);
   const { name, file } = plan.pipeline;
   return () =>
     new TaskService(taskTableOf(plan, flags), {

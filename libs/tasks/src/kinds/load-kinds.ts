@@ -1,14 +1,15 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { codeOf, messageOf, UsageError, withoutSecrets } from '@tidemark/common';
-import { ARCHIVE_COLUMNS } from '@tidemark/engine';
 import { type Column, columnTypeOf } from '@tidemark/formats';
 import { readTable } from '@tidemark/lookup';
 import type { KindConfig, Pipeline, StatementConfig, TableConfig } from '@tidemark/pipeline';
+import { defineEmptyView } from '@tidemark/query';
 import { Database, type DuckConnection, type PipelinePlan } from '@tidemark/sql';
 import type { Kind } from './kind.ts';
 import { BadValue, declareParameter, exampleValues, type Parameter } from './parameters.ts';
 import { SqlFault, Statement } from './statement.ts';
+import { listStreamTables } from './stream-tables.ts';
 
 export interface LoadedKinds {
   kinds: Kind[];
@@ -75,22 +76,24 @@ async function parseKind(pipeline: Pipeline, config: KindConfig, connection: Duc
   return { name: config.name, description: config.description, parameters, statements };
 }
 
-async function columnsOf(table: TableConfig, connection: DuckConnection): Promise<readonly Column[]> {
+async function readColumns(table: TableConfig, connection: DuckConnection): Promise<readonly Column[]> {
   const declared = table.columns?.map(({ name, type }) => ({ name, type: columnTypeOf(type) }));
   return declared ?? (await readTable(table, connection)).columns;
 }
 
 /** Binds each statement against empty tables. Returns a warning if the columns of one that it needs are unknown. */
 async function bindKind(
-  { pipeline, streams: [{ columns }] }: PipelinePlan,
+  plan: PipelinePlan,
   config: KindConfig,
-  { parameters, statements }: Kind,
+  kind: Kind,
   connection: DuckConnection,
 ): Promise<string | undefined> {
-  await connection.load('events', [...columns, ...ARCHIVE_COLUMNS], []);
+  const { pipeline } = plan;
+  const { parameters, statements } = kind;
+  for (const table of listStreamTables(plan, kind)) await defineEmptyView(connection, table);
   for (const table of pipeline.tables.filter(({ name }) => statements.some((statement) => statement.mayRead(name)))) {
     try {
-      await connection.load(table.name, await columnsOf(table, connection), []);
+      await connection.load(table.name, await readColumns(table, connection), []);
     } catch (error) {
       const reason = withoutSecrets(messageOf(error)).split('\n')[0];
       return `Only the syntax of ${config.name} was checked, since table "${table.name}" cannot be read: ${reason}`;

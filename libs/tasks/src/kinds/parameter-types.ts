@@ -18,7 +18,7 @@ interface TypeRules {
 const MIN_LONG = -(2n ** 63n);
 const TIMESTAMP = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::(\d\d)(?:\.(\d{1,6}))?)?(Z|[+-]\d\d:\d\d)$/;
 
-export function textOf(value: Scalar): string {
+export function formatScalar(value: Scalar): string {
   return value instanceof Numeral ? value.text : String(value);
 }
 
@@ -86,7 +86,7 @@ export const TYPES: Readonly<Record<ParameterType, TypeRules>> = {
 };
 
 export function isBelow(type: ParameterType, value: Scalar, bound: Scalar): boolean {
-  const [left, right] = [textOf(value), textOf(bound)];
+  const [left, right] = [formatScalar(value), formatScalar(bound)];
   if (type === 'long') return BigInt(left) < BigInt(right);
   return type === 'double' ? Number(left) < Number(right) : left < right;
 }

@@ -1,7 +1,7 @@
 import { printable, quoted, UsageError } from '@tidemark/common';
 import { type Literal, type ParameterConfig, type ParameterType, suggest } from '@tidemark/pipeline';
 import { exactJson, isJsonObject, Numeral } from '../exact-json.ts';
-import { isBelow, type Scalar, TYPES, textOf } from './parameter-types.ts';
+import { formatScalar, isBelow, type Scalar, TYPES } from './parameter-types.ts';
 
 export type Value = Scalar | Scalar[] | null;
 export type Values = Record<string, Value>;
@@ -32,7 +32,7 @@ function readScalar({ type, choices, min, max }: Parameter, label: string, given
   const fault = (reason: string): BadValue => new BadValue(`${label} is ${shown(given)}, which is ${reason}.`);
   const value = TYPES[type].read(given);
   if (value === undefined) throw fault(`not ${TYPES[type].noun}`);
-  if (choices?.every((choice) => textOf(choice) !== textOf(value)))
+  if (choices?.every((choice) => formatScalar(choice) !== formatScalar(value)))
     throw fault(`not one of ${choices.map(shown).join(', ')}`);
   if (min !== undefined && isBelow(type, value, min)) throw fault(`below the minimum of ${shown(min)}`);
   if (max !== undefined && isBelow(type, max, value)) throw fault(`above the maximum of ${shown(max)}`);
@@ -110,10 +110,10 @@ export function readParameters(kind: string, parameters: readonly Parameter[], g
 
 /** Values with which to check SQL before any task has given its own. */
 export function exampleValues(parameters: readonly Parameter[]): Values {
-  const exampleOf = ({ type, isList, fallback, choices, min, max }: Parameter): Value => {
+  const makeExample = ({ type, isList, fallback, choices, min, max }: Parameter): Value => {
     if (fallback !== undefined) return fallback;
     const example = choices?.[0] ?? min ?? max ?? TYPES[type].example;
     return isList ? [example] : example;
   };
-  return Object.fromEntries(parameters.map((parameter) => [parameter.name, exampleOf(parameter)]));
+  return Object.fromEntries(parameters.map((parameter) => [parameter.name, makeExample(parameter)]));
 }

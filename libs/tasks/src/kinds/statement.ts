@@ -2,7 +2,7 @@ import { type DuckDBResultReader, type DuckDBType, type DuckDBValue, LIST, listV
 import { messageOf, quoted } from '@tidemark/common';
 import { suggest } from '@tidemark/pipeline';
 import { type DuckConnection, duckMessage, quoteName } from '@tidemark/sql';
-import { TYPES, textOf } from './parameter-types.ts';
+import { formatScalar, TYPES } from './parameter-types.ts';
 import type { Parameter, Values } from './parameters.ts';
 
 /** Matches a parameter, and everything that could hold a `$` without being one. */
@@ -18,7 +18,8 @@ const TOKENS = new RegExp(
     .join('|'),
   'g',
 );
-const DIALECT_REMEDY = "Write one SELECT in DuckDB's dialect, over `events`, the lookup tables and earlier steps.";
+const DIALECT_REMEDY =
+  "Write one SELECT in DuckDB's dialect, over the archived streams, the blocklists, the lookup tables and earlier steps.";
 
 /** What is wrong with a statement, at a line of its SQL counted from 0. */
 export class SqlFault extends Error {
@@ -99,7 +100,8 @@ export class Statement {
     const types: Record<string, DuckDBType> = {};
     for (const { name, isList } of this.used) {
       const value = values[name];
-      bound[name] = value === null ? null : Array.isArray(value) ? listValue(value.map(textOf)) : textOf(value);
+      bound[name] =
+        value === null ? null : Array.isArray(value) ? listValue(value.map(formatScalar)) : formatScalar(value);
       types[name] = isList ? LIST(VARCHAR) : VARCHAR;
     }
     return connection.native.runAndReadAll(`${opening} ${this.sql}`, bound, types);

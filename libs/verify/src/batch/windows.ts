@@ -1,23 +1,23 @@
-// Gives archived events their windows, with none of the engine's code.
+// Gives rows their windows, with none of the engine's code.
 
 import { MICROS_PER_DAY, MICROS_PER_HOUR } from '@tidemark/common';
+import { sealingWindowOf } from '@tidemark/engine';
 import { FrameBuilder, int64AsNumber, LONG, TIMESTAMP } from '@tidemark/formats';
-import type { StoredOutputs } from '@tidemark/query';
-import type { QueryPlan } from '@tidemark/sql';
-import { type DuckConnection, quoteName, quoteText } from '@tidemark/sql';
-import { isLateSql } from './expected.ts';
+import { type DuckConnection, type QueryPlan, quoteText } from '@tidemark/sql';
+import { ROW } from './rows.ts';
 
 const SESSIONS_TABLE = '__sessions';
+const NUMBERED_TABLE = '__numbered';
 
 interface Span {
   startMicros: number;
   endMicros: number;
-  positions: number[];
+  members: number[];
 }
 
 const floored = (micros: string, step: number): string => `(${micros} - (${micros} % ${step} + ${step}) % ${step})`;
 
-function zonedSql(events: string, time: string, zone: string, sizeMicros: number): string {
+function assignLocalWindows(events: string, time: string, zone: string, sizeMicros: number): string {
   const isElapsed = sizeMicros <= MICROS_PER_HOUR;
   const step = isElapsed ? MICROS_PER_DAY : sizeMicros;
   const local = (micros: string): string =>
@@ -38,29 +38,29 @@ async function loadSessions(connection: DuckConnection, keyedEvents: string, gap
   const spans = new FrameBuilder(['int64', 'int64', 'int64']);
   let open: Span[] = [];
   const closeUpTo = (watermarkMicros: number): void => {
-    for (const { startMicros, endMicros, positions } of open.filter((span) => span.endMicros <= watermarkMicros))
-      for (const position of positions) spans.appendValues([position, startMicros, endMicros]);
+    for (const { startMicros, endMicros, members } of open.filter((span) => span.endMicros <= watermarkMicros))
+      for (const number of members) spans.appendValues([number, startMicros, endMicros]);
     open = open.filter((span) => span.endMicros > watermarkMicros);
   };
   let [lastKey, lastWatermark] = [0, 0];
-  const columns = ['key', 'watermark', 'time', 'position'].map((name) => ({ name, type: LONG }));
+  const columns = ['key', 'watermark', 'time', 'number'].map((name) => ({ name, type: LONG }));
   for await (const { rowCount, vectors } of connection.stream(`FROM (${keyedEvents}) ORDER BY ALL`, columns)) {
     for (let row = 0; row < rowCount; row++) {
-      const [key, watermark, time, position] = vectors.map(({ words }) => int64AsNumber(words, row));
+      const [key, watermark, time, number] = vectors.map(({ words }) => int64AsNumber(words, row));
       if (key !== lastKey || watermark !== lastWatermark)
         closeUpTo(key === lastKey ? watermark : Number.POSITIVE_INFINITY);
       [lastKey, lastWatermark] = [key, watermark];
-      let merged: Span = { startMicros: time, endMicros: time + gapMicros, positions: [position] };
+      let merged: Span = { startMicros: time, endMicros: time + gapMicros, members: [number] };
       // Open sessions are in the order of time.
       let first = open.findLastIndex(({ startMicros }) => startMicros <= time + gapMicros) + 1;
       const after = first;
       for (; first > 0 && open[first - 1].endMicros >= time; first--) {
         const other = open[first - 1];
-        for (const member of merged.positions) other.positions.push(member);
+        for (const one of merged.members) other.members.push(one);
         merged = {
           startMicros: Math.min(other.startMicros, merged.startMicros),
           endMicros: Math.max(other.endMicros, merged.endMicros),
-          positions: other.positions,
+          members: other.members,
         };
       }
       open.splice(first, after - first, merged);
@@ -69,43 +69,52 @@ async function loadSessions(connection: DuckConnection, keyedEvents: string, gap
   closeUpTo(Number.POSITIVE_INFINITY);
   await connection.load(
     SESSIONS_TABLE,
-    [{ name: '_position', type: LONG }, ...['window_start', 'window_end'].map((name) => ({ name, type: TIMESTAMP }))],
+    [{ name: '__number', type: LONG }, ...['window_start', 'window_end'].map((name) => ({ name, type: TIMESTAMP }))],
     [spans],
   );
 }
 
-async function sessionsSql(
-  outputs: StoredOutputs,
+/** A condition: the row came too late for a window that ends at `endMicros`. */
+export function writeIsLate(query: QueryPlan, endMicros: string): string {
+  const judged = `CASE WHEN ${ROW.isStrict} THEN ${ROW.time} ELSE ${endMicros} END`;
+  return sealingWindowOf(query) ? `coalesce(${judged} <= ${ROW.watermark}, false)` : 'false';
+}
+
+async function assignSessions(
+  connection: DuckConnection,
   query: QueryPlan,
-  events: string,
-  time: string,
+  rows: string,
   gapMicros: number,
 ): Promise<string> {
   const keys = query.grouping?.keys.map((key) => query.values[key].sql) ?? [];
-  const watermark = query.mode === 'complete' ? '0' : `coalesce(epoch_us(_watermark), ${Number.MIN_SAFE_INTEGER})`;
+  const watermark = query.mode === 'complete' ? '0' : `coalesce(${ROW.watermark}, ${Number.MIN_SAFE_INTEGER})`;
   const conditions = [
-    `NOT ${isLateSql(outputs, query, `make_timestamp(${time} + ${gapMicros})`)}`,
+    `NOT ${writeIsLate(query, `${ROW.time} + ${gapMicros}`)}`,
     ...query.filters.map(({ sql }) => `(${sql})`),
   ];
   // DuckDB can crash on a dense_rank with no order.
   const key = keys.length > 0 ? `dense_rank() OVER (ORDER BY ${keys.join(', ')})` : '1';
-  const keyed = `SELECT ${key}, ${watermark}, ${time}, _position FROM (${events}) WHERE ${conditions.join(' AND ')}`;
-  await loadSessions(outputs.connection, keyed, gapMicros);
-  return `SELECT * FROM (${events}) JOIN ${SESSIONS_TABLE} USING (_position)`;
+  await connection.run(
+    `CREATE OR REPLACE TEMP TABLE ${NUMBERED_TABLE} AS SELECT *, row_number() OVER () AS __number FROM (${rows})`,
+  );
+  const keyed = `SELECT ${key}, ${watermark}, ${ROW.time}, __number FROM ${NUMBERED_TABLE} WHERE ${conditions.join(' AND ')}`;
+  await loadSessions(connection, keyed, gapMicros);
+  return `SELECT * FROM ${NUMBERED_TABLE} JOIN ${SESSIONS_TABLE} USING (__number)`;
 }
 
-/** `events` with window_start and window_end, once for each window, late or not. A late event has no session. */
-export async function windowedEventsSql(outputs: StoredOutputs, query: QueryPlan, events: string): Promise<string> {
-  const { window } = query;
-  const time = `epoch_us(${quoteName(outputs.plan.streams[0].config.time?.column ?? '')})`;
-  if (!window) return events;
-  if (window.type === 'session') return sessionsSql(outputs, query, events, time, window.gapMicros);
+/** SQL for `rows` with window_start and window_end, once for each window, late or not. A late event has no session. */
+export async function assignWindows(connection: DuckConnection, query: QueryPlan, rows: string): Promise<string> {
+  const { window, inheritsWindow } = query;
+  const { time } = ROW;
+  if (!window) return rows;
+  if (window.type === 'session') return assignSessions(connection, query, rows, window.gapMicros);
   const { sizeMicros } = window;
-  if (window.type === 'tumble' && window.zone) return zonedSql(events, time, window.zone, sizeMicros);
-  const start =
-    window.type === 'tumble'
-      ? floored(time, sizeMicros)
+  if (window.type === 'tumble' && window.zone) return assignLocalWindows(rows, time, window.zone, sizeMicros);
+  let start = floored(time, sizeMicros);
+  if (window.type === 'hop')
+    start = inheritsWindow
+      ? `${time} + 1 - ${sizeMicros}`
       : `unnest(range(${floored(time, window.slideMicros)}, ${time} - ${sizeMicros}, -${window.slideMicros}))`;
   return `SELECT * EXCLUDE (__start), make_timestamp(__start) AS window_start, make_timestamp(__start + ${sizeMicros}) AS window_end
-    FROM (SELECT *, ${start} AS __start FROM (${events}))`;
+    FROM (SELECT *, ${start} AS __start FROM (${rows}))`;
 }

@@ -12,7 +12,7 @@ import {
 import { encodeSketch, HyperLogLog } from '@tidemark/sketches';
 import { type DuckConnection, SKETCH_FUNCTIONS } from '@tidemark/sql';
 
-function sketchOf(list: DuckDBValue): HyperLogLog {
+function buildSketch(list: DuckDBValue): HyperLogLog {
   const sketch = new HyperLogLog();
   for (const item of list instanceof DuckDBListValue ? list.items : [])
     if (typeof item === 'string') sketch.add(Buffer.from(item));
@@ -29,7 +29,7 @@ export function registerSketchFunctions({ native: connection }: DuckConnection):
       specialHandling: true,
       mainFunction: (_, input, output) => {
         const lists = input.getColumnVector(0);
-        for (let row = 0; row < input.rowCount; row++) output.setItem(row, cellOf(sketchOf(lists.getItem(row))));
+        for (let row = 0; row < input.rowCount; row++) output.setItem(row, cellOf(buildSketch(lists.getItem(row))));
         output.flush();
       },
     });
