@@ -22,7 +22,7 @@ interface Row {
   json: string;
 }
 
-function declaredTypeOf({ kind, scale, storage }: ColumnType): DeclaredType {
+function chooseDeclaredType({ kind, scale, storage }: ColumnType): DeclaredType {
   if (kind === 'integer' && storage === 'int64') return { name: 'long' };
   if (kind === 'integer' || kind === 'decimal')
     return { name: 'decimal', precision: 38, scale: Math.min(38, scale + GUARD_DIGITS) };
@@ -31,7 +31,7 @@ function declaredTypeOf({ kind, scale, storage }: ColumnType): DeclaredType {
 }
 
 async function rowsIn(path: string, columns: readonly Column[]): Promise<Row[]> {
-  const schema = columns.map(({ name, type }) => plainColumn(name, declaredTypeOf(type)));
+  const schema = columns.map(({ name, type }) => plainColumn(name, chooseDeclaredType(type)));
   const { rows, rejected } = await decodeBytes(await readFile(path), { type: 'json', header: true }, schema);
   if (rejected.length > 0)
     throw new UsageError(`${path}:${rejected[0].line}: ${rejected[0].reason}.`, 'Write one JSON object for each row.');

@@ -1,1 +1,1 @@
-export { casesIn, pipelineFileOf, runCase } from './run-case.ts';
+export { casesIn, findPipelineFile, runCase } from './run-case.ts';

@@ -11,6 +11,7 @@ import { suggest } from '@tidemark/pipeline';
 import { runEmbedded } from '@tidemark/run';
 import { createSources } from '@tidemark/sources';
 import type { PipelinePlan } from '@tidemark/sql';
+import { withCaseInputs } from './case-inputs.ts';
 import { compareRows } from './compare-rows.ts';
 
 const SUMMARY = 'summary.json';
@@ -23,7 +24,7 @@ export interface CaseOptions {
 }
 
 const CASE_FORM =
-  'A case is a folder with the files to read in input/, and the rows of each query in expected/QUERY.jsonl.';
+  'A case is a folder with the files to read in input/, or in input/STREAM/ for each of several streams, and the rows of each query in expected/QUERY.jsonl.';
 
 async function casesBelow(folder: string): Promise<string[]> {
   if (existsSync(join(folder, 'input'))) return [folder];
@@ -43,7 +44,7 @@ export async function casesIn(directory: string): Promise<string[]> {
 }
 
 /** The nearest pipeline.yaml at or above the case. */
-export function pipelineFileOf(folder: string): string {
+export function findPipelineFile(folder: string): string {
   for (let above = folder; ; above = join(above, '..')) {
     if (existsSync(join(above, 'pipeline.yaml'))) return join(above, 'pipeline.yaml');
     if (resolve(above) === resolve(above, '..'))
@@ -68,11 +69,8 @@ async function runInto(
   folder: string,
   { until, log }: CaseOptions,
 ): Promise<void> {
-  const { source } = plan.pipeline.streams[0];
-  const maxFilesPerBatch = source.type === 'files' ? source.maxFilesPerBatch : 1;
-  const config = { type: 'files', format: source.format, path: resolve(folder, 'input'), maxFilesPerBatch } as const;
   await runEmbedded(isolated(plan), {
-    sources: await createSources([{ ...plan.pipeline.streams[0], source: config }], plan.pipeline, {
+    sources: await createSources(await withCaseInputs(plan.pipeline.streams, folder), plan.pipeline, {
       follow: false,
       now: Date.now,
       warn: log.warn,
@@ -115,6 +113,12 @@ async function differences(plan: PipelinePlan, expected: string, scratch: string
   const lines: string[] = [];
   for (const name of names) {
     const query = plan.queries.find((one) => `${one.name}.jsonl` === name);
+    const step = plan.pipeline.queries.find((one) => one.isStep && `${one.name}.jsonl` === name);
+    if (step)
+      throw new UsageError(
+        `${join(expected, name)} is of "${step.name}", which is a step and has no rows of its own.`,
+        'Delete the file and expect the rows of a query that reads the step, or remove its `step: true`.',
+      );
     if (query) lines.push(...(await compareRows(query, join(expected, name), join(scratch, name))));
     else if (name === SUMMARY) {
       const actual = await totalsIn(join(scratch, name));

@@ -1,6 +1,6 @@
 import { counted, printable } from '@tidemark/common';
 import { loadPlan } from '@tidemark/loader';
-import { casesIn, pipelineFileOf, runCase } from '@tidemark/pipeline-tests';
+import { casesIn, findPipelineFile, runCase } from '@tidemark/pipeline-tests';
 import type { Terminal } from '../terminal/terminal.ts';
 
 export interface TestFlags {
@@ -14,7 +14,7 @@ export async function test(directory: string, flags: TestFlags, terminal: Termin
   const cases = await casesIn(directory);
   let failed = 0;
   for (const folder of cases) {
-    const plan = await loadPlan(flags.pipeline ?? pipelineFileOf(folder), process.env);
+    const plan = await loadPlan(flags.pipeline ?? findPipelineFile(folder), process.env);
     const differences = await runCase(plan, folder, options);
     if (differences.length > 0) failed++;
     const verdict = differences.length > 0 ? 'FAIL' : flags.update ? 'wrote' : 'ok';
