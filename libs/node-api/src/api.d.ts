@@ -21,14 +21,45 @@ export interface Result<R = Row> {
 /** The query's next result waits for a promise that this returns. If it throws, the pipeline stops. */
 export type ResultHandler<R = Row> = (result: Result<R>) => unknown;
 
+/** The keys of one stream, as in a pipeline file. They are checked when the pipeline is opened. */
+export interface StreamKeys {
+  /** It is not read. Default: `{ type: 'http' }`. */
+  source?: Record<string, unknown>;
+  /** Each column's type, or its long form. */
+  schema: Record<string, string | Record<string, unknown>>;
+  time?: { column?: string; watermark?: string; [key: string]: unknown };
+  partition_by?: string;
+  dedupe?: Record<string, unknown>;
+  blocklist?: Record<string, unknown>;
+  archive?: boolean | Record<string, unknown>;
+}
+
+export interface QueryKeys {
+  sql: string;
+  mode?: 'append' | 'update' | 'complete';
+  /** Only other queries read it, so it has no results. */
+  step?: boolean;
+  sinks?: readonly Record<string, unknown>[];
+  [key: string]: unknown;
+}
+
+/** A pipeline file as an object. A stream's keys at the top level describe the stream `events`. */
+export interface PipelineKeys extends Partial<StreamKeys> {
+  name: string;
+  streams?: Record<string, StreamKeys>;
+  queries: Record<string, QueryKeys>;
+  [key: string]: unknown;
+}
+
 export type PipelineDefinition =
-  | { file: string; text?: undefined }
-  /** YAML or JSON. Its paths are relative to the working directory. */
-  | { text: string; file?: undefined };
+  | { file: string; text?: undefined; definition?: undefined }
+  /** YAML or JSON. Its paths are relative to the working directory, as are those of an object. */
+  | { text: string; file?: undefined; definition?: undefined }
+  | { definition: PipelineKeys; file?: undefined; text?: undefined };
 
 /** `Rows` gives the row type of each query, by name. It is not checked against the SQL. */
 export type PipelineOptions<Rows = Record<string, Row>> = PipelineDefinition & {
-  /** Default: `.tidemark` beside the file, or for text in the working directory. */
+  /** Default: `.tidemark` beside the file, or without one in the working directory. */
   dataDirectory?: string;
   /** Values for `${NAME}` in the pipeline. Default: `process.env`. */
   environment?: Record<string, string | undefined>;
@@ -40,7 +71,9 @@ export type PipelineOptions<Rows = Record<string, Row>> = PipelineDefinition & {
 };
 
 export interface PushOptions {
-  /** A later push with this key and the same events stores nothing more. */
+  /** Default: the only stream, or else `events`. */
+  stream?: string;
+  /** A later push to the stream with this key and the same events stores nothing more. */
   idempotencyKey?: string;
 }
 
@@ -57,13 +90,13 @@ export interface Pipeline {
   readonly name: string;
   /** Resolves once the events are on disk. Pushes are stored in the order of the calls. */
   push(events: readonly object[], options?: PushOptions): Promise<Receipt>;
-  /** Seals every open window, and then does as `close` does. */
+  /** Seals every open window, gives the rows that wait in a join or OVER, and then does as `close` does. */
   drain(): Promise<void>;
   /** Delivers the waiting results and frees the data directory. Open windows go on when it is next opened. */
   close(): Promise<void>;
 }
 
-/** Runs a pipeline in this process, on the events that are pushed to it. Its `source` is not read. */
+/** Runs a pipeline in this process, on the events that are pushed to it. No `source` is read. */
 export function openPipeline<Rows = Record<string, Row>>(options: PipelineOptions<NoInfer<Rows>>): Promise<Pipeline>;
 
 /** A fault that the caller can act on. Its message says what happened, where, and what to do. */

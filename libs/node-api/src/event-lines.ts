@@ -6,7 +6,7 @@ function keepingValues(this: Record<string, unknown>, key: string, value: unknow
   return value === null && this[key] instanceof Date ? 'Invalid Date' : value;
 }
 
-function lineOf(event: unknown, index: number): string {
+function writeLine(event: unknown, index: number): string {
   try {
     const json: string | undefined = JSON.stringify(event, keepingValues);
     // What is not an object is quoted, so that it is rejected as one line, and an array is not read as many events.
@@ -20,7 +20,7 @@ function lineOf(event: unknown, index: number): string {
 /** The events as JSON lines, one line for each. */
 export function eventLines(events: readonly object[], maxBytes: number): Buffer {
   if (!Array.isArray(events)) throw new UsageError('push takes an array of events.', 'For one, write push([event]).');
-  const body = Buffer.from(Array.from(events, (event, index) => `${lineOf(event, index)}\n`).join(''));
+  const body = Buffer.from(Array.from(events, (event, index) => `${writeLine(event, index)}\n`).join(''));
   if (body.length <= maxBytes) return body;
   throw new UsageError(
     `these events are over ${formatSize(maxBytes)} as JSON.`,

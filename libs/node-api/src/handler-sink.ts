@@ -2,7 +2,7 @@ import { messageOf, RunError } from '@tidemark/common';
 import { type DeliveryBatch, type Feed, type Mark, NO_MARK, type Sink } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
 import type { ResultHandler } from './api.d.ts';
-import { rowsOf } from './rows.ts';
+import { convertRows } from './rows.ts';
 
 const WRITE_BYTES = 4 << 20;
 
@@ -44,7 +44,12 @@ export class HandlerSink implements Sink {
     const { handler } = this;
     const { name, mode, output } = this.query;
     if (rows.rowCount === 0 && !removed?.rowCount && mode !== 'complete') return;
-    const result = { query: name, mode, rows: rowsOf(output, rows), removed: removed ? rowsOf(output, removed) : [] };
+    const result = {
+      query: name,
+      mode,
+      rows: convertRows(output, rows),
+      removed: removed ? convertRows(output, removed) : [],
+    };
     try {
       await handler(result);
     } catch (cause) {

@@ -3,12 +3,12 @@
 import { TidemarkError, UsageError } from '@tidemark/common';
 import type * as api from './api.d.ts';
 import { OpenPipeline } from './open-pipeline.ts';
-import { planOf } from './plan.ts';
+import { loadPushedPlan } from './plan.ts';
 
 export { TidemarkError, UsageError };
 
 export const openPipeline: typeof api.openPipeline = async (typed) => {
   // Row types are the caller's claim, and mean nothing at run time.
   const options = typed as api.PipelineOptions;
-  return OpenPipeline.start(await planOf(options), options);
+  return OpenPipeline.start(await loadPushedPlan(options), options);
 };

@@ -1,5 +1,6 @@
-import { messageOf, UsageError } from '@tidemark/common';
+import { messageOf, quoted, UsageError } from '@tidemark/common';
 import type { PushIngestor } from '@tidemark/ingest';
+import { DEFAULT_STREAM, suggest } from '@tidemark/pipeline';
 import { type EmbeddedOptions, runEmbedded, stateDirectoryOf } from '@tidemark/run';
 import type { Sink } from '@tidemark/sinks';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
@@ -15,7 +16,7 @@ export class OpenPipeline implements Pipeline {
   private readonly stateDirectory: string;
   private readonly warn: (message: string) => void;
   private readonly stopping = new AbortController();
-  private pushIngestor!: PushIngestor;
+  private pushIngestors!: ReadonlyMap<string, PushIngestor>;
   private running!: Promise<unknown>;
   private lastPush: Promise<unknown> = Promise.resolve();
   private ending?: { how: 'close' | 'drain'; done: Promise<void> };
@@ -37,8 +38,8 @@ export class OpenPipeline implements Pipeline {
         until: 'follow',
         signal: pipeline.stopping.signal,
         resets: options.reset ?? [],
-        onStart: (_, { pushIngestors: [[, pushIngestor]] }) => {
-          pipeline.pushIngestor = pushIngestor;
+        onStart: (_, { pushIngestors }) => {
+          pipeline.pushIngestors = pushIngestors;
           resolve();
         },
         onStopping: async () => void (await pipeline.lastPush),
@@ -52,13 +53,14 @@ export class OpenPipeline implements Pipeline {
     return pipeline;
   }
 
-  async push(events: readonly object[], { idempotencyKey }: PushOptions = {}): Promise<Receipt> {
+  async push(events: readonly object[], { stream, idempotencyKey }: PushOptions = {}): Promise<Receipt> {
     if (this.failure) throw this.failure;
     if (this.ending) throw this.closedError();
+    const ingestor = this.findIngestor(stream);
     const body = eventLines(events, this.plan.pipeline.ingest.maxBodyBytes);
     // One at a time, since a small push would otherwise be decoded first and overtake a large one.
     const stored = this.lastPush.then(() =>
-      this.pushIngestor.submit({ body, format: { type: 'json', header: true }, idempotencyKey }),
+      ingestor.submit({ body, format: { type: 'json', header: true }, idempotencyKey }),
     );
     this.lastPush = stored.catch(() => {});
     const { accepted, rejected, isRepeat } = await stored;
@@ -73,6 +75,21 @@ export class OpenPipeline implements Pipeline {
 
   close(): Promise<void> {
     return this.end('close');
+  }
+
+  private findIngestor(stream: string | undefined): PushIngestor {
+    const names = [...this.pushIngestors.keys()];
+    const ingestor = this.pushIngestors.get(stream ?? (names.length === 1 ? names[0] : DEFAULT_STREAM));
+    if (ingestor) return ingestor;
+    if (stream === undefined)
+      throw new UsageError(
+        `the pipeline "${this.name}" has several streams, and this push names none.`,
+        `Write push(events, { stream }), with one of ${names.join(', ')}.`,
+      );
+    throw new UsageError(
+      `the pipeline "${this.name}" has no stream ${quoted(String(stream))}.`,
+      suggest(String(stream), names),
+    );
   }
 
   private end(how: 'close' | 'drain'): Promise<void> {

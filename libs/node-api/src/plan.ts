@@ -1,12 +1,13 @@
-import { quoted, UsageError } from '@tidemark/common';
+import { messageOf, quoted, UsageError } from '@tidemark/common';
 import { loadPlan, planText } from '@tidemark/loader';
 import { suggest } from '@tidemark/pipeline';
 import type { PipelinePlan } from '@tidemark/sql';
-import type { PipelineOptions } from './api.d.ts';
+import type { PipelineKeys, PipelineOptions, StreamKeys } from './api.d.ts';
 
 const OPTIONS: readonly (keyof PipelineOptions)[] = [
   'file',
   'text',
+  'definition',
   'dataDirectory',
   'environment',
   'reset',
@@ -14,14 +15,37 @@ const OPTIONS: readonly (keyof PipelineOptions)[] = [
   'onWarning',
 ];
 
-function load(options: PipelineOptions | undefined): Promise<PipelinePlan> {
-  const { file, text, environment = process.env } = options ?? {};
-  if (typeof file === 'string' && text === undefined) return loadPlan(file, environment);
-  if (typeof text === 'string' && file === undefined) return planText(text, '<text>', environment);
-  throw new UsageError('openPipeline needs one pipeline.', 'Give either { file: PATH } or { text: YAML }.');
+/** No source is read, so an object need not name any. */
+function writeDefinition(definition: PipelineKeys): string {
+  const withSource = <Keys extends Partial<StreamKeys>>(keys: Keys): Keys =>
+    keys?.schema ? { ...keys, source: keys.source ?? { type: 'http' } } : keys;
+  const streams =
+    definition.streams &&
+    Object.fromEntries(Object.entries(definition.streams).map(([name, keys]) => [name, withSource(keys)]));
+  try {
+    return JSON.stringify({ ...withSource(definition), streams }, null, 2);
+  } catch (cause) {
+    const what = `the definition cannot be written as JSON: ${messageOf(cause).split('\n')[0]}.`;
+    throw new UsageError(what, 'Give only what a pipeline file could hold.', { cause });
+  }
 }
 
-function checkOptions(options: PipelineOptions, queries: readonly string[]): void {
+function load(options: PipelineOptions | undefined): Promise<PipelinePlan> {
+  const { file, text, definition, environment = process.env } = options ?? {};
+  if ([file, text, definition].filter((form) => form !== undefined).length === 1) {
+    if (typeof file === 'string') return loadPlan(file, environment);
+    if (typeof text === 'string') return planText(text, '<text>', environment);
+    if (typeof definition === 'object' && definition !== null)
+      return planText(writeDefinition(definition), '<definition>', environment);
+  }
+  throw new UsageError(
+    'openPipeline needs one pipeline.',
+    'Give { file: PATH }, { text: YAML } or { definition: OBJECT }.',
+  );
+}
+
+function checkOptions(options: PipelineOptions, plan: PipelinePlan): void {
+  const queries = plan.queries.map(({ name }) => name);
   const stray = Object.keys(options).find((key) => !OPTIONS.some((option) => option === key));
   if (stray !== undefined)
     throw new UsageError(`openPipeline has no option ${quoted(stray)}.`, suggest(stray, OPTIONS));
@@ -29,6 +53,11 @@ function checkOptions(options: PipelineOptions, queries: readonly string[]): voi
   const shape = `Give a function for each query, such as onResult: { ${queries[0]}: (result) => {} }.`;
   if (typeof onResult !== 'object' || onResult === null) throw new UsageError('onResult is not an object.', shape);
   for (const [name, handler] of Object.entries(onResult)) {
+    if (plan.pipeline.queries.some((query) => query.isStep && query.name === name))
+      throw new UsageError(
+        `onResult names ${quoted(name)}, which is a step and has no results.`,
+        'Name a query that reads it, or remove its `step: true`.',
+      );
     if (!queries.includes(name))
       throw new UsageError(`onResult names ${quoted(name)}, which is not a query.`, suggest(name, queries));
     if (handler !== undefined && typeof handler !== 'function')
@@ -37,12 +66,9 @@ function checkOptions(options: PipelineOptions, queries: readonly string[]): voi
 }
 
 /** Plans the pipeline with one console for each query that has a handler, which stands in for it, and no other. */
-export async function planOf(options: PipelineOptions): Promise<PipelinePlan> {
+export async function loadPushedPlan(options: PipelineOptions): Promise<PipelinePlan> {
   const plan = await load(options);
-  checkOptions(
-    options,
-    plan.queries.map(({ name }) => name),
-  );
+  checkOptions(options, plan);
   // A source that is never read would otherwise hold the watermark for ever, as one with a backlog.
   for (const { config } of plan.streams) config.source = { type: 'http', format: config.source.format };
   const handlers = new Map(Object.entries(options.onResult ?? {}));

@@ -26,7 +26,7 @@ function valueAt(type: ColumnType, vector: Vector, row: number): Value {
   }
 }
 
-export function rowsOf(columns: readonly Column[], { rowCount, vectors }: Frame): Row[] {
+export function convertRows(columns: readonly Column[], { rowCount, vectors }: Frame): Row[] {
   return Array.from({ length: rowCount }, (_, row) =>
     Object.fromEntries(columns.map(({ name, type }, column) => [name, valueAt(type, vectors[column], row)])),
   );
