@@ -81,7 +81,7 @@ async function typingOfDates(values: readonly string[], source: FormatConfig): P
   return { type: 'string', doubt: `its dates could have the day or the month first. Write ${choices.join(' or ')}.` };
 }
 
-async function typingOf({ from, values: all, type }: Field, source: FormatConfig): Promise<Typing> {
+async function inferTyping({ from, values: all, type }: Field, source: FormatConfig): Promise<Typing> {
   const values = all.flatMap((value) => value?.trim() || []);
   if (values.length === 0)
     return { type: type ?? 'string', doubt: type ? undefined : 'it is empty in the sample, so its type is a guess.' };
@@ -135,6 +135,6 @@ export async function inferColumns({ format, fields }: Sample): Promise<Inferred
   const names = namesFor(fields);
   const columns: InferredColumn[] = [];
   for (const [index, field] of fields.entries())
-    columns.push({ name: names[index], from: field.from, values: field.values, ...(await typingOf(field, format)) });
+    columns.push({ name: names[index], from: field.from, values: field.values, ...(await inferTyping(field, format)) });
   return columns;
 }

@@ -16,7 +16,7 @@ export interface CsvShape {
   names?: string[];
 }
 
-function fieldsOf(line: string, delimiter: string): string[] {
+function splitFields(line: string, delimiter: string): string[] {
   const fields = [''];
   for (const [piece] of line.matchAll(/"(?:[^"]|"")*"|[\s\S]/g)) {
     if (piece === delimiter) fields.push('');
@@ -26,12 +26,12 @@ function fieldsOf(line: string, delimiter: string): string[] {
 }
 
 /** The commonest number of fields, and how many lines have it. */
-function regularityOf(
+function measureRegularity(
   lines: readonly string[],
   delimiter: string,
 ): { delimiter: string; width: number; count: number } {
   const counts = new Map<number, number>();
-  for (const { length } of lines.map((line) => fieldsOf(line, delimiter)))
+  for (const { length } of lines.map((line) => splitFields(line, delimiter)))
     counts.set(length, (counts.get(length) ?? 0) + 1);
   const [[width, count]] = [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0]);
   return { delimiter, width, count: width > 1 ? count : 0 };
@@ -51,7 +51,7 @@ async function hasHeader(lines: readonly string[], delimiter: string, connection
 }
 
 /** Log lines whose fields are parted by spaces: all are as wide, none is quoted, and some field is always a number. */
-function spacedShapeOf(lines: readonly string[]): CsvShape | undefined {
+function inferSpacedShape(lines: readonly string[]): CsvShape | undefined {
   const rows = lines.map((line) => line.split(' '));
   const { length: width } = rows[0];
   const hasNumbers = rows[0].some((_, field) => rows.every((row) => /^\d+$/.test(row[field] ?? '')));
@@ -60,17 +60,20 @@ function spacedShapeOf(lines: readonly string[]): CsvShape | undefined {
   return isTable ? { delimiter: ' ', width } : undefined;
 }
 
-export async function csvShapeOf(lines: readonly string[], connection: DuckConnection): Promise<CsvShape | undefined> {
-  const [{ delimiter, width, count }] = DELIMITERS.map((one) => regularityOf(lines, one)).sort(
+export async function inferCsvShape(
+  lines: readonly string[],
+  connection: DuckConnection,
+): Promise<CsvShape | undefined> {
+  const [{ delimiter, width, count }] = DELIMITERS.map((one) => measureRegularity(lines, one)).sort(
     (a, b) => b.count - a.count || b.width - a.width,
   );
-  if (count < lines.length * MIN_REGULAR_SHARE) return spacedShapeOf(lines);
+  if (count < lines.length * MIN_REGULAR_SHARE) return inferSpacedShape(lines);
   // A title fills one cell, or few.
   const first = Math.max(
     0,
-    lines.findIndex((line) => fieldsOf(line, delimiter).filter(Boolean).length > Math.max(1, width / 2)),
+    lines.findIndex((line) => splitFields(line, delimiter).filter(Boolean).length > Math.max(1, width / 2)),
   );
   if (!(await hasHeader(lines.slice(first), delimiter, connection))) return { delimiter, width };
-  const names = fieldsOf(lines[first], delimiter).filter(Boolean);
+  const names = splitFields(lines[first], delimiter).filter(Boolean);
   return { delimiter, width, names: [...new Set(names)] };
 }

@@ -4,8 +4,8 @@ import { isWithin } from '@tidemark/pipeline';
 import { Database } from '@tidemark/sql';
 import { inferColumns } from './columns.ts';
 import type { Draft } from './pipeline-text.ts';
-import { pipelineText, timeColumnOf } from './pipeline-text.ts';
-import { sampleOf } from './sample.ts';
+import { chooseTimeColumn, pipelineText } from './pipeline-text.ts';
+import { readSample } from './sample.ts';
 
 export interface DraftedPipeline {
   text: string;
@@ -22,7 +22,7 @@ export async function draftPipeline(
   const database = await Database.open();
   try {
     const connection = await database.connect();
-    const { format, fields } = await sampleOf(sample, encoding, connection);
+    const { format, fields } = await readSample(sample, encoding, connection);
     if (fields[0].values.length === 0)
       throw new UsageError(
         `no record of ${sample} could be read as ${format.type}.`,
@@ -40,7 +40,7 @@ export async function draftPipeline(
       ),
       nowMs: Date.now(),
     };
-    const time = timeColumnOf(draft);
+    const time = chooseTimeColumn(draft);
     const found = `Found ${format.type} with ${counted(fields.length, 'column')}, and ${time ? `event time in ${time.name}` : 'no event time'}.`;
     return {
       text: pipelineText(draft),

@@ -43,7 +43,7 @@ function stepAtLeast(seconds: number): string {
 }
 
 /** Of the times that every record has and that lie in the past, the one that is named most like an event's. */
-export function timeColumnOf({ columns, nowMs }: Pick<Draft, 'columns' | 'nowMs'>): InferredColumn | undefined {
+export function chooseTimeColumn({ columns, nowMs }: Pick<Draft, 'columns' | 'nowMs'>): InferredColumn | undefined {
   const isUsable = ({ micros = [], values }: InferredColumn): boolean =>
     micros.filter((time) => time <= (nowMs + 3_600_000) * MICROS_PER_MS).length > values.length * 0.85;
   const rank = ({ name }: InferredColumn): number =>
@@ -55,7 +55,7 @@ export function timeColumnOf({ columns, nowMs }: Pick<Draft, 'columns' | 'nowMs'
 
 const holdsOnlyDays = (micros: readonly number[]): boolean => micros.every((time) => time % MICROS_PER_DAY === 0);
 
-function timingOf(micros: readonly number[]): { watermark: string; interval: string } {
+function chooseTiming(micros: readonly number[]): { watermark: string; interval: string } {
   let [latest, disorder] = [Number.NEGATIVE_INFINITY, 0];
   for (const time of micros) {
     latest = Math.max(latest, time);
@@ -99,14 +99,14 @@ function columnLine({ name, from, type, format, doubt, values }: InferredColumn)
 
 function queryLines({ columns, keywords }: Draft, interval: string | undefined): string[] {
   const sqlName = ({ name }: InferredColumn): string => (keywords.has(name.toLowerCase()) ? quoteName(name) : name);
-  const varietyOf = ({ values }: InferredColumn): number => new Set(values).size;
+  const countDistinct = ({ values }: InferredColumn): number => new Set(values).size;
   const labels = columns.filter(
-    (column) => (column.type === 'string' || /id$/i.test(column.name)) && !column.doubt && varietyOf(column) > 1,
+    (column) => (column.type === 'string' || /id$/i.test(column.name)) && !column.doubt && countDistinct(column) > 1,
   );
   const who = labels.find(
     ({ name }) => /user|visitor|customer|device|client|account|^uid$|^ip$/i.test(name) && !/agent/i.test(name),
   );
-  const what = labels.find((column) => column !== who && varietyOf(column) <= column.values.length / 2) ?? who;
+  const what = labels.find((column) => column !== who && countDistinct(column) <= column.values.length / 2) ?? who;
   const [window, from] = interval ? ['window_start, ', `tumble(events, INTERVAL ${interval})`] : ['', 'events'];
   const count = columns.some(({ name }) => name.toLowerCase() === 'events') ? 'event_count' : 'events';
   const lines = [
@@ -127,8 +127,8 @@ function queryLines({ columns, keywords }: Draft, interval: string | undefined):
 }
 
 export function pipelineText(draft: Draft): string {
-  const time = timeColumnOf(draft);
-  const timing = time?.micros && timingOf(time.micros);
+  const time = chooseTimeColumn(draft);
+  const timing = time?.micros && chooseTiming(time.micros);
   const timeLines =
     time && timing
       ? [

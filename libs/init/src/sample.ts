@@ -8,7 +8,7 @@ import type { ColumnType, Vector } from '@tidemark/formats';
 import { allRows, DamagedInputError, readBlocks, textAt, valueText } from '@tidemark/formats';
 import type { FormatConfig } from '@tidemark/pipeline';
 import { type DuckConnection, quoteFileToRead } from '@tidemark/sql';
-import { csvShapeOf } from './csv-shape.ts';
+import { inferCsvShape } from './csv-shape.ts';
 import { decodeBytes, plainColumn } from './decode-bytes.ts';
 
 const SAMPLE_BYTES = 1 << 20;
@@ -34,7 +34,7 @@ const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
 /** The first whole lines, inflated and out of UTF-16. In JSON, each is one record. */
-async function headOf(path: string, format: FormatConfig, maxBytes = SAMPLE_BYTES): Promise<Buffer> {
+async function readHead(path: string, format: FormatConfig, maxBytes = SAMPLE_BYTES): Promise<Buffer> {
   const file = createReadStream(path);
   const pieces: Buffer[] = [];
   let sizeBytes = 0;
@@ -53,7 +53,7 @@ async function headOf(path: string, format: FormatConfig, maxBytes = SAMPLE_BYTE
   return Buffer.concat(pieces);
 }
 
-const linesOf = (head: Buffer): string[] =>
+const splitLines = (head: Buffer): string[] =>
   head
     .toString(isUtf8(head) ? 'utf8' : 'latin1')
     .split(/\r?\n/)
@@ -88,7 +88,7 @@ function pathsIn(objects: readonly Record<string, unknown>[], depth = 1): string
 
 /** The names that any record of a JSON file has. */
 export async function fieldNamesIn(path: string): Promise<string[]> {
-  const records = await headOf(path, { type: 'json', header: true }, Number.POSITIVE_INFINITY);
+  const records = await readHead(path, { type: 'json', header: true }, Number.POSITIVE_INFINITY);
   return [...new Set(objectsIn(records.toString().split('\n')).flatMap(Object.keys))];
 }
 
@@ -96,11 +96,11 @@ async function withValues(head: Buffer, format: FormatConfig, names: readonly st
   const columns = names.map((name) => plainColumn(name, { name: 'string' }));
   // The head has already been converted.
   const { rows } = await decodeBytes(head, { ...format, encoding: undefined }, columns);
-  const textsOf = (vector: Vector): Field['values'] =>
+  const readTexts = (vector: Vector): Field['values'] =>
     Array.from(allRows(Math.min(rows.rowCount, SAMPLE_RECORDS)), (row) =>
       vector.nulls[row] ? null : textAt(vector, row),
     );
-  return { format, fields: names.map((from, index) => ({ from, values: textsOf(rows.vectors[index]) })) };
+  return { format, fields: names.map((from, index) => ({ from, values: readTexts(rows.vectors[index]) })) };
 }
 
 async function parquetSample(path: string, connection: DuckConnection): Promise<Sample> {
@@ -121,32 +121,32 @@ async function parquetSample(path: string, connection: DuckConnection): Promise<
   return { format: { type: 'parquet', header: true }, fields };
 }
 
-export async function sampleOf(
+export async function readSample(
   path: string,
   encoding: string | undefined,
   connection: DuckConnection,
 ): Promise<Sample> {
   if ((await withFile(path, 'r', (file) => readRange(file, 0, 4))).toString() === 'PAR1')
     return parquetSample(path, connection);
-  const formatOf = (type: FormatConfig['type'], more: Partial<FormatConfig> = {}): FormatConfig => ({
+  const makeFormat = (type: FormatConfig['type'], more: Partial<FormatConfig> = {}): FormatConfig => ({
     type,
     header: true,
     encoding,
     ...more,
   });
-  const head = await headOf(path, formatOf('text'));
-  const lines = linesOf(head);
+  const head = await readHead(path, makeFormat('text'));
+  const lines = splitLines(head);
   if (lines.length === 0) throw new UsageError(`${path} is empty.`, 'Give a file with some events in it.');
   if (/^\s*[{[]/.test(lines[0])) {
-    const records = await headOf(path, formatOf('json'));
-    const paths = pathsIn(objectsIn(linesOf(records))).filter((name) => name.trim() !== '');
-    if (paths.length > 0) return withValues(records, formatOf('json'), paths);
+    const records = await readHead(path, makeFormat('json'));
+    const paths = pathsIn(objectsIn(splitLines(records))).filter((name) => name.trim() !== '');
+    if (paths.length > 0) return withValues(records, makeFormat('json'), paths);
   }
-  const csv = await csvShapeOf(lines, connection);
-  if (csv?.names) return withValues(head, formatOf('csv', { delimiter: csv.delimiter }), csv.names);
+  const csv = await inferCsvShape(lines, connection);
+  if (csv?.names) return withValues(head, makeFormat('csv', { delimiter: csv.delimiter }), csv.names);
   const width = csv?.width;
   if (width === undefined)
-    return { format: formatOf('text'), fields: [{ from: 'value', type: 'string', values: lines }] };
+    return { format: makeFormat('text'), fields: [{ from: 'value', type: 'string', values: lines }] };
   const names = Array.from({ length: width }, (_, index) => `field${index + 1}`);
-  return withValues(head, formatOf('csv', { header: false, delimiter: csv?.delimiter }), names);
+  return withValues(head, makeFormat('csv', { header: false, delimiter: csv?.delimiter }), names);
 }
