@@ -5,7 +5,6 @@ import { ARCHIVE_COLUMNS, TOPICS } from '@tidemark/engine';
 import type { Column, Frame } from '@tidemark/formats';
 import { explainRepair, ResultScan, readWaitingResults, TableScan } from '@tidemark/inspection';
 import type { FileSinkConfig } from '@tidemark/pipeline';
-import { listFileOutputs } from '@tidemark/pipeline';
 import {
   dataFilesIn,
   feedOf,
