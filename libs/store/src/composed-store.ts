@@ -41,6 +41,7 @@ export class ComposedStore<Parts extends StoreParts> implements Store {
   readonly changelogs: Store['changelogs'] = (partition) => this.parts.partitions.changelogs(partition);
   readonly commit: Store['commit'] = (...args) => this.parts.partitions.commit(...args);
   readonly panes: Store['panes'] = (query) => this.parts.panes.panes(query);
+  readonly measurePanes: Store['measurePanes'] = (query) => this.parts.panes.measurePanes(query);
   readonly readPane: Store['readPane'] = (...args) => this.parts.panes.readPane(...args);
   readonly livePanes: Store['livePanes'] = (query) => this.parts.panes.livePanes(query);
   readonly liveRows: Store['liveRows'] = (...args) => this.parts.panes.liveRows(...args);

@@ -1,12 +1,16 @@
 import { type GroupedQuery, GroupTable, type PartialGroups } from '@tidemark/engine';
-import { allRows } from '@tidemark/formats';
+import { allRows, frameSizeBytes } from '@tidemark/formats';
 import type { PaneState } from './store.ts';
+
+/** A pane is measured again once its version has grown by this factor, so that the commits between pay for it. */
+const REMEASURE_GROWTH = 1.1;
 
 /** One pane's groups in memory, and which of them have changed. */
 export class Pane {
   version = 0;
   /** The groups with events that no publication has covered. */
   changed: Set<number> | 'all' = 'all';
+  private measured?: { version: number; sizeBytes: number };
 
   /** A pane read from a checkpoint stays a partial until it is used, since its query may be gone or about to be reset. */
   constructor(private content: GroupTable | PartialGroups) {}
@@ -33,6 +37,16 @@ export class Pane {
     const groups =
       which === 'all' || this.changed === 'all' ? allRows(table.groupCount) : Int32Array.from(this.changed).sort();
     return { table, groups, version: this.version };
+  }
+
+  /** About how many bytes it takes. */
+  measure(): number {
+    const { content, version } = this;
+    if (!(content instanceof GroupTable))
+      return content.frames.reduce((size, frame) => size + frameSizeBytes(frame), 0);
+    if (!this.measured || version > this.measured.version * REMEASURE_GROWTH)
+      this.measured = { version, sizeBytes: content.estimateBytes() };
+    return this.measured.sizeBytes;
   }
 
   partial(): PartialGroups {

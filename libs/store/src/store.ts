@@ -128,6 +128,8 @@ export interface PaneState {
 export interface PaneStore {
   /** In order of time. */
   panes(query: GroupedQuery): Promise<PaneSummary[]>;
+  /** About how many bytes its panes and open sessions take. It goes by samples, so that a status can ask often. */
+  measurePanes(query: GroupedQuery): Promise<number>;
   /** Only the sealer asks for `changed`. */
   readPane(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): Promise<PaneState>;
   /** The panes that have live rows, in order of time. */

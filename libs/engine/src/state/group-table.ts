@@ -1,4 +1,4 @@
-import { allRows, type Frame, rowsWhere, Scratch, takeRows, type Vector } from '@tidemark/formats';
+import { allRows, type Frame, frameSizeBytes, rowsWhere, Scratch, takeRows, type Vector } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Accumulator } from './accumulator.ts';
 import { accumulatorFor } from './aggregates/accumulators.ts';
@@ -24,6 +24,8 @@ export function sketchAggregatesOf({ grouping }: GroupedQuery): number[] {
     .filter(({ kind }) => kind === 'approx_count_distinct' || kind === 'hll_sketch')
     .map((aggregate) => grouping.stored.aggregates.indexOf(aggregate));
 }
+
+const SAMPLED_GROUPS = 256;
 
 const eventGroups = new Scratch();
 
@@ -70,6 +72,19 @@ export class GroupTable {
       { rowCount: groups.length, vectors: this.keys.vectors },
       this.accumulators.map((accumulator) => accumulator.partial(groups)),
     );
+  }
+
+  /** About the size of its partial, from a sample of the groups. */
+  estimateBytes(): number {
+    const count = Math.min(this.groupCount, SAMPLED_GROUPS);
+    if (count === 0) return 0;
+    const scale = this.groupCount / count;
+    const groups = Int32Array.from({ length: count }, (_, index) => index * scale);
+    const frames = [
+      takeRows(this.keys, groups),
+      ...this.accumulators.map((accumulator) => accumulator.partial(groups)),
+    ];
+    return Math.round(scale * frames.reduce((size, frame) => size + frameSizeBytes(frame), 0));
   }
 
   /** Merges groups that hold later events, and returns their numbers in this table. */

@@ -29,7 +29,7 @@ function findLatestOutput(operator: OperatorPlan, micros: number): number {
 }
 
 /** The watermark by which it has given all that it can for rows up to this time. */
-function findFlushingWatermark(operator: OperatorPlan, micros: number): number {
+export function findFlushingWatermark(operator: OperatorPlan, micros: number): number {
   if (findSealingWindow(operator)) return findLatestOutput(operator, micros) + 1;
   if (!isKeyed(operator) || operator.type === 'unbounded-join') return Number.NEGATIVE_INFINITY;
   if (operator.type === 'over') return micros + 1;
@@ -41,11 +41,11 @@ function findFlushingWatermark(operator: OperatorPlan, micros: number): number {
   return micros + Math.max(0, ...waits) + 1;
 }
 
-/** For each stream, the least watermark that takes every row through the whole graph, given each stream's latest event. */
-export function findDrainingWatermarks(
-  { operators }: PipelinePlan,
+/** For each operator, the latest time that a row which it takes can have, given each stream's latest event. */
+export function findLatestInputs(
+  operators: readonly OperatorPlan[],
   latestEvents: ReadonlyMap<string, number | undefined>,
-): Map<string, number> {
+): Map<OperatorPlan, number> {
   const none = Number.NEGATIVE_INFINITY;
   const latestInputs = new Map<OperatorPlan, number>();
   for (const operator of operators) {
@@ -55,6 +55,16 @@ export function findDrainingWatermarks(
       operator.type === 'stream' ? (latestEvents.get(operator.stream.name) ?? none) : Math.max(...ofInputs),
     );
   }
+  return latestInputs;
+}
+
+/** For each stream, the least watermark that takes every row through the whole graph, given each stream's latest event. */
+export function findDrainingWatermarks(
+  { operators }: PipelinePlan,
+  latestEvents: ReadonlyMap<string, number | undefined>,
+): Map<string, number> {
+  const none = Number.NEGATIVE_INFINITY;
+  const latestInputs = findLatestInputs(operators, latestEvents);
   const wanted = new Map<OperatorPlan, number>();
   const watermarks = new Map<string, number>();
   for (const operator of operators.toReversed()) {

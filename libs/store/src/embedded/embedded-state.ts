@@ -62,6 +62,11 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     return summaries.sort((a, b) => a.startMicros - b.startMicros);
   }
 
+  async measurePanes(query: GroupedQuery): Promise<number> {
+    const { panes, carried } = this.query(query.name);
+    return [...panes.values()].reduce((size, pane) => size + pane.measure(), carried?.length ?? 0);
+  }
+
   async readPane(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): Promise<PaneState> {
     return this.query(query.name).read(query, startMicros, which);
   }

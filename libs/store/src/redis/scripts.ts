@@ -9,6 +9,7 @@ import guarded from './lua/guarded.lua';
 import heartbeat from './lua/heartbeat.lua';
 import helpers from './lua/helpers.lua';
 import lease from './lua/lease.lua';
+import measure from './lua/measure.lua';
 import prelude from './lua/prelude.lua';
 import publish from './lua/publish.lua';
 import readPane from './lua/read-pane.lua';
@@ -40,6 +41,7 @@ export const SCRIPTS = {
   guarded: draining(prelude + guarded),
   heartbeat: draining(prelude + heartbeat),
   lease: draining(prelude + lease),
+  measure: draining(prelude + measure),
   publish: draining(prelude + publish),
   readPane: draining(prelude + readPane),
   record: draining(prelude + record),

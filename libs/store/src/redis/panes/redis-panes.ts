@@ -24,6 +24,7 @@ import { MergedPane } from './merged-pane.ts';
 import { paneKeysOf } from './pane-lists.ts';
 
 const FIELDS_PER_READ = 5000;
+const SAMPLED_PANES = 32;
 
 export class RedisPanes implements PaneStore {
   /** Panes that the sealer follows from trigger to trigger. */
@@ -63,6 +64,20 @@ export class RedisPanes implements PaneStore {
     return starts
       .filter((start) => start > lastSealed)
       .map((startMicros) => ({ startMicros, isChanged: isChanged(startMicros) }));
+  }
+
+  async measurePanes(query: GroupedQuery): Promise<number> {
+    const { all, partitions } = this.slots;
+    const measureIn = async (slot: Slot): Promise<number> => {
+      const starts = (await slot.call('HKEYS', slot.key('panes', query.name))) as Buffer[];
+      if (starts.length === 0) return 0;
+      const stride = Math.ceil(starts.length / SAMPLED_PANES);
+      const sample = starts.flatMap((start, at) => (at % stride === 0 ? [paneKeysOf(slot, query, Number(start))] : []));
+      const keys = sample.flatMap(({ list, sketches }) => [list, ...sketches]);
+      return (Number(await slot.run('measure', keys, [])) * starts.length) / sample.length;
+    };
+    const sizes = await Promise.all([all.call('STRLEN', all.key('carried', query.name)), ...partitions.map(measureIn)]);
+    return Math.round(sizes.reduce((sum: number, size) => sum + Number(size), 0));
   }
 
   async readPane(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): Promise<PaneState> {
