@@ -223,12 +223,14 @@ function addInspection(program: Command, terminal: Terminal): void {
     'check a pipeline file and its SQL',
     'tidemark validate pipeline.yaml',
   ).action(async (file) => (await import('./commands/validate.ts')).validate(file, terminal));
-  addCommand(
-    program,
-    'explain <pipeline>',
-    'show the plan, and what is off the fast path',
-    'tidemark explain pipeline.yaml',
-  ).action(async (file) => (await import('./commands/explain.ts')).explain(file, terminal));
+  addStateOptions(
+    addCommand(
+      program,
+      'explain <pipeline>',
+      'show the graph of operators, their state, and what is off the fast path',
+      'tidemark explain pipeline.yaml',
+    ),
+  ).action(async (file, flags) => (await import('./commands/explain.ts')).explain(file, flags, terminal));
   addCommand(
     program,
     'schema',

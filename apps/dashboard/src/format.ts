@@ -11,11 +11,11 @@ const SPAN_UNITS = [
 export const DAY_MS = 86_400_000;
 export const NONE = '–';
 
-export const msOf = (iso: string | null): number => (iso === null ? Number.NEGATIVE_INFINITY : Date.parse(iso));
-export const isoOf = (ms: number): string => new Date(ms).toISOString();
-export const clockOf = (iso: string): string => iso.slice(-13, -5);
-export const dateOf = (iso: string): string => iso.slice(0, -14);
-export const instantOf = (iso: string): string => iso.replace('T', ' ').replace(/(\.0+)?Z$/, '');
+export const parseMs = (iso: string | null): number => (iso === null ? Number.NEGATIVE_INFINITY : Date.parse(iso));
+export const toIso = (ms: number): string => new Date(ms).toISOString();
+export const formatClock = (iso: string): string => iso.slice(-13, -5);
+export const formatDate = (iso: string): string => iso.slice(0, -14);
+export const formatInstant = (iso: string): string => iso.replace('T', ' ').replace(/(\.0+)?Z$/, '');
 
 export const whole = (count: number): string => Math.round(count).toLocaleString('en');
 export const brief = (value: number): string => compact.format(value);
@@ -23,7 +23,7 @@ export const counted = (count: number, noun: string): string => `${whole(count)}
 export const sentence = (text: string): string => text.replace(/(^|\. )[a-z]/g, (start) => start.toUpperCase());
 
 /** In its two largest units, such as `2m 5s`. */
-export function spanOf(ms: number): string {
+export function formatSpan(ms: number): string {
   if (ms > 0 && ms < 1000) return `${Math.round(ms)}ms`;
   if (ms < 10_000) return `${Number((Math.max(0, ms) / 1000).toFixed(1))}s`;
   const index = SPAN_UNITS.findIndex(([size]) => ms >= size);
@@ -32,13 +32,13 @@ export function spanOf(ms: number): string {
   return `${Math.floor(ms / size)}${name}${rest > 0 ? ` ${rest}${nextName}` : ''}`;
 }
 
-export function agoOf(iso: string | null, nowMs: number): string {
+export function formatAgo(iso: string | null, nowMs: number): string {
   if (iso === null) return 'never';
   const ms = nowMs - Date.parse(iso);
-  return ms < 2000 ? 'just now' : `${spanOf(Math.floor(ms / 1000) * 1000)} ago`;
+  return ms < 2000 ? 'just now' : `${formatSpan(Math.floor(ms / 1000) * 1000)} ago`;
 }
 
-export function sizeOf(bytes: number): string {
+export function formatSize(bytes: number): string {
   const power = Math.min(3, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return `${Number((bytes / 1024 ** power).toFixed(1))} ${['B', 'KB', 'MB', 'GB'][power]}`;
 }
@@ -52,9 +52,9 @@ export const TICK_STEPS_MS = [
 ];
 
 export function tickLabel(ms: number, stepMs: number): string {
-  const iso = isoOf(ms);
-  if (stepMs >= DAY_MS) return dateOf(iso);
-  if (stepMs >= 3_600_000 && ms % DAY_MS === 0) return dateOf(iso).slice(5);
+  const iso = toIso(ms);
+  if (stepMs >= DAY_MS) return formatDate(iso);
+  if (stepMs >= 3_600_000 && ms % DAY_MS === 0) return formatDate(iso).slice(5);
   if (stepMs < 1000) return iso.slice(-10, -1);
-  return stepMs >= 60_000 ? clockOf(iso).slice(0, 5) : clockOf(iso);
+  return stepMs >= 60_000 ? formatClock(iso).slice(0, 5) : formatClock(iso);
 }

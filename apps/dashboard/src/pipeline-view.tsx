@@ -1,10 +1,11 @@
 import type { Outline } from '@tidemark/api';
 import type { PipelineStatus, WindowStrip } from '@tidemark/inspection';
 import type { VNode } from 'preact';
-import { type Client, pathOf } from './data/client.ts';
+import { buildPath, type Client } from './data/client.ts';
 import { type History, loadHistory } from './data/history.ts';
-import { holdOf } from './data/hold.ts';
+import { findHold } from './data/hold.ts';
 import { usePoll } from './data/use-poll.ts';
+import { Graph } from './graph/graph.tsx';
 import { Checkpoints } from './panels/checkpoints.tsx';
 import { DeadLetters } from './panels/dead-letters.tsx';
 import { Outage } from './panels/outage.tsx';
@@ -26,8 +27,8 @@ interface Snapshot {
 
 async function loadSnapshot(client: Client, name: string): Promise<Snapshot> {
   const [status, { windows }] = await Promise.all([
-    client.get<PipelineStatus>(pathOf(name)),
-    client.get<{ windows: WindowStrip[] }>(pathOf(name, 'windows')),
+    client.get<PipelineStatus>(buildPath(name)),
+    client.get<{ windows: WindowStrip[] }>(buildPath(name, 'windows')),
   ]);
   return { status, windows, receivedMs: Date.now() };
 }
@@ -41,7 +42,7 @@ export function PipelineView({ client, outline }: { client: Client; outline: Out
   // Ages go by the server's clock, since the browser's may be wrong, and stand still while the status does.
   const nowMs = (snapshot?.receivedMs ?? 0) + (history?.skewMs ?? 0);
   const status = snapshot?.status;
-  const hold = status && holdOf(outline, status, nowMs);
+  const hold = snapshot && findHold(outline, snapshot.status, snapshot.windows, nowMs);
   const live = { client, pipeline: name, isOffline: failure?.status === 0 };
   return (
     <div class={failure ? 'view stale' : 'view'}>
@@ -53,6 +54,7 @@ export function PipelineView({ client, outline }: { client: Client; outline: Out
         </div>
       )}
       {history && status && <Trends history={history} totals={status.totals} hasTime={outline.time !== null} />}
+      {status && hold && <Graph operators={status.operators} hold={hold} />}
       <div class="grid results">
         {outline.queries.map((query) => (
           <Result
@@ -70,7 +72,7 @@ export function PipelineView({ client, outline }: { client: Client; outline: Out
             <Sinks sinks={status.sinks} nowMs={nowMs} />
             <Checkpoints {...live} nowMs={nowMs} />
           </div>
-          <DeadLetters {...live} totals={status.totals} />
+          <DeadLetters {...live} totals={status.totals} streams={outline.streams} />
         </>
       )}
     </div>

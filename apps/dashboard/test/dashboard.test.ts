@@ -267,3 +267,40 @@ test('shows two pipelines of an admin service on Redis, and what is left when Re
   await textOf(panel('largest')).toContain('Try again once one of them is back');
   expect(requests.filter((sent) => !sent.startsWith(`${url}/`))).toEqual([]);
 });
+
+test('draws the graph of a join, and marks the input that holds it back', async () => {
+  const stream = { source: { type: 'http' }, schema: SCHEMA, time: { column: 'ts', watermark: '0s' } };
+  const paid = `SELECT v.ts, o.n FROM views v LEFT JOIN orders o
+    ON o.who = v.who AND o.ts BETWEEN v.ts AND v.ts + INTERVAL 10 SECOND`;
+  const queries = { paid: { sql: paid, sinks: [] }, pv: { sql: QUERIES.views.replace('events', 'paid'), sinks: [] } };
+  const project = new Project({ 'p.yaml': { name: 'shop', streams: { views: stream, orders: stream }, queries } });
+  const { url, call } = await serve(project, ['run', 'p.yaml']);
+  await call('/streams/views/events', 'POST', toLines([visit(1), visit(22), visit(50), { ts: 'soon' }]));
+  const { page, panel, textOf, eventually, complaints } = await openTab(browser, url);
+  const graph = panel('Operators');
+  const node = (id) => eventually(() => graph.locator(`[data-operator="${id}"] text`).allTextContents());
+  const marked = () =>
+    eventually(() => graph.locator('.edge.holds').evaluateAll((edges) => edges.map(({ dataset }) => dataset.to)));
+  await textOf(panel(VERDICT)).toContain('Stream “orders” has had no event');
+  await textOf(panel('Watermark timeline')).toMatch(/views stream at 12:00:50 .*orders stream no events yet/);
+  await marked().toEqual(['paid#2', 'paid#3']);
+
+  await call('/streams/orders/events', 'POST', toLines([visit(5), visit(35)]));
+  const figures = expect.stringMatching(/^5 rows · [\d.]+ K?B$/);
+  await node('paid#3').toEqual(['paid#3', 'left interval join', figures, 'watermark 12:00:35', 'waits for orders']);
+  await marked().toEqual(['paid#2', 'paid#3', 'paid', 'pv']);
+  await textOf(panel(VERDICT)).toMatch(/split “http” of stream “orders”.*adds 10s.*Watermark 12:00:25/i);
+  await textOf(panel('Dead letters')).toContain('stream views');
+  await panel('Dead letters').getByRole('button', { name: 'orders' }).click();
+  await textOf(panel('Dead letters')).toContain('No dead letters');
+
+  for (const colorScheme of ['dark', 'light']) {
+    await page.emulateMedia({ colorScheme });
+    await eventually(() => page.evaluate(() => document.documentElement.dataset.theme)).toBe(colorScheme);
+    expect(await page.evaluate(leastContrast)).toBeGreaterThanOrEqual(4.5);
+  }
+  await page.setViewportSize({ width: 360, height: 2400 });
+  await eventually(async () => (await graph.locator('svg').boundingBox()).width).toBeLessThan(310);
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
+  expect(complaints).toEqual([]);
+});

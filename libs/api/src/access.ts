@@ -37,7 +37,7 @@ export function checkExposure(
   );
 }
 
-const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest();
+const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 /** Without a token, any web page that the user has open could reach a loopback port, by name or by rebinding one. */
 function checkNotFromAnotherSite({ headers, hostname }: FastifyRequest, boundHost: string): void {
@@ -55,11 +55,11 @@ export function guardFor(
   audience: Audience,
   boundHost: string,
 ): (request: FastifyRequest) => Promise<void> {
-  const expected = token ? digestOf(token) : undefined;
+  const expected = token ? digest(token) : undefined;
   return async (request) => {
     if (!expected) return checkNotFromAnotherSite(request, boundHost);
     const given = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
-    if (!timingSafeEqual(digestOf(given), expected))
+    if (!timingSafeEqual(digest(given), expected))
       throw new HttpError(401, `this needs the ${audience} token.`, 'Send `Authorization: Bearer TOKEN`.');
   };
 }

@@ -1,6 +1,8 @@
-import { COUNTERS, splitsIn, sumCounters, totalOverStreams, WATERMARK_KEY } from '@tidemark/engine';
-import { isoOf } from '@tidemark/inspection';
+import { COUNTERS, splitsIn, sumCounters, totalOverStreams } from '@tidemark/engine';
+import { findLeastWatermark } from '@tidemark/ingest';
+import { toIso } from '@tidemark/inspection';
 import type { ServedPipeline } from '@tidemark/run';
+import { viewHighWater } from '@tidemark/store';
 
 export const READING_INTERVAL_MS = 2000;
 /** A quarter of an hour. */
@@ -15,16 +17,15 @@ export interface Reading {
   max_event_time: string | null;
 }
 
-async function readingOf({ store }: ServedPipeline): Promise<Reading> {
+async function takeReading({ plan, store }: ServedPipeline): Promise<Reading> {
   const [progress, logs, highWater] = await Promise.all([store.progress(), store.logs(), store.record({})]);
+  const splits = plan.streams.flatMap(({ name }) => splitsIn(viewHighWater(highWater, name)));
   return {
     at: new Date().toISOString(),
     events: totalOverStreams(sumCounters(progress.map(({ counters }) => counters)), COUNTERS.events),
     backlog_bytes: logs.reduce((sum, { backlogBytes }) => sum + backlogBytes, 0),
-    watermark: isoOf(highWater.get(WATERMARK_KEY)),
-    max_event_time: isoOf(
-      Math.max(...splitsIn(highWater).map(({ maxMicros }) => maxMicros ?? Number.NEGATIVE_INFINITY)),
-    ),
+    watermark: toIso(findLeastWatermark(plan, highWater)),
+    max_event_time: toIso(Math.max(...splits.map(({ maxMicros }) => maxMicros ?? Number.NEGATIVE_INFINITY))),
   };
 }
 
@@ -44,7 +45,7 @@ export class History {
     if (this.isReading) return;
     this.isReading = true;
     try {
-      if (this.readings.push(await readingOf(this.served())) > MAX_READINGS) this.readings.shift();
+      if (this.readings.push(await takeReading(this.served())) > MAX_READINGS) this.readings.shift();
     } catch {
       // The gap is the record of it. The status route and the readiness probe give the reason.
     } finally {

@@ -1,5 +1,6 @@
 import type { Sample } from '@tidemark/common';
-import { suggest } from '@tidemark/pipeline';
+import type { PushIngestor } from '@tidemark/ingest';
+import { DEFAULT_STREAM, suggest } from '@tidemark/pipeline';
 import type { ServedPipeline } from '@tidemark/run';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import { HttpError } from './http-error.ts';
@@ -33,16 +34,24 @@ export function planNamed({ plans }: Host, name: string): PipelinePlan {
   return plan;
 }
 
-export function queryNamed({ plan: { queries } }: Pick<ServedPipeline, 'plan'>, name: string): QueryPlan {
-  const query = queries.find((candidate) => candidate.name === name);
-  if (!query)
-    throw new HttpError(
-      404,
-      'there is no such query.',
-      suggest(
-        name,
-        queries.map((candidate) => candidate.name),
-      ),
-    );
-  return query;
+export function queryNamed({ plan }: Pick<ServedPipeline, 'plan'>, name: string): QueryPlan {
+  const query = plan.queries.find((candidate) => candidate.name === name);
+  if (query) return query;
+  if (plan.upstream.has(name))
+    throw new HttpError(404, `"${name}" is a step, which keeps no rows.`, 'Ask for a query that reads it.');
+  const names = plan.queries.map((candidate) => candidate.name);
+  throw new HttpError(404, 'there is no such query.', suggest(name, names));
+}
+
+/** Where a route's path has no stream, it means the default stream, or the only one. `route` is the end of that path. */
+export function chooseStream(names: readonly string[], name: string | undefined, route: string): string {
+  const chosen = name ?? (names.length === 1 ? names[0] : DEFAULT_STREAM);
+  if (names.includes(chosen)) return chosen;
+  const listed = names.join(', ');
+  if (name !== undefined) throw new HttpError(404, 'there is no such stream.', `The streams are: ${listed}.`);
+  throw new HttpError(404, `this could mean any of the streams ${listed}.`, `Use .../streams/STREAM/${route}.`);
+}
+
+export function ingestorNamed({ pushIngestors }: ServedPipeline, stream: string | undefined): PushIngestor {
+  return pushIngestors.get(chooseStream([...pushIngestors.keys()], stream, 'events')) as PushIngestor;
 }

@@ -30,7 +30,7 @@ export class Metrics {
       const options = {
         name: PREFIX + name,
         help: family[0].help,
-        labelNames: Object.keys(family[0].labels),
+        labelNames: [...new Set(family.flatMap(({ labels }) => Object.keys(labels)))],
         registers: [reported],
       };
       const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);

@@ -1,5 +1,6 @@
-import { MICROS_PER_MS } from '@tidemark/common';
-import type { PipelinePlan, QueryPlan, WindowPlan } from '@tidemark/sql';
+import { outlineWindow, type WindowOutline } from '@tidemark/inspection';
+import type { StreamConfig } from '@tidemark/pipeline';
+import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 
 export const COLUMN_ROLES = ['window_start', 'window_end', 'key', 'value'] as const;
 
@@ -9,12 +10,10 @@ export interface ColumnOutline {
   role: (typeof COLUMN_ROLES)[number];
 }
 
-export interface WindowOutline {
-  type: WindowPlan['type'];
-  /** For sessions, the gap. */
-  size_ms: number;
-  /** From one window's end to the next one's. */
-  step_ms: number;
+export interface StreamOutline {
+  name: string;
+  source: string;
+  time: { column: string; delay_ms: number } | null;
 }
 
 export interface QueryOutline {
@@ -32,24 +31,28 @@ export interface QueryOutline {
 /** What a pipeline's file says, as far as a client needs it to lay results out. It holds no address or secret. */
 export interface Outline {
   name: string;
+  /** These two are of the first stream that has event time, or else of the first. */
   source: string;
-  time: { column: string; delay_ms: number } | null;
+  time: StreamOutline['time'];
+  streams: StreamOutline[];
   queries: QueryOutline[];
 }
 
-function windowOutline(window: WindowPlan): WindowOutline {
-  const sizeMicros = window.type === 'session' ? window.gapMicros : window.sizeMicros;
-  const stepMicros = window.type === 'hop' ? window.slideMicros : sizeMicros;
-  return { type: window.type, size_ms: sizeMicros / MICROS_PER_MS, step_ms: stepMicros / MICROS_PER_MS };
+function outlineStream({ name, source, time }: StreamConfig): StreamOutline {
+  return {
+    name,
+    source: source.type,
+    time: time?.column === undefined ? null : { column: time.column, delay_ms: time.delayMs },
+  };
 }
 
-function queryOutline({ name, mode, window, grouping, output, origins, config }: QueryPlan): QueryOutline {
+function outlineQuery({ name, mode, window, grouping, output, origins, config }: QueryPlan): QueryOutline {
   const isRanked = config.sinks.some((sink) => sink.type === 'redis' && sink.sortedSet);
   return {
     name,
     mode,
-    window: window ? windowOutline(window) : null,
-    aggregates: grouping !== undefined,
+    window: window ? outlineWindow(window) : null,
+    aggregates: grouping !== undefined && !grouping.topRows,
     ordered: isRanked || (grouping?.finish.order.length ?? 0) > 0,
     has_open_rows: mode === 'append' && grouping?.finish.tables.length === 0,
     columns: output.map((column, index) => ({
@@ -60,12 +63,8 @@ function queryOutline({ name, mode, window, grouping, output, origins, config }:
   };
 }
 
-export function outlineOf({ pipeline: { name, streams }, queries }: PipelinePlan): Outline {
-  const { source, time } = streams[0];
-  return {
-    name,
-    source: source.type,
-    time: time?.column === undefined ? null : { column: time.column, delay_ms: time.delayMs },
-    queries: queries.map(queryOutline),
-  };
+export function outlinePipeline({ pipeline, queries }: PipelinePlan): Outline {
+  const streams = pipeline.streams.map(outlineStream);
+  const { source, time } = streams.find((stream) => stream.time) ?? streams[0];
+  return { name: pipeline.name, source, time, streams, queries: queries.map(outlineQuery) };
 }

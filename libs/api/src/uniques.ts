@@ -1,6 +1,6 @@
 import { isGrouped, sealingWindowOf, sketchAggregatesOf, TOPICS, windowEndOf } from '@tidemark/engine';
 import { bytesAt } from '@tidemark/formats';
-import { isoOf, ResultScan } from '@tidemark/inspection';
+import { ResultScan, toIso } from '@tidemark/inspection';
 import { HyperLogLog, mergeEncodedSketch } from '@tidemark/sketches';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Outbox } from '@tidemark/store';
@@ -17,7 +17,7 @@ export interface Uniques {
 }
 
 /** Which of a window's stored sketches stands behind the column. */
-function sketchIndexOf(query: QueryPlan, column: string | undefined): number {
+function findSketchIndex(query: QueryPlan, column: string | undefined): number {
   const aggregates =
     isGrouped(query) && sealingWindowOf(query) && query.window?.type !== 'session' ? sketchAggregatesOf(query) : [];
   if (aggregates.length === 0)
@@ -45,9 +45,9 @@ export async function uniquesOver(
   range: { fromMicros: number; toMicros: number },
   column?: string,
 ): Promise<Uniques> {
-  const index = sketchIndexOf(query, column);
+  const index = findSketchIndex(query, column);
   const topic = TOPICS.sketches(query.name);
-  const endOf = (start: number): number => (query.window ? windowEndOf(query.window, start) : start);
+  const findEnd = (start: number): number => (query.window ? windowEndOf(query.window, start) : start);
   const merged = new HyperLogLog();
   const starts: number[] = [];
   const scan = new ResultScan(outbox, topic, 0);
@@ -57,20 +57,20 @@ export async function uniquesOver(
   for await (const { rows, times = [] } of scan.results()) {
     for (const [row, start] of times.entries()) {
       if (scan.gapCount > knownGaps) [wholeFromMicros, knownGaps] = [start, scan.gapCount];
-      if (start < range.fromMicros || endOf(start) > range.toMicros) continue;
+      if (start < range.fromMicros || findEnd(start) > range.toMicros) continue;
       mergeEncodedSketch(merged, bytesAt(rows.vectors[index], row));
       starts.push(start);
     }
   }
   const endsInGap = scan.gapCount > knownGaps;
   const complete = !endsInGap && range.fromMicros >= wholeFromMicros;
-  const freed = endsInGap ? 'earlier windows' : `windows before ${isoOf(wholeFromMicros)}`;
+  const freed = endsInGap ? 'earlier windows' : `windows before ${toIso(wholeFromMicros)}`;
   const last = starts.at(-1);
   return {
     uniques: merged.estimate(),
     windows: starts.length,
-    from: isoOf(starts[0]),
-    to: isoOf(last === undefined ? null : endOf(last)),
+    from: toIso(starts[0]),
+    to: toIso(last === undefined ? null : findEnd(last)),
     complete,
     incomplete_reason: complete ? undefined : `The sketches of ${freed} have passed \`retention\`, or were reset.`,
   };

@@ -2,7 +2,10 @@ import { expect, test } from 'vitest';
 import { History } from '../src/history.ts';
 
 function historyOf(progress) {
-  return new History(() => ({ store: { progress, logs: async () => [], record: async () => new Map() } }));
+  return new History(() => ({
+    plan: { streams: [] },
+    store: { progress, logs: async () => [], record: async () => new Map() },
+  }));
 }
 
 test('keeps only the latest readings', async () => {

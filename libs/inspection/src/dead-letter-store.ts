@@ -23,6 +23,21 @@ export interface StoredLetter extends DeadLetter {
   createdAtMs: number;
 }
 
+export interface LetterFilter {
+  kind?: string;
+  stream?: string;
+}
+
+/** Undefined for a row that a query made. Such a row, unlike an event that failed, has no position in a stream. */
+export function findLetterStream({ stream, kind, position }: StoredLetter): string | undefined {
+  const isMade = kind === 'undeliverable' || (kind === 'failed' && position === undefined);
+  return isMade ? undefined : (stream ?? DEFAULT_STREAM);
+}
+
+export function matchesLetter({ kind, stream }: LetterFilter, letter: StoredLetter): boolean {
+  return (kind === undefined || letter.kind === kind) && (stream === undefined || findLetterStream(letter) === stream);
+}
+
 /** A late event's window is sealed for good, and a damaged file left no record, so only rejected records are read again. */
 function isReplayable({ kind, event }: DeadLetter): boolean {
   return kind === 'rejected' && event.length > 0;
@@ -70,11 +85,11 @@ export interface LetterPage {
 /** The letters before `before`, newest first. A topic reads only forwards, so this goes back in growing steps. */
 export async function newestLetters(
   store: EventLog & Outbox,
-  { kind, before, limit }: { kind?: string; before?: LetterId; limit: number },
+  { before, limit, ...filter }: LetterFilter & { before?: LetterId; limit: number },
 ): Promise<LetterPage> {
   const [stands, { trimmed, head }] = await Promise.all([readStanding(store), store.bounds(TOPICS.deadLetters)]);
-  const isWanted = (letter: DeadLetter, id: LetterId): boolean =>
-    (kind === undefined || letter.kind === kind) && (!before || isAfter(before, id)) && stands(letter, id);
+  const isWanted = (letter: StoredLetter): boolean =>
+    matchesLetter(filter, letter) && (!before || isAfter(before, letter.id)) && stands(letter, letter.id);
   const letters: StoredLetter[] = [];
   let through = Math.min(head, before ? before[0] - Number(before[1] === 0) : head);
   for (let step = 1, searchedBytes = 0; through > trimmed; step *= 8) {
@@ -87,8 +102,10 @@ export async function newestLetters(
     for await (const { rows, sequence, createdAtMs, sizeBytes, stream } of store.results(TOPICS.deadLetters, after)) {
       if (sequence > through) break;
       searchedBytes += sizeBytes;
-      for (const [index, letter] of deadLettersOf(rows).entries())
-        if (isWanted(letter, [sequence, index])) found.push({ ...letter, id: [sequence, index], createdAtMs, stream });
+      for (const [index, letter] of deadLettersOf(rows).entries()) {
+        const stored: StoredLetter = { ...letter, id: [sequence, index], createdAtMs, stream };
+        if (isWanted(stored)) found.push(stored);
+      }
       found.splice(0, found.length - limit - 1);
     }
     letters.push(...found.reverse());
@@ -98,7 +115,7 @@ export async function newestLetters(
   return { letters };
 }
 
-function submissionOf({ id, origin, line, event, header }: StoredLetter, source: FormatConfig): Submission {
+function toSubmission({ id, origin, line, event, header }: StoredLetter, source: FormatConfig): Submission {
   // Over HTTP, a record need not be in the source's format.
   const isJson = header === undefined && /^\s*[{[]/.test(Buffer.from(event.subarray(0, 64)).toString());
   // A Parquet row is kept as JSON.
@@ -128,7 +145,7 @@ export async function replayLetters(
   const submit = (letter: StoredLetter): Promise<Receipt> => {
     const { stream = DEFAULT_STREAM } = letter;
     const ingestor = pushIngestors.get(stream);
-    if (ingestor) return ingestor.submit(submissionOf(letter, ingestor.stream.config.source.format));
+    if (ingestor) return ingestor.submit(toSubmission(letter, ingestor.stream.config.source.format));
     throw new UsageError(
       `some dead letters are of stream "${stream}", which is not in the pipeline.`,
       'Put the stream back, or delete its letters.',

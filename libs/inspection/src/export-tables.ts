@@ -7,7 +7,7 @@ import { jsonLines } from '@tidemark/formats';
 import { PipelineError } from '@tidemark/pipeline';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
-import { summaryOf } from './summary.ts';
+import { summarize } from './summary.ts';
 import { explainFreedResults, TableScan } from './table-scan.ts';
 
 export function checkExportable({ pipeline, queries }: PipelinePlan): void {
@@ -25,7 +25,7 @@ function refusal({ name }: QueryPlan, reason: string): RunError {
   return new RunError(`--out cannot give the whole table of query "${name}": ${reason}.`, 'Read its sinks instead.');
 }
 
-async function* linesOf(store: Store, query: QueryPlan): AsyncGenerator<string> {
+async function* readLines(store: Store, query: QueryPlan): AsyncGenerator<string> {
   const scan = new TableScan(store, query);
   for await (const frame of scan.frames()) yield* jsonLines(query.output, frame);
   // On Redis, a sealer in another process may free results while they are read.
@@ -41,7 +41,7 @@ export async function exportTables(plan: PipelinePlan, store: Store, directory: 
       throw refusal(query, explainFreedResults(query));
   }
   await makeDirectory(directory);
-  for (const query of plan.queries) await replaceFile(join(directory, `${query.name}.jsonl`), linesOf(store, query));
-  const summary = summaryOf(plan, sumCounters((await store.progress()).map(({ counters }) => counters)));
+  for (const query of plan.queries) await replaceFile(join(directory, `${query.name}.jsonl`), readLines(store, query));
+  const summary = summarize(plan, sumCounters((await store.progress()).map(({ counters }) => counters)));
   await replaceFile(join(directory, 'summary.json'), [`${JSON.stringify(summary, null, 2)}\n`]);
 }

@@ -1,7 +1,7 @@
 import { counted, formatCount, formatInstant } from '@tidemark/common';
 import type { Counters } from '@tidemark/engine';
 import type { PipelinePlan } from '@tidemark/sql';
-import { summaryOf } from './summary.ts';
+import { summarize } from './summary.ts';
 
 /** Counts start again after this many events, so that a long good past does not hide a bad present. */
 const SPAN_EVENTS = 100;
@@ -21,7 +21,7 @@ export class LateWatch {
   /** `counters` are running totals, of one `partition` or of all. The first call only notes where they stand. */
   observe(counters: Counters, watermarkMicros: number | null, partition = -1): void {
     const span = this.spans.get(partition) ?? { since: { ...counters }, minLate: 1 };
-    const { events, late } = summaryOf(this.plan, counters, span.since);
+    const { events, late } = summarize(this.plan, counters, span.since);
     const isOver = events >= SPAN_EVENTS || events < 0;
     this.spans.set(partition, isOver ? { since: { ...counters }, minLate: MIN_LATE_EVENTS } : span);
     for (const [query, count] of Object.entries(late)) {

@@ -38,7 +38,7 @@ async function openSessions(store: PaneStore, query: GroupedQuery, window: Sessi
 }
 
 /** The windows that hold events and have not been sealed. `first` lists up to `limit` of them, or one session. */
-export async function openWindowsOf(
+export async function readOpenWindows(
   store: PaneStore,
   query: GroupedQuery,
   limit = 1,
@@ -50,9 +50,9 @@ export async function openWindowsOf(
     return { ...sessions, first: sessions.oldest ? [sessions.oldest] : [] };
   }
   const panes = (await store.panes(query)).map(({ startMicros }) => startMicros);
-  const boundsOf = (startMicros: number): Bounds => ({ startMicros, endMicros: windowEndOf(window, startMicros) });
+  const toBounds = (startMicros: number): Bounds => ({ startMicros, endMicros: windowEndOf(window, startMicros) });
   if (window.type === 'tumble') {
-    const first = panes.slice(0, limit).map(boundsOf);
+    const first = panes.slice(0, limit).map(toBounds);
     return { count: panes.length, oldest: first[0], first };
   }
   const sealProgress = await store.sealProgress(query.name);
@@ -65,7 +65,7 @@ export async function openWindowsOf(
     const fromMicros = Math.max(firstMicros, nextMicros);
     if (fromMicros > lastMicros) continue;
     for (let micros = fromMicros; micros <= lastMicros && first.length < limit; micros += window.slideMicros)
-      first.push(boundsOf(micros));
+      first.push(toBounds(micros));
     count += (lastMicros - fromMicros) / window.slideMicros + 1;
     nextMicros = lastMicros + window.slideMicros;
   }

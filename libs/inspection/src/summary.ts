@@ -13,7 +13,7 @@ export interface Summary {
 }
 
 /** The totals in `counters`, less those in `since`. */
-export function summaryOf({ pipeline: { queries } }: PipelinePlan, counters: Counters, since: Counters = {}): Summary {
+export function summarize({ pipeline: { queries } }: PipelinePlan, counters: Counters, since: Counters = {}): Summary {
   const count = (name: string): number => (counters[name] ?? 0) - (since[name] ?? 0);
   const total = (counter: (stream: string) => string): number =>
     totalOverStreams(counters, counter) - totalOverStreams(since, counter);

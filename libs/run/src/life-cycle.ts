@@ -5,7 +5,7 @@ import { RunError } from '@tidemark/common';
 import { untilAborted } from '@tidemark/concurrency';
 import type { HighWaterMarks, PartitionProgress } from '@tidemark/engine';
 import { findDrainingWatermarks, isGrouped, latestEventMicros, readStreamWatermark } from '@tidemark/engine';
-import { exportTables, openWindowsOf, replayLetters } from '@tidemark/inspection';
+import { exportTables, readOpenWindows, replayLetters } from '@tidemark/inspection';
 import type { PipelinePlan } from '@tidemark/sql';
 import { isKeyed, listSelects } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
@@ -37,7 +37,10 @@ async function countOpenWindows(plan: PipelinePlan, store: Store): Promise<numbe
   const appending = listSelects(plan)
     .filter(isGrouped)
     .filter(({ mode }) => mode === 'append');
-  return Math.max(0, ...(await Promise.all(appending.map(async (query) => (await openWindowsOf(store, query)).count))));
+  return Math.max(
+    0,
+    ...(await Promise.all(appending.map(async (query) => (await readOpenWindows(store, query)).count))),
+  );
 }
 
 export async function runToEnd(runner: Runner, options: RunOptions): Promise<RunOutcome> {

@@ -7,7 +7,7 @@ import type { Deliveries } from '@tidemark/delivery';
 import { type Counters, sumCounters } from '@tidemark/engine';
 import { Heartbeat, type SourceService, startSources } from '@tidemark/gateway';
 import { drain, findLeastWatermark, isReplayable } from '@tidemark/ingest';
-import { checkExportable, LateWatch, summaryOf } from '@tidemark/inspection';
+import { checkExportable, LateWatch, summarize } from '@tidemark/inspection';
 import type { Runner } from '@tidemark/run';
 import { checkNotPaused, type RunOptions, type RunOutcome, type RunStatus, runToEnd } from '@tidemark/run';
 import { SealerService } from '@tidemark/sealer';
@@ -48,7 +48,7 @@ class ClusterRun implements Runner {
     this.served = serve(member);
     this.stop = AbortSignal.any([options.signal, failed]);
     this.incarnation = member.store.incarnation;
-    this.latest = { summary: summaryOf(member.plan, {}), watermarkMicros: null };
+    this.latest = { summary: summarize(member.plan, {}), watermarkMicros: null };
     this.lateWatch = new LateWatch(member.plan, (message) => options.log.warn(message));
   }
 
@@ -61,7 +61,7 @@ class ClusterRun implements Runner {
     const counters = sumCounters((await store.progress()).map((progress) => progress.counters));
     this.countersAtStart ??= counters;
     this.latest = {
-      summary: summaryOf(plan, counters, this.countersAtStart),
+      summary: summarize(plan, counters, this.countersAtStart),
       watermarkMicros: findLeastWatermark(plan, await store.record({})),
     };
     this.lateWatch.observe(counters, this.latest.watermarkMicros);

@@ -1,6 +1,7 @@
 import { counted, formatCount, formatSize, printable } from '@tidemark/common';
 import type { PipelineStatus } from '@tidemark/inspection';
 import { alignedLines } from '@tidemark/sinks';
+import { nameHolder } from './name-holder.ts';
 
 const AGE_UNITS = [
   [86_400, 'd'],
@@ -8,7 +9,7 @@ const AGE_UNITS = [
   [60, 'm'],
 ] as const;
 
-function ageOf(iso: string | null, nowMs: number): string {
+function formatAge(iso: string | null, nowMs: number): string {
   if (iso === null) return '-';
   const seconds = Math.max(0, (nowMs - Date.parse(iso)) / 1000);
   // Two of a unit before it is used, so that 119 minutes is not shown as one hour.
@@ -27,8 +28,19 @@ function headLines({ name, paused, totals, watermark, explanation }: PipelineSta
   ];
 }
 
+/** With one stream, the first line has all this. */
+function streamTable({ streams }: PipelineStatus): string[] {
+  const rows = streams.map(({ stream, watermark, totals }) => [
+    stream,
+    watermark ?? '-',
+    ...[totals.events, totals.rejected, totals.duplicates, totals.blocked].map(formatCount),
+  ]);
+  return table(['stream', 'watermark', 'events', 'rejected', 'duplicates', 'blocked'], rows.length > 1 ? rows : []);
+}
+
 /** The split that holds the watermark back comes first. */
-function splitTable({ splits }: PipelineStatus, nowMs: number): string[] {
+function splitTable({ streams, splits }: PipelineStatus, nowMs: number): string[] {
+  const ifSeveral = (cell: string): string[] => (streams.length > 1 ? [cell] : []);
   const rows = splits
     .toSorted(
       (a, b) =>
@@ -36,12 +48,25 @@ function splitTable({ splits }: PipelineStatus, nowMs: number): string[] {
         (a.watermark ?? '').localeCompare(b.watermark ?? ''),
     )
     .map((split) => [
+      ...ifSeveral(split.stream),
       split.split,
       split.in_batch ? 'in a batch' : split.state,
       split.watermark ?? '-',
-      ageOf(split.last_input_at, nowMs),
+      formatAge(split.last_input_at, nowMs),
     ]);
-  return table(['split', 'state', 'watermark', 'last input'], rows);
+  return table([...ifSeveral('stream'), 'split', 'state', 'watermark', 'last input'], rows);
+}
+
+function operatorTable({ operators }: PipelineStatus): string[] {
+  const rows = operators.map(({ name, label, rows: taken, state_bytes: bytes, watermark, held_by: hold }) => [
+    name,
+    label,
+    formatCount(taken),
+    bytes === null ? '-' : formatSize(bytes),
+    watermark ?? '-',
+    hold ? nameHolder(hold, operators) : '-',
+  ]);
+  return table(['operator', 'kind', 'rows', 'state', 'watermark', 'held back by'], rows);
 }
 
 function workerTable({ partitions }: PipelineStatus): string[] {
@@ -67,8 +92,10 @@ export function statusLines(status: PipelineStatus, nowMs: number): string[] {
   const openIn = (query: string): string => String(open.find((windows) => windows.query === query)?.count ?? '-');
   return [
     ...headLines(status),
+    ...streamTable(status),
     ...splitTable(status, nowMs),
     ...workerTable(status),
+    ...operatorTable(status),
     ...table(
       ['query', 'mode', 'open windows', 'late'],
       queries.map((query) => [query.name, query.mode, openIn(query.name), formatCount(totals.late[query.name] ?? 0)]),
@@ -79,7 +106,7 @@ export function statusLines(status: PipelineStatus, nowMs: number): string[] {
         sink.query ?? '(archive)',
         sink.target,
         formatSize(sink.backlog_bytes),
-        ageOf(sink.oldest_waiting_at, nowMs),
+        formatAge(sink.oldest_waiting_at, nowMs),
         sink.error ?? 'ok',
       ]),
     ),
@@ -91,6 +118,7 @@ export function statusLines(status: PipelineStatus, nowMs: number): string[] {
 export function watermarkLines(status: PipelineStatus, nowMs: number): string[] {
   return [
     ...headLines(status),
+    ...streamTable(status),
     ...splitTable(status, nowMs),
     ...table(
       ['partition', 'worker', 'last marker', 'lag'],
@@ -101,6 +129,7 @@ export function watermarkLines(status: PipelineStatus, nowMs: number): string[] 
         formatSize(lag),
       ]),
     ),
+    ...operatorTable(status),
     ...table(
       ['query', 'open windows', 'oldest starts', 'oldest ends'],
       status.open_windows.map(({ query, count, oldest }) => [

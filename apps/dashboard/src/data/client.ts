@@ -10,7 +10,7 @@ export class Failure extends Error {
   }
 }
 
-function failureOf(status: number, body: string): Failure {
+function parseFailure(status: number, body: string): Failure {
   try {
     const { error } = JSON.parse(body);
     if (typeof error === 'string') return new Failure(status, error);
@@ -30,7 +30,7 @@ export class Client {
   async get<T>(path: string, parse: (text: string) => unknown = JSON.parse): Promise<T> {
     const [reply, body] = await this.exchange(path);
     if (reply.status === 401) this.onRefused?.();
-    if (!reply.ok) throw failureOf(reply.status, body);
+    if (!reply.ok) throw parseFailure(reply.status, body);
     return parse(body) as T;
   }
 
@@ -48,7 +48,7 @@ export class Client {
   }
 }
 
-export function pathOf(pipeline: string, ...rest: string[]): string {
+export function buildPath(pipeline: string, ...rest: string[]): string {
   return ['v1', 'pipelines', pipeline, ...rest].map(encodeURIComponent).join('/');
 }
 

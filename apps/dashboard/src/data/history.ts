@@ -1,5 +1,5 @@
 import type { Reading } from '@tidemark/api';
-import { type Client, pathOf } from './client.ts';
+import { buildPath, type Client } from './client.ts';
 
 const KEPT_MS = 15 * 60_000;
 /** Files arrive in bursts, so a rate over one interval would only show whether it caught one more. */
@@ -17,7 +17,7 @@ export interface History {
 export async function loadHistory(client: Client, pipeline: string, last?: History): Promise<History> {
   const after = last?.readings.at(-1)?.at;
   const query = after ? `?${new URLSearchParams({ after })}` : '';
-  const reply = await client.get<Omit<History, 'skewMs'>>(pathOf(pipeline, 'history') + query);
+  const reply = await client.get<Omit<History, 'skewMs'>>(buildPath(pipeline, 'history') + query);
   const readings = [...(last?.readings ?? []), ...reply.readings];
   return {
     ...reply,
@@ -39,7 +39,7 @@ const between = (from: string | null, to: string | null): number | null =>
   from && to ? Math.max(0, Date.parse(to) - Date.parse(from)) : null;
 
 /** Where readings are missing, or the count went back after a restore, the lines break. */
-export function trendOf({ readings, interval_ms: intervalMs }: History): Trend {
+export function computeTrend({ readings, interval_ms: intervalMs }: History): Trend {
   const trend: Trend = { timesMs: [], rates: [], backlogs: [], eventLags: [], clockLags: [] };
   let unbrokenFrom = 0;
   for (const [index, { at, events, backlog_bytes: backlog, watermark, max_event_time: newest }] of readings.entries()) {

@@ -1,8 +1,8 @@
 import type { VNode } from 'preact';
-import { type Live, pathOf } from '../data/client.ts';
+import { buildPath, type Live } from '../data/client.ts';
 import { useOnScreen } from '../data/use-on-screen.ts';
 import { usePoll } from '../data/use-poll.ts';
-import { agoOf, instantOf, sentence } from '../format.ts';
+import { formatAgo, formatInstant, sentence } from '../format.ts';
 import { Empty, Notice, Panel, Scroller } from '../parts/basics.tsx';
 
 /** Seldom, since the list may come from S3. */
@@ -15,7 +15,7 @@ interface Listing {
 
 export function Checkpoints({ client, pipeline, isOffline, nowMs }: Live & { nowMs: number }): VNode {
   const [element, isOnScreen] = useOnScreen();
-  const { value, failure } = usePoll(pipeline, () => client.get<Listing>(pathOf(pipeline, 'checkpoints')), {
+  const { value, failure } = usePoll(pipeline, () => client.get<Listing>(buildPath(pipeline, 'checkpoints')), {
     everyMs: EVERY_MS,
     isPaused: isOffline || !isOnScreen,
   });
@@ -30,8 +30,8 @@ export function Checkpoints({ client, pipeline, isOffline, nowMs }: Live & { now
             {value.checkpoints.slice(0, MAX_SHOWN).map(({ id, taken_at: takenAt }) => (
               <li key={id}>
                 <div class="row">
-                  <b>{instantOf(takenAt).replace(/\.\d+$/, '')}</b>
-                  <span>{agoOf(takenAt, nowMs)}</span>
+                  <b>{formatInstant(takenAt).replace(/\.\d+$/, '')}</b>
+                  <span>{formatAgo(takenAt, nowMs)}</span>
                 </div>
                 <span class="note">Checkpoint {id}</span>
               </li>

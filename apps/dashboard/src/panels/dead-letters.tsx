@@ -1,13 +1,16 @@
+import type { StreamOutline } from '@tidemark/api';
 import type { Summary } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { type Live, pathOf } from '../data/client.ts';
+import { buildPath, type Live } from '../data/client.ts';
 import { useOnScreen } from '../data/use-on-screen.ts';
 import { usePoll } from '../data/use-poll.ts';
-import { instantOf, sentence, whole } from '../format.ts';
+import { formatInstant, sentence, whole } from '../format.ts';
 import { Badge, Choice, Empty, Notice, Panel } from '../parts/basics.tsx';
 
 const KINDS = ['all', 'rejected', 'late', 'failed', 'undeliverable'] as const;
+/** No stream can have this name. */
+const EVERY_STREAM = 'all streams';
 const EVERY_MS = 4000;
 const PAGE_SIZE = 8;
 const EVENT_BYTES = 2000;
@@ -16,6 +19,7 @@ interface Letter {
   id: string;
   time: string;
   kind: string;
+  stream: string | null;
   queries: string[];
   reason: string;
   origin: string;
@@ -28,14 +32,16 @@ interface Page {
   next: string | null;
 }
 
-function LetterRow({ letter: { time, kind, queries, reason, origin, line, event } }: { letter: Letter }): VNode {
-  const where = [origin && line > 0 ? `${origin}:${line}` : origin, queries.join(', ')].filter(Boolean).join(' · ');
+function LetterRow({ letter, namesStream }: { letter: Letter; namesStream: boolean }): VNode {
+  const { time, kind, stream, queries, reason, origin, line, event } = letter;
+  const place = origin && line > 0 ? `${origin}:${line}` : origin;
+  const where = [namesStream && stream && `stream ${stream}`, place, queries.join(', ')].filter(Boolean).join(' · ');
   const isCut = new TextEncoder().encode(event).length >= EVENT_BYTES;
   return (
     <li class="letter">
       <div>
         <Badge tone={kind === 'late' ? 'warn' : 'bad'}>{kind}</Badge>
-        <time class="note">{instantOf(time).replace(/\.\d+$/, '')}</time>
+        <time class="note">{formatInstant(time).replace(/\.\d+$/, '')}</time>
       </div>
       <div>
         <span>{reason}</span>
@@ -53,14 +59,22 @@ function tally({ rejected, late, failed = {} }: Summary): string {
   return parts.flat().join(' · ');
 }
 
-export function DeadLetters({ client, pipeline, isOffline, totals }: Live & { totals: Summary }): VNode {
+export function DeadLetters({
+  client,
+  pipeline,
+  isOffline,
+  totals,
+  streams,
+}: Live & { totals: Summary; streams: StreamOutline[] }): VNode {
   const [element, isOnScreen] = useOnScreen();
   const [kind, setKind] = useState<(typeof KINDS)[number]>('all');
+  const [stream, setStream] = useState(EVERY_STREAM);
   const [cursors, setCursors] = useState<string[]>([]);
   const query = new URLSearchParams({ order: 'newest', limit: `${PAGE_SIZE}`, event_bytes: `${EVENT_BYTES}` });
   if (kind !== 'all') query.set('kind', kind);
+  if (stream !== EVERY_STREAM) query.set('stream', stream);
   if (cursors.length > 0) query.set('after', cursors[0]);
-  const path = `${pathOf(pipeline, 'dead-letters')}?${query}`;
+  const path = `${buildPath(pipeline, 'dead-letters')}?${query}`;
   const { value, failure } = usePoll(path, () => client.get<Page>(path), {
     everyMs: EVERY_MS,
     isPaused: isOffline || !isOnScreen,
@@ -70,12 +84,22 @@ export function DeadLetters({ client, pipeline, isOffline, totals }: Live & { to
     setKind(chosen);
     setCursors([]);
   };
+  const chooseStream = (chosen: string): void => {
+    setStream(chosen);
+    setCursors([]);
+  };
+  const names = [EVERY_STREAM, ...streams.map(({ name }) => name)];
   return (
     <Panel
       title="Dead letters"
       note={tally(totals)}
       element={element}
-      tools={<Choice label="Kind" options={KINDS} value={kind} onChange={chooseKind} />}
+      tools={
+        <>
+          {streams.length > 1 && <Choice label="Stream" options={names} value={stream} onChange={chooseStream} />}
+          <Choice label="Kind" options={KINDS} value={kind} onChange={chooseKind} />
+        </>
+      }
     >
       {failure && failure.status !== 0 && <Notice tone="bad">{sentence(failure.message)}</Notice>}
       {!value && !failure && <Empty title="Loading…" />}
@@ -86,7 +110,7 @@ export function DeadLetters({ client, pipeline, isOffline, totals }: Live & { to
       )}
       <ul class="list">
         {value?.dead_letters.map((letter) => (
-          <LetterRow key={letter.id} letter={letter} />
+          <LetterRow key={letter.id} letter={letter} namesStream={streams.length > 1} />
         ))}
       </ul>
       {(next || cursors.length > 0) && (

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import type { Failure } from '../data/client.ts';
-import { clockOf, isoOf, sentence } from '../format.ts';
+import { formatClock, sentence, toIso } from '../format.ts';
 import { Prose } from '../parts/basics.tsx';
 
 const TITLES: Readonly<Record<number, string>> = {
@@ -16,7 +16,7 @@ export function Outage({ failure, lastSeenMs }: { failure: Failure; lastSeenMs?:
         <Prose text={sentence(failure.message)} />
       </p>
       <p class="note">
-        {lastSeenMs !== undefined && `Greyed panels show how things stood at ${clockOf(isoOf(lastSeenMs))}. `}
+        {lastSeenMs !== undefined && `Greyed panels show how things stood at ${formatClock(toIso(lastSeenMs))}. `}
         This page keeps trying.
       </p>
     </div>

@@ -1,6 +1,6 @@
 import type { PartitionStatus, PipelineStatus } from '@tidemark/inspection';
 import type { VNode } from 'preact';
-import { counted, instantOf, sizeOf } from '../format.ts';
+import { counted, formatInstant, formatSize } from '../format.ts';
 import { Badge, Panel, Scroller } from '../parts/basics.tsx';
 
 function Worker({ owner, partitions }: { owner: string | null; partitions: PartitionStatus[] }): VNode {
@@ -10,7 +10,7 @@ function Worker({ owner, partitions }: { owner: string | null; partitions: Parti
       <div class="row">
         <b>{owner ?? 'No worker'}</b>
         <Badge tone={owner === null ? 'bad' : backlogBytes > 0 ? 'plain' : 'good'}>
-          {backlogBytes > 0 ? `${sizeOf(backlogBytes)} behind` : owner === null ? 'Unowned' : 'Caught up'}
+          {backlogBytes > 0 ? `${formatSize(backlogBytes)} behind` : owner === null ? 'Unowned' : 'Caught up'}
         </Badge>
       </div>
       <div class="chips">
@@ -18,10 +18,10 @@ function Worker({ owner, partitions }: { owner: string | null; partitions: Parti
           <span
             key={partition}
             class={bytes > 0 ? 'chip behind' : 'chip'}
-            title={`Partition ${partition}, watermark ${watermark ? instantOf(watermark) : 'not set'}`}
+            title={`Partition ${partition}, watermark ${watermark ? formatInstant(watermark) : 'not set'}`}
           >
             {partition}
-            {bytes > 0 && <small> {sizeOf(bytes)}</small>}
+            {bytes > 0 && <small> {formatSize(bytes)}</small>}
           </span>
         ))}
       </div>

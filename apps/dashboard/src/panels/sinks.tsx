@@ -1,6 +1,6 @@
 import type { SinkStatus } from '@tidemark/inspection';
 import type { VNode } from 'preact';
-import { agoOf, sentence, sizeOf } from '../format.ts';
+import { formatAgo, formatSize, sentence } from '../format.ts';
 import { Badge, Empty, Notice, Panel, Prose, Scroller } from '../parts/basics.tsx';
 
 function Sink({ sink, nowMs }: { sink: SinkStatus; nowMs: number }): VNode {
@@ -13,13 +13,13 @@ function Sink({ sink, nowMs }: { sink: SinkStatus; nowMs: number }): VNode {
           <bdi>{target}</bdi>
         </span>
         <Badge tone={error !== null ? 'bad' : bytes > 0 ? 'plain' : 'good'}>
-          {error !== null ? 'Failing' : bytes > 0 ? `${sizeOf(bytes)} to write` : 'Up to date'}
+          {error !== null ? 'Failing' : bytes > 0 ? `${formatSize(bytes)} to write` : 'Up to date'}
         </Badge>
       </div>
       {error !== null && (
         <Notice tone="bad">
           <Prose text={sentence(error)} />
-          {bytes > 0 && <small>{`${sizeOf(bytes)} is waiting, the oldest from ${agoOf(since, nowMs)}.`}</small>}
+          {bytes > 0 && <small>{`${formatSize(bytes)} is waiting, the oldest from ${formatAgo(since, nowMs)}.`}</small>}
         </Notice>
       )}
     </li>

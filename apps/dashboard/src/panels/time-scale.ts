@@ -1,7 +1,7 @@
 import type { Outline } from '@tidemark/api';
-import type { PipelineStatus } from '@tidemark/inspection';
+import type { PipelineStatus, WindowStrip } from '@tidemark/inspection';
 import type { Hold } from '../data/hold.ts';
-import { DAY_MS, msOf, TICK_STEPS_MS } from '../format.ts';
+import { DAY_MS, parseMs, TICK_STEPS_MS } from '../format.ts';
 
 const STEPS_BEHIND = 4;
 /** Beyond this many windows each would be a sliver, so a split that is further ahead runs off the edge. */
@@ -14,11 +14,16 @@ export class TimeScale {
   readonly toMs: number;
   readonly tickMs: number;
 
-  constructor({ queries, time }: Outline, { watermark, splits }: PipelineStatus, { window }: Hold) {
-    const windowed = queries.find((query) => (window ? query.name === window.query : query.window));
-    const stepMs = windowed?.window?.step_ms ?? Math.max(10_000, time?.delay_ms ?? 0);
-    const newestMs = Math.max(...splits.map((split) => msOf(split.max_event_time)));
-    const anchors = [msOf(watermark), msOf(window?.end ?? null)].filter(Number.isFinite);
+  constructor(
+    { time }: Outline,
+    { splits }: PipelineStatus,
+    strips: readonly WindowStrip[],
+    { window, watermark }: Hold,
+  ) {
+    const windowed = strips.find(({ query }) => !window || query === window.query);
+    const stepMs = windowed?.window.step_ms ?? Math.max(10_000, time?.delay_ms ?? 0);
+    const newestMs = Math.max(...splits.map((split) => parseMs(split.max_event_time)));
+    const anchors = [parseMs(watermark), parseMs(window?.end ?? null)].filter(Number.isFinite);
     if (anchors.length === 0) anchors.push(Number.isFinite(newestMs) ? newestMs : 0);
     const [earliestMs, latestMs] = [Math.min(...anchors), Math.max(...anchors)];
     const aheadMs = Math.min(Math.max(latestMs, newestMs), latestMs + MAX_STEPS_AHEAD * stepMs);
@@ -29,12 +34,12 @@ export class TimeScale {
   }
 
   /** From the left edge, and never beyond either edge. */
-  percentOf(ms: number): number {
+  toPercent(ms: number): number {
     return Math.min(100, Math.max(0, (100 * (ms - this.fromMs)) / (this.toMs - this.fromMs)));
   }
 
   place(fromMs: number, toMs: number): { left: string; width: string } {
-    return { left: `${this.percentOf(fromMs)}%`, width: `${this.percentOf(toMs) - this.percentOf(fromMs)}%` };
+    return { left: `${this.toPercent(fromMs)}%`, width: `${this.toPercent(toMs) - this.toPercent(fromMs)}%` };
   }
 
   ticks(): number[] {

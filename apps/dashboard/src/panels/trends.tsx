@@ -1,8 +1,8 @@
 import type { Summary } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
-import { type History, trendOf } from '../data/history.ts';
-import { brief, counted, DAY_MS, sizeOf, spanOf, TICK_STEPS_MS, whole } from '../format.ts';
+import { computeTrend, type History } from '../data/history.ts';
+import { brief, counted, DAY_MS, formatSize, formatSpan, TICK_STEPS_MS, whole } from '../format.ts';
 import { Empty, Panel } from '../parts/basics.tsx';
 import { Chart, type Line } from '../parts/chart.tsx';
 
@@ -11,7 +11,7 @@ const SIZE_STEPS = Array.from({ length: 32 }, (_, power) => 1024 * 2 ** power);
 const SPAN_STEPS = TICK_STEPS_MS.filter((ms) => ms >= 500);
 
 export function Trends({ history, totals, hasTime }: { history: History; totals: Summary; hasTime: boolean }): VNode {
-  const { timesMs, rates, backlogs, eventLags, clockLags } = useMemo(() => trendOf(history), [history]);
+  const { timesMs, rates, backlogs, eventLags, clockLags } = useMemo(() => computeTrend(history), [history]);
   const chart = (label: string, lines: Line[], format: (value: number) => string, steps?: number[]): VNode =>
     lines[0].values.some((value) => value !== null) ? (
       <Chart label={label} timesMs={timesMs} lines={lines} format={format} steps={steps} height={HEIGHT} />
@@ -35,12 +35,12 @@ export function Trends({ history, totals, hasTime }: { history: History; totals:
         {chart('Events a second over time', [{ label: 'Events a second', values: rates }], brief)}
       </Panel>
       {hasTime && (
-        <Panel title="Watermark lag" note={isReplay && `${spanOf(clockLagMs)} behind the clock`}>
-          {chart('Watermark lag over time', lags, spanOf, SPAN_STEPS)}
+        <Panel title="Watermark lag" note={isReplay && `${formatSpan(clockLagMs)} behind the clock`}>
+          {chart('Watermark lag over time', lags, formatSpan, SPAN_STEPS)}
         </Panel>
       )}
       <Panel title="Backlog">
-        {chart('Backlog over time', [{ label: 'Waiting for workers', values: backlogs }], sizeOf, SIZE_STEPS)}
+        {chart('Backlog over time', [{ label: 'Waiting for workers', values: backlogs }], formatSize, SIZE_STEPS)}
       </Panel>
     </div>
   );

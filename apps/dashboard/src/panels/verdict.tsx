@@ -2,7 +2,7 @@ import type { Outline } from '@tidemark/api';
 import type { PipelineStatus } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import type { Hold } from '../data/hold.ts';
-import { agoOf, clockOf, counted, dateOf, msOf, NONE, spanOf } from '../format.ts';
+import { counted, formatAgo, formatClock, formatDate, formatSpan, NONE, parseMs } from '../format.ts';
 import { Prose } from '../parts/basics.tsx';
 
 interface VerdictProps {
@@ -23,9 +23,9 @@ function Fact({ name, value, note }: { name: string; value: string; note: string
 }
 
 export function Verdict({ outline, status, hold, nowMs }: VerdictProps): VNode {
-  const { watermark, sinks } = status;
-  const { window, split } = hold;
-  const toGoMs = window && watermark ? msOf(window.end) - msOf(watermark) : undefined;
+  const { sinks } = status;
+  const { watermark, window, split } = hold;
+  const toGoMs = window && watermark ? parseMs(window.end) - parseMs(watermark) : undefined;
   const failing = sinks.filter(({ error }) => error !== null);
   return (
     <section class={`verdict ${hold.tone}`} aria-label="What holds the oldest window open">
@@ -45,17 +45,19 @@ export function Verdict({ outline, status, hold, nowMs }: VerdictProps): VNode {
         <dl>
           <Fact
             name="Watermark"
-            value={watermark ? clockOf(watermark) : NONE}
-            note={watermark ? dateOf(watermark) : 'not set yet'}
+            value={watermark ? formatClock(watermark) : NONE}
+            note={watermark ? formatDate(watermark) : 'not set yet'}
           />
           {window && (
             <Fact
               name="Oldest window ends"
-              value={clockOf(window.end)}
-              note={toGoMs === undefined ? dateOf(window.end) : toGoMs > 0 ? `${spanOf(toGoMs)} to go` : 'reached'}
+              value={formatClock(window.end)}
+              note={
+                toGoMs === undefined ? formatDate(window.end) : toGoMs > 0 ? `${formatSpan(toGoMs)} to go` : 'reached'
+              }
             />
           )}
-          {split && <Fact name="Split’s last input" value={agoOf(split.last_input_at, nowMs)} note={split.split} />}
+          {split && <Fact name="Split’s last input" value={formatAgo(split.last_input_at, nowMs)} note={split.split} />}
         </dl>
       )}
     </section>

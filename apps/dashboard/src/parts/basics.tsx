@@ -1,6 +1,6 @@
 import type { ComponentChildren, Ref, VNode } from 'preact';
 import type { Tone } from '../data/hold.ts';
-import { instantOf } from '../format.ts';
+import { formatInstant } from '../format.ts';
 
 interface Parent {
   children?: ComponentChildren;
@@ -82,7 +82,7 @@ export function Prose({ text }: { text: string }): VNode {
     if (part.startsWith('`')) return <code key={index}>{part.slice(1, -1)}</code>;
     return (
       <time key={index} dateTime={part} title={part}>
-        {needsDates ? instantOf(part) : instantOf(part).slice(11)}
+        {needsDates ? formatInstant(part) : formatInstant(part).slice(11)}
       </time>
     );
   });

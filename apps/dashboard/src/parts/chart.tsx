@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useContext, useEffect, useRef, useState } from 'preact/hooks';
 import UPlot from 'uplot';
-import { instantOf, isoOf, NONE, TICK_STEPS_MS, tickLabel } from '../format.ts';
+import { formatInstant, NONE, TICK_STEPS_MS, tickLabel, toIso } from '../format.ts';
 import { ThemeContext } from '../theme.ts';
 
 /** A line that has only just begun grows in from the right. */
@@ -26,7 +26,7 @@ interface ChartProps {
   openFrom?: number;
 }
 
-function optionsOf(box: HTMLElement, { lines, format, height, steps }: ChartProps): UPlot.Options {
+function buildOptions(box: HTMLElement, { lines, format, height, steps }: ChartProps): UPlot.Options {
   const style = getComputedStyle(box);
   const colour = (name: string): string => style.getPropertyValue(`--${name}`).trim();
   const axis = { stroke: colour('muted'), font: `11px ${style.fontFamily}`, ticks: { show: false } };
@@ -75,7 +75,7 @@ function optionsOf(box: HTMLElement, { lines, format, height, steps }: ChartProp
   };
 }
 
-function dataOf({ timesMs, lines, openFrom = Number.POSITIVE_INFINITY }: ChartProps): UPlot.AlignedData {
+function toData({ timesMs, lines, openFrom = Number.POSITIVE_INFINITY }: ChartProps): UPlot.AlignedData {
   const halves = lines.flatMap(({ values }) => [
     values.map((value, index) => (index < openFrom ? value : null)),
     values.map((value, index) => (index >= openFrom - 1 && openFrom < values.length ? value : null)),
@@ -96,7 +96,7 @@ export function Chart(props: ChartProps): VNode {
     const element = box.current;
     if (!element) return undefined;
     const hooks = { setCursor: [({ cursor }: UPlot) => setPointed(cursor.idx ?? null)] };
-    const made = new UPlot({ ...optionsOf(element, props), hooks }, dataOf(props), element);
+    const made = new UPlot({ ...buildOptions(element, props), hooks }, toData(props), element);
     const observer = new ResizeObserver(() => made.setSize({ width: element.clientWidth, height }));
     observer.observe(element);
     plot.current = made;
@@ -105,7 +105,7 @@ export function Chart(props: ChartProps): VNode {
       made.destroy();
     };
   }, [theme, lines.length]);
-  useEffect(() => plot.current?.setData(dataOf(props)), [timesMs, lines]);
+  useEffect(() => plot.current?.setData(toData(props)), [timesMs, lines]);
 
   const index = Math.min(pointed ?? timesMs.length, timesMs.length - 1);
   return (
@@ -116,7 +116,7 @@ export function Chart(props: ChartProps): VNode {
             {name} <b>{texts?.[index] ?? (values[index] == null ? NONE : format(values[index]))}</b>
           </span>
         ))}
-        {pointed !== null && <span class="when">{instantOf(isoOf(timesMs[index])).replace(/\.\d+$/, '')}</span>}
+        {pointed !== null && <span class="when">{formatInstant(toIso(timesMs[index])).replace(/\.\d+$/, '')}</span>}
       </figcaption>
       <div ref={box} role="img" aria-label={label} style={{ height }} />
     </figure>

@@ -2,13 +2,13 @@ import type { QueryOutline } from '@tidemark/api';
 import type { WindowBounds } from '@tidemark/inspection';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { type Live, pathOf } from '../data/client.ts';
+import { buildPath, type Live } from '../data/client.ts';
 import { useOnScreen } from '../data/use-on-screen.ts';
 import { usePoll } from '../data/use-poll.ts';
-import { counted, msOf, sentence, whole } from '../format.ts';
+import { counted, parseMs, sentence, whole } from '../format.ts';
 import { Choice, Empty, Notice, Panel, Prose } from '../parts/basics.tsx';
-import { parseExactly, type Row, type RowPage, textOf } from './rows.ts';
-import { orderOf, type Shape, shapeOf, windowLabel } from './shape.ts';
+import { parseExactly, type Row, type RowPage, toText } from './rows.ts';
+import { chooseOrder, chooseShape, type Shape, windowLabel } from './shape.ts';
 import { CHARTS, Table } from './views.tsx';
 
 const EVERY_MS = 3000;
@@ -16,7 +16,7 @@ const MAX_ROWS = 60;
 const VIEWS = ['chart', 'table'] as const;
 const SOURCES = { store: 'the store', redis: 'Redis', postgres: 'Postgres' };
 
-function extentOf({ rows, total, complete, source }: RowPage): string {
+function describeExtent({ rows, total, complete, source }: RowPage): string {
   const count = Number(total.text);
   const extent = `${rows.length < count ? `${whole(rows.length)} of ` : ''}${counted(count, 'row')}`;
   return `${extent} from ${SOURCES[source]}${complete ? '' : ', which may not have all'}`;
@@ -25,19 +25,19 @@ function extentOf({ rows, total, complete, source }: RowPage): string {
 /** Sessions end in no fixed order, so their bounds do not tell. */
 function isOpen(row: Row, { window }: QueryOutline, { time }: Shape, oldest?: WindowBounds): boolean {
   if (!time || !oldest || window?.type === 'session') return false;
-  return Date.parse(textOf(row[time.name])) >= msOf(time.role === 'window_end' ? oldest.end : oldest.start);
+  return Date.parse(toText(row[time.name])) >= parseMs(time.role === 'window_end' ? oldest.end : oldest.start);
 }
 
 export function Result(props: Live & { query: QueryOutline; oldestOpen?: WindowBounds }): VNode {
   const { client, pipeline, isOffline, query, oldestOpen } = props;
-  const shape = shapeOf(query);
+  const shape = chooseShape(query);
   const [element, isOnScreen] = useOnScreen();
   const [view, setView] = useState<(typeof VIEWS)[number]>('chart');
   // Open sliding windows and sessions can be many, and each is put together for the asking.
   const [addsOpen, setAddsOpen] = useState(query.has_open_rows && query.window?.type === 'tumble');
-  const order = orderOf(query, shape);
+  const order = chooseOrder(query, shape);
   const search = new URLSearchParams({ limit: `${MAX_ROWS}`, open: `${addsOpen}`, ...(order && { order }) });
-  const path = `${pathOf(pipeline, 'queries', query.name, 'rows')}?${search}`;
+  const path = `${buildPath(pipeline, 'queries', query.name, 'rows')}?${search}`;
   const { value: page, failure } = usePoll(path, () => client.get<RowPage>(path, parseExactly), {
     everyMs: EVERY_MS,
     isPaused: isOffline || !isOnScreen,
@@ -77,7 +77,7 @@ export function Result(props: Live & { query: QueryOutline; oldestOpen?: WindowB
         <View query={query} shape={shape} rows={page.rows} isOpen={(row) => isOpen(row, query, shape, oldestOpen)} />
       )}
       <div class="foot">
-        <span>{page && extentOf(page)}</span>
+        <span>{page && describeExtent(page)}</span>
         {query.has_open_rows && (
           <label>
             <input type="checkbox" checked={addsOpen} onChange={() => setAddsOpen(!addsOpen)} /> Open windows

@@ -1,5 +1,6 @@
-import type { ColumnOutline, QueryOutline, WindowOutline } from '@tidemark/api';
-import { spanOf } from '../format.ts';
+import type { ColumnOutline, QueryOutline } from '@tidemark/api';
+import type { WindowOutline } from '@tidemark/inspection';
+import { formatSpan } from '../format.ts';
 
 const MAX_LINES = 4;
 
@@ -16,7 +17,7 @@ export function isNumeric({ type }: ColumnOutline): boolean {
   return /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DOUBLE|FLOAT|DECIMAL\([\d, ]+\))$/.test(type);
 }
 
-export function shapeOf({ columns, window, aggregates }: QueryOutline): Shape {
+export function chooseShape({ columns, window, aggregates }: QueryOutline): Shape {
   const time = columns.find(({ role }) => role === 'window_start' || role === 'window_end');
   const labels = columns.filter(({ role, type }) => role === 'key' || (role === 'value' && type === 'VARCHAR'));
   const measures = columns.filter((column) => column.role === 'value' && isNumeric(column)).slice(0, MAX_LINES);
@@ -27,7 +28,7 @@ export function shapeOf({ columns, window, aggregates }: QueryOutline): Shape {
 }
 
 /** The largest groups of the latest window first, unless the query has an order of its own. */
-export function orderOf({ ordered }: QueryOutline, { chart, time, measures }: Shape): string | undefined {
+export function chooseOrder({ ordered }: QueryOutline, { chart, time, measures }: Shape): string | undefined {
   if (ordered || chart !== 'bars') return undefined;
   const names = [...(time ? [time] : []), measures[0]].map(({ name }) => name);
   // `order` has no way to quote a name.
@@ -35,6 +36,6 @@ export function orderOf({ ordered }: QueryOutline, { chart, time, measures }: Sh
 }
 
 export function windowLabel({ type, size_ms: sizeMs, step_ms: stepMs }: WindowOutline): string {
-  if (type === 'session') return `sessions, ${spanOf(sizeMs)} gap`;
-  return type === 'hop' ? `${spanOf(sizeMs)} every ${spanOf(stepMs)}` : `${spanOf(sizeMs)} windows`;
+  if (type === 'session') return `sessions, ${formatSpan(sizeMs)} gap`;
+  return type === 'hop' ? `${formatSpan(sizeMs)} every ${formatSpan(stepMs)}` : `${formatSpan(sizeMs)} windows`;
 }

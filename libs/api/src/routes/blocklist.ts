@@ -1,19 +1,17 @@
 import { liveTable } from '@tidemark/delivery';
 import type { BlocklistEntry } from '@tidemark/engine';
 import { allRows, int64AsNumber, jsonRowWriter } from '@tidemark/formats';
-import type { WrittenKey } from '@tidemark/ingest';
-import { DEFAULT_STREAM, isBlocklistName } from '@tidemark/pipeline';
-import type { ServedPipeline } from '@tidemark/run';
+import type { PushIngestor, WrittenKey } from '@tidemark/ingest';
+import { blocklistName } from '@tidemark/pipeline';
 import type { QueryPlan } from '@tidemark/sql';
+import type { Store } from '@tidemark/store';
 import type { FastifyInstance } from 'fastify';
 import { isLosslessNumber, parse } from 'lossless-json';
 import type { Host } from '../host.ts';
-import { pipelineNamed } from '../host.ts';
+import { chooseStream, ingestorNamed, pipelineNamed } from '../host.ts';
 import { HttpError } from '../http-error.ts';
-import type { OfPipeline } from './pipelines.ts';
-import { admin, count, flag, listOf, object, options, pipelineParams, text } from './schemas.ts';
+import { admin, count, flag, listOf, object, options, text } from './schemas.ts';
 
-const PATH = '/v1/pipelines/:name/blocklist';
 const KEYS_FORM = 'Send {"keys": [42, 43]}, or for a key of several columns {"keys": [[42, "a"]]}.';
 const KEYS_KEY = `. ${KEYS_FORM}`;
 const accepted = object({
@@ -22,17 +20,18 @@ const accepted = object({
     description: 'Keys that the change names. It is durable, and takes effect in the order of the log.',
   },
 });
-const PAGE = {
-  params: pipelineParams,
-  querystring: options({
-    limit: { type: 'integer', minimum: 1, maximum: 10_000, default: 100 },
-    offset: { ...count, maximum: Number.MAX_SAFE_INTEGER, default: 0 },
-  }),
-};
+const PAGE = options({
+  limit: { type: 'integer', minimum: 1, maximum: 10_000, default: 100 },
+  offset: { ...count, maximum: Number.MAX_SAFE_INTEGER, default: 0 },
+});
+
+interface OfStream {
+  Params: { name: string; stream?: string };
+}
 
 /** Numbers keep all their digits. */
-function keysIn(body: unknown): WrittenKey[] {
-  const textOf = (value: unknown): string => {
+function parseKeys(body: unknown): WrittenKey[] {
+  const toText = (value: unknown): string => {
     if (typeof value === 'string' || typeof value === 'boolean' || isLosslessNumber(value)) return String(value);
     throw new HttpError(400, 'a key is not text, a number or a boolean.', KEYS_FORM);
   };
@@ -43,30 +42,46 @@ function keysIn(body: unknown): WrittenKey[] {
     throw new HttpError(400, 'the body is not JSON.', KEYS_FORM);
   }
   if (!Array.isArray(keys)) throw new HttpError(400, 'the body has no list of keys.', KEYS_FORM);
-  return keys.map((key) => [key].flat().map(textOf));
+  return keys.map((key) => [key].flat().map(toText));
 }
 
-export function addBlocklistRoutes(server: FastifyInstance, host: Host): void {
-  const blocklistOf = (name: string): ServedPipeline & { query: QueryPlan } => {
-    const served = pipelineNamed(host, name);
-    const query = served.plan.queries.find((one) => isBlocklistName(one.name));
-    if (!query) throw new HttpError(404, 'this pipeline has no blocklist.', 'Add `blocklist` to its file.');
-    return { ...served, query };
-  };
-  const change = async (name: string, action: BlocklistEntry['action'], keys: WrittenKey[]): Promise<object> => {
-    await blocklistOf(name).pushIngestors.get(DEFAULT_STREAM)?.changeBlocklist(action, keys);
+interface Blocklist {
+  store: Store;
+  query: QueryPlan;
+  ingestor: PushIngestor;
+}
+
+function findBlocklist(host: Host, params: OfStream['Params']): Blocklist {
+  const served = pipelineNamed(host, params.name);
+  const { queries, streams } = served.plan;
+  const listing = streams.filter(({ config }) => config.blocklist).map(({ name }) => name);
+  if (listing.length === 0) throw new HttpError(404, 'this pipeline has no blocklist.', 'Add `blocklist` to its file.');
+  const ingestor = ingestorNamed(served, params.stream ?? chooseStream(listing, undefined, 'blocklist'));
+  const query = queries.find(({ name }) => name === blocklistName(ingestor.stream.name));
+  if (!query) throw new HttpError(404, 'this stream has no blocklist.', `Those that have one: ${listing.join(', ')}.`);
+  return { store: served.store, query, ingestor };
+}
+
+function addRoutesAt(server: FastifyInstance, host: Host, path: string, names: Record<string, typeof text>): void {
+  const request = { params: object(names) };
+  const change = async (
+    params: OfStream['Params'],
+    action: BlocklistEntry['action'],
+    keys: WrittenKey[],
+  ): Promise<object> => {
+    await findBlocklist(host, params).ingestor.changeBlocklist(action, keys);
     return { accepted: keys.length };
   };
 
-  server.get<OfPipeline & { Querystring: { limit: number; offset: number } }>(
-    PATH,
+  server.get<OfStream & { Querystring: { limit: number; offset: number } }>(
+    path,
     admin(
       'Blocked keys, the latest first',
       object({ total: count, blocked: listOf({ type: 'object', additionalProperties: true }) }),
-      PAGE,
+      { ...request, querystring: PAGE },
     ),
     async ({ params, query: { limit, offset } }, reply) => {
-      const { store, query } = blocklistOf(params.name);
+      const { store, query } = findBlocklist(host, params);
       const table = await liveTable(store, query);
       const write = jsonRowWriter(query.output);
       const { words } = table.vectors[query.output.length - 2];
@@ -80,27 +95,36 @@ export function addBlocklistRoutes(server: FastifyInstance, host: Host): void {
         .send(`{"total":${rows.length},"blocked":[${page.map(({ json }) => json).join()}]}`);
     },
   );
-  server.post<OfPipeline>(PATH, admin(`Block keys${KEYS_KEY}`, accepted), ({ params, body }) =>
-    change(params.name, 'add', keysIn(body)),
+  server.post<OfStream>(path, admin(`Block keys${KEYS_KEY}`, accepted, request), ({ params, body }) =>
+    change(params, 'add', parseKeys(body)),
   );
-  server.post<OfPipeline>(
-    `${PATH}/release`,
-    admin(`Release keys, and forget their counts${KEYS_KEY}`, accepted),
-    ({ params, body }) => change(params.name, 'remove', keysIn(body)),
+  server.post<OfStream>(
+    `${path}/release`,
+    admin(`Release keys, and forget their counts${KEYS_KEY}`, accepted, request),
+    ({ params, body }) => change(params, 'remove', parseKeys(body)),
   );
-  server.delete<{ Params: { name: string; key: string } }>(
-    `${PATH}/:key`,
-    admin('Release one key, and forget its counts', accepted, { params: object({ name: text, key: text }) }),
-    ({ params }) => change(params.name, 'remove', [[params.key]]),
+  server.delete<OfStream & { Params: { key: string } }>(
+    `${path}/:key`,
+    admin('Release one key, and forget its counts', accepted, { params: object({ ...names, key: text }) }),
+    ({ params }) => change(params, 'remove', [[params.key]]),
   );
-  server.delete<OfPipeline>(PATH, admin('Release every key', object({ cleared: flag })), async ({ params, body }) => {
-    if (body instanceof Buffer && body.length > 0)
-      throw new HttpError(
-        400,
-        'this would release every key, so it takes no body.',
-        `To release some, POST them to .../blocklist/release.`,
-      );
-    await change(params.name, 'clear', []);
-    return { cleared: true };
-  });
+  server.delete<OfStream>(
+    path,
+    admin('Release every key', object({ cleared: flag }), request),
+    async ({ params, body }) => {
+      if (body instanceof Buffer && body.length > 0)
+        throw new HttpError(
+          400,
+          'this would release every key, so it takes no body.',
+          `To release some, POST them to .../blocklist/release.`,
+        );
+      await change(params, 'clear', []);
+      return { cleared: true };
+    },
+  );
+}
+
+export function addBlocklistRoutes(server: FastifyInstance, host: Host): void {
+  addRoutesAt(server, host, '/v1/pipelines/:name/blocklist', { name: text });
+  addRoutesAt(server, host, '/v1/pipelines/:name/streams/:stream/blocklist', { name: text, stream: text });
 }

@@ -1,8 +1,11 @@
 import { DEAD_LETTER_KINDS, TOPICS } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import {
+  findLetterStream,
+  type LetterFilter,
   type LetterId,
   type LetterPage,
+  matchesLetter,
   newestLetters,
   replayLetters,
   type StoredLetter,
@@ -21,6 +24,7 @@ const letter = object({
   id: text,
   time,
   kind,
+  stream: { ...orNull(text), description: 'Null for a row that a query made.' },
   queries: listOf(text),
   reason: text,
   origin: text,
@@ -31,6 +35,7 @@ const LISTING = {
   params: pipelineParams,
   querystring: options({
     kind,
+    stream: { ...text, description: 'Only the letters of this stream.' },
     order: { ...text, enum: ['oldest', 'newest'], default: 'oldest', description: 'Which come first.' },
     event_bytes: { ...count, description: 'Cut each event short after this many bytes.' },
     after: { ...text, pattern: '^\\d+-\\d+$', description: "The last page's `next`." },
@@ -42,22 +47,20 @@ const CLEARING = {
   querystring: object({ before: { ...time, description: 'Delete the letters made before this.' } }),
 };
 
-interface Listing {
-  kind?: string;
+interface Listing extends LetterFilter {
   order: string;
   event_bytes?: number;
   after?: string;
   limit: number;
 }
 
-function shown(
-  { id, createdAtMs, kind, queries, reason, origin, line, event }: StoredLetter,
-  maxBytes?: number,
-): object {
+function describeLetter(stored: StoredLetter, maxBytes?: number): object {
+  const { id, createdAtMs, kind, queries, reason, origin, line, event } = stored;
   return {
     id: id.join('-'),
     time: new Date(createdAtMs).toISOString(),
     kind,
+    stream: findLetterStream(stored) ?? null,
     queries,
     reason,
     origin,
@@ -66,10 +69,10 @@ function shown(
   };
 }
 
-async function oldestLetters(store: Store, { kind, limit }: Listing, after?: LetterId): Promise<LetterPage> {
+async function oldestLetters(store: Store, { limit, ...filter }: Listing, after?: LetterId): Promise<LetterPage> {
   const letters: StoredLetter[] = [];
   for await (const stored of storedLetters(store, after)) {
-    if (kind !== undefined && stored.kind !== kind) continue;
+    if (!matchesLetter(filter, stored)) continue;
     if (letters.length === limit) return { letters, next: letters[limit - 1].id };
     letters.push(stored);
   }
@@ -87,7 +90,10 @@ export function addDeadLetterRoutes(server: FastifyInstance, host: Host): void {
       const { letters, next } = await (query.order === 'newest'
         ? newestLetters(store, { ...query, before: from })
         : oldestLetters(store, query, from));
-      return { dead_letters: letters.map((one) => shown(one, query.event_bytes)), next: next?.join('-') ?? null };
+      return {
+        dead_letters: letters.map((one) => describeLetter(one, query.event_bytes)),
+        next: next?.join('-') ?? null,
+      };
     },
   );
 

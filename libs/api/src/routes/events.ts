@@ -1,8 +1,8 @@
 import type { FormatConfig } from '@tidemark/pipeline';
-import type { FastifyInstance } from 'fastify';
-import { type Host, pipelineNamed } from '../host.ts';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { type Host, ingestorNamed, pipelineNamed } from '../host.ts';
 import { HttpError } from '../http-error.ts';
-import { count, errorReply, flag, listOf, object, pipelineParams, text } from './schemas.ts';
+import { count, errorReply, flag, listOf, object, pipelineParams, streamParams, text } from './schemas.ts';
 
 const MAX_LISTED_REJECTIONS = 1000;
 const MAX_KEY_LENGTH = 255;
@@ -16,7 +16,7 @@ const UNSPECIFIC_TYPES = [
   'application/x-gzip',
 ];
 
-function encodingOf(charset: string): string {
+function findEncoding(charset: string): string {
   try {
     return new TextDecoder(charset).encoding;
   } catch {
@@ -24,10 +24,10 @@ function encodingOf(charset: string): string {
   }
 }
 
-function formatOf(contentType: string, own: FormatConfig): FormatConfig {
+function chooseFormat(contentType: string, own: FormatConfig): FormatConfig {
   const media = contentType.split(';')[0].trim().toLowerCase();
   const charset = /charset="?([\w.:-]+)/i.exec(contentType)?.[1];
-  const encoding = charset === undefined ? own.encoding : encodingOf(charset);
+  const encoding = charset === undefined ? own.encoding : findEncoding(charset);
   if (/^application\/(.+\+)?(x-)?(nd)?json(l|lines|-lines)?$/.test(media))
     return { type: 'json', header: true, encoding, decimalMark: own.decimalMark };
   if (/^(text|application)\/csv$/.test(media)) return { ...own, type: 'csv', encoding };
@@ -41,11 +41,9 @@ function formatOf(contentType: string, own: FormatConfig): FormatConfig {
 }
 
 const SCHEMA = {
-  summary: 'Send events',
   description: 'The body is a JSON object or array, JSON lines, or CSV, and may be gzipped.',
   tags: ['ingest'],
   security: [{ ingest: [] }],
-  params: pipelineParams,
   headers: {
     type: 'object',
     properties: {
@@ -69,7 +67,7 @@ const SCHEMA = {
     },
     400: errorReply('The body cannot be read. Nothing is stored.'),
     401: errorReply('No valid ingest token.'),
-    404: errorReply('No such pipeline.'),
+    404: errorReply('No such pipeline or stream.'),
     413: errorReply('The body is too large. Nothing is stored.'),
     415: errorReply('The type or encoding is not supported.'),
     422: errorReply('The Idempotency-Key was used with another body.'),
@@ -78,30 +76,36 @@ const SCHEMA = {
   },
 };
 
+interface Sending {
+  Params: { name: string; stream?: string };
+  Body?: Buffer;
+}
+
 export function addEventRoutes(server: FastifyInstance, host: Host, maxBodyBytes: number): void {
-  server.post<{ Params: { name: string }; Body?: Buffer }>(
-    '/v1/pipelines/:name/events',
-    { schema: SCHEMA, bodyLimit: maxBodyBytes },
-    async (request, reply) => {
-      const { plan, pushIngestors } = pipelineNamed(host, request.params.name);
-      const [pushIngestor] = pushIngestors.values();
-      const { body = Buffer.alloc(0), headers } = request;
-      if (body.length > plan.pipeline.ingest.maxBodyBytes)
-        throw new HttpError(413, 'the body is larger than `ingest.max_body`.', 'Send fewer events in each request.');
-      if (!/^(identity|(x-)?gzip)$/i.test(headers['content-encoding'] ?? 'identity'))
-        throw new HttpError(415, 'the Content-Encoding is not supported.', 'Use gzip, or none.');
-      const format = formatOf(headers['content-type'] ?? '', pushIngestor.stream.config.source.format);
-      const { accepted, rejected, isRepeat } = await pushIngestor.submit({
-        body,
-        format,
-        idempotencyKey: headers['idempotency-key']?.toString(),
-      });
-      return reply.code(202).send({
-        accepted,
-        rejected: rejected.length,
-        errors: rejected.slice(0, MAX_LISTED_REJECTIONS),
-        repeated: isRepeat,
-      });
-    },
-  );
+  const take = async (request: FastifyRequest<Sending>, reply: FastifyReply): Promise<FastifyReply> => {
+    const served = pipelineNamed(host, request.params.name);
+    const pushIngestor = ingestorNamed(served, request.params.stream);
+    const { body = Buffer.alloc(0), headers } = request;
+    if (body.length > served.plan.pipeline.ingest.maxBodyBytes)
+      throw new HttpError(413, 'the body is larger than `ingest.max_body`.', 'Send fewer events in each request.');
+    if (!/^(identity|(x-)?gzip)$/i.test(headers['content-encoding'] ?? 'identity'))
+      throw new HttpError(415, 'the Content-Encoding is not supported.', 'Use gzip, or none.');
+    const format = chooseFormat(headers['content-type'] ?? '', pushIngestor.stream.config.source.format);
+    const { accepted, rejected, isRepeat } = await pushIngestor.submit({
+      body,
+      format,
+      idempotencyKey: headers['idempotency-key']?.toString(),
+    });
+    return reply.code(202).send({
+      accepted,
+      rejected: rejected.length,
+      errors: rejected.slice(0, MAX_LISTED_REJECTIONS),
+      repeated: isRepeat,
+    });
+  };
+  for (const [path, summary, params] of [
+    ['/v1/pipelines/:name/events', 'Send events to the stream `events`, or to the only stream', pipelineParams],
+    ['/v1/pipelines/:name/streams/:stream/events', 'Send events to a stream', streamParams],
+  ] as const)
+    server.post<Sending>(path, { schema: { ...SCHEMA, summary, params }, bodyLimit: maxBodyBytes }, take);
 }

@@ -1,30 +1,31 @@
-import { windowStrips } from '@tidemark/inspection';
+import { readWindowStrips } from '@tidemark/inspection';
 import type { FastifyInstance } from 'fastify';
 import { History, READING_INTERVAL_MS } from '../history.ts';
 import { type Host, pipelineNamed, planNamed } from '../host.ts';
-import { COLUMN_ROLES, outlineOf } from '../outline.ts';
+import { COLUMN_ROLES, outlinePipeline } from '../outline.ts';
 import { timeParameterMs } from '../time-parameter.ts';
 import type { OfPipeline } from './pipelines.ts';
 import { admin, count, flag, listOf, object, options, orNull, pipelineParams, text, time } from './schemas.ts';
 
 const number = { type: 'number' };
+const window = object({ type: text, size_ms: number, step_ms: number });
+const streamOutline = { name: text, source: text, time: orNull(object({ column: text, delay_ms: count })) };
 const queryOutline = object({
   name: text,
   mode: text,
-  window: orNull(object({ type: text, size_ms: number, step_ms: number })),
+  window: orNull(window),
   aggregates: flag,
   ordered: flag,
   has_open_rows: flag,
   columns: listOf(object({ name: text, type: text, role: { ...text, enum: COLUMN_ROLES } })),
 });
 const outline = object({
-  name: text,
-  source: text,
-  time: orNull(object({ column: text, delay_ms: count })),
+  ...streamOutline,
+  streams: listOf(object(streamOutline)),
   queries: listOf(queryOutline),
 });
 const bounds = listOf(object({ start: time, end: time }));
-const strip = object({ query: text, sealed: bounds, open: bounds, open_count: count });
+const strip = object({ query: text, window, sealed: bounds, open: bounds, open_count: count });
 const reading = object({
   at: time,
   events: count,
@@ -63,17 +64,17 @@ export function addOverviewRoutes(server: FastifyInstance, host: Host): void {
   server.get(
     '/v1/outlines',
     admin("Every pipeline's queries and windows, even with the store away", object({ outlines: listOf(outline) }), {}),
-    async () => ({ outlines: [...host.plans.values()].map(outlineOf) }),
+    async () => ({ outlines: [...host.plans.values()].map(outlinePipeline) }),
   );
 }
 
 export function addWindowsRoute(server: FastifyInstance, host: Host): void {
   server.get<OfPipeline>(
     '/v1/pipelines/:name/windows',
-    admin("Each query's latest sealed and oldest open windows", object({ windows: listOf(strip) })),
+    admin("Each aggregate's latest sealed and oldest open windows", object({ windows: listOf(strip) })),
     async ({ params }) => {
       const { plan, store } = pipelineNamed(host, params.name);
-      return { windows: await windowStrips(plan, store) };
+      return { windows: await readWindowStrips(plan, store) };
     },
   );
 }

@@ -1,5 +1,5 @@
 import { setPaused } from '@tidemark/catalog';
-import { pipelineStatus, watermarkReport } from '@tidemark/inspection';
+import { pipelineStatus, readWatermarkReport } from '@tidemark/inspection';
 import type { CheckpointInfo } from '@tidemark/run';
 import type { FastifyInstance } from 'fastify';
 import { type Host, pipelineNamed } from '../host.ts';
@@ -13,7 +13,7 @@ const checkpoint = object({ id: text, taken_at: time });
 const shown = ({ id, takenAtMs }: CheckpointInfo): object => ({ id, taken_at: new Date(takenAtMs).toISOString() });
 
 export function addPipelineRoutes(server: FastifyInstance, host: Host): void {
-  const statusOf = (name: string): Promise<object> => {
+  const readStatus = (name: string): Promise<object> => {
     const { plan, store } = pipelineNamed(host, name);
     return pipelineStatus(plan, store, Date.now());
   };
@@ -21,20 +21,20 @@ export function addPipelineRoutes(server: FastifyInstance, host: Host): void {
     '/v1/pipelines',
     admin('Every pipeline, with its status', object({ pipelines: listOf(pipeline) }), {}),
     async () => ({
-      pipelines: await Promise.all([...host.pipelines.keys()].map(statusOf)),
+      pipelines: await Promise.all([...host.pipelines.keys()].map(readStatus)),
     }),
   );
   server.get<OfPipeline>(
     '/v1/pipelines/:name',
     admin('Totals, lag, owners, open windows and sinks', pipeline),
-    async ({ params }) => statusOf(params.name),
+    async ({ params }) => readStatus(params.name),
   );
   server.get<OfPipeline>(
     '/v1/pipelines/:name/watermarks',
-    admin('Watermarks by split and partition, and what holds a window open', watermarks),
+    admin('Watermarks by stream, split, partition and operator, and what holds results back', watermarks),
     async ({ params }) => {
       const { plan, store } = pipelineNamed(host, params.name);
-      return watermarkReport(plan, store, Date.now());
+      return readWatermarkReport(plan, store, Date.now());
     },
   );
 

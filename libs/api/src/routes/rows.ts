@@ -2,6 +2,7 @@ import { MICROS_PER_MS } from '@tidemark/common';
 import type { QueryPlan } from '@tidemark/sql';
 import type { FastifyInstance } from 'fastify';
 import { type Host, pipelineNamed, planNamed, queryNamed } from '../host.ts';
+import { checkOpenRows } from '../rows/open-rows.ts';
 import { RowPager } from '../rows/row-pager.ts';
 import { type PageRequest, RowSources, SOURCE_NAMES, type SourcedPage } from '../rows/row-sources.ts';
 import { timeParameterMs } from '../time-parameter.ts';
@@ -79,7 +80,9 @@ export function addPageRoute(server: FastifyInstance, host: Host): void {
     admin("A page of a query's rows as they stand", PAGE_REPLY, PAGE),
     async ({ params, query: request }, reply) => {
       const { name } = params;
-      const query = queryNamed({ plan: planNamed(host, name) }, params.query);
+      const plan = planNamed(host, name);
+      const query = queryNamed({ plan }, params.query);
+      if (request.open) checkOpenRows(plan, query);
       const sources = sourcesByQuery.get(query) ?? new RowSources(query, () => pipelineNamed(host, name), pager);
       sourcesByQuery.set(query, sources);
       return reply.type('application/json').send(pageJson(query, await sources.page(request)));

@@ -25,16 +25,47 @@ export const options = (properties: Record<string, Schema>): Schema => object(pr
 export const errorReply = (description: string): Schema => ({ ...object({ error: text }), description });
 
 export const pipelineParams = object({ name: text });
+export const streamParams = object({ name: text, stream: text });
 export const queryParams = object({ name: text, query: text });
 
 const countsByQuery: Schema = { type: 'object', additionalProperties: count };
 export const columns = listOf(object({ name: text, type: text }));
 
-const watermarkFields = {
+const streamTotals = { events: count, rejected: count, duplicates: count, blocked: count };
+
+const hold = object({
+  cause: { ...text, enum: ['stream', 'partition', 'relay', 'sealer'] },
+  path: { ...listOf(text), description: 'The operators from the input that holds it back, up to the obstacle.' },
+  stream: orNull(text),
+  split: orNull(text),
+  partition: orNull(count),
+  reason: text,
+});
+
+const operator = object({
+  id: text,
+  type: text,
+  name: { ...text, description: "A stream's own name, or else the id." },
+  label: text,
+  query: orNull(text),
+  inputs: listOf(text),
+  rows: { ...count, description: 'How many it has taken.' },
+  state_bytes: { ...orNull(count), description: 'Null for one that holds no state.' },
   watermark: orNull(time),
-  explanation: { ...text, description: 'What keeps the oldest open window from being sealed, in words.' },
+  due_watermark: { ...orNull(time), description: 'Its watermark if every marker were sent, and all work were done.' },
+  held_by: { ...orNull(hold), description: 'Null unless it is a window, a join or an OVER that waits.' },
+});
+
+const watermarkFields = {
+  watermark: { ...orNull(time), description: "The least of the streams'." },
+  explanation: { ...text, description: 'What holds results back, in words.' },
+  waiting_operator: { ...orNull(text), description: 'The operator whose wait matters most.' },
+  streams: listOf(
+    object({ stream: text, watermark: orNull(time), max_event_time: orNull(time), totals: object(streamTotals) }),
+  ),
   splits: listOf(
     object({
+      stream: text,
       split: text,
       state: { type: 'string', enum: ['active', 'idle', 'empty'] },
       watermark: orNull(time),
@@ -46,6 +77,7 @@ const watermarkFields = {
   partitions: listOf(
     object({ partition: count, owner: orNull(text), watermark: orNull(time), lag_entries: count, lag_bytes: count }),
   ),
+  operators: listOf(operator),
   open_windows: listOf(object({ query: text, count, oldest: orNull(object({ start: time, end: time })) })),
 };
 
@@ -55,10 +87,7 @@ export const pipeline = object({
   name: text,
   paused: flag,
   queries: listOf(object({ name: text, mode: text, columns })),
-  totals: object(
-    { events: count, rejected: count, duplicates: count, blocked: count, late: countsByQuery, failed: countsByQuery },
-    ['failed'],
-  ),
+  totals: object({ ...streamTotals, late: countsByQuery, failed: countsByQuery }, ['failed']),
   ...watermarkFields,
   sealer: orNull(text),
   source_owner: orNull(text),
@@ -82,7 +111,7 @@ export function admin(
 ): { schema: Schema } {
   const failures = {
     401: errorReply('No valid admin token.'),
-    404: errorReply('No such pipeline or query.'),
+    404: errorReply('No such pipeline, stream or query.'),
     503: errorReply('The store cannot be reached, or has lost the state.'),
   };
   return {

@@ -85,7 +85,7 @@ function route(summary: string, request: Record<string, Schema>, replies: Record
   return { schema: { ...admin(summary, {}, request).schema, tags: ['tasks'], response } };
 }
 
-function tasksOf(host: Host, name: string): Tasks {
+function findTasks(host: Host, name: string): Tasks {
   const { tasks } = pipelineNamed(host, name);
   if (!tasks) throw new HttpError(404, 'this pipeline has no tasks.', 'Declare them under `tasks` in its file.');
   return tasks;
@@ -96,7 +96,7 @@ function found<T>(task: T | undefined): T {
   return task;
 }
 
-function submissionOf(body: Buffer | undefined): { kind: string; parameters: unknown } {
+function toSubmission(body: Buffer | undefined): { kind: string; parameters: unknown } {
   let parsed: unknown;
   try {
     parsed = parseExactJson(new TextDecoder('utf-8', { fatal: true }).decode(body));
@@ -123,7 +123,7 @@ function addSubmission(server: FastifyInstance, host: Host): void {
     {
       ...described,
       bodyLimit: MAX_BODY_BYTES,
-      // The body is still bytes, and `submissionOf` reads it without rounding its numbers.
+      // The body is still bytes, and `toSubmission` reads it without rounding its numbers.
       validatorCompiler: () => () => true,
       // The usual reply to a large body is about events.
       errorHandler: (error) => {
@@ -131,8 +131,8 @@ function addSubmission(server: FastifyInstance, host: Host): void {
       },
     },
     async ({ params, body }, reply) => {
-      const tasks = tasksOf(host, params.name);
-      const { kind, parameters } = submissionOf(body);
+      const tasks = findTasks(host, params.name);
+      const { kind, parameters } = toSubmission(body);
       const stored = await tasks.submit(kind, parameters).catch((error) => {
         throw error instanceof UsageError ? new HttpError(400, error.message) : error;
       });
@@ -150,7 +150,7 @@ function addDeletion(server: FastifyInstance, host: Host): void {
       409: errorReply('The task has not finished. Nothing is deleted.'),
     }),
     async ({ params }, reply) => {
-      const asked = found(await tasksOf(host, params.name).delete(params.id));
+      const asked = found(await findTasks(host, params.name).delete(params.id));
       if (!asked.finishedAt)
         throw new HttpError(
           409,
@@ -168,7 +168,7 @@ function addDeletion(server: FastifyInstance, host: Host): void {
     }),
     async ({ params, query }) => {
       const before = new Date(timeParameterMs('finished_before', query.finished_before));
-      return { deleted: await tasksOf(host, params.name).deleteFinished(before) };
+      return { deleted: await findTasks(host, params.name).deleteFinished(before) };
     },
   );
 }
@@ -184,14 +184,14 @@ export function addTaskRoutes(server: FastifyInstance, host: Host): void {
       { params: pipelineParams },
       { 200: object({ kinds: listOf(kind) }) },
     ),
-    async ({ params }, reply) => sendJson(reply, tasksOf(host, params.name).kindsJson()),
+    async ({ params }, reply) => sendJson(reply, findTasks(host, params.name).kindsJson()),
   );
 
   server.get<OfPipeline & { Querystring: TaskListing }>(
     PATH,
     route('Tasks, newest first', LISTING, { 200: object({ tasks: listOf(task), next: orNull(id) }) }),
     async ({ params, query }, reply) => {
-      const listed = await tasksOf(host, params.name).list({ ...query, limit: query.limit + 1 });
+      const listed = await findTasks(host, params.name).list({ ...query, limit: query.limit + 1 });
       const page = listed.slice(0, query.limit);
       const next = listed.length > page.length ? page[page.length - 1].id : null;
       return sendJson(reply, `{"tasks":[${page.map(taskJson).join()}],"next":${next}}`);
@@ -202,12 +202,12 @@ export function addTaskRoutes(server: FastifyInstance, host: Host): void {
     `${PATH}/:id`,
     route("A task's status and results", ONE_TASK, { 200: object({ ...taskFields, results }) }),
     async ({ params }, reply) =>
-      sendJson(reply, taskWithResultsJson(found(await tasksOf(host, params.name).find(params.id)))),
+      sendJson(reply, taskWithResultsJson(found(await findTasks(host, params.name).find(params.id)))),
   );
 
   server.post<OfTask>(
     `${PATH}/:id/cancel`,
     route('Cancel a task, unless it has finished', ONE_TASK, { 200: task }),
-    async ({ params }, reply) => sendJson(reply, taskJson(found(await tasksOf(host, params.name).cancel(params.id)))),
+    async ({ params }, reply) => sendJson(reply, taskJson(found(await findTasks(host, params.name).cancel(params.id)))),
   );
 }

@@ -31,7 +31,7 @@ interface Source {
   read(): Promise<ExplainedPage>;
 }
 
-function excuseOf({ label }: Source, error: unknown): string {
+function explainFailure({ label }: Source, error: unknown): string {
   const [what] = withoutSecrets(messageOf(error)).split('\n');
   return `cannot read ${label}: ${what.replace(/\.$/, '')}.`;
 }
@@ -72,7 +72,7 @@ export class RowSources {
     let isStateLost = false;
     for (const source of sources) {
       try {
-        const page = await (source === sources.at(-1) ? source.read() : this.breakerOf(source).run(source.read));
+        const page = await (source === sources.at(-1) ? source.read() : this.findBreaker(source).run(source.read));
         if (source.name !== 'store') isStateLost ||= await this.lossWatch.hasLostState();
         const incompleteReason = page.incompleteReason ?? (isStateLost ? LOST_STATE : undefined);
         return { ...page, incompleteReason, source: source.name, fallbackReason: excuses.join(' ') || undefined };
@@ -80,7 +80,7 @@ export class RowSources {
         const isOurFault = source.name === 'store' && !(error instanceof TidemarkError);
         if (sources.length === 1 || isOurFault) throw error;
         isStateLost ||= error instanceof StateLostError;
-        excuses.push(excuseOf(source, error));
+        excuses.push(explainFailure(source, error));
       }
     }
     throw new HttpError(503, excuses.join(' '), 'Try again once one of them is back.');
@@ -155,7 +155,7 @@ export class RowSources {
     }
   }
 
-  private breakerOf({ label }: Source): Breaker {
+  private findBreaker({ label }: Source): Breaker {
     const breaker = this.breakers.get(label) ?? new Breaker();
     this.breakers.set(label, breaker);
     return breaker;

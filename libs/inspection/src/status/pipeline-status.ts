@@ -5,9 +5,9 @@ import { sumCounters } from '@tidemark/engine';
 import { labelOf } from '@tidemark/sinks';
 import type { PipelinePlan } from '@tidemark/sql';
 import { LEASES, type Store } from '@tidemark/store';
-import { type Summary, summaryOf } from './summary.ts';
-import { isoOf, watermarkReport } from './watermark-report.ts';
-import type { WatermarkReport } from './watermark-status.ts';
+import { toIso } from '../iso-time.ts';
+import { type Summary, summarize } from '../summary.ts';
+import { readWatermarkReport, type WatermarkReport } from './watermark-report.ts';
 
 export interface SinkStatus {
   id: string;
@@ -39,7 +39,7 @@ async function sinkStatuses(plan: PipelinePlan, store: Store): Promise<SinkStatu
     const backlog = await store.backlog(topic, report?.sequence ?? 0);
     const waiting = {
       backlog_bytes: backlog?.sizeBytes ?? 0,
-      oldest_waiting_at: isoOf(backlog && backlog.oldestAtMs * MICROS_PER_MS),
+      oldest_waiting_at: toIso(backlog && backlog.oldestAtMs * MICROS_PER_MS),
     };
     const target = labelOf(config);
     const health = {
@@ -61,8 +61,8 @@ export async function pipelineStatus(plan: PipelinePlan, store: Store, nowMs: nu
       mode,
       columns: output.map((column) => ({ name: column.name, type: column.type.sql })),
     })),
-    totals: summaryOf(plan, sumCounters((await store.progress()).map(({ counters }) => counters))),
-    ...(await watermarkReport(plan, store, nowMs)),
+    totals: summarize(plan, sumCounters((await store.progress()).map(({ counters }) => counters))),
+    ...(await readWatermarkReport(plan, store, nowMs)),
     sealer: (await store.holder(LEASES.sealer)) ?? null,
     source_owner: (await store.holder(LEASES.source)) ?? null,
     sinks: await sinkStatuses(plan, store),

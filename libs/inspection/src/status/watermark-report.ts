@@ -1,66 +1,97 @@
-import { MICROS_PER_MS } from '@tidemark/common';
-import {
-  type Clock,
-  heardClock,
-  isGrouped,
-  isInBatch,
-  type Split,
-  sealingWindowOf,
-  splitsIn,
-  standingOf,
-  WATERMARK_KEY,
-} from '@tidemark/engine';
-import { SPLITS } from '@tidemark/ingest';
+import { isPaused } from '@tidemark/catalog';
+import { sumCounters } from '@tidemark/engine';
+import { findLeastWatermark } from '@tidemark/ingest';
 import type { PipelinePlan } from '@tidemark/sql';
 import { LEASES, type Store } from '@tidemark/store';
-import { explainOpenWindow } from './explanation.ts';
-import { openWindowsOf } from './open-windows.ts';
-import type { OpenWindows, SplitStatus, WatermarkReport } from './watermark-status.ts';
+import { toIso } from '../iso-time.ts';
+import { describeHold, explainPipeline, type Hold, type Services } from './explanation.ts';
+import { GraphWatermarks } from './graph-watermarks.ts';
+import { describeOperator, type OperatorState, type OperatorStatus, readOperatorState } from './operator-state.ts';
+import { type PartitionStatus, readPartitions } from './partition-status.ts';
+import { describeStream, readStreamState, type SplitStatus, type StreamStatus } from './stream-state.ts';
+import { describeBounds, type WindowBounds } from './window-strips.ts';
 
-export function isoOf(micros: number | null | undefined): string | null {
-  const ms = Math.floor((micros ?? Number.NaN) / MICROS_PER_MS);
-  return Number.isFinite(ms) ? new Date(ms).toISOString() : null;
+export interface OpenWindows {
+  /** The aggregate's id, which is its query's name if it is the query's last operator. */
+  query: string;
+  count: number;
+  oldest: WindowBounds | null;
 }
 
-function splitStatus(plan: PipelinePlan, split: Split, clock: Clock): SplitStatus {
-  const delayMicros = (plan.streams[0].config.time?.delayMs ?? 0) * MICROS_PER_MS;
-  return {
-    split: split.id,
-    state: standingOf(plan.streams[0], split, clock),
-    watermark: isoOf(split.settledMicros === undefined ? null : split.settledMicros - delayMicros),
-    max_event_time: isoOf(split.maxMicros),
-    last_input_at: isoOf(split.inputAtMs === undefined ? null : split.inputAtMs * MICROS_PER_MS),
-    in_batch: isInBatch(split),
-  };
+export interface WatermarkReport {
+  /** The least of the streams'. */
+  watermark: string | null;
+  /** What holds results back, in words. */
+  explanation: string;
+  /** The operator whose wait matters most. */
+  waiting_operator: string | null;
+  streams: StreamStatus[];
+  splits: SplitStatus[];
+  partitions: PartitionStatus[];
+  /** Each comes after its inputs. */
+  operators: OperatorStatus[];
+  open_windows: OpenWindows[];
 }
 
-export async function watermarkReport(plan: PipelinePlan, store: Store, nowMs: number): Promise<WatermarkReport> {
+/** A window that the streams have passed comes first, since that may be a fault. Then comes whatever is furthest behind. */
+function chooseFirst(waiting: readonly OperatorState[], graph: GraphWatermarks): OperatorState | undefined {
+  const isOverdue = ({ windows, obstacle }: OperatorState): number =>
+    Number(windows !== undefined && obstacle?.cause !== 'stream');
+  const endMicros = ({ windows }: OperatorState): number => windows?.oldest?.endMicros ?? Number.POSITIVE_INFINITY;
+  return waiting.toSorted(
+    (a, b) =>
+      isOverdue(b) - isOverdue(a) ||
+      graph.readDue(a.operator) - graph.readDue(b.operator) ||
+      endMicros(a) - endMicros(b) ||
+      0,
+  )[0];
+}
+
+/** With `isSnapshot` the store is a copy, whose leases say nothing of who is at work. */
+export async function readWatermarkReport(
+  plan: PipelinePlan,
+  store: Store,
+  nowMs: number,
+  isSnapshot = false,
+): Promise<WatermarkReport> {
   const progress = await store.progress();
-  const [highWater, logs] = await Promise.all([store.record({}), store.logs()]);
-  const owners = await Promise.all(logs.map((_, partition) => store.holder(LEASES.partition(partition))));
-  const openWindows: OpenWindows[] = [];
-  for (const query of plan.queries.filter(isGrouped)) {
-    if (!sealingWindowOf(query)) continue;
-    const { count, oldest } = await openWindowsOf(store, query);
-    openWindows.push({
-      query: query.name,
-      count,
-      oldest: oldest ? { start: isoOf(oldest.startMicros) ?? '', end: isoOf(oldest.endMicros) ?? '' } : null,
-    });
-  }
-  const report = {
-    watermark: isoOf(highWater.get(WATERMARK_KEY)),
-    splits: splitsIn(highWater)
-      .filter(({ id }) => id !== SPLITS.replay)
-      .map((split) => splitStatus(plan, split, heardClock({ nowMs, watchingSinceMs: 0 }, highWater, false))),
-    partitions: logs.map(({ end, backlogBytes }, partition) => ({
-      partition,
-      owner: owners[partition] ?? null,
-      watermark: isoOf(progress[partition].watermarkMicros),
-      lag_entries: end - progress[partition].offset,
-      lag_bytes: backlogBytes,
-    })),
-    open_windows: openWindows,
+  const isHeld = async (lease: string): Promise<boolean> => isSnapshot || (await store.holder(lease)) !== undefined;
+  const [highWater, partitions, paused, hasSealer, hasReader] = await Promise.all([
+    store.record({}),
+    readPartitions(plan, store, progress),
+    isPaused(store),
+    isHeld(LEASES.sealer),
+    isHeld(LEASES.source),
+  ]);
+  const services: Services = { isPaused: paused, hasSealer, hasReader, partitions };
+  const streams = plan.streams.map((stream) => readStreamState(stream, highWater, nowMs));
+  const graph = new GraphWatermarks(plan, streams, progress);
+  const states = await Promise.all(
+    plan.operators.map((operator) => readOperatorState(operator, store, progress, graph)),
+  );
+  const holds = new Map<OperatorState, Hold>();
+  for (const state of states)
+    if (state.obstacle) holds.set(state, describeHold(plan, state.operator, state.obstacle, services));
+
+  const first = chooseFirst([...holds.keys()], graph);
+  const hold = first && holds.get(first);
+  const counters = sumCounters(progress.map((partition) => partition.counters));
+  return {
+    explanation: explainPipeline(
+      plan,
+      services,
+      hold && { operator: first.operator, hold, endMicros: first.windows?.oldest?.endMicros },
+    ),
+    waiting_operator: first?.operator.id ?? null,
+    watermark: toIso(findLeastWatermark(plan, highWater)),
+    streams: streams.map((stream) => describeStream(stream, counters)),
+    splits: streams.flatMap(({ splits }) => splits),
+    partitions,
+    operators: states.map((state) => describeOperator(plan, state, graph, holds.get(state))),
+    open_windows: states.flatMap(({ operator, windows }) =>
+      windows
+        ? [{ query: operator.id, count: windows.count, oldest: windows.oldest ? describeBounds(windows.oldest) : null }]
+        : [],
+    ),
   };
-  return { explanation: await explainOpenWindow(plan, store, report), ...report };
 }

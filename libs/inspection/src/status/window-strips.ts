@@ -1,8 +1,15 @@
-import { type GroupedQuery, isGrouped, sealingWindowOf, windowEndOf, windowStartOf } from '@tidemark/engine';
+import { MICROS_PER_MS } from '@tidemark/common';
+import {
+  findCommittedWatermark,
+  type GroupedQuery,
+  sealingWindowOf,
+  windowEndOf,
+  windowStartOf,
+} from '@tidemark/engine';
 import type { PipelinePlan, WindowPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
-import { type Bounds, openWindowsOf } from './open-windows.ts';
-import { isoOf } from './watermark-report.ts';
+import { toIso } from '../iso-time.ts';
+import { type Bounds, readOpenWindows } from '../open-windows.ts';
 
 const MAX_OPEN = 64;
 const MAX_SEALED = 12;
@@ -12,9 +19,24 @@ export interface WindowBounds {
   end: string;
 }
 
-/** A query's windows on each side of the watermark, oldest first. */
+export interface WindowOutline {
+  type: WindowPlan['type'];
+  /** For sessions, the gap. */
+  size_ms: number;
+  /** From one window's end to the next one's. */
+  step_ms: number;
+}
+
+export function outlineWindow(window: WindowPlan): WindowOutline {
+  const sizeMicros = window.type === 'session' ? window.gapMicros : window.sizeMicros;
+  const stepMicros = window.type === 'hop' ? window.slideMicros : sizeMicros;
+  return { type: window.type, size_ms: sizeMicros / MICROS_PER_MS, step_ms: stepMicros / MICROS_PER_MS };
+}
+
+/** An aggregate's windows on each side of the watermark, oldest first. */
 export interface WindowStrip {
   query: string;
+  window: WindowOutline;
   /** The latest, whether or not they had events. None for sessions, which leave no bounds behind. */
   sealed: WindowBounds[];
   /** The oldest of those with events. Of sessions, only one. */
@@ -36,27 +58,29 @@ function sealedThrough(window: WindowPlan, micros: number): Bounds[] {
   return sealed;
 }
 
-function shown({ startMicros, endMicros }: Bounds): WindowBounds {
-  return { start: isoOf(startMicros) ?? '', end: isoOf(endMicros) ?? '' };
+export function describeBounds({ startMicros, endMicros }: Bounds): WindowBounds {
+  return { start: toIso(startMicros) ?? '', end: toIso(endMicros) ?? '' };
 }
 
-async function stripOf(store: Store, query: GroupedQuery, window: WindowPlan, micros: number): Promise<WindowStrip> {
-  const { count, oldest, first } = await openWindowsOf(store, query, MAX_OPEN);
+async function readStrip(store: Store, query: GroupedQuery, window: WindowPlan, micros: number): Promise<WindowStrip> {
+  const { count, oldest, first } = await readOpenWindows(store, query, MAX_OPEN);
   // A window that the watermark has passed is open until the sealer has emitted it.
   const throughMicros = Math.min(micros, oldest ? oldest.endMicros - 1 : micros);
   return {
     query: query.name,
-    sealed: sealedThrough(window, throughMicros).map(shown),
-    open: first.map(shown),
+    window: outlineWindow(window),
+    sealed: sealedThrough(window, throughMicros).map(describeBounds),
+    open: first.map(describeBounds),
     open_count: count,
   };
 }
 
-export async function windowStrips(plan: PipelinePlan, store: Store): Promise<WindowStrip[]> {
-  const marks = (await store.progress()).map(({ watermarkMicros }) => watermarkMicros ?? Number.NEGATIVE_INFINITY);
-  const strips = plan.queries.filter(isGrouped).flatMap((query) => {
-    const window = sealingWindowOf(query);
-    return window ? [stripOf(store, query, window, Math.min(...marks))] : [];
+export async function readWindowStrips(plan: PipelinePlan, store: Store): Promise<WindowStrip[]> {
+  const partitions = await store.progress();
+  const strips = plan.operators.flatMap((operator) => {
+    const window = operator.type === 'aggregate' && sealingWindowOf(operator.select);
+    const micros = findCommittedWatermark(partitions, operator) ?? Number.NEGATIVE_INFINITY;
+    return window ? [readStrip(store, operator.select, window, micros)] : [];
   });
   return Promise.all(strips);
 }

@@ -9,7 +9,7 @@ import { type Counters, type Output, sumCounters } from '@tidemark/engine';
 import { PartitionWorker, Sealer } from '@tidemark/execution';
 import type { Turn } from '@tidemark/ingest';
 import { drain, findLeastWatermark, followClock, PushIngestor, SourceReaders } from '@tidemark/ingest';
-import { LateWatch, summaryOf } from '@tidemark/inspection';
+import { LateWatch, summarize } from '@tidemark/inspection';
 import { LookupTables } from '@tidemark/lookup';
 import type { Database, PipelinePlan } from '@tidemark/sql';
 import { type EmbeddedStore, LEASES, type Lease } from '@tidemark/store';
@@ -126,7 +126,7 @@ export class EmbeddedRun implements Runner {
   }
 
   status(): RunStatus {
-    const summary = summaryOf(this.plan, this.counters(), this.countersAtStart);
+    const summary = summarize(this.plan, this.counters(), this.countersAtStart);
     return { summary, watermarkMicros: this.watermarkMicros, isReading: this.readers.batchStartedMs !== undefined };
   }
 
