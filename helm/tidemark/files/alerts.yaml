@@ -83,24 +83,27 @@ groups:
   - name: tidemark-progress
     rules:
       - alert: TidemarkWatermarkStalled
-        # The watermark's age would fire on every idle pipeline and every backfill.
+        # The watermark's age would fire on every idle pipeline and every backfill. It goes operator by operator, since a
+        # quiet stream holds back only what reads it.
         expr: |
-          max by (namespace, release, pipeline) (rate(tidemark_events_total{release!=""}[5m])) > 0
-          and max by (namespace, release, pipeline) (tidemark_open_windows{release!=""}) > 0
+          max by (namespace, release, pipeline) (
+            max by (namespace, release, pipeline, operator) (rate(tidemark_operator_rows_total{release!=""}[5m])) > 0
+            and max by (namespace, release, pipeline, operator) (tidemark_operator_waiting{release!=""}) > 0
+            unless max by (namespace, release, pipeline, operator) (changes(tidemark_operator_due_watermark_seconds{release!=""}[5m])) > 0
+          )
           and max by (namespace, release, pipeline) (tidemark_paused{release!=""}) == 0
-          unless max by (namespace, release, pipeline) (changes(tidemark_watermark_seconds{release!=""}[5m])) > 0
         for: 10m
         labels: { severity: warning }
         annotations:
           summary: Events keep coming, but the watermark stands still.
-          description: "`tidemark status {{ $labels.pipeline }} --watermarks` names the split that holds it."
+          description: "`tidemark status {{ $labels.pipeline }} --watermarks` names the stream and split that hold it."
 
       - alert: TidemarkWindowOverdue
-        # Against an earlier watermark, since with short windows one is always just about to be sealed.
+        # Against an earlier watermark, since with short windows one is always just about to be sealed. It is the
+        # window's own, since a join before it holds it behind the pipeline's.
         expr: |
           max by (namespace, release, pipeline, query) (tidemark_oldest_window_end_seconds{release!=""})
-            <= on (namespace, release, pipeline) group_left ()
-          max by (namespace, release, pipeline) (tidemark_watermark_seconds{release!=""} offset 5m)
+            <= max by (namespace, release, pipeline, query) (tidemark_window_due_watermark_seconds{release!=""} offset 5m)
           and on (namespace, release, pipeline) max by (namespace, release, pipeline) (tidemark_paused{release!=""}) == 0
           unless max by (namespace, release, pipeline, query) (tidemark_trigger_seconds{release!=""}) > 300
         for: 5m

@@ -2,7 +2,7 @@
 
 const OPERATORS = new Set(['and', 'or', 'unless', 'offset', 'bool']);
 const GROUPING = /\b(?:by|without|on|ignoring|group_left|group_right)\s*\(([^)]*)\)/g;
-const RELABELLING = /, "(\w+)", "[^"]*", "", ""\)/g;
+const RELABELLING = /, "(\w+)", "[^"]*", "\w*", ""\)/g;
 /** A name that is not a function's, with its matchers if it has any. */
 const SELECTOR = /(?<![\w.])([a-z_]\w*)\b(?!\s*\()(?:\{([^}]*)\})?/gi;
 

@@ -7,6 +7,7 @@ const MB = 2 ** 20;
 const OF_PIPELINE = 'pipeline="clicks"';
 const OF_QUERY = `${OF_PIPELINE}, query="uv"`;
 const OF_SINK = `${OF_PIPELINE}, sink="pg"`;
+const OF_OPERATOR = `${OF_PIPELINE}, operator="uv"`;
 const requests = (status) => `http_request_seconds_count{route="/v1/pipelines/:name/events", status="${status}"}`;
 
 const clock = (minute) => minute * 60;
@@ -22,8 +23,10 @@ const HEALTHY = {
     [`rejected_total{${OF_PIPELINE}}`]: rising(30),
     [`late_total{${OF_QUERY}}`]: rising(30),
     [`failed_total{${OF_QUERY}}`]: 0,
-    [`watermark_seconds{${OF_PIPELINE}}`]: clock,
-    [`open_windows{${OF_QUERY}}`]: 2,
+    [`operator_rows_total{${OF_OPERATOR}}`]: rising(1000),
+    [`operator_waiting{${OF_OPERATOR}}`]: 1,
+    [`operator_due_watermark_seconds{${OF_OPERATOR}}`]: clock,
+    [`window_due_watermark_seconds{${OF_QUERY}}`]: clock,
     [`oldest_window_end_seconds{${OF_QUERY}}`]: (minute) => clock(minute) - 1,
     [`backlog_bytes{${OF_PIPELINE}, partition="0"}`]: 5 * MB,
     [`backlog_bytes{${OF_PIPELINE}, partition="1"}`]: 5 * MB,
@@ -58,17 +61,20 @@ const risingBy = (perMinute) => (minute, replica, healthy) =>
 /** For one minute in five. */
 const briefly = (value) => (minute, replica, healthy) => (minute % 5 === 0 ? value : at(healthy, minute, replica));
 
+const watermarksAre = (value) => ({ operator_due_watermark_seconds: value, window_due_watermark_seconds: value });
+
 const IDLE = {
+  operator_rows_total: FROZEN,
   events_total: FROZEN,
   rejected_total: FROZEN,
   late_total: FROZEN,
-  watermark_seconds: FROZEN,
+  ...watermarksAre(FROZEN),
   oldest_window_end_seconds: clock(FAULT + 1),
   backlog_bytes: 0,
   sink_waiting_since_seconds: GONE,
   http_request_seconds_count: FROZEN,
 };
-const STALLED = { watermark_seconds: FROZEN, oldest_window_end_seconds: clock(FAULT + 1) };
+const STALLED = { ...watermarksAre(FROZEN), oldest_window_end_seconds: clock(FAULT + 1) };
 const NO_STATUS = Object.fromEntries(Object.keys(HEALTHY.admin).map((series) => [series, GONE]));
 const ofPipeline = (alert, labels = OF_PIPELINE) => `alertname="Tidemark${alert}", ${labels}`;
 const ofRelease = (alert) => `alertname="Tidemark${alert}"`;
@@ -124,8 +130,9 @@ export const SCENARIOS = [
   ['no worker', { ...IDLE, worker: GONE, unowned_partitions: 2 }, [ofPipeline('PartitionsUnowned')]],
   ['no sealer', { ...IDLE, sealer: GONE, has_sealer: 0 }, [ofPipeline('NoSealer')]],
   ['a quiet split holds the watermark', STALLED, [ofPipeline('WatermarkStalled')]],
-  ['a watermark that was never set', { watermark_seconds: GONE }, [ofPipeline('WatermarkStalled')]],
-  ['no windows', { watermark_seconds: GONE, open_windows: GONE, oldest_window_end_seconds: GONE }, []],
+  ['a watermark that was never set', watermarksAre(GONE), [ofPipeline('WatermarkStalled')]],
+  ['a quiet stream beside a busy one', { ...STALLED, operator_rows_total: FROZEN }, []],
+  ['no windows', { ...watermarksAre(GONE), operator_waiting: 0, oldest_window_end_seconds: GONE }, []],
   ['a window that is not sealed', { oldest_window_end_seconds: FROZEN }, [ofPipeline('WindowOverdue', OF_QUERY)]],
   ['a window that waits for an hourly trigger', { oldest_window_end_seconds: FROZEN, trigger_seconds: 3600 }, []],
   ['a growing backlog', { backlog_bytes: risingBy(MB) }, [ofPipeline('BacklogGrowing')]],
