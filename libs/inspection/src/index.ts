@@ -4,7 +4,7 @@ export { checkExportable, exportTables } from './export-tables.ts';
 export { toIso } from './iso-time.ts';
 export { LateWatch } from './late-watch.ts';
 export { openWindowRows, readOpenWindows } from './open-windows.ts';
-export { isWindowJoin, labelOperator, nameOperator } from './operator-label.ts';
+export { isWindowJoin, labelOperator, listShownInputs, nameOperator } from './operator-label.ts';
 export { ResultScan } from './result-scan.ts';
 export type { Hold } from './status/explanation.ts';
 export type { OperatorStatus } from './status/operator-state.ts';

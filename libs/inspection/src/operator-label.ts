@@ -1,3 +1,4 @@
+import { blocklistName } from '@tidemark/pipeline';
 import type { JoinPlan, OperatorPlan } from '@tidemark/sql';
 import { isJoin } from '@tidemark/sql';
 
@@ -23,4 +24,12 @@ export function labelOperator(operator: OperatorPlan): string {
 /** A stream goes by its own name, and any other operator by its id. */
 export function nameOperator(operator: OperatorPlan): string {
   return operator.type === 'stream' ? operator.stream.name : operator.id;
+}
+
+/** A blocklist's query has no input in the plan, since the blocklist hands it its decisions. */
+export function listShownInputs(operators: readonly OperatorPlan[], { id, inputs }: OperatorPlan): OperatorPlan[] {
+  return [
+    ...inputs,
+    ...operators.filter((other) => other.type === 'blocklist' && blocklistName(other.stream.name) === id),
+  ];
 }

@@ -14,7 +14,7 @@ import type { Terminal } from '../terminal/terminal.ts';
 async function explainWithState(written: PipelinePlan, { open, location, isSnapshot }: StateReader): Promise<string[]> {
   const store = await open();
   if (!store) return planLines(written);
-  const where = isSnapshot ? `${shownPath(location)}, as of its last checkpoint` : printable(location);
+  const where = isSnapshot ? shownPath(location) : printable(location);
   try {
     await checkCatalog(written, store, []);
   } catch (error) {
@@ -25,7 +25,11 @@ async function explainWithState(written: PipelinePlan, { open, location, isSnaps
   const pipeline = { ...written.pipeline, partitions: store.partitionCount };
   const plan = isSnapshot ? written : await withStoredPartitioning({ ...written, pipeline }, store);
   const { operators } = await readWatermarkReport(plan, store, Date.now(), isSnapshot);
-  return [...planLines(plan, operators), '', `The figures are from ${where}.`];
+  return [
+    ...planLines(plan, operators),
+    '',
+    `The figures are from ${where}${isSnapshot ? ', as of its last checkpoint' : ''}.`,
+  ];
 }
 
 export async function explain(file: string, flags: StateFlags, terminal: Terminal): Promise<void> {

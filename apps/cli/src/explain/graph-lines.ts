@@ -1,4 +1,4 @@
-import { labelOperator, nameOperator } from '@tidemark/inspection';
+import { labelOperator, listShownInputs, nameOperator } from '@tidemark/inspection';
 import type { Exchange, OperatorPlan } from '@tidemark/sql';
 import { findConsumers } from '@tidemark/sql';
 
@@ -7,10 +7,11 @@ export function graphLines(operators: readonly OperatorPlan[], exchanges: readon
   const drawn = new Set<OperatorPlan>();
   const draw = (operator: OperatorPlan, branch: string, indent: string): string[] => {
     const line = `${branch}${nameOperator(operator)}: ${labelOperator(operator)}`;
-    if (drawn.has(operator) && operator.inputs.length > 0) return [`${line}, as above`];
+    const inputs = listShownInputs(operators, operator);
+    if (drawn.has(operator) && inputs.length > 0) return [`${line}, as above`];
     drawn.add(operator);
-    const below = operator.inputs.flatMap((input, port) => {
-      const isLast = port === operator.inputs.length - 1;
+    const below = inputs.flatMap((input, port) => {
+      const isLast = port === inputs.length - 1;
       const isExchanged = exchanges.some((one) => one.consumer === operator && one.port === port);
       const fork = `${indent}${isLast ? '└─' : '├─'} ${isExchanged ? '[exchange] ' : ''}`;
       return draw(input, fork, indent + (isLast ? '   ' : '│  '));

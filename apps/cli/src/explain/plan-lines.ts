@@ -1,6 +1,6 @@
 import { counted, formatSize, printable } from '@tidemark/common';
 import type { OperatorStatus } from '@tidemark/inspection';
-import { labelOperator, nameOperator } from '@tidemark/inspection';
+import { labelOperator, listShownInputs, nameOperator } from '@tidemark/inspection';
 import { isBlocklistName } from '@tidemark/pipeline';
 import type { Exchange, OperatorPlan, PipelinePlan } from '@tidemark/sql';
 import { isJoin, placeExchanges } from '@tidemark/sql';
@@ -28,8 +28,8 @@ function exchangeText({ producer, keyColumn }: Exchange): string {
   return `, through an exchange ${target} on Redis`;
 }
 
-function inputLines(operator: OperatorPlan, exchanges: readonly Exchange[]): string[] {
-  const texts = operator.inputs.map((input, port) => {
+function inputLines({ operators }: PipelinePlan, operator: OperatorPlan, exchanges: readonly Exchange[]): string[] {
+  const texts = listShownInputs(operators, operator).map((input, port) => {
     const exchange = exchanges.find((one) => one.consumer === operator && one.port === port);
     return nameOperator(input) + (exchange ? exchangeText(exchange) : '');
   });
@@ -77,7 +77,7 @@ export function planLines(plan: PipelinePlan, statuses: readonly OperatorStatus[
     return [
       '',
       entitle(plan, operator),
-      ...inputLines(operator, exchanges),
+      ...inputLines(plan, operator, exchanges),
       ...workLines(plan, operator, partitionCount),
       ...step('frees', ...freed),
       ...step('for ever', ...lasting),

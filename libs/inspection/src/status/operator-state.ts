@@ -1,11 +1,10 @@
 import { type PartitionProgress, sealingWindowOf } from '@tidemark/engine';
-import { blocklistName } from '@tidemark/pipeline';
 import type { OperatorPlan, PipelinePlan } from '@tidemark/sql';
 import { isKeyed } from '@tidemark/sql';
 import type { PaneStore } from '@tidemark/store';
 import { toIso } from '../iso-time.ts';
 import { type OpenSummary, readOpenWindows } from '../open-windows.ts';
-import { labelOperator, nameOperator } from '../operator-label.ts';
+import { labelOperator, listShownInputs, nameOperator } from '../operator-label.ts';
 import type { Hold } from './explanation.ts';
 import type { GraphWatermarks, Obstacle } from './graph-watermarks.ts';
 
@@ -70,14 +69,6 @@ export async function readOperatorState(
   return { operator, rows, stateBytes, windows, obstacle };
 }
 
-/** A blocklist's query has no input in the plan, since the blocklist hands it its decisions. */
-function listInputs({ operators }: PipelinePlan, { id, inputs }: OperatorPlan): OperatorPlan[] {
-  return [
-    ...inputs,
-    ...operators.filter((other) => other.type === 'blocklist' && blocklistName(other.stream.name) === id),
-  ];
-}
-
 export function describeOperator(
   plan: PipelinePlan,
   { operator, rows, stateBytes }: OperatorState,
@@ -91,7 +82,7 @@ export function describeOperator(
     name: nameOperator(operator),
     label: labelOperator(operator),
     query,
-    inputs: listInputs(plan, operator).map((input) => input.id),
+    inputs: listShownInputs(plan.operators, operator).map((input) => input.id),
     rows,
     state_bytes: stateBytes,
     watermark: toIso(type === 'stream' ? graph.readDue(operator) : graph.readCommitted(operator)),
