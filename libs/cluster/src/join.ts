@@ -96,7 +96,8 @@ async function findOrCreate(
     storage,
     // The admin service only reads, and would then serve what the checkpoint held as if it were all.
     mayRestore: options.role !== 'admin',
-    hasOnlyPushes: pipeline.streams.some(({ source }) => !isReplayable(source)),
+    hasPushedStream: pipeline.streams.some(({ source }) => !isReplayable(source)),
+    hasReplayableStream: pipeline.streams.some(({ source }) => isReplayable(source)),
     warn: (message) => options.log.warn(message),
   };
   const store =

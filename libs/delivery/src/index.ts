@@ -7,5 +7,5 @@ export { liveTable } from './live-table.ts';
 export { isLetterOf, isOutstanding, REPLAY_KEY } from './refusals.ts';
 export { RequestLedger } from './request-ledger.ts';
 export type { SinkReport } from './routes.ts';
-export { describeLoss, routesOf, sinkReportsOf } from './routes.ts';
+export { describeLoss, encodeReport, routesOf, sinkReportsOf } from './routes.ts';
 export { trimOutbox } from './trim-outbox.ts';

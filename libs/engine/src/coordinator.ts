@@ -10,6 +10,8 @@ export type HighWaterMarks = ReadonlyMap<string, number>;
 export const WATERMARK_KEY = 'watermark';
 /** The last marker that every partition is known to have. */
 export const MARKED_KEY = 'marked';
+/** Is 1 for a stream whose markers make a join or OVER give rows. */
+export const RELEASES_ROWS_KEY = 'releases-rows';
 
 /** When a gateway last said that it was taking input. */
 export const HEARD_UNTIL_KEY = 'heard-until';

@@ -11,23 +11,32 @@ interface Readers {
   windowed: QueryPlan[];
   /** Some operator acts on every step of the watermark. */
   wantsAll: boolean;
+  /** Some operator holds rows in the workers until the watermark passes them. */
+  holdsRows: boolean;
 }
 
 const readersByStream = new WeakMap<StreamPlan, Readers>();
 
 function findReaders({ operators }: PipelinePlan, stream: StreamPlan): Readers {
+  const known = readersByStream.get(stream);
+  if (known) return known;
   const isWindowed = (operator: OperatorPlan): boolean =>
     operator.type !== 'output' && 'select' in operator && operator.select.window !== undefined;
-  const readers: Readers = { windowed: [], wantsAll: stream.config.dedupe?.withinMs !== undefined };
+  const readers: Readers = { windowed: [], holdsRows: false, wantsAll: stream.config.dedupe?.withinMs !== undefined };
   for (const operator of operators) {
     const ancestry = [...listAncestry(operator)];
     if (!ancestry.some((one) => one.type === 'stream' && one.stream.name === stream.name)) continue;
-    if (isKeyed(operator)) readers.wantsAll ||= operator.type !== 'unbounded-join';
+    if (isKeyed(operator)) readers.holdsRows ||= operator.type !== 'unbounded-join';
     if (!isWindowed(operator) || !('select' in operator)) continue;
     readers.windowed.push(operator.select);
     readers.wantsAll ||= operator.select.window?.type === 'session' || ancestry.filter(isWindowed).length > 1;
   }
+  readersByStream.set(stream, readers);
   return readers;
+}
+
+export function markersReleaseRows(plan: PipelinePlan, stream: StreamPlan): boolean {
+  return findReaders(plan, stream).holdsRows;
 }
 
 /** Whether a marker for this watermark could change an outcome. `highWater` is the stream's. */
@@ -41,9 +50,8 @@ export function needsMarker(
   const rule = time?.late ?? 'window';
   const marked = highWater.get(MARKED_KEY) ?? null;
   if (watermarkMicros <= (marked ?? Number.NEGATIVE_INFINITY)) return false;
-  const readers = readersByStream.get(stream) ?? findReaders(plan, stream);
-  readersByStream.set(stream, readers);
-  if (readers.wantsAll) return true;
+  const readers = findReaders(plan, stream);
+  if (readers.wantsAll || readers.holdsRows) return true;
   if (
     blocklist &&
     countsKeptFrom(blocklist, watermarkMicros) > countsKeptFrom(blocklist, marked ?? Number.NEGATIVE_INFINITY)

@@ -7,7 +7,9 @@ import {
   isStreamIdle,
   latestEventMicros,
   MARKED_KEY,
+  markersReleaseRows,
   needsMarker,
+  RELEASES_ROWS_KEY,
   WATERMARK_KEY,
   watermarkOf,
 } from '@tidemark/engine';
@@ -38,10 +40,12 @@ export async function moveWatermark(
   micros: number | undefined,
 ): Promise<void> {
   if (micros === undefined) return;
-  if (micros !== highWater.get(WATERMARK_KEY))
-    await log.record({ highWater: new Map([[WATERMARK_KEY, micros]]), basis: highWater });
+  const raised = new Map([[WATERMARK_KEY, micros]]);
+  if (markersReleaseRows(plan, stream)) raised.set(RELEASES_ROWS_KEY, 1);
+  const isStored = [...raised].every(([key, value]) => highWater.get(key) === value);
+  const basis = isStored ? highWater : await log.record({ highWater: raised, basis: highWater });
   if (!needsMarker(plan, stream, micros, highWater)) return;
-  await log.mark(micros, highWater);
+  await log.mark(micros, basis);
   await log.record({ highWater: new Map([[MARKED_KEY, micros]]), basis: highWater });
 }
 

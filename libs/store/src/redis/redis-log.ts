@@ -1,7 +1,16 @@
 import type { RelayEntry } from '@tidemark/engine';
-import { ARRIVAL_KEY, encodeEntry, type HighWaterMarks, isLatestEventKey, type LogEntry } from '@tidemark/engine';
+import {
+  ARRIVAL_KEY,
+  encodeEntry,
+  type HighWaterMarks,
+  isLatestEventKey,
+  type LogEntry,
+  RELEASES_ROWS_KEY,
+} from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
+import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import type { Append, EventLog, Lease, LogStatus, Metadata, Update } from '../store.ts';
+import { viewStream } from '../stream-log.ts';
 import { type Dependencies, needsOf, type Written, writtenIn } from './dependencies.ts';
 import type { RedisLeases } from './redis-leases.ts';
 import { type Needs, type Slot, type Slots, textMapOf } from './slots.ts';
@@ -62,7 +71,11 @@ export class RedisLog implements EventLog {
 
   async mark(watermarkMicros: number, basis?: HighWaterMarks, stream?: string): Promise<void> {
     this.checkBasis(basis);
-    const guard = { type: 'marker', watermark: String(watermarkMicros), stream };
+    const { all } = this.slots;
+    // A recovery sends markers while this slot is frozen, so the reading goes round its guard.
+    const highWater = basis ?? textMapOf(await all.transport.command('hgetall', [all.key('peaks')]));
+    const releasesRows = viewStream<unknown>(highWater, stream ?? DEFAULT_STREAM).has(RELEASES_ROWS_KEY);
+    const guard = { type: 'marker', watermark: String(watermarkMicros), stream, releasesRows };
     await Promise.all(
       this.slots.partitions.map((slot) => this.add('mark', slot, { type: 'marker', watermarkMicros, stream }, guard)),
     );

@@ -70,9 +70,7 @@ export async function scenarioOf(seed, { isPushed, isKeyed, isGated }, redisUrl)
   const expected = {};
   for (const [name, { sql, session }] of Object.entries({ ...queries, archive })) {
     const exact = sql.replace('approx_count_distinct(', 'count(DISTINCT ');
-    expected[name] = comparable(
-      await exampleAnswerTo(exact, events, { late: isPushed ? 'never' : 'window', session }),
-    );
+    expected[name] = comparable(await exampleAnswerTo(exact, events, { late: isPushed ? 'never' : 'window', session }));
   }
   if (isGated) {
     // Input that leaves a gate or a query with nothing to do would prove nothing of it.
@@ -84,8 +82,7 @@ export async function scenarioOf(seed, { isPushed, isKeyed, isGated }, redisUrl)
   }
   return {
     plan: await planPipeline(parsePipeline(JSON.stringify(file), 'sim.yaml')),
-    batches,
-    isPushed,
+    inputs: [{ stream: 'events', isPushed, batches }],
     expected,
     totals: { events: batches.flat().length, duplicates, blocked },
   };

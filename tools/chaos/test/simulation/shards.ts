@@ -81,6 +81,11 @@ export class Shards {
       this.wasEmptied = true;
       await this.run(COPY, NOTHING, REPLICA, ...shard);
     }
+    await this.promoteReplica(shard);
+  }
+
+  /** Takes these slots back to their last copy. */
+  async promoteReplica(shard) {
     this.lossCount += 1 - (await this.run(IS_SAME, ...shard));
     await this.run(COPY, REPLICA, MASTER, ...shard);
     await this.run(PROMOTE, ...shard);

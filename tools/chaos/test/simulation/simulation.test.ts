@@ -1,6 +1,10 @@
+import { drain } from '@tidemark/ingest';
+import { REPAIR_KEY } from '@tidemark/store';
 import { SEED, seeded } from '@tidemark/testing';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { Crash } from './scheduler.ts';
 import { SHAPES, Simulation } from './simulation.ts';
+import { direct } from './world.ts';
 
 const SCHEDULES = seeded(1).numRuns;
 const SEARCHED_SCHEDULES = 60;
@@ -13,6 +17,11 @@ beforeAll(async () => {
 });
 afterAll(() => simulation?.stop());
 
+const describeShape = (shape) =>
+  Object.entries(shape)
+    .map(([key, value]) => (value === true ? key : `${value} ${key}`))
+    .join(', ');
+
 /** What must have happened in some schedule of this shape, for their passing to mean anything. */
 function eventsOf({ losesWrites, waitsForReplicas, isPushed }) {
   const remedy = waitsForReplicas ? [] : [isPushed ? 'halts' : 'repairs'];
@@ -20,7 +29,7 @@ function eventsOf({ losesWrites, waitsForReplicas, isPushed }) {
   return ['lost', 'unanswered', 'repeated', 'frozen', 'delayed', 'deliveries', ...faults];
 }
 
-test.each(SHAPES.map((shape, index) => [Object.keys(shape).join(', '), shape, SEED + index * 1000]))(
+test.each(SHAPES.map((shape, index) => [describeShape(shape), shape, SEED + index * 1000]))(
   'schedules give the exact answer: %s',
   async (_, shape, first) => {
     const scenario = await simulation.scenario(first, shape);
@@ -41,6 +50,37 @@ test('a seed replays its schedule', async () => {
   const scenario = await simulation.scenario(SEED, { isKeyed: true, losesWrites: true });
   const trace = async () => (await simulation.run(SEED, scenario, { steps: 700 })).scheduler.trace;
   expect(await trace()).toEqual(await trace());
+});
+
+test("a partition that loses only markers does not release a join's rows twice", async () => {
+  const scenario = await simulation.scenario(SEED, { joins: 'timed', losesWrites: true });
+  const script = async (world) => {
+    await world.read('reader', direct);
+    await world.workOff();
+    await world.shards.replicateAll();
+    const store = await world.storeThrough(direct);
+    await drain(world.plan, store);
+    await world.workAll();
+    // The sealer dies as it begins to relay, so nothing follows the markers in the logs.
+    const untilRelay = (label, perform) => (label === 'mark' ? Promise.reject(new Crash()) : perform());
+    await expect(world.seal('sealer', untilRelay, 1)).rejects.toThrow(Crash);
+    await world.shards.promoteReplica(world.shards.prefixes.slice(1));
+  };
+  await simulation.check(SEED, scenario, { script, keepsResults: true });
+});
+
+test('a repair is not over until the source is read again, though another stream is pushed', async () => {
+  const scenario = await simulation.scenario(SEED, { joins: 'timed', isPushed: true, hasSource: true });
+  const script = async (world) => {
+    await world.shards.replicateAll();
+    await world.read('reader', direct);
+    await world.shards.promoteReplica(world.shards.prefixes.slice(1));
+    const store = await world.storeThrough(direct);
+    await store.check();
+    await world.workOff();
+    expect(await store.metadataValue(REPAIR_KEY)).toBeDefined();
+  };
+  await simulation.check(SEED, scenario, { script });
 });
 
 /** Redis as it would be if each call of a script were first changed by `edit`. */

@@ -1,6 +1,6 @@
 // Runs one seeded schedule, and says what the sinks and the outbox hold at its end.
 
-import { sumCounters, TOPICS } from '@tidemark/engine';
+import { COUNTERS, sumCounters, TOPICS } from '@tidemark/engine';
 import { jsonRowWriter } from '@tidemark/formats';
 import { SinkConnection } from '@tidemark/sinks/redis';
 import { Database } from '@tidemark/sql';
@@ -8,11 +8,14 @@ import { REPAIR_KEY, StateLostError } from '@tidemark/store';
 import { parseRedisAddress, RedisConnection } from '@tidemark/store/redis';
 import { comparable, Project, randomFrom, startRedis } from '@tidemark/testing';
 import { expect } from 'vitest';
+import { makeGraphScenario } from './graph-scenario.ts';
 import { scenarioOf } from './scenario.ts';
 import { Scheduler } from './scheduler.ts';
 import { World } from './world.ts';
 
 const STEPS = 2000;
+/** A graph has more sinks, and its rows pass the log more than once. */
+const GRAPH_STEPS = 3000;
 /** How likely a shard is to fail just after each kind of write. */
 const FAILOVER_WEIGHTS = {
   append: 0.4,
@@ -30,7 +33,7 @@ const FAILOVER_WEIGHTS = {
 
 /**
  * Without `losesWrites`, only processes fail, and an operator restores now and then. A pushed stream is repaired by its
- * operator and its sender, unless it `waitsForReplicas`.
+ * operator and its sender, unless it `waitsForReplicas`. A shape with `joins` has two streams.
  */
 export const SHAPES = [
   { isKeyed: true },
@@ -41,6 +44,15 @@ export const SHAPES = [
   { isPushed: true, isKeyed: true, losesWrites: true },
   { isPushed: true, losesWrites: true },
   { isPushed: true, isKeyed: true, losesWrites: true, waitsForReplicas: true },
+  { joins: 'timed' },
+  { joins: 'unbounded' },
+  { joins: 'timed', losesWrites: true },
+  { joins: 'unbounded', losesWrites: true },
+  { joins: 'timed', isPushed: true, losesWrites: true },
+  { joins: 'timed', isPushed: true, hasSource: true, losesWrites: true },
+  { joins: 'unbounded', isPushed: true, losesWrites: true },
+  { joins: 'timed', isPushed: true, losesWrites: true, waitsForReplicas: true },
+  { joins: 'unbounded', isPushed: true, hasSource: true, losesWrites: true, waitsForReplicas: true },
 ];
 
 export class Simulation {
@@ -62,12 +74,13 @@ export class Simulation {
   }
 
   async scenario(seed, shape) {
-    return { ...shape, ...(await scenarioOf(seed, shape, this.server.url)), project: new Project() };
+    const made = await (shape.joins ? makeGraphScenario(seed, shape) : scenarioOf(seed, shape, this.server.url));
+    return { ...shape, ...made, project: new Project() };
   }
 
   /** Runs a schedule, and holds its outcome to the batch answer. */
-  async check(seed, scenario) {
-    const outcome = await this.run(seed, scenario);
+  async check(seed, scenario, overrides = {}) {
+    const outcome = await this.run(seed, scenario, overrides);
     const { expected, totals, isPushed, waitsForReplicas } = scenario;
     expect({ ...outcome.totals, ...outcome.tables }, `seed ${seed}`).toEqual({ ...totals, ...expected });
     expect(outcome.finalTables, `seed ${seed}`).toEqual(expected);
@@ -77,7 +90,8 @@ export class Simulation {
     return outcome;
   }
 
-  async run(seed, scenario, { steps = STEPS, ...overrides } = {}) {
+  /** A `script` takes the place of the seeded schedule. */
+  async run(seed, scenario, { script = undefined, steps = scenario.joins ? GRAPH_STEPS : STEPS, ...overrides } = {}) {
     const { connection, sinkConnection, duck } = this;
     await connection.command('flushall', []);
     const random = randomFrom(seed);
@@ -94,18 +108,19 @@ export class Simulation {
       ...overrides,
     });
     await world.create();
+    await script?.(world);
     const scheduler = new Scheduler(random);
     for (const twin of [1, 2]) {
-      scheduler.spawn(`gateway${twin}`, (gate) => world.ingest(`gateway${twin}`, gate), {
-        sharesState: scenario.isPushed,
-      });
+      if (world.requests.length > 0)
+        scheduler.spawn(`gateway${twin}`, (gate) => world.push(`gateway${twin}`, gate), { sharesState: true });
+      if (world.sources.length > 0) scheduler.spawn(`reader${twin}`, (gate) => world.read(`reader${twin}`, gate));
       scheduler.spawn(`worker${twin}`, (gate) => world.work(`worker${twin}`, gate));
       scheduler.spawn(`sealer${twin}`, (gate) => world.seal(`sealer${twin}`, gate));
       scheduler.spawn(`sink${twin}`, (gate) => world.deliver(gate));
     }
     const faults = new Faults(world, scheduler, random);
     const onFreeze = (owner) => world.endLeasesOf(owner);
-    const stragglers = await scheduler.run(steps, { between: (label) => faults.strike(label), onFreeze });
+    const stragglers = await scheduler.run(script ? 0 : steps, { between: (label) => faults.strike(label), onFreeze });
     const deliveredUnderFaults = [...world.tables.values()].some(({ rows }) => rows.length > 0);
     await world.finish().catch(async (error) => {
       if (!(error instanceof StateLostError)) throw error;
@@ -120,11 +135,12 @@ export class Simulation {
     await world.finish();
     expect(await world.store.metadataValue(REPAIR_KEY), `the repair of seed ${seed}`).toBeUndefined();
     const counters = sumCounters((await world.store.progress()).map((progress) => progress.counters));
+    const events = world.plan.streams.reduce((count, { name }) => count + counters[COUNTERS.events(name)], 0);
     return {
       tables,
       finalTables: await this.contents(world),
       outbox: keepsResults ? await outboxOf(world) : {},
-      totals: { events: counters.events, duplicates: counters.duplicates ?? 0, blocked: counters.blocked ?? 0 },
+      totals: { events, duplicates: counters.duplicates ?? 0, blocked: counters.blocked ?? 0 },
       scheduler,
       halts: scheduler.halts,
       repairs: [...world.repairs],
@@ -133,9 +149,10 @@ export class Simulation {
     };
   }
 
-  private async contents({ tables }) {
+  private async contents({ tables, mayRepeat = [] }) {
+    const list = (name, rows) => (mayRepeat.includes(name) ? [...new Set(rows)] : rows);
     return {
-      ...Object.fromEntries([...tables].map(([name, { rows }]) => [name, comparable(rows)])),
+      ...Object.fromEntries([...tables].map(([name, { rows }]) => [name, list(name, comparable(rows))])),
       ...(tables.has('cached') && { cached: await this.cachedRows() }),
     };
   }
@@ -179,7 +196,7 @@ class Faults {
   ) {
     // From a replica that is a few writes behind to one that has nearly nothing.
     this.writesPerReplication = random.pick([2, 4, 8, 16]);
-    this.writesPerFailover = random.pick([6, 12, 30]);
+    this.writesPerFailover = random.pick(world.joins ? [15, 30, 60] : [6, 12, 30]);
   }
 
   async strike(label) {

@@ -3,12 +3,13 @@
 import assert from 'node:assert';
 import { mkdirSync } from 'node:fs';
 import { beginCheckpoint } from '@tidemark/cluster';
-import { Delivery, RequestLedger, routesOf, trimOutbox } from '@tidemark/delivery';
+import { Delivery, encodeReport, RequestLedger, routesOf, trimOutbox } from '@tidemark/delivery';
 import { ConflictError, openFolder } from '@tidemark/disk';
 import { PartitionWorker, Sealer } from '@tidemark/execution';
 import { drain, followClock, PushIngestor, SourceReaders } from '@tidemark/ingest';
 import { LookupTables } from '@tidemark/lookup';
 import { RedisSink } from '@tidemark/sinks/redis';
+import { countStages } from '@tidemark/sql';
 import { LEASES } from '@tidemark/store';
 import { RedisStore, restoreSnapshot } from '@tidemark/store/redis';
 import { toLines } from '@tidemark/testing';
@@ -22,6 +23,7 @@ const LAYOUT = { partitionCount: PARTITIONS, partitionBy: '' };
 const FOREVER_MS = 3_600_000;
 const FORMAT = { type: 'json', header: true };
 const now = () => Date.UTC(2025, 8);
+const nameTable = ({ query, topic }) => query?.name ?? topic;
 export const direct = (_, perform) => perform();
 
 /** The scheduler decides how long a retry takes. */
@@ -30,7 +32,8 @@ class EagerIngestor extends PushIngestor {
 }
 
 export class World {
-  journal = new Map();
+  /** Each batch's extent, by its stream and number. */
+  extents = new Map();
   /** Newest first. */
   checkpoints = [];
   acknowledged = 0;
@@ -42,15 +45,21 @@ export class World {
   private draftCount = 0;
 
   /**
-   * With `isPushed`, the batches come as requests with idempotency keys, and otherwise from a replayable source. With
-   * `keepsResults`, no final row is freed.
+   * The batches of an input that `isPushed` come as requests with idempotency keys, and any other's from a replayable
+   * source. With `keepsResults`, no final row is freed.
    */
   constructor(settings) {
     Object.assign(this, settings);
-    const { plan, connection, random } = settings;
+    const { plan, connection, random, inputs } = settings;
+    this.sources = inputs.filter(({ isPushed }) => !isPushed);
+    this.requests = inputs
+      .flatMap(({ stream, isPushed, batches }) =>
+        isPushed ? batches.map((events, index) => ({ stream, events, index })) : [],
+      )
+      .sort((a, b) => a.index - b.index);
     this.lookups = new LookupTables(plan);
     this.name = { namespace: 'sim', pipeline: plan.pipeline.name };
-    this.tables = new Map([...plan.queries.map(({ name }) => name), 'archive'].map((name) => [name, new Table()]));
+    this.tables = new Map(routesOf(plan).map((route) => [nameTable(route), new Table()]));
     this.shards = new Shards(connection, this.name, PARTITIONS, random);
   }
 
@@ -78,7 +87,8 @@ export class World {
         withCheckpointFile: (id, use) => use(this.checkpoints.find((checkpoint) => checkpoint.id === id).path),
       },
       mayRestore: true,
-      hasOnlyPushes: this.isPushed,
+      hasPushedStream: this.requests.length > 0,
+      hasReplayableStream: this.sources.length > 0,
       lockMs: FOREVER_MS,
       waitMs: 0,
       warn: (message) => this.repairs.add(message),
@@ -87,31 +97,33 @@ export class World {
     return found ?? RedisStore.expected(transport, this.name, this.id, LAYOUT, options);
   }
 
-  async ingest(owner, gate) {
-    if (this.isPushed) return this.push(owner, gate);
+  async read(owner, gate) {
     const store = await this.storeThrough(gate);
     const lease = await store.acquire(LEASES.source, owner, FOREVER_MS);
     if (!lease) return 'idle';
-    const journal = {
-      read: (batch) => gate('journal', async () => this.journal.get(batch)),
+    const { extents } = this;
+    const openOffsetLog = (stream) => ({
+      read: (batch) => gate('extent', async () => extents.get(`${stream} ${batch}`)),
       write: (batch, extent) =>
-        gate('journal', async () =>
-          this.journal.has(batch) ? Promise.reject(new ConflictError('journal')) : this.journal.set(batch, extent),
-        ),
-    };
-    const readers = new SourceReaders(this.plan, store, lease, {
-      now,
-      openOffsetLog: () => journal,
-      turn: (write) => write(),
+        gate('extent', async () => {
+          if (extents.has(`${stream} ${batch}`)) throw new ConflictError('the offset log');
+          extents.set(`${stream} ${batch}`, extent);
+        }),
     });
-    const source = { batches: (metadata) => this.sourceBatches(metadata) };
-    await readers.consume(new Map([['events', source]]), new AbortController().signal);
+    // Streams that are read together keep in step by a timer. Without that, the seed decides how far one gets ahead.
+    const unpaced = { ...this.plan, upstream: new Map() };
+    const readers = new SourceReaders(unpaced, store, lease, { now, openOffsetLog, turn: (write) => write() });
+    const sources = this.sources.map(({ stream, batches }) => [
+      stream,
+      { batches: (metadata) => this.sourceBatches(batches, metadata) },
+    ]);
+    await readers.consume(new Map(sources), new AbortController().signal);
     await store.release(lease);
     return 'idle';
   }
 
   /** Both gateways may be sending the same request. After a restore, the sender begins again with its first. */
-  private async push(owner, gate) {
+  async push(owner, gate) {
     const gateway = this.gateways.get(owner) ?? {};
     const { restores } = this;
     const unlessOvertaken = (label, perform) =>
@@ -120,15 +132,15 @@ export class World {
     gateway.store ??= await this.storeThrough((...call) => gateway.gate(...call));
     this.gateways.set(owner, gateway);
     if (this.random.below(4) === 0) await gateway.store.check();
-    const pushIngestor = new EagerIngestor(this.plan, this.plan.streams[0], gateway.store, now);
-    const submit = (index) =>
-      pushIngestor.submit({
-        body: Buffer.from(toLines(this.batches[index])),
-        format: FORMAT,
-        idempotencyKey: String(index),
-      });
-    for (let next = this.acknowledged; next < this.batches.length; next = this.acknowledged) {
-      const requests = [next, next + 1].filter((index) => index < this.batches.length);
+    const ingestors = new Map(
+      this.plan.streams.map((stream) => [stream.name, new EagerIngestor(this.plan, stream, gateway.store, now)]),
+    );
+    const submit = ({ stream, events, index }) =>
+      ingestors
+        .get(stream)
+        .submit({ body: Buffer.from(toLines(events)), format: FORMAT, idempotencyKey: String(index) });
+    for (let next = this.acknowledged; next < this.requests.length; next = this.acknowledged) {
+      const requests = this.requests.slice(next, next + 2);
       // A request that is still being retried would make calls for a later life of this gateway.
       const failure = (await Promise.allSettled(requests.map(submit))).find(({ status }) => status === 'rejected');
       if (failure || this.restores !== restores) throw failure?.reason ?? new Crash();
@@ -138,10 +150,10 @@ export class World {
   }
 
   /** Each reading is cut into different blocks. */
-  private async *sourceBatches(metadata) {
+  private async *sourceBatches(batches, metadata) {
     const chunkBytes = 600 + this.random.below(3000);
     const batchOf = (index, linesRead) => {
-      const bytes = Buffer.from(toLines(this.batches[index]));
+      const bytes = Buffer.from(toLines(batches[index]));
       const positionAt = (lines, isFinished) => new Map([['at', JSON.stringify([index, lines, isFinished])]]);
       async function* open() {
         for (let start = 0; start < bytes.length; start += chunkBytes) yield bytes.subarray(start, start + chunkBytes);
@@ -153,7 +165,7 @@ export class World {
     };
     const [last, lines, isFinished] = JSON.parse(metadata.get('at') ?? '[-1,0,true]');
     yield isFinished ? { extent: new Map(), inputs: [] } : batchOf(last, lines);
-    for (let index = last + 1; index < this.batches.length; index++) yield batchOf(index, 0);
+    for (let index = last + 1; index < batches.length; index++) yield batchOf(index, 0);
   }
 
   async work(owner, gate, partition = this.random.below(PARTITIONS)) {
@@ -167,12 +179,13 @@ export class World {
     return worker.progress.offset === offset ? 'idle' : undefined;
   }
 
-  async seal(owner, gate, rounds = 1 + this.random.below(4)) {
+  async seal(owner, gate, rounds = 1 + this.random.below(4), beforeRound = async () => {}) {
     const store = await this.storeThrough(gate);
     const lease = await store.acquire(LEASES.sealer, owner, FOREVER_MS);
     if (!lease) return 'idle';
     const sealer = new Sealer(this.plan, store, lease, this.duck, now, this.lookups);
     for (let round = 0; round < rounds; round++) {
+      await beforeRound();
       await followClock(this.plan, store, await store.record({}));
       await sealer.step('now');
     }
@@ -202,7 +215,7 @@ export class World {
     const sink =
       route.config.type === 'redis'
         ? this.redisSink(route, gate)
-        : new TableSink(this.tables.get(route.query?.name ?? 'archive'), route.query, gate);
+        : new TableSink(this.tables.get(nameTable(route)), route.query, gate);
     const ledger = new RequestLedger(route.id, {
       folder: this.ledgers,
       incarnation: () => store.incarnation,
@@ -217,7 +230,7 @@ export class World {
       now,
       log: { warn: assert.fail },
     }).step('flush');
-    await store.reportSink(route.id, JSON.stringify({ topic: route.topic, sequence }));
+    await store.reportSink(route.id, encodeReport({ topic: route.topic, sequence }));
     return this.random.below(3) === 0 ? 'idle' : undefined;
   }
 
@@ -254,11 +267,20 @@ export class World {
     }
     this.store = await this.storeThrough(direct);
     await this.store.check();
-    await this.ingest('last', direct);
+    if (this.requests.length > 0) await this.push('last', direct);
+    if (this.sources.length > 0) await this.read('last', direct);
     await drain(this.plan, this.store);
-    for (let partition = 0; partition < PARTITIONS; partition++) await this.work('last', direct, partition);
-    await this.seal('last', direct, 1);
+    await this.workOff();
     await this.deliverAll();
+  }
+
+  /** Takes what is in the logs through every stage. */
+  workOff() {
+    return this.seal('last', direct, 1 + countStages(this.plan, PARTITIONS), () => this.workAll());
+  }
+
+  async workAll() {
+    for (let partition = 0; partition < PARTITIONS; partition++) await this.work('last', direct, partition);
   }
 
   async deliverAll() {

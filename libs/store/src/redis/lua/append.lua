@@ -6,7 +6,8 @@
 -- ARGV[2]  the channel on which to wake the worker
 -- ARGV[3]  the entry, or '' to move the place alone
 -- ARGV[4]  the guard as JSON: a place, tokens, a marker's watermark as text, or nothing for a relay.
---          A place or a marker of another stream than the default one has its name
+--          A place or a marker of another stream than the default one has its name.
+--          A marker has releasesRows if a join or OVER gives rows for it
 -- ARGV[5]  the revision under which the events were decoded, or '' for any
 -- ARGV[6]  JSON: [[key, number as text]], high-water marks of the events that the partition keeps a copy of
 -- Returns  the slot's changedAt and pushedAt
@@ -61,7 +62,9 @@ elseif guard.type == 'tokens' then
   end
 end
 
-if guard.type ~= 'marker' then
+-- A recovery makes up for lost markers with the latest one. That seals the same windows, but a join would give its rows
+-- again, at other places in the log. So whatever counts on those rows must count on their markers too.
+if guard.type ~= 'marker' or guard.releasesRows then
   stamp('changedAt')
 end
 if ARGV[3] == '' then

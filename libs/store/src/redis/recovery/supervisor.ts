@@ -142,7 +142,7 @@ export class Supervisor {
     if (losses.length === 0) return void (await recovery.thaw(audit.states, { checkpointedAtMs }));
     const checkpoint = await this.judge.chooseCheckpoint(audit, findings);
     const because = `Redis had lost data: ${lossText(losses)}. Checkpoint ${checkpoint.name} was restored, and the source is read again from there.`;
-    const repair = this.options.hasOnlyPushes ? 'logs' : 'source';
+    const repair = this.options.hasReplayableStream ? 'source' : 'logs';
     this.restoredAt ??= 0;
     await this.options.storage?.withCheckpointFile(checkpoint.name, (path) =>
       restoreSlots(recovery, path, async () => audit.states, { because, checkpointedAtMs, repair }),

@@ -28,8 +28,10 @@ export interface RepairPolicy {
   storage?: CheckpointReader;
   /** Off for a command that only reads, since nothing would then read the source again. */
   mayRestore?: boolean;
-  /** All its events are pushed, so some may have come after a checkpoint that holds none. */
-  hasOnlyPushes?: boolean;
+  /** All the events of some stream are pushed, so some may have come after a checkpoint that holds none. */
+  hasPushedStream?: boolean;
+  /** Some stream has a source that is read again after a restore. */
+  hasReplayableStream?: boolean;
 }
 
 export interface Findings {
@@ -74,7 +76,7 @@ export class Judge {
 
   /** The checkpoint from which the source can bring back all that was lost. Throws if there is none. */
   async chooseCheckpoint(audit: Audit, { losses, isBlind }: Findings): Promise<Checkpoint> {
-    const { storage, mayRestore, hasOnlyPushes } = this.policy;
+    const { storage, mayRestore, hasPushedStream } = this.policy;
     const { pipeline, namespace } = this.name;
     const what = `Redis has lost data of pipeline "${pipeline}" in namespace "${namespace}": ${lossText(losses)}.`;
     const accept = audit.isEverySlotThere
@@ -85,7 +87,7 @@ export class Judge {
     if (checkpoint?.slots.length !== audit.states.length)
       throw new StateLostError(what, `There is no checkpoint to repair it from.${accept}`);
 
-    const mayHavePushes = hasOnlyPushes || checkpoint.slots.some(({ timestamps }) => timestamps?.pushedAt !== 0);
+    const mayHavePushes = hasPushedStream || checkpoint.slots.some(({ timestamps }) => timestamps?.pushedAt !== 0);
     const obstacle =
       audit.unrepeatableSince(checkpoint) ??
       (isBlind && mayHavePushes ? 'events may have been pushed after it, which no source can give again' : undefined);
