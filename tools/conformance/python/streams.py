@@ -9,10 +9,10 @@ from values import rows_of
 
 
 class Job:
-    def __init__(self, spark, events, code, mode):
+    def __init__(self, spark, streams, code, mode):
         self.spark, self.mode, self.seen = spark, mode, 0
         self.table = f"job_{uuid.uuid4().hex}"
-        result = eval(f"({code})", {**vars(functions), "events": events})
+        result = eval(f"({code})", {**vars(functions), **streams})
         self.query = result.writeStream.format("memory").queryName(self.table).outputMode(mode).start()
 
     def emitted(self):
@@ -40,20 +40,29 @@ def read_landing(spark, schema):
 
 
 def run_stream(spark, schema, jobs, batches, backlog):
-    """For each job, what it emits after each batch. With `backlog`, all batches are waiting at the start."""
-    folder, events = read_landing(spark, schema)
-    running = {}
+    """For each job, what it emits after each batch, which has a text for each stream by name.
+
+    With `backlog`, all batches are waiting at the start.
+    """
+    folders, streams, running = {}, {}, {}
+    for name in batches[0]:
+        folders[name], streams[name] = read_landing(spark, schema)
+
+    def land_batch(order, texts):
+        for name, text in texts.items():
+            land(folders[name], f"{order}.json", text, order)
+
     try:
         if backlog:
-            for order, text in enumerate(batches):
-                land(folder, f"{order}.json", text, order)
+            for order, texts in enumerate(batches):
+                land_batch(order, texts)
         for name, job in jobs.items():
-            running[name] = Job(spark, events, **job)
+            running[name] = Job(spark, streams, **job)
         if backlog:
             return {name: [job.emitted()] for name, job in running.items()}
         emitted = {name: [] for name in jobs}
-        for order, text in enumerate(batches):
-            land(folder, f"{order}.json", text, order)
+        for order, texts in enumerate(batches):
+            land_batch(order, texts)
             for name, job in running.items():
                 emitted[name].append(job.emitted())
         return emitted

@@ -4,12 +4,16 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { toLines } from '@tidemark/testing';
+import { Project, startRedis, toLines } from '@tidemark/testing';
+import { onTestFinished } from 'vitest';
 import { openPipeline } from '../../../apps/cli/dist/library/index.js';
 import { callSpark } from './spark.ts';
 
 export const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
+
+/** A batch is a list of events, or a list for each stream by name. */
+const byStream = (batch) => (Array.isArray(batch) ? { events: batch } : batch);
 
 /** With `backlog`, Spark finds all the batches waiting, and there is one list of rows for them all. */
 export function onSpark({ schema, jobs, batches, backlog = false }) {
@@ -19,7 +23,7 @@ export function onSpark({ schema, jobs, batches, backlog = false }) {
       .map(([name, type]) => `${name} ${type}`)
       .join(),
     jobs: mapValues(jobs, ({ pyspark, mode = 'append' }) => ({ code: pyspark, mode })),
-    batches: batches.map(toLines),
+    batches: batches.map((batch) => mapValues(byStream(batch), toLines)),
     backlog,
   });
 }
@@ -56,6 +60,21 @@ export async function onTidemark({ schema, jobs, settings, batches }) {
     rmSync(dataDirectory, { recursive: true });
   }
   return emitted;
+}
+
+export const STORES = ['embedded', 'Redis'];
+
+/** Has the command read each stream from files, without a stop. Gives the text of each job's table. */
+export async function runCommand({ schema, jobs, settings, batches }, store = 'embedded') {
+  const { name, source, queries } = pipelineOf({ schema, jobs });
+  const streams = mapValues(byStream(batches[0]), (_, path) => ({ source: { ...source, path }, schema, ...settings }));
+  const project = new Project({ 'pipeline.yaml': { name, streams, partitions: 3, queries } });
+  for (const [index, batch] of batches.entries())
+    for (const [stream, events] of Object.entries(byStream(batch))) project.write(`${stream}/${index}.jsonl`, events);
+  const redis = store === 'Redis' ? await startRedis() : undefined;
+  onTestFinished(() => redis?.stop());
+  await project.tidemark('run', 'pipeline.yaml', '--once', '--out', 'out', ...(redis ? ['--redis', redis.url] : []));
+  return mapValues(jobs, (_, job) => project.read(`out/${job}.jsonl`));
 }
 
 export async function onBoth(scenario) {

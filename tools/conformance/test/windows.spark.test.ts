@@ -1,7 +1,7 @@
-import { comparable, fromLines, Project } from '@tidemark/testing';
+import { comparable, fromLines } from '@tidemark/testing';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { differingJobs, expectSameEmissions } from './comparison.ts';
-import { onSpark, onTidemark, pipelineOf } from './engines.ts';
+import { onSpark, onTidemark, runCommand, STORES } from './engines.ts';
 import { microsOf, SCHEMA, SECOND, STREAMS } from './random-stream.ts';
 import { windowJobs } from './window-jobs.ts';
 
@@ -20,17 +20,13 @@ describe.each(STREAMS)('the stream of seed $seed', ({ shape, batches, watermarks
     await annotate(`${batches.length} batches, ${batches.flat().length} events, ${rows} rows`);
   });
 
-  test('gives the same windows when the command reads it from files, without a stop', async () => {
-    const files = Object.fromEntries(batches.map((batch, index) => [`landing/${index}.jsonl`, batch]));
-    const project = new Project({ 'pipeline.yaml': pipelineOf(scenario), ...files });
-    await project.tidemark('run', 'pipeline.yaml', '--once', '--out', 'out');
+  test.each(STORES)('gives the same windows when the command reads it from files, on the %s store', async (store) => {
+    const tables = await runCommand(scenario, store);
     for (const [name, { mode }] of Object.entries(jobs)) {
       const emitted = mode === 'complete' ? spark[name].at(-1) : spark[name].flat();
       const latest = new Map(emitted.map((row) => [JSON.stringify([row.window_start, row.page, row.user]), row]));
       // Spark's rows have integers and decimals as strings.
-      const text = project
-        .read(`out/${name}.jsonl`)
-        .replace(/("(?:events|xs|n|price|gains|ids)":)([-\d.]+)/g, '$1"$2"');
+      const text = tables[name].replace(/("(?:events|xs|n|price|gains|ids)":)([-\d.]+)/g, '$1"$2"');
       expect(comparable(fromLines(text)), name).toEqual(comparable([...latest.values()]));
     }
   });
