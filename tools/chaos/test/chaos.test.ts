@@ -97,7 +97,7 @@ async function stopPostgres(rig) {
     return read();
   };
   const failing = async () => (await rig.status()).sinks.filter(({ error }) => error).map(({ id }) => id.split('.')[2]);
-  await expect.poll(underLoad(failing), SLOWLY).toEqual(Array(7).fill('postgres'));
+  await expect.poll(underLoad(failing), SLOWLY).toEqual(Array(9).fill('postgres'));
   const fileCount = () => rig.project.files('output/files_uv', '.parquet').length;
   await expect.poll(underLoad(fileCount), SLOWLY).toBeGreaterThan(fileCount() + 2);
   const metrics = async () =>
@@ -166,7 +166,7 @@ test('a worker and a sealer frozen past their leases with a write in flight, the
     await expect.poll(() => victim.stderr).toMatch(/passed to another owner|timed out/);
   await expect
     .poll(async () => (await rig.status()).sinks.map((sink) => sink.backlog_bytes))
-    .toEqual(Array(14).fill(0));
+    .toEqual(Array(18).fill(0));
   await rig.finish();
 });
 

@@ -20,8 +20,8 @@ async function failOver(rig, random, signal) {
 
 /** Puts every table back as it was a moment ago, marks and all, as a restore from a backup would. */
 async function takePostgresBack({ postgres, pipelines }, random) {
-  const queries = pipelines.flatMap(({ name, queries, blocklist }) =>
-    Object.keys({ ...queries, ...(blocklist && { _blocklist: blocklist }) }).map((query) => `${name}_${query}`),
+  const queries = pipelines.flatMap(({ name, queries, streams }) =>
+    Object.keys({ ...queries, ...(streams.events.blocklist && { _blocklist: {} }) }).map((query) => `${name}_${query}`),
   );
   const tables = ['_tidemark_marks', ...queries];
   // A table that was made after the backup would keep its rows and lose its mark, which no real restore does.

@@ -28,6 +28,19 @@ const QUERIES = {
   sliding: {
     sql: 'SELECT window_start, count(*) AS pv FROM hop(events, INTERVAL 30 SECOND, INTERVAL 10 SECOND) GROUP BY ALL',
   },
+  // The events are dealt out by `who`, so they reach the join through the relay, as sealed windows reach `peaks`.
+  attributed: {
+    sql: `SELECT v.who, v.ts, o.id FROM (FROM events WHERE page IN ('/5', '/6')) v LEFT JOIN orders o
+      ON o.page = v.page AND o.ts BETWEEN v.ts AND v.ts + INTERVAL 2 SECOND`,
+  },
+  peaks: {
+    sql: 'SELECT window_start, max(pv) AS peak, sum(pv) AS pv FROM tumble(uv, INTERVAL 20 SECOND) GROUP BY ALL',
+  },
+};
+const ORDERS = {
+  source: { type: 'files', path: 'orders', max_files_per_trigger: 1 },
+  schema: { id: 'long', page: 'string', ts: 'timestamp' },
+  time: { column: 'ts', watermark: '5s' },
 };
 export const FILES = ['files.yaml', 'pushed.yaml'];
 /** Far enough ahead to seal every other window. */
@@ -37,6 +50,7 @@ const BURST = { batches: 2, gapMs: 60 };
 const TRICKLE_MS = 3000;
 const RETRY_MS = 100;
 const BATCH_EVENTS = 150;
+const BATCH_ORDERS = 3;
 const PUSHED_QUERIES = ['uv', 'totals', 'rare'];
 
 function pipelineOf(name, postgresUrl, partitions) {
@@ -46,21 +60,24 @@ function pipelineOf(name, postgresUrl, partitions) {
     { type: 'parquet', path: `output/${name}_${query}`, roll: { age: '300ms' } },
   ];
   const queries = Object.entries(QUERIES).filter(([query]) => !isPushed || PUSHED_QUERIES.includes(query));
-  return {
-    name,
+  const events = {
     source: isPushed ? { type: 'http' } : { type: 'files', path: 'files', max_files_per_trigger: 1 },
     schema: { who: 'string', page: 'string', ts: 'timestamp' },
     // A retried request has no fixed place among the markers, so no pushed event may come near being late.
     time: { column: 'ts', watermark: isPushed ? '1m' : '5s' },
     partition_by: 'who',
-    partitions,
     // Pushed events have no fixed order, so which of them came first could not be foretold.
     ...(!isPushed && {
       dedupe: { key: ['who', 'page'], within: '20s' },
       blocklist: { key: 'who', window: '10s', limit: 3, sinks: sinksOf('_blocklist').slice(0, 1) },
     }),
-    checkpoints: { interval: '2s' },
     archive: { path: `output/${name}_archive`, roll: { age: '1s' } },
+  };
+  return {
+    name,
+    streams: { events, ...(!isPushed && { orders: ORDERS }) },
+    partitions,
+    checkpoints: { interval: '2s' },
     queries: Object.fromEntries(queries.map(([query, keys]) => [query, { ...keys, sinks: sinksOf(query) }])),
   };
 }
@@ -99,10 +116,16 @@ export class Rig {
       await Promise.all([redis.stop(), postgres.stop()]);
     });
     rig.pipelines = ['files', 'pushed'].map((name) => pipelineOf(name, postgres.url, partitions));
-    rig.project = new Project({ 'files.yaml': rig.pipelines[0], 'pushed.yaml': rig.pipelines[1], 'files/.keep': '' });
-    for (const { archive: _, queries, ...keys } of rig.pipelines)
+    rig.project = new Project({
+      'files.yaml': rig.pipelines[0],
+      'pushed.yaml': rig.pipelines[1],
+      'files/.keep': '',
+      'orders/.keep': '',
+    });
+    for (const { streams, queries, ...keys } of rig.pipelines)
       rig.project.write(`calm-${keys.name}.yaml`, {
         ...keys,
+        streams: { ...streams, events: { ...streams.events, archive: undefined } },
         queries: { ...queries, archived: { sql: 'FROM events' } },
       });
     return rig;
@@ -172,8 +195,7 @@ export class Rig {
         'run',
         `calm-${name}.yaml`,
         '--once',
-        '--input',
-        name,
+        ...(name === 'pushed' ? ['--input', name] : []),
         '--data-dir',
         'calm',
         '--out',
@@ -227,7 +249,8 @@ export class Rig {
 
   private async writeFiles() {
     const { below } = randomFrom(SEED);
-    const write = (events) => {
+    const write = (events, orders) => {
+      this.project.write(`orders/${this.batches.length}.jsonl`, orders);
       for (const folder of ['files', 'pushed']) this.project.write(`${folder}/${this.batches.length}.jsonl`, events);
       this.batches.push(events);
     };
@@ -238,13 +261,18 @@ export class Rig {
           page: `/${below(1 + below(12))}`,
           ts: at(batch * 2 - below(below(10) === 0 ? 30 : 3)),
         })),
+        Array.from({ length: BATCH_ORDERS }, (_, index) => ({
+          id: batch * BATCH_ORDERS + index,
+          page: `/${4 + below(3)}`,
+          ts: at(batch * 2 - below(10)),
+        })),
       );
       const trickleAtMs = Date.now() + TRICKLE_MS;
       do await sleep(BURST.gapMs);
       while (this.isLoading && this.burstLeft === 0 && Date.now() < trickleAtMs);
       this.burstLeft = Math.max(0, this.burstLeft - 1);
     }
-    if (!this.isOver) write([{ who: 'last', page: '/0', ts: LAST_TIME }]);
+    if (!this.isOver) write([{ who: 'last', page: '/0', ts: LAST_TIME }], [{ ts: LAST_TIME }]);
     this.isWritten = true;
   }
 

@@ -94,7 +94,7 @@ export class Scheduler {
   }
 
   /** Being fenced or cut off is a process's lot. Any other error is a fault. */
-  private survive(error) {
+  survive(error) {
     if (error instanceof StateLostError) this.halts.push(error.message);
     if (error instanceof UnavailableError || error instanceof StateLostError) return 'idle';
     if (!(error instanceof Crash) && !isPassing(error)) {

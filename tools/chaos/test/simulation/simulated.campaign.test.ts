@@ -1,11 +1,11 @@
 import { SEED } from '@tidemark/testing';
 import { afterAll, beforeAll, test } from 'vitest';
-import { SHAPES, Simulation } from './simulation.ts';
+import { FURTHER_SHAPES, SHAPES, Simulation } from './simulation.ts';
 
 /** Failovers that took writes back, and sinks that went back. The many faults of single calls are not counted. */
 const FAULT_COUNT = Number(process.env.TEST_FAULTS ?? 10_000);
 const FAULTS_PER_ROUND = 100;
-const LOSSY_SHAPES = SHAPES.filter(({ losesWrites }) => losesWrites);
+const LOSSY_SHAPES = [...SHAPES, ...FURTHER_SHAPES].filter(({ losesWrites }) => losesWrites);
 
 const totals = { schedules: 0, repairs: 0 };
 let simulation;

@@ -92,6 +92,11 @@ const tampered = (edit) => ({
 });
 const withoutLease = (args) => args.with(1, JSON.stringify({ ...JSON.parse(args[1]), lease: undefined }));
 const withoutNeeds = (args) => args.map((arg, index) => (index === 0 ? String(arg).split(' needs:')[0] : arg));
+/** An operator's channels have its number, as in `priced#3 0`. */
+const withoutReleaseTimes = ({ places = {}, ...mark }) => ({
+  ...mark,
+  places: Object.fromEntries(Object.entries(places).filter(([channel]) => !channel.includes('#'))),
+});
 
 test.each([
   ["the sealer's fence", { isKeyed: true }, tampered((name, args) => (name === 'publish' ? withoutLease(args) : args))],
@@ -101,6 +106,8 @@ test.each([
     tampered((_, args) => withoutNeeds(args)),
   ],
   ["a sink's ledger of requests", { isPushed: true, isKeyed: true, losesWrites: true }, { hasLedger: false }],
+  ["a sink's coverages", { joins: 'unbounded' }, { keptOfMark: (mark) => ({ ...mark, coverages: undefined }) }],
+  ["a sink's release times", { joins: 'timed' }, { keptOfMark: withoutReleaseTimes }],
 ])('without %s, some schedule goes wrong', async (_, shape, overrides) => {
   const scenario = await simulation.scenario(SEED, shape);
   let tables = scenario.expected;

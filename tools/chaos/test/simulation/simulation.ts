@@ -14,8 +14,6 @@ import { Scheduler } from './scheduler.ts';
 import { World } from './world.ts';
 
 const STEPS = 2000;
-/** A graph has more sinks, and its rows pass the log more than once. */
-const GRAPH_STEPS = 3000;
 /** How likely a shard is to fail just after each kind of write. */
 const FAILOVER_WEIGHTS = {
   append: 0.4,
@@ -47,10 +45,15 @@ export const SHAPES = [
   { joins: 'timed' },
   { joins: 'unbounded' },
   { joins: 'timed', losesWrites: true },
-  { joins: 'unbounded', losesWrites: true },
+  { joins: 'unbounded', isPushed: true, hasSource: true, losesWrites: true },
   { joins: 'timed', isPushed: true, losesWrites: true },
-  { joins: 'timed', isPushed: true, hasSource: true, losesWrites: true },
+];
+
+/** Only the campaign has time for these. */
+export const FURTHER_SHAPES = [
+  { joins: 'unbounded', losesWrites: true },
   { joins: 'unbounded', isPushed: true, losesWrites: true },
+  { joins: 'timed', isPushed: true, hasSource: true, losesWrites: true },
   { joins: 'timed', isPushed: true, losesWrites: true, waitsForReplicas: true },
   { joins: 'unbounded', isPushed: true, hasSource: true, losesWrites: true, waitsForReplicas: true },
 ];
@@ -91,7 +94,7 @@ export class Simulation {
   }
 
   /** A `script` takes the place of the seeded schedule. */
-  async run(seed, scenario, { script = undefined, steps = scenario.joins ? GRAPH_STEPS : STEPS, ...overrides } = {}) {
+  async run(seed, scenario, { script = undefined, steps = STEPS, ...overrides } = {}) {
     const { connection, sinkConnection, duck } = this;
     await connection.command('flushall', []);
     const random = randomFrom(seed);
@@ -196,13 +199,15 @@ class Faults {
   ) {
     // From a replica that is a few writes behind to one that has nearly nothing.
     this.writesPerReplication = random.pick([2, 4, 8, 16]);
-    this.writesPerFailover = random.pick(world.joins ? [15, 30, 60] : [6, 12, 30]);
+    this.writesPerFailover = random.pick([6, 12, 30]);
   }
 
   async strike(label) {
     const { world, scheduler, counts } = this;
     const oneIn = (steps) => this.random.below(steps) === 0;
     if (oneIn(150)) await world.endLeasesOf();
+    // A row needs many calls in a row to pass a graph. Without calm spells, few would reach a sink before the end.
+    if (world.joins && oneIn(250)) await world.catchUp().catch((error) => scheduler.survive(error));
     if (!world.losesWrites) return oneIn(400) && world.restore();
     // Counted in writes, so that recoveries, which mostly read, leave time for work between them.
     const weight = FAILOVER_WEIGHTS[label];

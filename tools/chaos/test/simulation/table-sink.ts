@@ -9,6 +9,8 @@ export class Table {
   /** What it held before each write. */
   history = [];
 
+  constructor(readonly keptOfMark = (mark) => mark) {}
+
   /** Loses some of its last writes, as a database does that is restored from a backup. */
   goBack(random) {
     Object.assign(this, this.history.splice(random.below(this.history.length))[0]);
@@ -61,6 +63,6 @@ export class TableSink {
       ...table.rows.filter((row) => isKept(row) && !(replaced.size > 0 && replaced.has(keyOf(row)))),
       ...objects(rows),
     ];
-    table.mark = JSON.parse(JSON.stringify(mark));
+    table.mark = JSON.parse(JSON.stringify(table.keptOfMark(mark)));
   }
 }

@@ -59,7 +59,7 @@ export class World {
       .sort((a, b) => a.index - b.index);
     this.lookups = new LookupTables(plan);
     this.name = { namespace: 'sim', pipeline: plan.pipeline.name };
-    this.tables = new Map(routesOf(plan).map((route) => [nameTable(route), new Table()]));
+    this.tables = new Map(routesOf(plan).map((route) => [nameTable(route), new Table(settings.keptOfMark)]));
     this.shards = new Shards(connection, this.name, PARTITIONS, random);
   }
 
@@ -270,6 +270,12 @@ export class World {
     if (this.requests.length > 0) await this.push('last', direct);
     if (this.sources.length > 0) await this.read('last', direct);
     await drain(this.plan, this.store);
+    await this.workOff();
+    await this.deliverAll();
+  }
+
+  async catchUp() {
+    await this.endLeasesOf();
     await this.workOff();
     await this.deliverAll();
   }
