@@ -11,6 +11,7 @@ import { fileURLToPath } from 'node:url';
 import { Release } from './release.ts';
 import { freezeColumnOrders } from './scenarios/column-orders.ts';
 import { freezeEmbedded } from './scenarios/embedded.ts';
+import { freezeGraph, freezeGraphOnRedis } from './scenarios/graph.ts';
 import { freezeLargeSketches } from './scenarios/large-sketches.ts';
 import { freezeRedis } from './scenarios/redis.ts';
 import { freezeRequests } from './scenarios/requests.ts';
@@ -21,6 +22,8 @@ const FIXTURES = fileURLToPath(new URL('../test/fixtures', import.meta.url));
 const SCENARIOS: Readonly<Record<string, (release: Release) => Promise<void>>> = {
   embedded: freezeEmbedded,
   redis: freezeRedis,
+  graph: freezeGraph,
+  'graph-redis': freezeGraphOnRedis,
   requests: freezeRequests,
   'large-sketches': freezeLargeSketches,
   tail: freezeTail,
