@@ -1,5 +1,5 @@
 import { drain } from '@tidemark/ingest';
-import { REPAIR_KEY } from '@tidemark/store';
+import { REPAIR_KEY, StateLostError } from '@tidemark/store';
 import { SEED, seeded } from '@tidemark/testing';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Crash } from './scheduler.ts';
@@ -8,8 +8,6 @@ import { direct } from './world.ts';
 
 const SCHEDULES = seeded(1).numRuns;
 const SEARCHED_SCHEDULES = 60;
-/** About one schedule in 35 needs the fence, so the search begins near one that does. */
-const FIRST_SEARCHED = SEED + 35;
 
 let simulation;
 beforeAll(async () => {
@@ -98,8 +96,27 @@ const withoutReleaseTimes = ({ places = {}, ...mark }) => ({
   places: Object.fromEntries(Object.entries(places).filter(([channel]) => !channel.includes('#'))),
 });
 
+// Only about one seeded schedule in 35 needs the fence, so this one is written out.
+test("without the sealer's fence, one that is overtaken publishes its windows again", async () => {
+  const scenario = await simulation.scenario(SEED, { isKeyed: true });
+  const script = async (world) => {
+    await world.read('reader', direct);
+    await world.workAll();
+    const overtaken = async (label, perform) => {
+      if (label !== 'publish') return perform();
+      await world.catchUp();
+      await perform().catch(() => {});
+      throw new Crash();
+    };
+    await expect(world.seal('slow', overtaken, 1)).rejects.toThrow(Crash);
+  };
+  await simulation.check(SEED, scenario, { script, keepsResults: true });
+  const unfenced = tampered((name, args) => (name === 'publish' ? withoutLease(args) : args));
+  const { outbox } = await simulation.run(SEED, scenario, { script, keepsResults: true, ...unfenced });
+  expect(outbox.uv.length).toBeGreaterThan(scenario.expected.uv.length);
+});
+
 test.each([
-  ["the sealer's fence", { isKeyed: true }, tampered((name, args) => (name === 'publish' ? withoutLease(args) : args))],
   [
     'the record of what each slot counts on',
     { isKeyed: true, losesWrites: true },
@@ -111,8 +128,11 @@ test.each([
 ])('without %s, some schedule goes wrong', async (_, shape, overrides) => {
   const scenario = await simulation.scenario(SEED, shape);
   let tables = scenario.expected;
-  for (let seed = FIRST_SEARCHED; seed < FIRST_SEARCHED + SEARCHED_SCHEDULES; seed++) {
-    ({ tables } = await simulation.run(seed, scenario, overrides));
+  for (let seed = SEED; seed < SEED + SEARCHED_SCHEDULES; seed++) {
+    // A pipeline that stops has noticed the loss by other means.
+    ({ tables } = await simulation
+      .run(seed, scenario, overrides)
+      .catch((error) => (error instanceof StateLostError ? { tables } : Promise.reject(error))));
     if (Object.entries(tables).some(([name, rows]) => String(rows) !== String(scenario.expected[name]))) break;
   }
   expect(tables).not.toEqual(scenario.expected);

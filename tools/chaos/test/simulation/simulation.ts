@@ -142,7 +142,7 @@ export class Simulation {
     return {
       tables,
       finalTables: await this.contents(world),
-      outbox: keepsResults ? await outboxOf(world) : {},
+      outbox: world.keepsResults ? await outboxOf(world) : {},
       totals: { events, duplicates: counters.duplicates ?? 0, blocked: counters.blocked ?? 0 },
       scheduler,
       halts: scheduler.halts,
