@@ -41,7 +41,8 @@ export async function load(url, context, nextLoad) {
     planPipeline = async (...args) => {
       const plan = await planAsUsual(...args);
       const reverse = (query) => (${reverseQuery})(query, ${import.meta.url.endsWith('?stored')});
-      return { ...plan, queries: plan.queries.map(reverse) };
+      for (const { type, select } of plan.operators) if (type === 'aggregate') Object.assign(select, reverse(select));
+      return plan;
     };`;
   return { ...loaded, source: `${loaded.source}\n${replacement}` };
 }
