@@ -22,7 +22,7 @@ export {
   encodeFrame,
   frameSizeBytes,
 } from './frames/frame-codec.ts';
-export { jsonLines } from './frames/json-lines.ts';
+export { encodeJsonLines, jsonLines } from './frames/json-lines.ts';
 export * from './frames/render.ts';
 export { Scratch } from './frames/scratch.ts';
 export * from './frames/vector.ts';

@@ -3,7 +3,7 @@ import { readCatalog } from '@tidemark/catalog';
 import { RunError } from '@tidemark/common';
 import { makeDirectory, replaceFile } from '@tidemark/disk';
 import { sumCounters, TOPICS } from '@tidemark/engine';
-import { jsonLines } from '@tidemark/formats';
+import { encodeJsonLines } from '@tidemark/formats';
 import { PipelineError } from '@tidemark/pipeline';
 import type { PipelinePlan, QueryPlan } from '@tidemark/sql';
 import type { Store } from '@tidemark/store';
@@ -25,9 +25,9 @@ function refusal({ name }: QueryPlan, reason: string): RunError {
   return new RunError(`--out cannot give the whole table of query "${name}": ${reason}.`, 'Read its sinks instead.');
 }
 
-async function* readLines(store: Store, query: QueryPlan): AsyncGenerator<string> {
+async function* readLines(store: Store, query: QueryPlan): AsyncGenerator<Buffer> {
   const scan = new TableScan(store, query);
-  for await (const frame of scan.frames()) yield* jsonLines(query.output, frame);
+  for await (const frame of scan.frames()) yield* encodeJsonLines(query.output, frame);
   // On Redis, a sealer in another process may free results while they are read.
   if (scan.incompleteReason) throw refusal(query, scan.incompleteReason);
 }

@@ -63,7 +63,7 @@ test('each stream has its own dedupe, blocklist and archive', async () => {
   const { counts, summary } = await job.addTo('views', twice).addTo('orders', twice.slice(0, 1)).tables('drain');
   expect(counts).toEqual([{ window_start: at(0), n: 5 }]);
   expect(summary).toMatchObject({ events: 13, duplicates: 5, blocked: 3 });
-  expect(['views', 'orders'].map((name) => job.files(`archive/${name}`, '.parquet').length)).toEqual([1, 1]);
+  expect(['views', 'orders'].map((name) => job.files(`archive-${name}`, '.parquet').length)).toEqual([1, 1]);
 });
 
 test('a stream and a join can be added to a pipeline that has state', async () => {

@@ -36,7 +36,7 @@ export class ConsoleSink implements Sink {
     let mark = NO_MARK;
     for await (const result of deliveryBatches) {
       const pieces = showsTables ? this.tables(result) : resultLines(this.query, result, { _query: this.query.name });
-      for (const piece of pieces) await this.screen.write(piece);
+      for (const piece of pieces) await this.screen.write(String(piece));
       mark = result.mark;
     }
     return mark;

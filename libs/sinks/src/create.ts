@@ -38,7 +38,7 @@ export async function createSink(config: SinkConfig, query: QueryPlan, context: 
     return new RedisSink(config, query, new SinkConnection(config.url), { storeId, keepRefused });
   }
 
-  const linesOf = (deliveryBatch: DeliveryBatch): Iterable<string> => resultLines(query, deliveryBatch);
+  const linesOf = (deliveryBatch: DeliveryBatch): Iterable<Buffer> => resultLines(query, deliveryBatch);
   if (isSingleFile(config))
     return new SingleFileSink(config, await openFolder(dirname(config.path)), feed, owner, linesOf);
   const writer =

@@ -1,5 +1,5 @@
 import { formatInstant } from '@tidemark/common';
-import { jsonLines } from '@tidemark/formats';
+import { encodeJsonLines } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
 import type { DeliveryBatch } from './sink.ts';
 
@@ -8,11 +8,11 @@ export function* resultLines(
   query: QueryPlan,
   { rows, removed, replacesAfterMicros }: DeliveryBatch,
   labels: Record<string, string> = {},
-): Generator<string> {
+): Generator<Buffer> {
   if (replacesAfterMicros !== undefined && query.mode === 'update') {
     const after = Number.isFinite(replacesAfterMicros) ? formatInstant(replacesAfterMicros) : undefined;
-    yield `${JSON.stringify({ ...labels, _op: 'clear', _after: after })}\n`;
+    yield Buffer.from(`${JSON.stringify({ ...labels, _op: 'clear', _after: after })}\n`);
   }
-  if (removed) yield* jsonLines(query.output, removed, { ...labels, _op: 'delete' });
-  yield* jsonLines(query.output, rows, query.mode === 'update' ? { ...labels, _op: 'upsert' } : labels);
+  if (removed) yield* encodeJsonLines(query.output, removed, { ...labels, _op: 'delete' });
+  yield* encodeJsonLines(query.output, rows, query.mode === 'update' ? { ...labels, _op: 'upsert' } : labels);
 }

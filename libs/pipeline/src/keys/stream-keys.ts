@@ -90,7 +90,7 @@ function resolveTime(time: NonNullable<StreamKeys['time']>): TimeConfig {
 }
 
 function archiveKeys({ name, keys: { archive } }: WrittenStream): FileSinkKeys | undefined {
-  if (archive === true || archive === 'true') return { path: name === DEFAULT_STREAM ? 'archive' : `archive/${name}` };
+  if (archive === true || archive === 'true') return { path: name === DEFAULT_STREAM ? 'archive' : `archive-${name}` };
   if (archive === false || archive === 'false') return undefined;
   return typeof archive === 'string' ? { path: archive } : archive;
 }

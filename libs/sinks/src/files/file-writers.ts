@@ -3,8 +3,8 @@ import {
   allRows,
   type Column,
   type ColumnType,
+  encodeJsonLines,
   type Frame,
-  jsonLines,
   LONG,
   rowsWhere,
   takeRows,
@@ -81,7 +81,7 @@ export class JsonLinesWriter implements FileWriter {
   readonly extension = 'jsonl';
 
   /** `linesOf` replaces the plain rows of a result, which then all go to the folder of the first. */
-  constructor(private readonly linesOf?: (result: DeliveryBatch) => Iterable<string>) {}
+  constructor(private readonly linesOf?: (result: DeliveryBatch) => Iterable<Buffer>) {}
 
   async write(
     columns: readonly Column[],
@@ -89,7 +89,7 @@ export class JsonLinesWriter implements FileWriter {
     pathOf: (folder: number) => Promise<string>,
   ): Promise<void> {
     const paths = new Set<string>();
-    const append = async (folder: number, lines: Iterable<string>): Promise<void> => {
+    const append = async (folder: number, lines: Iterable<Buffer>): Promise<void> => {
       const path = await pathOf(folder);
       if (!paths.has(path)) await appendFile(path, '', { flag: 'w' });
       paths.add(path);
@@ -105,7 +105,7 @@ export class JsonLinesWriter implements FileWriter {
               rowsWhere(allRows(result.rows.rowCount), (row) => folders[row] === folder),
             );
       if (this.linesOf && folders.length > 0) await append(folders[0], this.linesOf(result));
-      else for (const folder of distinct) await append(folder, jsonLines(columns, rowsIn(folder)));
+      else for (const folder of distinct) await append(folder, encodeJsonLines(columns, rowsIn(folder)));
     }
   }
 }

@@ -26,7 +26,7 @@ export class SingleFileSink implements Sink {
     private readonly folder: Folder,
     readonly feed: Feed,
     private readonly owner: string,
-    private readonly linesOf: (deliveryBatch: DeliveryBatch) => Iterable<string>,
+    private readonly linesOf: (deliveryBatch: DeliveryBatch) => Iterable<Buffer>,
   ) {
     this.label = config.path;
     this.roll = { sizeBytes: config.rollSizeBytes, ageMs: config.rollAgeMs };
@@ -43,7 +43,7 @@ export class SingleFileSink implements Sink {
     const { owner, linesOf } = this;
     const { path } = this.config;
     let { mark } = this;
-    async function* lines(): AsyncGenerator<string> {
+    async function* lines(): AsyncGenerator<Buffer> {
       for await (const deliveryBatch of deliveryBatches) {
         yield* linesOf(deliveryBatch);
         mark = deliveryBatch.mark;

@@ -6,14 +6,15 @@
 import { replaceFile, withFile } from '@tidemark/disk';
 import type { PartialLayout, SealProgress } from '@tidemark/engine';
 import { decodeEntry, encodeEntry } from '@tidemark/engine';
+import type { Vector } from '@tidemark/formats';
 import {
   asBuffer,
   bytesAt,
   CorruptDataError,
   decodeFrame,
-  FrameBuilder,
   packEnvelope,
   unpackEnvelope,
+  VectorBuilder,
 } from '@tidemark/formats';
 import { Pane } from '../pane.ts';
 import { checkFileHeader, FILE_HEADER_BYTES, fileHeader, readRecord, recordParts, withPath } from '../record-file.ts';
@@ -56,6 +57,17 @@ type RecordHeader =
   | { type: 'bookmark'; query: string; bookmark: SealProgress }
   | { type: 'end' };
 
+/** Each character is one byte. */
+function packTexts(texts: readonly string[]): Vector {
+  const vector = new VectorBuilder('bytes', texts.length);
+  const { offsets } = vector;
+  for (let row = 0; row < texts.length; row++) offsets[row + 1] = offsets[row] + texts[row].length;
+  const bytes = Buffer.allocUnsafeSlow(offsets[texts.length]);
+  for (let row = 0; row < texts.length; row++) bytes.write(texts[row], offsets[row], 'latin1');
+  vector.bytes = bytes;
+  return vector;
+}
+
 function* payloadsOf(
   { id, number, metadata, highWater, partitions, queries, topics }: Snapshot,
   nowMs: number,
@@ -85,10 +97,8 @@ function* payloadsOf(
       yield pack({ type: 'pane', query, startMicros, isChanged: pane.isChanged }, frames);
     }
     for (const [startMicros, rows] of liveRows) {
-      const frame = new FrameBuilder(['bytes', 'bytes']);
-      for (const [identity, row] of rows)
-        frame.appendValues([Buffer.from(identity, 'latin1'), Buffer.from(row, 'latin1')]);
-      yield pack({ type: 'live', query, startMicros }, [frame]);
+      const vectors = [[...rows.keys()], [...rows.values()]].map(packTexts);
+      yield pack({ type: 'live', query, startMicros }, [{ rowCount: rows.size, vectors }]);
     }
   }
   yield pack({ type: 'end' });
