@@ -3,7 +3,12 @@ import { at, Project } from '@tidemark/testing';
 import { expect, test } from 'vitest';
 import { runCase } from '../src/index.ts';
 
-const STREAM = { source: { type: 'http' }, schema: { id: 'long', t: 'timestamp' }, time: { column: 't' }, archive: true };
+const STREAM = {
+  source: { type: 'http' },
+  schema: { id: 'long', t: 'timestamp' },
+  time: { column: 't' },
+  archive: true,
+};
 const PIPELINE = {
   name: 'shop',
   streams: { views: STREAM, orders: STREAM },
@@ -25,7 +30,9 @@ async function run(files) {
 
 test('each stream reads its own folder, which may be empty', async () => {
   expect(await run({ ...INPUT, ...EXPECTED })).toEqual([]);
-  expect(await run({ ...VIEWS, 'input/orders/.gitkeep': '', ...EXPECTED })).toContain('  unexpected  {"id":1,"bought":null}');
+  expect(await run({ ...VIEWS, 'input/orders/.gitkeep': '', ...EXPECTED })).toContain(
+    '  unexpected  {"id":1,"bought":null}',
+  );
 });
 
 test('an only stream reads input/, or its own folder there', async () => {

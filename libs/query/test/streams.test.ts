@@ -42,7 +42,10 @@ test('archives and blocklists are tables, letters name their stream, and steps a
   expect(await ask(job, 'SELECT who FROM clicks ORDER BY 1')).toEqual([{ who: 'bot' }, { who: 'c' }]);
   for (const name of ['_blocklist.clicks', '"_blocklist.clicks"'])
     expect(await ask(job, `SELECT who FROM ${name}`)).toEqual([{ who: 'bot' }]);
-  expect(await ask(job, 'SELECT stream FROM dead_letters ORDER BY 1')).toEqual([{ stream: 'events' }, { stream: 'pings' }]);
+  expect(await ask(job, 'SELECT stream FROM dead_letters ORDER BY 1')).toEqual([
+    { stream: 'events' },
+    { stream: 'pings' },
+  ]);
   await expect(ask(job, 'FROM named')).rejects.toThrow('"named" is a step');
   await expect(ask(job, 'FROM pings')).rejects.toThrow('Stream "pings" has no archive');
 });

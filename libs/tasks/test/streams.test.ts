@@ -23,7 +23,10 @@ test('a task reads each archived stream and each blocklist', async () => {
     tasks: { url: 'postgres://never.invalid/tasks', kinds: { report: { results } } },
   });
   const makeEvents = (...names) => names.map((who) => ({ who, t: at(1) }));
-  await job.addTo('views', makeEvents('bot', 'bot', 'ann')).addTo('orders', makeEvents('bot', 'ann', 'bo')).run();
+  await job
+    .addTo('views', makeEvents('bot', 'bot', 'ann'))
+    .addTo('orders', makeEvents('bot', 'ann', 'bo'))
+    .run();
   const plan = await loadPlan(job.path('pipeline.yaml'), {});
   const location = stateDirectoryOf(plan.pipeline);
   const reader = { location, open: () => EmbeddedStore.inspect(location), isLive: async () => false, isSnapshot: true };

@@ -33,7 +33,12 @@ export class Shop extends Job {
   async verify() {
     const plan = await loadPlan(this.path('pipeline.yaml'), {});
     const location = stateDirectoryOf(plan.pipeline);
-    const reader = { location, open: () => EmbeddedStore.inspect(location), isLive: async () => false, isSnapshot: true };
+    const reader = {
+      location,
+      open: () => EmbeddedStore.inspect(location),
+      isLive: async () => false,
+      isSnapshot: true,
+    };
     const tables = await verifyOutputs(plan, reader, { maxError: 0.05, nowMs: Date.now() });
     return {
       tables,
