@@ -29,7 +29,7 @@ export class SourceReading extends Project {
   /** Starts a run. `next` takes one batch, calling `afterStep` as it goes; if that returns true, it stops as at a crash. */
   async open(follow = true, isReplay = false) {
     const pipeline = parsePipeline(JSON.stringify(this.keys), this.path('p.yaml'));
-    const { columns, time } = pipeline;
+    const [{ columns, time }] = pipeline.streams;
     const schema = {
       columns,
       timeColumn: columns.findIndex(({ name }) => name === time?.column),
