@@ -84,7 +84,7 @@ test('finds a missing, a doubled and a wrong row of a join, of OVER and of a cha
 test("checks each stream's archive", async () => {
   const shop = new Shop({ all: 'SELECT id FROM views' }).addRounds(1);
   await shop.run('drain');
-  for (const file of shop.files('archive/orders', '.parquet')) shop.remove(file);
+  for (const file of shop.files('archive-orders', '.parquet')) shop.remove(file);
   expect((await shop.verify()).faults).toEqual(['orders: archive: it holds 0 events, but 15 were read']);
 });
 

@@ -148,7 +148,8 @@ describe('of a cluster', () => {
   test('a later batch record is refused', async () => {
     const frozen = new Frozen(RELEASE, 'redis');
     edit(frozen, `${STORAGE}/batches/5`, (bytes) => raised(String(bytes)));
-    await expect(new CheckpointStorage(await openFolder(frozen.path(STORAGE))).read(5)).rejects.toThrow(NEWER);
+    const storage = new CheckpointStorage(await openFolder(frozen.path(STORAGE)));
+    await expect(storage.openOffsetLog('events').read(5)).rejects.toThrow(NEWER);
   });
 });
 
