@@ -34,23 +34,23 @@ const FAILOVER_WEIGHTS = {
  * operator and its sender, unless it `waitsForReplicas`. A shape with `joins` has two streams.
  */
 export const SHAPES = [
-  { isKeyed: true },
+  { joins: 'timed', losesWrites: true },
   { isGated: true },
   { isKeyed: true, losesWrites: true },
-  { isKeyed: true, isGated: true, losesWrites: true },
+  { joins: 'unbounded', isPushed: true, hasSource: true, losesWrites: true },
   { losesWrites: true, waitsForReplicas: true },
   { isPushed: true, isKeyed: true, losesWrites: true },
-  { isPushed: true, losesWrites: true },
+  { joins: 'timed', isPushed: true, losesWrites: true },
   { isPushed: true, isKeyed: true, losesWrites: true, waitsForReplicas: true },
   { joins: 'timed' },
-  { joins: 'unbounded' },
-  { joins: 'timed', losesWrites: true },
-  { joins: 'unbounded', isPushed: true, hasSource: true, losesWrites: true },
-  { joins: 'timed', isPushed: true, losesWrites: true },
 ];
 
 /** Only the campaign has time for these. */
 export const FURTHER_SHAPES = [
+  { isKeyed: true },
+  { isKeyed: true, isGated: true, losesWrites: true },
+  { isPushed: true, losesWrites: true },
+  { joins: 'unbounded' },
   { joins: 'unbounded', losesWrites: true },
   { joins: 'unbounded', isPushed: true, losesWrites: true },
   { joins: 'timed', isPushed: true, hasSource: true, losesWrites: true },
