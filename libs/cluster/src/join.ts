@@ -59,7 +59,8 @@ export async function openCheckpointStorage(
 
 /**
  * The pipeline's state, if it has any, once it has proved whole. An empty Redis is taken for a new pipeline only if the
- * shelf knows of no other. With a `layout`, a state that has lost even the record of its layout can be repaired.
+ * checkpoint storage knows of no other. With a `layout`, a state that has lost even the record of its layout
+ * can be repaired.
  */
 export async function findStore(
   connection: RedisConnection,

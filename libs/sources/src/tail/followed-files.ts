@@ -125,14 +125,14 @@ export class FollowedFiles {
   }
 
   private async begun({ file, log, history }: Newcomer): Promise<TailRecord> {
-    const sealProgress = await file.positionAtLine(0, 0);
+    const position = await file.positionAtLine(0, 0);
     const { path, inode } = file;
     const record = {
       offset: 0,
       textStart: 0,
       head: '',
       seam: '',
-      ...sealProgress,
+      ...position,
       log,
       path,
       inode,

@@ -9,7 +9,7 @@ const HEAD_BYTES = 512;
 const SEAM_BYTES = 4096;
 
 /** A place in a log, with enough of what precedes it to know the same text again under any name or inode. */
-export interface SealProgress {
+export interface LogPosition {
   offset: number;
   /** Where the text begins: after a byte-order mark, or the hole that a truncation left. */
   textStart: number;
@@ -32,7 +32,7 @@ export class LogFile {
   private handle?: FileHandle;
   private gzip?: GzipReader;
   /** By offset, and only since the file last changed. */
-  private readonly bookmarks = new Map<string, SealProgress | undefined>();
+  private readonly positions = new Map<string, LogPosition | undefined>();
   /** By length, and likewise. */
   private readonly startDigests = new Map<number, string>();
 
@@ -61,7 +61,7 @@ export class LogFile {
   seen(path: string, stats: BigIntStats): void {
     const { size, mtimeNs, ctimeNs } = this.stats;
     if (size !== stats.size || mtimeNs !== stats.mtimeNs || ctimeNs !== stats.ctimeNs) {
-      this.bookmarks.clear();
+      this.positions.clear();
       this.startDigests.clear();
     }
     if (size !== stats.size) this.gzip = undefined;
@@ -105,26 +105,25 @@ export class LogFile {
   }
 
   /** Undefined if the file is shorter. Unless `isFresh`, the answer may be as old as the last listing. */
-  async positionAtLine(offset: number, textStart: number, isFresh = false): Promise<SealProgress | undefined> {
+  async positionAtLine(offset: number, textStart: number, isFresh = false): Promise<LogPosition | undefined> {
     const key = `${offset} ${textStart}`;
-    if (this.bookmarks.has(key) && (this.isCompressed || !isFresh)) return this.bookmarks.get(key);
+    if (this.positions.has(key) && (this.isCompressed || !isFresh)) return this.positions.get(key);
     const head = await this.read(textStart, Math.min(HEAD_BYTES, offset - textStart));
     const seamBytes = Math.min(SEAM_BYTES, offset);
     const end = await this.read(offset - seamBytes, seamBytes);
     const seam = digestOf(end);
-    const sealProgress =
-      end.length < seamBytes ? undefined : { offset, textStart, head: head.toString('base64'), seam };
-    if (this.handle) this.bookmarks.set(key, sealProgress);
-    return sealProgress;
+    const position = end.length < seamBytes ? undefined : { offset, textStart, head: head.toString('base64'), seam };
+    if (this.handle) this.positions.set(key, position);
+    return position;
   }
 
-  async holds({ offset, textStart, head, seam }: SealProgress, isFresh = false): Promise<boolean> {
+  async holds({ offset, textStart, head, seam }: LogPosition, isFresh = false): Promise<boolean> {
     const found = await this.positionAtLine(offset, textStart, isFresh);
     return found?.seam === seam && found.head === head;
   }
 
-  /** Whether it begins as the bookmarked text does, however soon it ends. */
-  async beginsAs({ textStart, head }: SealProgress): Promise<boolean> {
+  /** Whether it begins as the text at that position does, however soon it ends. */
+  async beginsAs({ textStart, head }: LogPosition): Promise<boolean> {
     const expected = Buffer.from(head, 'base64');
     const found = await this.read(textStart, expected.length);
     return found.length > 0 && found.equals(expected.subarray(0, found.length));

@@ -67,7 +67,7 @@ async function wholeEnd(file: LogFile, start: number, layout: Layout, limits: St
   return end;
 }
 
-/** The record with its bookmark moved past the next whole lines, which are `unfinished`. Undefined if there are none. */
+/** The record with its position moved past the next whole lines, which are `unfinished`. Undefined if there are none. */
 export async function nextStretch(
   file: LogFile,
   record: TailRecord,
@@ -83,18 +83,18 @@ export async function nextStretch(
   const lines = record.lines + countLines(head, Math.max(0, record.offset - textStart), headerBytes);
   const end = await wholeEnd(file, offset, layout, limits);
   if (end <= Math.max(record.offset, textStart)) return undefined;
-  const sealProgress = await file.positionAtLine(end, textStart, true);
-  // If the file was truncated meanwhile, the new bookmark is in other text than the old.
-  if (!sealProgress || !(await file.holds(record, true))) return undefined;
+  const position = await file.positionAtLine(end, textStart, true);
+  // If the file was truncated meanwhile, the new position is in other text than the old.
+  if (!position || !(await file.holds(record, true))) return undefined;
   return {
     ...record,
-    ...sealProgress,
+    ...position,
     lines,
     ...(end > offset && { isDistinct: true, unfinished: { offset, lines } }),
   };
 }
 
-/** The record with its bookmark after the file's last whole line. */
+/** The record with its position after the file's last whole line. */
 export async function skippedToEnd(file: LogFile, record: TailRecord, logFormat: LogFormat): Promise<TailRecord> {
   const textStart = await textStartOf(file);
   if (textStart === undefined) return record;

@@ -132,14 +132,14 @@ export class Survey {
 
   /** Between the two steps of copytruncate, the same lines are in two files. An empty one may be about to be such a copy. */
   private async isCopy(file: LogFile, log: string): Promise<boolean> {
-    const sealProgress = await file.positionAtLine(await file.sizeBytes(), 0);
-    if (!sealProgress?.offset) return true;
+    const position = await file.positionAtLine(await file.sizeBytes(), 0);
+    if (!position?.offset) return true;
     const originals = [
       ...[...this.holders].flatMap(([id, holder]) => (this.records.get(id)?.log === log ? [holder] : [])),
       ...this.newcomers.flatMap((other) => (other.log === log ? [other.file] : [])),
     ];
     for (const original of originals)
-      if ((await original.beginsAs(sealProgress)) && (await original.holds(sealProgress))) return true;
+      if ((await original.beginsAs(position)) && (await original.holds(position))) return true;
     return false;
   }
 

@@ -3,14 +3,14 @@ import { isWithin } from '@tidemark/pipeline';
 import type { PositionUpdates, SplitState } from '../source.ts';
 import { parsePosition, positionText } from '../stored-position.ts';
 import type { History } from './history.ts';
-import type { SealProgress } from './log-file.ts';
+import type { LogPosition } from './log-file.ts';
 
 const VERSION = 1;
 const FILE_PREFIX = 'tail:file:';
 const BATCH_KEY = 'tail:batch';
 
-/** What is stored of each file that is followed. Its bookmark is at the end of what batches have been given. */
-export interface TailRecord extends SealProgress, History {
+/** What is stored of each file that is followed. Its position is at the end of what batches have been given. */
+export interface TailRecord extends LogPosition, History {
   /** The path at which its writer makes it. A log's files, one after another, are one split. */
   log: string;
   /** Where it was last seen. */

@@ -1,4 +1,4 @@
-// A checkpoint is a record file of envelopes: `start`, then log entries, journal records, panes, live rows and bookmarks,
+// A checkpoint is a record file of envelopes: `start`, then log entries, journal records, panes, live rows and seal progress,
 // then `end`. A pane's parts are the frames of its partial, whose layout is that of the `layout` record before it.
 //
 // Version 1 has no `layout` records.

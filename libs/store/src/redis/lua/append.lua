@@ -73,8 +73,8 @@ end
 if guard.type == 'tokens' or guard.isUnrepeatable then
   stamp('pushedAt')
 end
-for _, peak in ipairs(cjson.decode(ARGV[6])) do
-  raise(KEYS[4], peak[1], peak[2])
+for _, highWater in ipairs(cjson.decode(ARGV[6])) do
+  raise(KEYS[4], highWater[1], highWater[2])
 end
 local offset = redis.call('HINCRBY', meta, 'end', 1)
 local bytes = redis.call('HINCRBY', meta, 'appendedBytes', #ARGV[3])
