@@ -74,3 +74,33 @@ test('the high-water marks of pushed events come back from their partitions, so 
   await store.check();
   expect(Object.fromEntries(await store.record({}))).toMatchObject(highWater);
 });
+
+test('a checkpoint that another process takes during an audit is not mistaken for a loss', async () => {
+  const server = await startServer();
+  const path = new Project().path('checkpoint');
+  const other = await RedisStore.create(server.connection, NAME, LAYOUT);
+  const taken = [];
+  let meanwhile;
+  const storage = {
+    checkpoints: async () => {
+      const act = meanwhile;
+      meanwhile = undefined;
+      await act?.();
+      return taken;
+    },
+    withCheckpointFile: (_, use) => use(path),
+    acknowledged: async () => new Map(),
+  };
+  const store = await RedisStore.create(server.connection, NAME, LAYOUT, { storage, hasPushedStream: true });
+  await push(store, 'a');
+  for (const slot of [store.slots.all, ...store.slots.partitions])
+    await server.call('HSET', slot.key('meta'), 'server', 'frozen');
+  meanwhile = async () => {
+    await other.check();
+    await push(other, 'b');
+    await writeSnapshot(other, path);
+    taken.push({ id: 'newer', takenAtMs: Date.now() });
+  };
+  await store.check();
+  expect([taken.length, (await store.logs())[0].end]).toEqual([1, 2]);
+});

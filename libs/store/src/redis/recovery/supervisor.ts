@@ -3,11 +3,11 @@ import { checkVersion, LaterVersionError, RunError } from '@tidemark/common';
 import { StateLostError } from '../../errors.ts';
 import { type Acknowledged, mergeAcknowledged } from '../acknowledgements.ts';
 import { LAYOUT_VERSION, lostState, type Slots } from '../slots.ts';
-import { Audit } from './audit.ts';
+import { Audit, type Checkpoint } from './audit.ts';
 import { DEFAULT_LOCK_MS, Recovery, RecoveryUnderWayError, surveyAll } from './recovery.ts';
 import { restoreSlots } from './restore.ts';
 import { holdsState, isFrozen, isRunning, numberIn, type SlotState } from './slot-state.ts';
-import { Judge, lossText, type RepairPolicy } from './verdict.ts';
+import { type Findings, Judge, lossText, type RepairPolicy } from './verdict.ts';
 
 const DEFAULT_WAIT_MS = 10_000;
 const POLL_MS = 50;
@@ -130,7 +130,7 @@ export class Supervisor {
   /** Spares a pipeline that has stopped for good a new recovery at every look. */
   private async checkRepairable(audit: Audit): Promise<void> {
     const findings = await this.judge.examine(audit);
-    if (findings.losses.length > 0) await this.judge.chooseCheckpoint(audit, findings);
+    if (findings.losses.length > 0) await this.chooseCheckpoint(audit, findings);
   }
 
   private async repair(recovery: Recovery, id: string): Promise<void> {
@@ -140,13 +140,26 @@ export class Supervisor {
     // A checkpoint that was being stored meanwhile may hold writes that are lost and that nothing counts on.
     const checkpointedAtMs = Math.max(findings.checkpointedAtMs, Date.now());
     if (losses.length === 0) return void (await recovery.thaw(audit.states, { checkpointedAtMs }));
-    const checkpoint = await this.judge.chooseCheckpoint(audit, findings);
+    const checkpoint = await this.chooseCheckpoint(audit, findings);
     const because = `Redis had lost data: ${lossText(losses)}. Checkpoint ${checkpoint.name} was restored, and the source is read again from there.`;
     const repair = this.options.hasReplayableStream ? 'source' : 'logs';
     this.restoredAt ??= 0;
     await this.options.storage?.withCheckpointFile(checkpoint.name, (path) =>
       restoreSlots(recovery, path, async () => audit.states, { because, checkpointedAtMs, repair }),
     );
+  }
+
+  /** A loss is confirmed before it stops the pipeline: work that went on during or since the audit looks like one. */
+  private async chooseCheckpoint(audit: Audit, findings: Findings): Promise<Checkpoint> {
+    try {
+      return await this.judge.chooseCheckpoint(audit, findings);
+    } catch (error) {
+      if (!(error instanceof StateLostError)) throw error;
+      const states = await surveyAll(this.slots);
+      const isStale =
+        isRunning(states) || (await this.judge.examine(new Audit(states, this.acknowledged))).losses.length === 0;
+      throw isStale ? new RecoveryUnderWayError(this.slots) : error;
+    }
   }
 
   private follow({ slot, meta }: SlotState): void {
