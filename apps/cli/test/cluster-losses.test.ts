@@ -45,6 +45,10 @@ test('without checkpoints, a Redis that goes back is given the same batches agai
   project.write('in/b.jsonl', visits(1, 2));
   await run('--once');
   await goBack(redis);
+  // A file that the replay needs stops every try, and not only the first.
+  project.remove('in/b.jsonl');
+  for (const _ of ['first', 'second']) await expect(run('--once')).rejects.toThrow('in/b.jsonl must be read again');
+  project.write('in/b.jsonl', visits(1, 2));
   project.write('in/a.jsonl', visits(2, 3));
   await run('--once');
   expect(comparable(project.rows('all.jsonl'))).toEqual(comparable([...visits(1, 2), ...visits(2, 3)]));

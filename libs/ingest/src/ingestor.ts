@@ -49,6 +49,8 @@ interface Cursor {
   input: number;
   /** What every partition has. */
   place: SourcePlace;
+  /** The batch came from the offset log. This is stored, so that a second try at it is a replay too. */
+  isReplay?: true;
 }
 
 /** Batch extents, kept outside the store, so that after a restore the source is cut into the same batches again. */
@@ -118,11 +120,13 @@ export class Ingestor {
   async consume(source: Source, signal: AbortSignal): Promise<void> {
     this.source = source;
     await this.options.turn(() => this.advance(new Map()), false);
-    for (let pass = 0, isReplaying = true; isReplaying && !signal.aborted; pass++) {
+    for (let isReplaying = true; isReplaying && !signal.aborted; ) {
       const metadata = await this.log.metadata();
       this.cursor = cursorIn(metadata);
       const isReplay =
-        pass > 0 || this.isRepairing || (await this.options.offsetLog?.read(this.cursor.batch + 1)) !== undefined;
+        this.cursor.isReplay ||
+        this.isRepairing ||
+        (await this.options.offsetLog?.read(this.cursor.batch + 1)) !== undefined;
       isReplaying = await this.readBatches(source.batches(metadata, signal, isReplay), signal);
     }
   }
@@ -157,6 +161,7 @@ export class Ingestor {
       const logged = isFirst ? await offsetLog?.read(this.cursor.batch + 1) : undefined;
       if (logged) {
         this.countBatch();
+        this.cursor.isReplay = true;
         return turn(() => this.recordExtent(logged).then(() => true), false);
       }
       if (this.isRepairing) await this.options.onRepaired?.();
@@ -197,6 +202,7 @@ export class Ingestor {
   private countBatch(): void {
     const { cursor } = this;
     cursor.batch++;
+    cursor.isReplay = undefined;
     // Another source left this input unfinished, and its lines must not be mistaken for those of the next.
     if (cursor.place[0] === cursor.input) cursor.input++;
   }

@@ -45,7 +45,7 @@ test('writers killed and frozen, its Redis rolled back and emptied, and the pipe
     'input/.keep': '',
     'pipeline.yaml': {
       name: 'videos',
-      source: { type: 'files', path: 'input', max_files_per_trigger: 1 },
+      source: { type: 'files', path: 'input', max_files_per_trigger: 1, on_data_loss: 'skip' },
       schema: { video: 'long', points: 'long' },
       partition_by: 'video',
       partitions: 2,
@@ -109,7 +109,7 @@ test('writers killed and frozen, its Redis rolled back and emptied, and the pipe
   await cache.call('FLUSHALL');
   await expectBatchAnswer();
 
-  // The restored state never sees the last file, so the sink holds rows that must go.
+  // The restored state skips the last file, which is gone, so the sink holds rows that must go.
   project.remove(`input/${batches.length}.jsonl`);
   batches[batches.length - 1] = [];
   await command('restore', 'pipeline.yaml', '--replace');
