@@ -41,7 +41,6 @@ export const SHAPES = [
   { losesWrites: true, waitsForReplicas: true },
   { isPushed: true, isKeyed: true, losesWrites: true },
   { joins: 'timed', isPushed: true, losesWrites: true },
-  { isPushed: true, isKeyed: true, losesWrites: true, waitsForReplicas: true },
   { joins: 'timed' },
 ];
 
@@ -50,6 +49,7 @@ export const FURTHER_SHAPES = [
   { isKeyed: true },
   { isKeyed: true, isGated: true, losesWrites: true },
   { isPushed: true, losesWrites: true },
+  { isPushed: true, isKeyed: true, losesWrites: true, waitsForReplicas: true },
   { joins: 'unbounded' },
   { joins: 'unbounded', losesWrites: true },
   { joins: 'unbounded', isPushed: true, losesWrites: true },
