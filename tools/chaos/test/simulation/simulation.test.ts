@@ -27,7 +27,7 @@ function eventsOf({ losesWrites, waitsForReplicas, isPushed }) {
   return ['lost', 'unanswered', 'repeated', 'frozen', 'delayed', 'deliveries', ...faults];
 }
 
-test.each(SHAPES.map((shape, index) => [describeShape(shape), shape, SEED + index * 1000]))(
+test.each(SHAPES.map((shape, index) => [describeShape(shape), shape, SEED + (index + 2) * 1000]))(
   'schedules give the exact answer: %s',
   async (_, shape, first) => {
     const scenario = await simulation.scenario(first, shape);

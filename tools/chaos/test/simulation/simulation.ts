@@ -34,8 +34,6 @@ const FAILOVER_WEIGHTS = {
  * operator and its sender, unless it `waitsForReplicas`. A shape with `joins` has two streams.
  */
 export const SHAPES = [
-  { joins: 'timed', losesWrites: true },
-  { isGated: true },
   { isKeyed: true, losesWrites: true },
   { joins: 'unbounded', isPushed: true, hasSource: true, losesWrites: true },
   { losesWrites: true, waitsForReplicas: true },
@@ -46,6 +44,8 @@ export const SHAPES = [
 
 /** Only the campaign has time for these. */
 export const FURTHER_SHAPES = [
+  { joins: 'timed', losesWrites: true },
+  { isGated: true },
   { isKeyed: true },
   { isKeyed: true, isGated: true, losesWrites: true },
   { isPushed: true, losesWrites: true },
