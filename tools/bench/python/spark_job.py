@@ -11,8 +11,14 @@ from pyspark.sql import SparkSession
 job = json.loads(sys.argv[1])
 spark = SparkSession.builder.config(map=job["settings"]).getOrCreate()
 spark.sparkContext.setLogLevel("ERROR")
-events = spark.readStream.schema(job["schema"]).option("maxFilesPerTrigger", job["filesPerBatch"]).json("landing")
-events.withWatermark("event_time", "5 minutes").createOrReplaceTempView("events")
+for name, source in job["streams"].items():
+    reader = spark.readStream.format(source["format"]).schema(source["schema"]).options(**source.get("options", {}))
+    events = reader.load(source["path"]).withWatermark("event_time", "5 minutes")
+    if "dedupeKey" in source:
+        events = events.dropDuplicatesWithinWatermark(source["dedupeKey"])
+    events.createOrReplaceTempView(name)
+for name, path in job["tables"].items():
+    spark.read.option("header", True).csv(path).hint("broadcast").createOrReplaceTempView(name)
 
 
 def write_results(sealed, batch_id):
@@ -22,11 +28,11 @@ def write_results(sealed, batch_id):
     sealed.createOrReplaceTempView("sealed")
     for name, sql in job["results"].items():
         # A folder for each batch, so that a batch that is run again replaces its rows.
-        sealed.sparkSession.sql(sql).write.mode("overwrite").json(f"output/{name}/{batch_id}")
+        sealed.sparkSession.sql(sql).write.mode("overwrite").format(job["outputFormat"]).save(f"output/{name}/{batch_id}")
     if is_shared:
         sealed.unpersist()
 
 
-stream = spark.sql(job["stream"]).writeStream.outputMode("append").option("checkpointLocation", "scratch/checkpoints")
+stream = spark.sql(job["stream"]).writeStream.outputMode(job["mode"]).option("checkpointLocation", "scratch/checkpoints")
 stream.foreachBatch(write_results).trigger(availableNow=True).start().awaitTermination()
 spark.stop()

@@ -5,6 +5,8 @@ import { parseArgs } from 'node:util';
 import { benchAccessLog } from './access-log.ts';
 import { compare } from './compare.ts';
 import { ENGINES } from './engines/index.ts';
+import { benchEveryday } from './everyday/everyday.ts';
+import { JOBS } from './everyday/jobs.ts';
 import { benchHttp } from './http.ts';
 import { benchLive } from './live.ts';
 import { benchJoinGrowth } from './nexmark/growth.ts';
@@ -24,6 +26,7 @@ const PARTS: Record<string, Part> = {
   ...Object.fromEntries(
     WORKLOADS.map((workload): [string, Part] => [workload.name, (options) => compare(workload, options)]),
   ),
+  everyday: benchEveryday,
   nexmark: benchNexmark,
   'join-growth': benchJoinGrowth,
   'access-log': benchAccessLog,
@@ -48,6 +51,8 @@ const { values } = parseArgs({
     'nexmark-events': { type: 'string', default: '1000000' },
     runs: { type: 'string' },
     queries: { type: 'string' },
+    jobs: { type: 'string' },
+    'whole-schema': { type: 'boolean', default: false },
     only: { type: 'string' },
     engines: { type: 'string' },
     dir: { type: 'string' },
@@ -74,13 +79,19 @@ const nexmark = {
   runs: values.runs ? runs : 1,
   queries: QUERIES.filter(({ name }) => queryNames.includes(name)),
 };
+const jobNames = chosen(
+  '--jobs',
+  values.jobs,
+  JOBS.map(({ name }) => name),
+);
+const everyday = { jobs: JOBS.filter(({ name }) => jobNames.includes(name)), isWide: values['whole-schema'] };
 
 console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0]?.model}`);
 const root = values.dir ? resolve(values.dir) : await mkdtemp(join(tmpdir(), 'tidemark-bench-'));
 await mkdir(root, { recursive: true });
 for (const name of parts) {
   // The later parts are still worth having.
-  await PARTS[name]({ root, events, runs, engines, nexmark }).catch((error: unknown) => {
+  await PARTS[name]({ root, events, runs, engines, everyday, nexmark }).catch((error: unknown) => {
     console.error(`FAILED  ${name}:`, error);
     process.exitCode = 1;
   });

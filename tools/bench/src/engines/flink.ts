@@ -2,7 +2,7 @@ import { mkdir } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { inRepository, measure } from '../measure.ts';
+import { inRepository, type Measurement, measure } from '../measure.ts';
 import type { Input } from '../workloads/input.ts';
 import { columnList, columnsOf, inputColumns } from '../workloads/workload.ts';
 import type { Engine } from './engine.ts';
@@ -59,26 +59,33 @@ function definitionsOf({ workload, directory }: Input): string[] {
   ];
 }
 
+export async function runFlink(
+  directory: string,
+  heapGigabytes: number,
+  definitions: readonly string[],
+  inserts: readonly string[],
+): Promise<Measurement> {
+  const scratch = join(directory, 'scratch');
+  await mkdir(scratch);
+  const settings = {
+    ...FLINK_SETTINGS,
+    'execution.checkpointing.dir': pathToFileURL(scratch).href,
+    'io.tmp.dirs': scratch,
+  };
+  const job = JSON.stringify({ settings, definitions, inserts });
+  return measure(directory, [inRepository('tools/bench/python/flink_job.py'), job], {
+    command: FLINK_PYTHON,
+    env: flinkEnvironment(heapGigabytes, scratch),
+  });
+}
+
 export const flink: Engine = {
   name: 'flink',
   distinctError: 0,
   installer: 'tools/setup/install-flink.mjs',
-  async run(input) {
+  run(input) {
     const { workload, directory } = input;
-    const scratch = join(directory, 'scratch');
-    await mkdir(scratch);
-    const job = {
-      settings: {
-        ...FLINK_SETTINGS,
-        'execution.checkpointing.dir': pathToFileURL(scratch).href,
-        'io.tmp.dirs': scratch,
-      },
-      definitions: definitionsOf(input),
-      inserts: Object.entries(workload.flink.results).map(([name, sql]) => `INSERT INTO ${name} ${sql}`),
-    };
-    return measure(directory, [inRepository('tools/bench/python/flink_job.py'), JSON.stringify(job)], {
-      command: FLINK_PYTHON,
-      env: flinkEnvironment(workload.heapGigabytes, scratch),
-    });
+    const inserts = Object.entries(workload.flink.results).map(([name, sql]) => `INSERT INTO ${name} ${sql}`);
+    return runFlink(directory, workload.heapGigabytes, definitionsOf(input), inserts);
   },
 };

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { inRepository, measure } from '../measure.ts';
+import { inRepository, type Measurement, measure } from '../measure.ts';
 import { FILES_PER_BATCH } from '../workloads/input.ts';
 import { columnList, inputColumns } from '../workloads/workload.ts';
 import { type Engine, hyperLogLogError } from './engine.ts';
@@ -30,21 +30,40 @@ const SETTINGS = {
   'spark.sql.streaming.sessionWindow.merge.sessions.in.local.partition': 'true',
 };
 
+/** What `spark_job.py` runs. */
+export interface SparkJob {
+  streams: Record<string, { path: string; format: string; schema: string; options?: object; dedupeKey?: string[] }>;
+  /** The path of each lookup table, in CSV. */
+  tables: Record<string, string>;
+  stream: string;
+  mode: 'append' | 'update';
+  results: Record<string, string>;
+  outputFormat: 'json' | 'parquet';
+}
+
+export function runSpark(directory: string, heapGigabytes: number, job: SparkJob): Promise<Measurement> {
+  const settings = { ...SETTINGS, 'spark.driver.memory': `${heapGigabytes}g` };
+  const python = inRepository('.cache/spark/bin/python');
+  return measure(directory, [inRepository('tools/bench/python/spark_job.py'), JSON.stringify({ ...job, settings })], {
+    command: python,
+    env: { SPARK_LOCAL_IP: '127.0.0.1', PYSPARK_PYTHON: python, PYSPARK_DRIVER_PYTHON: python },
+  });
+}
+
 export const spark: Engine = {
   name: 'spark',
   distinctError: hyperLogLogError(2 ** 9),
   installer: 'tools/setup/install-spark.mjs',
   run({ workload, directory }) {
-    const job = {
+    const schema = columnList(inputColumns(workload), TYPES);
+    return runSpark(directory, workload.heapGigabytes, {
       ...workload.spark,
-      settings: { ...SETTINGS, 'spark.driver.memory': `${workload.heapGigabytes}g` },
-      schema: columnList(inputColumns(workload), TYPES),
-      filesPerBatch: FILES_PER_BATCH,
-    };
-    const python = inRepository('.cache/spark/bin/python');
-    return measure(directory, [inRepository('tools/bench/python/spark_job.py'), JSON.stringify(job)], {
-      command: python,
-      env: { SPARK_LOCAL_IP: '127.0.0.1', PYSPARK_PYTHON: python, PYSPARK_DRIVER_PYTHON: python },
+      streams: {
+        events: { path: 'landing', format: 'json', schema, options: { maxFilesPerTrigger: FILES_PER_BATCH } },
+      },
+      tables: {},
+      mode: 'append',
+      outputFormat: 'json',
     });
   },
 };
