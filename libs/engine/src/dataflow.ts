@@ -9,13 +9,14 @@ import { ExchangeSender, receiveRows } from './operators/exchange.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from './operators/operator.ts';
 import type { Result } from './results.ts';
 import type { Lookups } from './rows/lookup-join.ts';
+import type { ChangelogRecord } from './state/changelog.ts';
 import type { OperatorProgress, PartitionProgress } from './state-change.ts';
 import { readStreamWatermark } from './state-change.ts';
 import { measureHold, measureLag } from './time/graph-time.ts';
 
 /** What the operators' work goes into. */
 export interface DataflowHost
-  extends Pick<OperatorContext, 'plan' | 'connection' | 'partition' | 'output' | 'count' | 'fail'> {
+  extends Pick<OperatorContext, 'plan' | 'connection' | 'partition' | 'spill' | 'output' | 'count' | 'fail'> {
   readonly progress: PartitionProgress;
   readonly lookups: Lookups;
 }
@@ -44,7 +45,7 @@ export class Dataflow {
   /** `stored` is emptied, so that the operators alone decide what stays in memory. */
   constructor(
     private readonly host: DataflowHost,
-    private readonly stored: Map<string, readonly Uint8Array[]>,
+    private readonly stored: Map<string, readonly ChangelogRecord[]>,
   ) {
     this.exchanges = placeExchanges(host.plan, host.partition.count);
     for (const plan of host.plan.operators) {
@@ -150,6 +151,7 @@ export class Dataflow {
       connection,
       partition,
       changelogs: this.stored,
+      spill: host.spill,
       get watermarkMicros() {
         return progress.watermarkMicros;
       },

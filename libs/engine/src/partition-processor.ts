@@ -15,12 +15,19 @@ import type { Result } from './results.ts';
 import { TOPICS } from './results.ts';
 import type { Lookups } from './rows/lookup-join.ts';
 import type { Changelogs } from './state/changelog.ts';
+import { type BlockStore, createSpill, type Spill, shareMemory } from './state/spill.ts';
 import type { PartitionOutput, PartitionProgress, StateChange } from './state-change.ts';
 import { COUNTERS, readStreamWatermark } from './state-change.ts';
 import { EventTimes } from './time/event-times.ts';
 
 /** What a rejected record's objects take in the log, beside its bytes. Left out, they would pile up between commits. */
 const REJECTION_BYTES = 1024;
+
+interface StoredPartition {
+  progress: PartitionProgress;
+  changelogs: Changelogs;
+  blocks?: BlockStore;
+}
 
 /**
  * The engine: from a partition's progress and its next log entries to a change of state.
@@ -31,6 +38,7 @@ export class PartitionProcessor implements DataflowHost {
   pendingBytes = 0;
   lookups: Lookups = new Map();
   readonly progress: PartitionProgress;
+  readonly spill?: Spill;
   private readonly dataflow: Dataflow;
   private fromOffset: number;
   private outputs: PartitionOutput[] = [];
@@ -40,18 +48,19 @@ export class PartitionProcessor implements DataflowHost {
   private constructor(
     readonly plan: PipelinePlan,
     readonly connection: DuckConnection,
-    { progress, changelogs }: { progress: PartitionProgress; changelogs: Changelogs },
+    { progress, changelogs, blocks }: StoredPartition,
     readonly partition: Partition,
   ) {
     this.progress = structuredClone(progress);
     this.fromOffset = progress.offset;
+    this.spill = blocks && createSpill(blocks, shareMemory(plan, partition.count));
     this.dataflow = new Dataflow(this, new Map(changelogs));
   }
 
   static async restore(
     plan: PipelinePlan,
     connection: DuckConnection,
-    stored: { progress: PartitionProgress; changelogs: Changelogs },
+    stored: StoredPartition,
     partition: Partition,
   ): Promise<PartitionProcessor> {
     const processor = new PartitionProcessor(plan, connection, stored, partition);

@@ -32,7 +32,7 @@ export class PartitionWorker {
   ): Promise<PartitionWorker> {
     await checkLayouts(plan, store);
     const progress = (await store.progress())[partition];
-    const stored = { progress, changelogs: await store.changelogs(partition) };
+    const stored = { progress, changelogs: await store.changelogs(partition), blocks: store.blocks };
     const place = { index: partition, count: store.partitionCount, mayReplay: store.mayGoBack };
     const processor = await PartitionProcessor.restore(plan, connection, stored, place);
     // A table that cannot be read is reported now, and not at the first event.

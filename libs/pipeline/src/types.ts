@@ -11,6 +11,8 @@ export interface LimitsConfig {
   maxGroups: number;
   /** Of the rows that one join or OVER holds in one partition. */
   maxStateBytes: number;
+  /** What keyed state may take in the embedded store before it spills to disk. */
+  memoryBytes: number;
 }
 
 export interface CheckpointsConfig {

@@ -20,6 +20,10 @@ export class ComposedStore<Parts extends StoreParts> implements Store {
     return this.parts.log.partitionCount;
   }
 
+  get blocks(): Store['blocks'] {
+    return this.parts.partitions.blocks;
+  }
+
   /** Nothing is left to do where each write is durable by itself. */
   async secure(): Promise<void> {}
 

@@ -9,7 +9,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { checkVersion, LaterVersionError, RunError } from '@tidemark/common';
 import { readRange } from '@tidemark/disk';
-import { CorruptDataError } from '@tidemark/formats';
+import { asBuffer, CorruptDataError } from '@tidemark/formats';
 
 export const FILE_HEADER_BYTES = 16;
 export const RECORD_HEADER_BYTES = 16;
@@ -38,7 +38,11 @@ export function fileHeader({ magic, version }: FileKind): Buffer {
 
 /** Returns the file's version. */
 export async function checkFileHeader(file: FileHandle, kind: FileKind): Promise<number> {
-  const header = await readRange(file, 0, FILE_HEADER_BYTES);
+  return checkHeaderBytes(await readRange(file, 0, FILE_HEADER_BYTES), kind);
+}
+
+export function checkHeaderBytes(bytes: Uint8Array, kind: FileKind): number {
+  const header = asBuffer(bytes);
   if (header.length < FILE_HEADER_BYTES || !header.subarray(0, 12).equals(fileHeader(kind).subarray(0, 12))) {
     throw new CorruptDataError('its header is missing or wrong');
   }

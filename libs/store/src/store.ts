@@ -1,5 +1,6 @@
 import type {
   BlocklistEntry,
+  BlockStore,
   Changelogs,
   EventsEntry,
   GroupedQuery,
@@ -114,6 +115,8 @@ export interface EventLog {
 
 /** What a worker reads and writes. */
 export interface PartitionStore {
+  /** Where operators may spill. Only a store that has it is given blocks in a commit. */
+  readonly blocks?: BlockStore;
   /** Some of the entries from `offset` on; none only if there are none. Committed ones are gone. */
   entries(partition: number, offset: number): Promise<LogEntry[]>;
   progress(): Promise<PartitionProgress[]>;

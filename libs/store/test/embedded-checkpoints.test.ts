@@ -1,5 +1,5 @@
-import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { GroupTable, initialProgress } from '@tidemark/engine';
+import { appendFileSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { GroupTable, initialProgress, loadRecord } from '@tidemark/engine';
 import { allRows, integerAt, textAt, vectorOf } from '@tidemark/formats';
 import { parsePipeline } from '@tidemark/pipeline';
 import { planPipeline } from '@tidemark/sql';
@@ -60,11 +60,12 @@ class Modelled {
     return this.commit({ panes: [{ startMicros, table }] });
   }
 
-  log(name, text, isWhole) {
+  log(name, text, isWhole, isBlock = text?.startsWith('1')) {
     const { changelogs } = this.model;
     if (text) changelogs[name] = [...(isWhole ? [] : (changelogs[name] ?? [])), text];
     else delete changelogs[name];
-    return this.commit({ changelogs: [{ name, record: text && Buffer.from(text), isWhole }] });
+    const record = isBlock ? this.store.blocks.write([Buffer.from(text)]) : text && Buffer.from(text);
+    return this.commit({ changelogs: [{ name, record, isWhole }] });
   }
 
   emit(startMicros, upserts, removals = {}) {
@@ -93,7 +94,7 @@ class Modelled {
     for (const start of await store.livePanes('pages'))
       saved.live[start] = listLiveRows(await store.liveRows('pages', start));
     for (const [name, records] of await store.changelogs(0))
-      saved.changelogs[name] = records.map((record) => Buffer.from(record).toString());
+      saved.changelogs[name] = records.map((record) => Buffer.from(loadRecord(record)).toString());
     return saved;
   }
 }
@@ -172,4 +173,36 @@ test('a checkpoint that a crash cut short does not count, but one that was whole
   state.model = model;
   await changeLittle(await state.open());
   expect(await state.readSaved()).toEqual(state.model);
+});
+
+test('large records go to spill files, which last only while they are needed', async () => {
+  const state = await new Modelled().open();
+  const measure = () => state.project.files('state/spill').map((name) => statSync(state.project.path(name)).size);
+  await state.log('a', 'x'.repeat(2 << 20), true);
+  await state.log('b', 'small', true, true);
+  const scratch = state.store.blocks.write([Buffer.alloc(3000, 'a'), Buffer.alloc(3000, 'b')]);
+  await state.store.checkpoint();
+  expect(Buffer.from(scratch.read(2998, 3002)).toString()).toBe('aabb');
+  expect(statSync(state.path).size).toBeLessThan(4096);
+
+  await (await state.open()).log('a', undefined, true);
+  await state.store.checkpoint();
+  expect(measure()).toEqual([16 + 'small'.length + 4]);
+  expect(await state.readSaved()).toEqual(state.model);
+  await state.log('b', undefined, true);
+  await state.store.checkpoint();
+  expect(measure()).toEqual([]);
+});
+
+test.each([
+  ['it is missing', (path) => rmSync(path)],
+  ['it has 100 of its', (path) => writeFileSync(path, readFileSync(path).subarray(0, 100))],
+  ['the page at byte 2064 fails its checksum', (path) => writeFileSync(path, readFileSync(path).with(3000, 0))],
+])('a spill file is reported as damaged if %s', async (reason, damage) => {
+  const state = await new Modelled().open();
+  await state.log('a', 'x'.repeat(5000), true, true);
+  await state.store.checkpoint();
+  const path = state.project.path(state.project.files('state/spill')[0]);
+  damage(path);
+  await expect(state.open().then(() => state.readSaved())).rejects.toThrow(`${path} is damaged: ${reason}`);
 });

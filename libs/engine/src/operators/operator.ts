@@ -11,6 +11,7 @@ import type { Result } from '../results.ts';
 import type { Lookups } from '../rows/lookup-join.ts';
 import type { Changelogs, ChangelogWrite } from '../state/changelog.ts';
 import type { TimedRows } from '../state/rows/timed-rows.ts';
+import type { Spill } from '../state/spill.ts';
 import type { PaneChange } from '../state-change.ts';
 import type { EventTimes } from '../time/event-times.ts';
 
@@ -66,6 +67,8 @@ export interface OperatorContext {
   readonly partition: Partition;
   /** Its own, as they were stored. */
   readonly changelogs: Changelogs;
+  /** Absent where the host has no disk for state, as on Redis. All of it then stays in memory. */
+  readonly spill?: Spill;
   /** The last that it was given, in this run or an earlier one. */
   readonly watermarkMicros: number | null;
   readonly lookups: Lookups;

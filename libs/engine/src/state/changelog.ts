@@ -4,6 +4,7 @@
 
 import { checkVersion } from '@tidemark/common';
 import { type Envelope, type Frame, packEnvelope, unpackEnvelope } from '@tidemark/formats';
+import type { Block } from './spill.ts';
 
 const VERSION = 1;
 /** Changes are not worth replacing with the whole state below this. */
@@ -11,9 +12,16 @@ const MIN_CHANGE_BYTES = 64 << 10;
 /** What a store spends on a record beside its bytes. */
 const RECORD_BYTES = 64;
 
+/** A store that has a disk may give any record back as a block. */
+export type ChangelogRecord = Uint8Array | Block;
+
+export function loadRecord(record: ChangelogRecord): Uint8Array {
+  return record instanceof Uint8Array ? record : record.read();
+}
+
 export interface ChangelogWrite {
   name: string;
-  record?: Uint8Array;
+  record?: ChangelogRecord;
   /** The record holds all of the state, and replaces those before it. With no record, the changelog is deleted. */
   isWhole: boolean;
 }
@@ -29,7 +37,7 @@ export function unpackRecord<Header extends object>(record: Uint8Array): Envelop
 }
 
 /** The records of each changelog, by its name. */
-export type Changelogs = ReadonlyMap<string, readonly Uint8Array[]>;
+export type Changelogs = ReadonlyMap<string, readonly ChangelogRecord[]>;
 
 export interface LoggedState {
   replay(record: Uint8Array): void;
@@ -50,7 +58,7 @@ export class Changelog {
     stored: Changelogs,
   ) {
     for (const [index, record] of (stored.get(name) ?? []).entries()) {
-      this.state.replay(record);
+      this.state.replay(loadRecord(record));
       if (index === 0) this.wholeBytes = record.length;
       else this.changeBytes += record.length + RECORD_BYTES;
     }

@@ -3,7 +3,12 @@ import type { LimitsConfig } from '../types.ts';
 import * as scalar from './scalars.ts';
 import { section } from './section.ts';
 
-const DEFAULT_LIMITS: LimitsConfig = { maxKeyBytes: 64 * 2 ** 10, maxGroups: 5_000_000, maxStateBytes: 2 ** 30 };
+const DEFAULT_LIMITS: LimitsConfig = {
+  maxKeyBytes: 64 * 2 ** 10,
+  maxGroups: 5_000_000,
+  maxStateBytes: 2 ** 30,
+  memoryBytes: 256 * 2 ** 20,
+};
 
 export const limitKeys = section({
   max_key: scalar.size.optional().describe('The most text in a group, dedupe or blocklist key. Default 64KB.'),
@@ -13,6 +18,9 @@ export const limitKeys = section({
     .describe(
       "The most that a join or OVER holds in one partition, or that aggregates keep of one window's inputs. Default 1GB.",
     ),
+  memory: scalar.size
+    .optional()
+    .describe('The memory for keyed state in an embedded run. The rest spills to disk. Default 256MB.'),
 });
 
 export function resolveLimits(keys: z.output<typeof limitKeys> | undefined): LimitsConfig {
@@ -20,5 +28,6 @@ export function resolveLimits(keys: z.output<typeof limitKeys> | undefined): Lim
     maxKeyBytes: keys?.max_key ?? DEFAULT_LIMITS.maxKeyBytes,
     maxGroups: keys?.max_groups ?? DEFAULT_LIMITS.maxGroups,
     maxStateBytes: keys?.max_state ?? DEFAULT_LIMITS.maxStateBytes,
+    memoryBytes: keys?.memory ?? DEFAULT_LIMITS.memoryBytes,
   };
 }

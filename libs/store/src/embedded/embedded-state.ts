@@ -1,4 +1,4 @@
-import type { Changelogs, Identities, Output, SealProgress } from '@tidemark/engine';
+import type { BlockStore, Changelogs, Identities, Output, SealProgress } from '@tidemark/engine';
 import {
   belongsTo,
   dealOut,
@@ -29,6 +29,10 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     private readonly leases: MemoryLeases,
   ) {}
 
+  get blocks(): BlockStore {
+    return this.state.spill;
+  }
+
   async entries(partition: number, offset: number): Promise<LogEntry[]> {
     const { log, progress } = this.state.partitions[partition];
     return log.slice(offset - progress.offset);
@@ -39,7 +43,9 @@ export class EmbeddedState implements PartitionStore, PaneStore {
   }
 
   async changelogs(partition: number): Promise<Changelogs> {
-    return new Map([...this.state.partitions[partition].changelogs].map(([name, records]) => [name, [...records]]));
+    return new Map(
+      [...this.state.partitions[partition].changelogs.records].map(([name, records]) => [name, [...records]]),
+    );
   }
 
   async commit(lease: Lease, partition: number, change: StateChange): Promise<void> {
@@ -48,9 +54,9 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     if (judgeCommit(log.progress.offset, change) === 'repeat') return;
     const { progress, panes, changelogs, outputs } = change;
     for (const pane of panes) this.query(pane.table.query.name).checkRoom(pane);
+    for (const write of changelogs) log.changelogs.write(write, this.blocks);
     await this.addOutputs(outputs);
     for (const pane of panes) this.query(pane.table.query.name).add(pane);
-    for (const write of changelogs) log.writeChangelog(write);
     log.advanceTo(progress);
   }
 
@@ -99,7 +105,8 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     for (const name of this.state.queries.keys()) if (belongsTo(name, query)) this.state.queries.delete(name);
     for (const topic of queryTopics(query)) await this.outbox.trim(topic, Number.POSITIVE_INFINITY);
     for (const partition of this.state.partitions) {
-      for (const name of partition.changelogs.keys()) if (belongsTo(name, query)) partition.changelogs.delete(name);
+      for (const name of partition.changelogs.records.keys())
+        if (belongsTo(name, query)) partition.changelogs.delete(name);
       partition.progress = forgetQuery(partition.progress, query);
     }
     this.outbox.isDirty = true;

@@ -13,6 +13,7 @@ import { EmbeddedState } from './embedded-state.ts';
 import { LOCK_FILE, lockDirectory } from './lock.ts';
 import { MemoryLeases } from './memory-leases.ts';
 import { MemoryPartition } from './memory-partition.ts';
+import { SPILL_FOLDER, SpillFolder } from './spill/spill-folder.ts';
 import { WriteAheadLog } from './write-ahead-log.ts';
 
 const CHECKPOINT_FILE = 'checkpoint';
@@ -35,12 +36,12 @@ interface Parts {
 async function snapshotIn(directory: string): Promise<Snapshot | undefined> {
   const names = (await unlessMissing(readdir(directory))) ?? [];
   const path = join(directory, CHECKPOINT_FILE);
-  if (names.includes(CHECKPOINT_FILE)) return readCheckpoint(path);
+  if (names.includes(CHECKPOINT_FILE)) return readCheckpoint(path, new SpillFolder(join(directory, SPILL_FOLDER)));
   if (names.includes(OUTBOX_FOLDER)) throw damaged(path, 'it is missing, though the rest of the state is there');
   return undefined;
 }
 
-function emptySnapshot(partitionCount: number): Snapshot {
+function emptySnapshot(directory: string, partitionCount: number): Snapshot {
   const partitions = Array.from({ length: partitionCount }, () => new MemoryPartition());
   return {
     id: randomBytes(6).toString('hex'),
@@ -50,11 +51,12 @@ function emptySnapshot(partitionCount: number): Snapshot {
     partitions,
     queries: new Map(),
     topics: [],
+    spill: new SpillFolder(join(directory, SPILL_FOLDER)),
   };
 }
 
 /**
- * State in memory, made durable by checkpoints and a write-ahead log. Its owner makes one change to the logs and the
+ * State in memory and in spill files, made durable by checkpoints and a write-ahead log. Its owner makes one change to the logs and the
  * state at a time, and none during a checkpoint.
  */
 export class EmbeddedStore extends ComposedStore<Parts> {
@@ -88,9 +90,13 @@ export class EmbeddedStore extends ComposedStore<Parts> {
     const lock = await lockDirectory(directory);
     try {
       const found = await snapshotIn(directory);
-      const store = new EmbeddedStore(directory, found ?? emptySnapshot(partitionCount), now, lock);
+      const store = new EmbeddedStore(directory, found ?? emptySnapshot(directory, partitionCount), now, lock);
       const hasRecovered = await store.parts.log.recover();
+      const { spill, partitions } = store.snapshot;
+      spill.check();
       await store.parts.outbox.recover();
+      await spill.discardUncommitted();
+      for (const { changelogs } of partitions) changelogs.spillExcess(spill);
       if (!found || hasRecovered) await store.checkpoint();
       await makeDirectory(join(directory, OUTBOX_FOLDER));
       return store;
@@ -117,11 +123,15 @@ export class EmbeddedStore extends ComposedStore<Parts> {
 
   async checkpoint(): Promise<void> {
     const number = this.wal.number + 1;
+    const { spill, partitions } = this.snapshot;
     this.parts.log.beginCheckpoint();
+    const moved = await spill.prepare(partitions.flatMap(({ changelogs }) => [...changelogs.listBlocks()]));
+    for (const { changelogs } of partitions) changelogs.noteMoved(moved);
     await this.parts.outbox.checkpoint((topics) =>
       this.checkpoints.write({ ...this.snapshot, number, topics }, this.now()),
     );
     await this.wal.restartAfter(number);
+    await spill.confirm();
   }
 
   override secure(): Promise<void> {
@@ -130,11 +140,12 @@ export class EmbeddedStore extends ComposedStore<Parts> {
 
   async lastCheckpoint(): Promise<{ id: string; takenAtMs: number; sizeBytes: number }> {
     const { mtimeMs, size } = await stat(join(this.directory, CHECKPOINT_FILE));
-    return { id: String(this.wal.number), takenAtMs: mtimeMs, sizeBytes: size };
+    return { id: String(this.wal.number), takenAtMs: mtimeMs, sizeBytes: size + this.snapshot.spill.sizeBytes };
   }
 
   async close(): Promise<void> {
     await this.wal.close();
+    await this.snapshot.spill.close();
     await this.lock?.close();
   }
 }

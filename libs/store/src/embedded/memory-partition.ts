@@ -1,10 +1,11 @@
-import type { ChangelogWrite, MarkerEntry } from '@tidemark/engine';
+import type { MarkerEntry } from '@tidemark/engine';
 import { initialProgress, type LineRange, type LogEntry, type PartitionProgress, withoutLines } from '@tidemark/engine';
 import { frameSizeBytes } from '@tidemark/formats';
 import { DEFAULT_STREAM } from '@tidemark/pipeline';
 import { FencedError } from '../errors.ts';
 import { judgeAppend } from '../rules/append.ts';
 import type { Append, Guard, SourcePlace } from '../store.ts';
+import { StoredChangelogs } from './spill/stored-changelogs.ts';
 
 /** How far a stream has come in a partition's log. */
 interface StreamRecord {
@@ -33,7 +34,7 @@ export class MemoryPartition {
   progress: PartitionProgress;
   /** The entries after `progress.offset`. */
   readonly log: LogEntry[] = [];
-  readonly changelogs = new Map<string, Uint8Array[]>();
+  readonly changelogs = new StoredChangelogs();
   backlogBytes = 0;
   private readonly streams: Map<string, StreamRecord>;
   private readonly tokens: Map<string, number>;
@@ -83,13 +84,6 @@ export class MemoryPartition {
 
   knows(token: string, nowMs: number): boolean {
     return (this.tokens.get(token) ?? Number.NEGATIVE_INFINITY) > nowMs;
-  }
-
-  writeChangelog({ name, record, isWhole }: ChangelogWrite): void {
-    const records = isWhole ? undefined : this.changelogs.get(name);
-    if (!record) this.changelogs.delete(name);
-    else if (records) records.push(record);
-    else this.changelogs.set(name, [record]);
   }
 
   advanceTo(progress: PartitionProgress): void {

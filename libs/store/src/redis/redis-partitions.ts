@@ -1,10 +1,11 @@
-import type { Changelogs } from '@tidemark/engine';
 import {
+  type Changelogs,
   decodeEntry,
   encodePartial,
   encodeResult,
   initialProgress,
   type LogEntry,
+  loadRecord,
   type PaneChange,
   type PartitionProgress,
   type StateChange,
@@ -94,7 +95,7 @@ export class RedisPartitions implements PartitionStore {
       })),
       outputs: placeOutputs(outputs),
     };
-    for (const { record } of changelogs) if (record) payloads.push(asBuffer(record));
+    for (const { record } of changelogs) if (record) payloads.push(asBuffer(loadRecord(record)));
     for (const { result } of outputs) payloads.push(asBuffer(encodeResult(result)));
     const foundOffset = await slot.run('commit', keys.keys, [JSON.stringify(plan), ...payloads]);
     if (foundOffset !== null && judgeCommit(Number(foundOffset), change) === 'next')

@@ -1,7 +1,7 @@
 // An input's rows in the order of arrival, stored as a series of changelogs `NAME:0`, `NAME:1` and so on. A commit adds
 // to the last, and deletes whole those whose latest row has expired. Nothing is ever written twice.
 
-import type { Changelogs, ChangelogWrite } from '../changelog.ts';
+import { type Changelogs, type ChangelogWrite, loadRecord } from '../changelog.ts';
 import type { RowRecords } from './row-records.ts';
 import type { TimedRows } from './timed-rows.ts';
 
@@ -43,7 +43,7 @@ export class Segments {
       this.nextNumber = number;
       const segment = this.open();
       for (const record of stored.get(segment.name) ?? []) {
-        const rows = this.records.decode(record);
+        const rows = this.records.decode(loadRecord(record));
         segment.latestMicros = Math.max(segment.latestMicros, findLatest(rows.times));
         segment.sizeBytes += record.length;
         yield rows;

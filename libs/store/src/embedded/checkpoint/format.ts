@@ -11,14 +11,18 @@
 // every piece, and writes only what is new. A pane's parts are the frames of a partial, whose layout is that of the
 // last `layout` record. Those of live rows are the rows to set, and those to remove first.
 //
-// Versions 1 and 2 have one checkpoint and no length record. Version 1 has no `layout` records.
+// A changelog's record is either the one part of a record here, or a block in the folder `spill`. A header's `blocks`
+// are the addresses of some that follow one another.
+//
+// Version 3 has no blocks. Versions 1 and 2 have one checkpoint and no length record. Version 1 has no `layout` records.
 
 import type { PartialLayout, SealProgress } from '@tidemark/engine';
 import type { MemoryPartition, PartitionRecord } from '../memory-partition.ts';
 import type { QueryState } from '../query-state.ts';
+import type { BlockAddress, SpillFolder } from '../spill/spill-folder.ts';
 import type { TopicState } from '../topic-files.ts';
 
-export const CHECKPOINT = { magic: 'tidemark-ckp', version: 3, title: 'the checkpoint' };
+export const CHECKPOINT = { magic: 'tidemark-ckp', version: 4, title: 'the checkpoint' };
 
 /** All that the embedded store holds in memory. */
 export interface Snapshot {
@@ -30,9 +34,10 @@ export interface Snapshot {
   partitions: MemoryPartition[];
   queries: Map<string, QueryState>;
   topics: [name: string, state: TopicState][];
+  spill: SpillFolder;
 }
 
-export type PieceHeader = { continues?: true } & (
+export type PieceHeader = { continues?: true; blocks?: BlockAddress[] } & (
   | { type: 'pane'; query: string; startMicros: number; isChanged: boolean }
   | { type: 'live'; query: string; startMicros: number }
   | { type: 'journal'; partition: number; name: string }

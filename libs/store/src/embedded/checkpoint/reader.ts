@@ -7,11 +7,12 @@ import { LiveRowTable } from '../live-row-table.ts';
 import { MemoryPartition } from '../memory-partition.ts';
 import { QueryState } from '../query-state.ts';
 import { SavedPane } from '../saved-pane.ts';
+import type { BlockAddress, SpillFolder } from '../spill/spill-folder.ts';
 import { CHECKPOINT, type PieceHeader, type RecordHeader, type Snapshot, type StartHeader } from './format.ts';
 
 interface StoredPiece {
   header: PieceHeader;
-  records: { parts: Uint8Array[]; layout?: PartialLayout }[];
+  records: { parts: Uint8Array[]; blocks?: BlockAddress[]; layout?: PartialLayout }[];
 }
 
 interface StoredCheckpoint {
@@ -25,12 +26,11 @@ function namePiece(header: PieceHeader): string {
   return `${header.type} ${header.type === 'bookmark' ? '' : header.startMicros} ${header.query}`;
 }
 
-function restorePiece({ partitions, queries }: Snapshot, { header, records }: StoredPiece): void {
+function restorePiece({ partitions, queries, spill }: Snapshot, { header, records }: StoredPiece): void {
   if (header.type === 'journal') {
-    partitions[header.partition].changelogs.set(
-      header.name,
-      records.map(({ parts }) => parts[0]),
-    );
+    const { changelogs } = partitions[header.partition];
+    for (const { parts, blocks } of records)
+      for (const record of blocks?.map((address) => spill.find(address)) ?? parts) changelogs.add(header.name, record);
     return;
   }
   const state = queries.get(header.query) ?? new QueryState();
@@ -52,7 +52,7 @@ function restorePiece({ partitions, queries }: Snapshot, { header, records }: St
   }
 }
 
-function restore({ start, entries, pieces }: StoredCheckpoint): Snapshot {
+function restore({ start, entries, pieces }: StoredCheckpoint, spill: SpillFolder): Snapshot {
   const snapshot: Snapshot = {
     id: start.id,
     number: start.number,
@@ -61,6 +61,7 @@ function restore({ start, entries, pieces }: StoredCheckpoint): Snapshot {
     partitions: start.partitions.map((record) => new MemoryPartition(record)),
     queries: new Map(),
     topics: start.streams,
+    spill,
   };
   for (const { partition, encoded } of entries) snapshot.partitions[partition].push(decodeEntry(encoded));
   for (const piece of pieces.values()) restorePiece(snapshot, piece);
@@ -95,16 +96,16 @@ async function readLast(file: FileHandle): Promise<StoredCheckpoint> {
       const records = (header.continues ? last : current)?.pieces.get(name)?.records;
       if (header.continues && !records) throw new CorruptDataError(`record ${index} continues nothing`);
       const piece = { header, records: records ?? [] };
-      if (parts.length > 0) piece.records.push({ parts, layout });
+      if (parts.length > 0 || header.blocks) piece.records.push({ parts, blocks: header.blocks, layout });
       current.pieces.set(name, piece);
     }
   }
   return last;
 }
 
-export function readCheckpoint(path: string): Promise<Snapshot> {
+export function readCheckpoint(path: string, spill: SpillFolder): Promise<Snapshot> {
   return withFile(path, 'r', readLast)
-    .then(restore)
+    .then((stored) => restore(stored, spill))
     .catch((error) => {
       throw withPath(path, error);
     });

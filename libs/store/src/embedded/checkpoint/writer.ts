@@ -1,8 +1,9 @@
 import { type FileHandle, stat, truncate } from 'node:fs/promises';
 import { replaceFileWith, unlessMissing, withFile, writeAhead, writeDurably, writeParts } from '@tidemark/disk';
-import { encodeEntry, type PartialLayout } from '@tidemark/engine';
+import { type ChangelogRecord, encodeEntry, loadRecord, type PartialLayout } from '@tidemark/engine';
 import { type Frame, listSections, padSections } from '@tidemark/formats';
 import { FILE_HEADER_BYTES, fileHeader, RECORD_HEADER_BYTES, recordParts, sumLengths } from '../../record-file.ts';
+import { type BlockAddress, FileBlock } from '../spill/spill-folder.ts';
 import { CHECKPOINT, type PieceHeader, type RecordHeader, type Snapshot } from './format.ts';
 
 /** Outdated records are not worth a new file below this. */
@@ -10,6 +11,8 @@ const MIN_OUTDATED_BYTES = 64 << 10;
 
 interface Content {
   parts: readonly (Uint8Array | Frame)[];
+  /** Each stands for a record. */
+  blocks?: BlockAddress[];
   /** Of a pane's partial. */
   partial?: { layout?: PartialLayout };
 }
@@ -42,10 +45,27 @@ function listPiece<Item>(
   };
 }
 
+/** Blocks that follow one another share a record. */
+function listRecords(records: readonly ChangelogRecord[]): Content[] {
+  const contents: Content[] = [];
+  for (const record of records) {
+    const blocks = contents.at(-1)?.blocks;
+    if (!(record instanceof FileBlock)) contents.push({ parts: [loadRecord(record)] });
+    else if (blocks) blocks.push(record.address);
+    else contents.push({ parts: [], blocks: [record.address] });
+  }
+  return contents;
+}
+
 function* listPieces({ partitions, queries }: Snapshot): Generator<Piece> {
   for (const [partition, { changelogs }] of partitions.entries())
-    for (const [name, records] of changelogs)
-      yield listPiece({ type: 'journal', partition, name }, records, (record) => [record]);
+    for (const [name, records] of changelogs.records)
+      yield {
+        header: { type: 'journal', partition, name },
+        identity: records,
+        mayContinue: true,
+        listAfter: (count) => listRecords(records.slice(count)),
+      };
   for (const [query, { panes, liveRows, sealProgress, carried }] of queries) {
     if (sealProgress) {
       const header: PieceHeader = { type: 'bookmark', query, bookmark: sealProgress };
@@ -149,15 +169,15 @@ export class CheckpointWriter {
       const contents = piece.listAfter(earlier?.recordCount ?? 0);
       const startBytes = this.fileBytes;
       if (earlier || contents.length === 0) yield* this.encodeRecord({ ...piece.header, continues: earlier && true });
-      for (const { parts, partial } of contents) {
+      for (const { parts, blocks, partial } of contents) {
         if (partial && partial.layout !== layout) {
           layout = partial.layout;
           yield* this.encodeRecord({ type: 'layout', layout });
         }
-        yield* this.encodeRecord(piece.header, parts);
+        yield* this.encodeRecord({ ...piece.header, blocks }, parts);
       }
       this.saved.set(piece.identity, {
-        recordCount: (earlier?.recordCount ?? 0) + contents.length,
+        recordCount: contents.reduce((count, { blocks }) => count + (blocks?.length ?? 1), earlier?.recordCount ?? 0),
         sizeBytes: (earlier?.sizeBytes ?? 0) + (contents.length > 0 ? this.fileBytes - startBytes : 0),
       });
     }
