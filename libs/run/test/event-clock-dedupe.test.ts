@@ -34,7 +34,7 @@ test('forgets events whose windows are sealed', async () => {
   const hour = (index) => Array.from({ length: 3000 }, (_, id) => ({ id, ts: at(index * 3600) }));
   for (let index = 0; index < 8; index++) await job.add(hour(index)).run();
   const changelogs = await (await EmbeddedStore.inspect(job.path('.tidemark/job'))).changelogs(0);
-  const sizeBytes = changelogs.get('_dedupe:seen').reduce((size, record) => size + record.length, 0);
+  const sizeBytes = [...changelogs.values()].flat().reduce((size, record) => size + record.length, 0);
   const bytesOfAnHour = 3000 * 3 * 9;
   expect(sizeBytes).toBeLessThan(5 * bytesOfAnHour);
 });

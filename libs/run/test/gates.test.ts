@@ -63,10 +63,8 @@ test('a key is forgotten exactly when the watermark reaches its first time plus 
 });
 
 async function changelogBytes(job) {
-  const records = await (await EmbeddedStore.inspect(job.path('.tidemark/job')))
-    .changelogs(0)
-    .then((all) => all.get('_dedupe:seen'));
-  return records.reduce((size, record) => size + record.length, 0);
+  const changelogs = await (await EmbeddedStore.inspect(job.path('.tidemark/job'))).changelogs(0);
+  return [...changelogs.values()].flat().reduce((size, record) => size + record.length, 0);
 }
 
 test.each(['exact', 'bloom'])('%s dedupe keeps only the keys that can still matter', async (method) => {

@@ -16,6 +16,7 @@ import type { Options } from './options.ts';
 import { benchScale } from './scale.ts';
 import { benchSizing } from './sizing/sizing.ts';
 import { benchSliding } from './sliding.ts';
+import { benchSpill } from './spill.ts';
 import { benchStart } from './start.ts';
 import { benchState } from './state.ts';
 import { WORKLOADS } from './workloads/index.ts';
@@ -35,6 +36,7 @@ const PARTS: Record<string, Part> = {
   sizing: benchSizing,
   sliding: ({ root, events, runs }) => benchSliding(root, events, runs),
   state: ({ root }) => benchState(root),
+  spill: benchSpill,
   scale: ({ root }) => benchScale(root),
   live: ({ root }) => benchLive(root),
 };

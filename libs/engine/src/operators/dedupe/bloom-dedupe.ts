@@ -5,11 +5,18 @@
 
 import type { Vector } from '@tidemark/formats';
 import { rowsWhere } from '@tidemark/formats';
-import { type LoggedState, packRecord, unpackRecord } from '../../state/changelog.ts';
+import {
+  Changelog,
+  type Changelogs,
+  type ChangelogWrite,
+  type LoggedState,
+  packRecord,
+  unpackRecord,
+} from '../../state/changelog.ts';
 import { canonical, hashRows } from '../../state/hashing.ts';
 import type { FilterShape } from './bloom-filter.ts';
 import { GrowingBloomFilter } from './bloom-filter.ts';
-import type { SeenKeys } from './exact-dedupe.ts';
+import type { SeenKeys } from './seen-keys.ts';
 
 /** A key outlives its time by up to one slice. More slices would cost more probes and more bits. */
 const SLICES_PER_SPAN = 4;
@@ -23,8 +30,8 @@ interface RecordHeader {
 
 const bytesOf = (array: Int32Array | Float64Array): Uint8Array => new Uint8Array(array.buffer);
 
-export class BloomDedupe implements SeenKeys {
-  readonly state: LoggedState = this;
+export class BloomDedupe implements SeenKeys, LoggedState {
+  private readonly changelog: Changelog;
   private readonly slices = new Map<number, GrowingBloomFilter>();
   private readonly widthMicros: number;
   /** How many slices to either side of an event's own are probed. */
@@ -33,12 +40,23 @@ export class BloomDedupe implements SeenKeys {
 
   /** An event's repeat is looked for within `spanMicros` of its time. */
   constructor(
+    name: string,
     private readonly withinMicros: number,
     spanMicros: number,
     private readonly falsePositiveRate: number,
+    stored: Changelogs,
   ) {
     this.widthMicros = Math.min(Math.ceil(spanMicros / SLICES_PER_SPAN), Number.MAX_SAFE_INTEGER);
     this.reach = Number.isFinite(spanMicros) ? SLICES_PER_SPAN : 0;
+    this.changelog = new Changelog(`${name}:seen`, this, stored);
+  }
+
+  get sizeBytes(): number {
+    return this.changelog.sizeBytes;
+  }
+
+  takeWrites(watermarkMicros: number | null): ChangelogWrite[] {
+    return this.changelog.takeChange(watermarkMicros);
   }
 
   firsts(

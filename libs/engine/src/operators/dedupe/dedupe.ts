@@ -1,45 +1,42 @@
 import { MICROS_PER_MS } from '@tidemark/common';
-import { storagesOf } from '@tidemark/formats';
 import type { DedupeConfig } from '@tidemark/pipeline';
 import { dedupeName } from '@tidemark/pipeline';
-import type { PipelinePlan, StreamPlan } from '@tidemark/sql';
+import type { StreamPlan } from '@tidemark/sql';
 import { findEarliestOpenTime } from '../../markers.ts';
-import { Changelog } from '../../state/changelog.ts';
 import { COUNTERS } from '../../state-change.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from '../operator.ts';
 import { pickNamed } from '../stream.ts';
 import { BloomDedupe } from './bloom-dedupe.ts';
-import { EventClockDedupe } from './event-clock-dedupe.ts';
-import type { SeenKeys } from './exact-dedupe.ts';
 import { ExactDedupe } from './exact-dedupe.ts';
+import type { SeenKeys } from './seen-keys.ts';
 
-function createSeenKeys(plan: PipelinePlan, stream: StreamPlan, config: DedupeConfig): SeenKeys {
+function createSeenKeys(stream: StreamPlan, config: DedupeConfig, context: OperatorContext): SeenKeys {
+  const name = dedupeName(stream.name);
   const withinMicros = (config.withinMs ?? Number.POSITIVE_INFINITY) * MICROS_PER_MS;
-  const delayMicros = (stream.config.time?.delayMs ?? 0) * MICROS_PER_MS;
-  if (config.method === 'bloom')
-    return new BloomDedupe(withinMicros, withinMicros + delayMicros, config.falsePositiveRate);
-  const storages = storagesOf(pickNamed(stream, stream.columns, config.key));
-  return config.clock === 'event'
-    ? new EventClockDedupe(storages, withinMicros, (watermark) => findEarliestOpenTime(plan, stream, watermark))
-    : new ExactDedupe(storages, withinMicros);
+  if (config.method === 'bloom') {
+    const spanMicros = withinMicros + (stream.config.time?.delayMs ?? 0) * MICROS_PER_MS;
+    return new BloomDedupe(name, withinMicros, spanMicros, config.falsePositiveRate, context.changelogs);
+  }
+  const { clock = 'watermark' } = config;
+  const findHorizon = (watermarkMicros: number): number =>
+    clock === 'event' ? findEarliestOpenTime(context.plan, stream, watermarkMicros) : watermarkMicros;
+  return new ExactDedupe(name, { keyColumnCount: config.key.length, withinMicros, clock, findHorizon }, context);
 }
 
 /** Passes on the first event of each key. */
 export class Dedupe implements Operator {
   private readonly seen: SeenKeys;
-  private readonly changelog: Changelog;
 
   constructor(
     private readonly stream: StreamPlan,
     private readonly config: DedupeConfig,
     private readonly context: OperatorContext,
   ) {
-    this.seen = createSeenKeys(context.plan, stream, config);
-    this.changelog = new Changelog(`${dedupeName(stream.name)}:seen`, this.seen.state, context.changelogs);
+    this.seen = createSeenKeys(stream, config, context);
   }
 
   get stateBytes(): number {
-    return this.changelog.sizeBytes;
+    return this.seen.sizeBytes;
   }
 
   push(batch: Batch): Promise<void> {
@@ -51,6 +48,6 @@ export class Dedupe implements Operator {
   }
 
   takeChanges(): OperatorChanges {
-    return { changelogs: this.changelog.takeChange(this.context.watermarkMicros) };
+    return { changelogs: this.seen.takeWrites(this.context.watermarkMicros) };
   }
 }

@@ -1,0 +1,51 @@
+// A Bloom filter in blocks of four words. A hash picks one block, and two bits in each of its words. It is stored as it is.
+
+const BLOCK_WORDS = 4;
+const HASHES_PER_BLOCK = 8;
+const SALTS = Int32Array.of(0x47b6137b, 0x44974d91, 0x8824ad5b, 0xa2b7289d);
+
+function pickBits(hash: number, salt: number): number {
+  const product = Math.imul(hash, salt);
+  return (1 << (product >>> 27)) | (1 << (product >>> 22));
+}
+
+/** Takes 2 bytes for each hash. */
+export class HashFilter {
+  private readonly blocksPerHash: number;
+
+  constructor(readonly words: Int32Array) {
+    this.blocksPerHash = words.length / BLOCK_WORDS / 2 ** 32;
+  }
+
+  static createFor(hashCount: number): HashFilter {
+    return new HashFilter(new Int32Array(BLOCK_WORDS * Math.ceil(hashCount / HASHES_PER_BLOCK)));
+  }
+
+  add(hash: number): void {
+    const at = (((hash >>> 0) * this.blocksPerHash) | 0) * BLOCK_WORDS;
+    for (let word = 0; word < BLOCK_WORDS; word++) this.words[at + word] |= pickBits(hash, SALTS[word]);
+  }
+
+  /**
+   * Lists in `passed` the indexes of the hashes that may have been added, and returns how many they are. It tests a word
+   * at a time for all that are left, without a branch, so that the waits for memory overlap.
+   */
+  sift(hashes: Int32Array, from: number, to: number, passed: Int32Array): number {
+    const { words, blocksPerHash } = this;
+    let count = to - from;
+    for (let index = 0; index < count; index++) passed[index] = from + index;
+    for (let word = 0; word < BLOCK_WORDS; word++) {
+      const salt = SALTS[word];
+      let kept = 0;
+      for (let index = 0; index < count; index++) {
+        const candidate = passed[index];
+        const hash = hashes[candidate];
+        const missing = pickBits(hash, salt) & ~words[(((hash >>> 0) * blocksPerHash) | 0) * BLOCK_WORDS + word];
+        passed[kept] = candidate;
+        kept += Math.clz32(missing) >> 5;
+      }
+      count = kept;
+    }
+    return count;
+  }
+}
