@@ -20,7 +20,9 @@ function readText(column: Column, at: i32): i32 {
 
 function readScalar(column: Column, at: i32): i32 {
   if (byteAt(at) !== QUOTE)
-    return byteAt(at + 4) === MINUS || byteAt(at + 2) === SLASH ? DECLINED : readValue(column, at);
+    return column.format !== 0 || byteAt(at + 4) === MINUS || byteAt(at + 2) === SLASH
+      ? DECLINED
+      : readValue(column, at);
   if (hasDecimalComma && column.kind !== Kind.Timestamp && column.kind !== Kind.Boolean) return DECLINED;
   const end = readValue(column, at + 1);
   return end >= 0 && byteAt(end) === QUOTE ? end + 1 : DECLINED;

@@ -5,6 +5,7 @@ export {
   beginText,
   defineColumn,
   defineDefault,
+  defineFormat,
   defineNesting,
   forgetColumns,
   nullsOf,

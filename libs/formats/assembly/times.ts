@@ -7,7 +7,7 @@ import { fractionEnd, powerOfTen, wholePartEnd, withDigits } from './numbers';
 
 /** In place of an epoch scale: choose the unit by the number of digits, as `epochScaleOf` does. */
 export const AUTO_SCALE = 99;
-const UNKNOWN = i64.MIN_VALUE;
+export const UNKNOWN = i64.MIN_VALUE;
 const MAX_EPOCH_DIGITS = 16;
 /** A number of these lengths may be a spreadsheet's day or a date without separators, which the general decoder checks. */
 const DOUBTFUL_LENGTHS = (1 << 5) | (1 << 8) | (1 << 12) | (1 << 14);
@@ -34,12 +34,12 @@ function readEpoch(at: i32, out: usize, fixedScale: i32): i32 {
 }
 
 /** Two digits as a number, or something above 99. */
-function twoDigits(at: i32): i32 {
+export function twoDigits(at: i32): i32 {
   return digitAt(at) <= 9 && digitAt(at + 1) <= 9 ? digitAt(at) * 10 + digitAt(at + 1) : 9999;
 }
 
 /** Seconds since 1970, in the years 1700 to 2199. */
-function countSeconds(year: i32, month: i32, day: i32, hour: i32, minute: i32): i64 {
+export function countSeconds(year: i32, month: i32, day: i32, hour: i32, minute: i32): i64 {
   if (year < 1700 || year > 2199 || month < 1 || month > 12 || hour > 23 || minute > 59) return UNKNOWN;
   const leapDay = i32(year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0));
   const before = load<i32>(DAYS_BEFORE_MONTH + ((month - 1) << 2)) + (month > 2 ? leapDay : 0);

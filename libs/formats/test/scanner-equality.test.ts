@@ -386,3 +386,41 @@ test.each([
     expect(scanned).toEqual({ ...general, generalCount: isScanned ? 0 : general.lineCount });
   }
 });
+
+const FORMAT_FIELDS = {
+  Y: often(padded(1960, 2027, 4), padded(0, 9999, 4)),
+  y: padded(0, 99),
+  m: often(padded(1, 12), padded(0, 13, 1)),
+  b: often(one('Jan', 'may', 'JUN', 'Sept', 'December'), one('Ju', 'Junk', 'Septembers', 'Mar ')),
+  d: often(padded(1, 28), padded(0, 32, 1)),
+  H: often(padded(0, 23), padded(0, 24, 1)),
+  I: often(padded(1, 12), padded(0, 13, 1)),
+  p: often(one('AM', 'pm'), one('', 'XM')),
+  M: often(padded(0, 59), padded(0, 60, 1)),
+  S: often(padded(0, 59), padded(0, 60, 1)),
+  f: digits(9),
+  z: often(one('Z', '+0530', '-08:00'), one('z', '+5', '+530', '+2400', 'UTC', '+05:3')),
+  a: often(one('Mon', 'Wednesday'), one('Mo', 'Wednesdays')),
+};
+
+test.each([
+  ['timestamp', '%d/%m/%Y %H:%M:%S'],
+  ['timestamp', '%Y%m%d%H%M%S'],
+  ['timestamp', '%a, %b %d %y  %I:%M %p'],
+  ['timestamp', '%Y-%m-%dT%H:%M:%S.%f%z'],
+  ['date', '%m.%d.%Y'],
+])('the scanners equal the general decoder on a %s with the format %s', async (type, format) => {
+  const schema = { ...schemaOf({ at: { type, format }, n: 'long' }), zone: 'Europe/Berlin' };
+  const write = (token) => FORMAT_FIELDS[token[1]] ?? often(one(token), one('', ' ', `${token} `, token.toLowerCase()));
+  const time = joined(...format.match(/%?./g).map(write));
+  const json = often(joined(one('{"at":"'), time, one('","n":1}')), joined(one('{"at":'), time, one('}')));
+  await expectEqualDecoding(schema, '{}\n', fileOf(json), { type: 'json' }, 40);
+  await expectEqualDecoding(
+    schema,
+    'at/n\n',
+    fileOf(joined(one('"'), time, one('"/1'))),
+    { type: 'csv', delimiter: '/' },
+    20,
+  );
+  await expectEqualDecoding(schema, 'at;n\n', fileOf(joined(time, one(';1'))), { type: 'csv', delimiter: ';' }, 20);
+});

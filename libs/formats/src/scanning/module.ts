@@ -10,6 +10,7 @@ export interface ScannerExports {
   forgetColumns(): void;
   defineColumn(kind: number, isRequired: boolean, precision: number, scale: number): number;
   defineDefault(column: number, value: number, sizeBytes: number): void;
+  defineFormat(column: number, format: number): void;
   defineNesting(column: number, nesting: number): void;
   defineRoot(hasNestedNames: boolean, hasDecimalComma: boolean): number;
   defineKey(parent: number, text: number, length: number, isAlias: boolean, hasTwin: boolean): number;

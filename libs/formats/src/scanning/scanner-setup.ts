@@ -10,6 +10,7 @@ import { type EventRules, foldedName } from '../values/event-rules.ts';
 import { Unreadable } from '../values/numbers.ts';
 import { EPOCH_SCALES } from '../values/timestamps.ts';
 import type { ScannerExports, ScannerModule } from './module.ts';
+import { compileTimeFormat } from './time-format.ts';
 
 const KINDS = ['string', 'long', 'double', 'boolean', 'decimal', 'timestamp', 'other', 'date'];
 /** The types stored as JSON that the JSON scanner reads. */
@@ -29,10 +30,26 @@ function defineNestedColumn(exports: ScannerExports, sqlType: string, isRequired
   return column;
 }
 
-function defineColumn(exports: ScannerExports, { type, format, unit }: ColumnConfig, isRequired: boolean): number {
+/** Returns the address of a copy in the module's memory. */
+function copyIn(module: ScannerModule, bytes: Uint8Array): number {
+  const address = module.exports.allocate(bytes.length + BLOCK_PADDING_BYTES);
+  module.bytes.set(bytes, address);
+  return address;
+}
+
+function defineFormatted(module: ScannerModule, kind: string, format: string, isRequired: boolean): number {
+  const compiled = compileTimeFormat(format, kind === 'date');
+  const column = module.exports.defineColumn(KINDS.indexOf(compiled ? kind : 'other'), isRequired, 0, 0);
+  if (compiled) module.exports.defineFormat(column, copyIn(module, compiled));
+  return column;
+}
+
+function defineColumn(module: ScannerModule, { type, format, unit }: ColumnConfig, isRequired: boolean): number {
+  const { exports } = module;
   if (type.name === 'json' || type.name === 'list')
     return defineNestedColumn(exports, columnTypeOf(type).sql, isRequired);
-  const kind = KINDS.indexOf(format !== undefined ? 'other' : type.name);
+  if (format !== undefined) return defineFormatted(module, type.name, format, isRequired);
+  const kind = KINDS.indexOf(type.name);
   if (type.name === 'decimal') return exports.defineColumn(kind, isRequired, type.precision, type.scale);
   return exports.defineColumn(kind, isRequired, 0, unit ? EPOCH_SCALES[unit] : exports.AUTO_SCALE.value);
 }
@@ -54,9 +71,7 @@ function defineMembers(module: ScannerModule, parent: number, { members }: Wante
   const hasTwins = new Set([...members.keys()].map(foldedName)).size < members.size;
   const define = (name: string, isAlias: boolean): number => {
     const text = Buffer.from(JSON.stringify(name).slice(1, -1));
-    const address = exports.allocate(text.length + BLOCK_PADDING_BYTES);
-    module.bytes.set(text, address);
-    return exports.defineKey(parent, address, text.length, isAlias, hasTwins);
+    return exports.defineKey(parent, copyIn(module, text), text.length, isAlias, hasTwins);
   };
   for (const [name, wanted] of members) {
     if (foldedName(name) !== name) define(foldedName(name), true);
@@ -87,14 +102,12 @@ function defineColumnWithDefault(
   const { exports } = module;
   const config = rules.schema.columns[index];
   const value = typeof text === 'string' ? rules.parse(index, text) : null;
-  const column = defineColumn(exports, config, rules.isRequired(index) || value instanceof Unreadable);
+  const column = defineColumn(module, config, rules.isRequired(index) || value instanceof Unreadable);
   if (value === null || value instanceof Unreadable) return column;
   const vector = vectorOf(columnTypeOf(config.type).storage, [value]);
   const sizeBytes = WORDS_PER_VALUE[vector.storage] * 4;
   const stored = sizeBytes === 0 ? bytesAt(vector, 0) : new Uint8Array(vector.words.buffer, 0, sizeBytes);
-  const address = exports.allocate(stored.length + BLOCK_PADDING_BYTES);
-  module.bytes.set(stored, address);
-  exports.defineDefault(column, address, stored.length);
+  exports.defineDefault(column, copyIn(module, stored), stored.length);
   return column;
 }
 
