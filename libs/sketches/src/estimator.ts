@@ -33,7 +33,9 @@ function tau(unsaturatedShare: number): number {
 /** `histogram[rank]` is the number of registers that hold that rank. */
 export function estimateFrom(histogram: Int32Array): number {
   let denominator = REGISTER_COUNT * tau((REGISTER_COUNT - histogram[MAX_RANK]) / REGISTER_COUNT);
-  for (let rank = MAX_RANK - 1; rank >= 1; rank--) denominator = (denominator + histogram[rank]) / 2;
+  let rank = MAX_RANK - 1;
+  while (denominator === 0 && rank >= 1 && histogram[rank] === 0) rank--;
+  for (; rank >= 1; rank--) denominator = (denominator + histogram[rank]) / 2;
   denominator += REGISTER_COUNT * sigma(histogram[0] / REGISTER_COUNT);
   return Math.round((ALPHA_INFINITY * REGISTER_COUNT * REGISTER_COUNT) / denominator);
 }

@@ -14,7 +14,7 @@
 // Rank 3 in register 2 alone is `01 88 7f fc`: two empty, one of rank 3, and 16,381 empty.
 
 import { MAX_RANK, REGISTER_COUNT } from './estimator.ts';
-import type { HyperLogLog } from './hyperloglog.ts';
+import { type HyperLogLog, RANK_BITS, RANK_MASK } from './hyperloglog.ts';
 
 const MAGIC = [0x48, 0x59, 0x4c, 0x4c];
 const HEADER_BYTES = 16;
@@ -25,63 +25,78 @@ const MAX_SPARSE_RANK = 32;
 /** Redis's default `hll-sparse-max-bytes`. */
 const MAX_SPARSE_BYTES = 3000;
 
-function headerOf(encoding: number): number[] {
-  return [...MAGIC, encoding, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0x80];
+export const MAX_SKETCH_BYTES = DENSE_BYTES;
+
+const HEADER = Uint8Array.of(...MAGIC, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0x80);
+const written = new Uint8Array(MAX_SKETCH_BYTES);
+const read = new Int32Array(REGISTER_COUNT);
+
+/** Returns where the run ends. */
+function writeEmptyRun(out: Uint8Array, start: number, count: number): number {
+  let at = start;
+  if (count > 64) out[at++] = 0x40 | ((count - 1) >> 8);
+  if (count > 0) out[at++] = count - 1;
+  return at;
 }
 
-function encodeSparse(sketch: HyperLogLog): Uint8Array | undefined {
-  const bytes = headerOf(SPARSE);
+/** Returns the size, or 0 if the registers do not fit this encoding. */
+function writeSparse(registers: Int32Array, count: number, out: Uint8Array): number {
+  let at = HEADER_BYTES;
   let next = 0;
-  let fits = true;
-  const skipTo = (index: number): void => {
-    const run = index - next - 1;
-    if (run >= 64) bytes.push(0x40 | (run >> 8), run & 0xff);
-    else if (run >= 0) bytes.push(run);
-    next = index + 1;
-  };
-  sketch.forEachRegister((index, rank) => {
-    fits &&= rank <= MAX_SPARSE_RANK && bytes.length < MAX_SPARSE_BYTES;
-    if (!fits) return;
-    skipTo(index);
-    bytes.push(0x80 | ((rank - 1) << 2));
-  });
-  skipTo(REGISTER_COUNT);
-  return fits ? Uint8Array.from(bytes) : undefined;
+  for (let index = 0; index < count; index++) {
+    const rank = registers[index] & RANK_MASK;
+    if (rank > MAX_SPARSE_RANK || at >= MAX_SPARSE_BYTES) return 0;
+    at = writeEmptyRun(out, at, (registers[index] >> RANK_BITS) - next);
+    next = (registers[index] >> RANK_BITS) + 1;
+    out[at++] = 0x80 | ((rank - 1) << 2);
+  }
+  out[4] = SPARSE;
+  return writeEmptyRun(out, at, REGISTER_COUNT - next);
 }
 
-function encodeDense(sketch: HyperLogLog): Uint8Array {
-  const bytes = new Uint8Array(DENSE_BYTES);
-  bytes.set(headerOf(DENSE));
-  sketch.forEachRegister((index, rank) => {
-    const at = HEADER_BYTES + ((index * 6) >> 3);
-    const shifted = rank << ((index * 6) & 7);
-    bytes[at] |= shifted;
-    if (shifted > 0xff) bytes[at + 1] |= shifted >> 8;
-  });
-  return bytes;
+function writeDense(registers: Int32Array, count: number, out: Uint8Array): number {
+  out.fill(0, HEADER_BYTES, DENSE_BYTES);
+  for (let index = 0; index < count; index++) {
+    const bit = (registers[index] >> RANK_BITS) * 6;
+    const shifted = (registers[index] & RANK_MASK) << (bit & 7);
+    out[HEADER_BYTES + (bit >> 3)] |= shifted;
+    if (shifted > 0xff) out[HEADER_BYTES + (bit >> 3) + 1] |= shifted >> 8;
+  }
+  out[4] = DENSE;
+  return DENSE_BYTES;
 }
 
-/** The bytes depend on the registers alone, never on the order in which values arrived. */
+/** Returns how many bytes it wrote. They depend on the registers alone, never on the order in which values arrived. */
+export function writeSketch(sketch: HyperLogLog, out: Uint8Array): number {
+  for (let at = 0; at < HEADER_BYTES; at++) out[at] = HEADER[at];
+  return sketch.withRegisters(
+    (registers, count) => writeSparse(registers, count, out) || writeDense(registers, count, out),
+  );
+}
+
 export function encodeSketch(sketch: HyperLogLog): Uint8Array {
-  return encodeSparse(sketch) ?? encodeDense(sketch);
+  return written.slice(0, writeSketch(sketch, written));
 }
 
 function invalid(reason: string): Error {
   return new Error(`not a HyperLogLog sketch: ${reason}`);
 }
 
-function mergeDense(target: HyperLogLog, bytes: Uint8Array): void {
+function readDense(bytes: Uint8Array): number {
   if (bytes.length !== DENSE_BYTES) throw invalid(`a dense one has ${DENSE_BYTES} bytes, not ${bytes.length}`);
+  let count = 0;
   for (let index = 0; index < REGISTER_COUNT; index++) {
     const at = HEADER_BYTES + ((index * 6) >> 3);
     const pair = at + 1 < DENSE_BYTES ? bytes[at] | (bytes[at + 1] << 8) : bytes[at];
     const rank = (pair >> ((index * 6) & 7)) & 0x3f;
     if (rank > MAX_RANK) throw invalid(`register ${index} holds ${rank}`);
-    if (rank > 0) target.raise(index, rank);
+    if (rank > 0) read[count++] = (index << RANK_BITS) | rank;
   }
+  return count;
 }
 
-function mergeSparse(target: HyperLogLog, bytes: Uint8Array): void {
+function readSparse(bytes: Uint8Array): number {
+  let count = 0;
   let index = 0;
   let at = HEADER_BYTES;
   while (at < bytes.length && index < REGISTER_COUNT) {
@@ -91,16 +106,20 @@ function mergeSparse(target: HyperLogLog, bytes: Uint8Array): void {
     else {
       const end = index + (opcode & 3) + 1;
       if (end > REGISTER_COUNT) break;
-      while (index < end) target.raise(index++, ((opcode >> 2) & 0x1f) + 1);
+      while (index < end) read[count++] = (index++ << RANK_BITS) | (((opcode >> 2) & 0x1f) + 1);
     }
   }
   if (index !== REGISTER_COUNT || at !== bytes.length) throw invalid('its runs do not cover the registers');
+  return count;
 }
 
-/** Merges an encoded sketch into `target`. */
-export function mergeEncodedSketch(target: HyperLogLog, bytes: Uint8Array): void {
+/** The registers that are set in an encoded sketch. The result is valid until the next call. */
+export function readRegisters(bytes: Uint8Array): Int32Array {
   if (bytes.length < HEADER_BYTES || MAGIC.some((byte, at) => bytes[at] !== byte)) throw invalid('no HYLL header');
-  if (bytes[4] === DENSE) mergeDense(target, bytes);
-  else if (bytes[4] === SPARSE) mergeSparse(target, bytes);
-  else throw invalid(`unknown encoding ${bytes[4]}`);
+  if (bytes[4] !== DENSE && bytes[4] !== SPARSE) throw invalid(`unknown encoding ${bytes[4]}`);
+  return read.subarray(0, bytes[4] === DENSE ? readDense(bytes) : readSparse(bytes));
+}
+
+export function mergeEncodedSketch(target: HyperLogLog, bytes: Uint8Array): void {
+  target.addRegisters(readRegisters(bytes));
 }

@@ -13,18 +13,31 @@ export interface SketchFormat {
   version: number;
 }
 
+export interface ByteTarget {
+  appendBytes(bytes: Uint8Array, start: number, end: number): void;
+}
+
 const MAX_VARINT_BYTES = 8;
 const doubleView = new DataView(new ArrayBuffer(8));
 
+let written = new Uint8Array(1 << 12);
+
+/** Writers share their memory, so one must finish before the next is made. */
 export class SketchWriter {
-  private readonly written: number[];
+  private length = 0;
 
   constructor({ letter, version }: SketchFormat) {
-    this.written = [letter.charCodeAt(0), version];
+    this.byte(letter.charCodeAt(0));
+    this.byte(version);
   }
 
   byte(value: number): void {
-    this.written.push(value);
+    if (this.length === written.length) {
+      const full = written;
+      written = new Uint8Array(2 * full.length);
+      written.set(full);
+    }
+    written[this.length++] = value;
   }
 
   varint(value: number): void {
@@ -39,7 +52,12 @@ export class SketchWriter {
   }
 
   finish(): Uint8Array {
-    return new Uint8Array(this.written);
+    return written.slice(0, this.length);
+  }
+
+  /** As `finish`, without a copy. */
+  finishInto(target: ByteTarget): void {
+    target.appendBytes(written, 0, this.length);
   }
 }
 

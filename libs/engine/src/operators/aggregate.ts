@@ -10,6 +10,8 @@ import { BEFORE_ANY_WATERMARK, stretchAt, WHOLE_STREAM, windowsOfPane } from '..
 import { findNextStart, firstOpenStart } from '../time/windows.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from './operator.ts';
 
+const MIN_RESTED_GROUPS = 1024;
+
 /**
  * A worker's half of an aggregate, in any kind of window or in none, and of the top rows of each key. It gathers what rows
  * add to each pane. Partials merge, so it needs no exchange; the sealer finishes them.
@@ -18,6 +20,10 @@ export class Aggregate implements Operator {
   private readonly stage: RowStage;
   private readonly needsPositions: boolean;
   private panes = new Map<number, GroupTable>();
+  /** The tables that have had rows since the last pane was opened, those worth resting, and those that have rested. */
+  private readonly busy = new Set<GroupTable>();
+  private readonly large = new Set<GroupTable>();
+  private readonly rested = new WeakSet<GroupTable>();
 
   constructor(
     private readonly query: GroupedQuery,
@@ -51,6 +57,9 @@ export class Aggregate implements Operator {
     if (window?.type === 'hop' && window.sharing === 'commit') this.spreadToWindows(window);
     const panes = [...this.panes].map(([startMicros, table]) => ({ startMicros, table }));
     this.panes = new Map();
+    for (const table of this.large) table.dropIndexes();
+    this.large.clear();
+    this.busy.clear();
     return { panes };
   }
 
@@ -78,8 +87,22 @@ export class Aggregate implements Operator {
   }
 
   private openPane(pane: number): GroupTable {
+    if (!this.panes.has(pane)) this.restIdlePanes();
     const table = this.panes.get(pane) ?? new GroupTable(this.query);
     this.panes.set(pane, table);
+    if (table.groupCount >= MIN_RESTED_GROUPS && !this.rested.has(table)) this.large.add(table);
+    this.busy.add(table);
     return table;
+  }
+
+  /** In a backlog, panes wait long for the watermark after their last row. Each rests only once, in case more come. */
+  private restIdlePanes(): void {
+    for (const table of this.large) {
+      if (this.busy.has(table)) continue;
+      table.dropIndexes();
+      this.rested.add(table);
+      this.large.delete(table);
+    }
+    this.busy.clear();
   }
 }

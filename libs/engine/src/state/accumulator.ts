@@ -19,6 +19,8 @@ export interface Accumulator {
   /** Merges the state of the partial's i-th group, which holds later events, into `groups[i]`. */
   absorb(partial: Frame, groups: Int32Array): void;
   result(groups: Int32Array): Vector;
+  /** Frees what only `add` and `absorb` need, and can make again. */
+  dropIndex?(): void;
 }
 
 export function vectorOver(groups: Int32Array, storage: Storage, cellOf: (group: number) => Cell): Vector {

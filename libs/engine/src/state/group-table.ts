@@ -7,7 +7,6 @@ import { measureKeptInputs } from './aggregates/kept-inputs.ts';
 import { TopRows } from './aggregates/top-rows.ts';
 import { KeyTable } from './key-table.ts';
 import { type GroupedQuery, type PartialForm, type PartialGroups, paneFormOf } from './partials.ts';
-import { repeatsIn } from './repeats.ts';
 
 export type { GroupedQuery, PartialGroups };
 
@@ -54,7 +53,7 @@ export class GroupTable {
   add(values: readonly Vector[], rows: Int32Array, positions?: Float64Array): void {
     const { keys, aggregates } = this.form;
     const pick = (indexes: readonly number[]): Vector[] => indexes.map((index) => values[index]);
-    const groups = this.groupsOfEvents(pick(keys), rows);
+    const groups = this.groupsOf(pick(keys), rows, eventGroups.take(rows.length));
     for (const [index, accumulator] of this.accumulators.entries())
       accumulator.add(pick(aggregates[index].args), rows, groups, positions);
   }
@@ -128,21 +127,15 @@ export class GroupTable {
   }
 
   /** The number of the group that has each row's keys, adding those that are new. */
-  groupsOf(keys: readonly Vector[], rows: Int32Array): Int32Array {
-    const groups = this.keys.numbersOf(keys, rows);
+  groupsOf(keys: readonly Vector[], rows: Int32Array, into?: Int32Array): Int32Array {
+    const groups = this.keys.numbersOf(keys, rows, into);
     for (const accumulator of this.accumulators) accumulator.grow(this.groupCount);
     return groups;
   }
 
-  /** As `groupsOf`, for keys that are likely to repeat. The result is valid until the next call on any table. */
-  private groupsOfEvents(keys: readonly Vector[], rows: Int32Array): Int32Array {
-    const repeats = repeatsIn(keys, rows);
-    if (!repeats && keys.length > 0) return this.groupsOf(keys, rows);
-    const groups = eventGroups.take(rows.length);
-    const distinct = this.groupsOf(keys, repeats?.firstRows ?? rows.subarray(0, 1));
-    if (!repeats) return groups.fill(0);
-    const { codes } = repeats;
-    for (let index = 0; index < codes.length; index++) groups[index] = distinct[codes[index]];
-    return groups;
+  /** Frees much of the memory of a table that is unlikely to get more. If it does, its indexes are built again. */
+  dropIndexes(): void {
+    this.keys.dropIndex();
+    for (const accumulator of this.accumulators) accumulator.dropIndex?.();
   }
 }

@@ -8,7 +8,7 @@ import { inflateZstd, isZstd } from './zstd.ts';
 export type Compression = 'gzip' | 'zstd';
 
 const MAGIC_BYTES = 4;
-const INFLATE_CHUNK_BYTES = 256 << 10;
+const INFLATE_CHUNK_BYTES = 1 << 20;
 
 export function detectCompression(head: Buffer): Compression | undefined {
   if (head.toString('hex', 0, 2) === '1f8b') return 'gzip';

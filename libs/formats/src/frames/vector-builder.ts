@@ -3,7 +3,7 @@ import {
   allRows,
   type Cell,
   type Frame,
-  isFirstRows,
+  isRowRange,
   type Storage,
   storeInt64,
   type Vector,
@@ -27,6 +27,7 @@ const NO_DOUBLES = new Float64Array(0);
 const SHORT_COPY_BYTES = 48;
 /** Likewise for `fill`. */
 const BULK_ROWS = 32;
+const MAX_TEXT_BYTES = 2 ** 31 - 1;
 
 /** A vector that grows. Hot loops reserve room and then write to its arrays directly. */
 export class VectorBuilder implements Vector {
@@ -132,8 +133,8 @@ export class VectorBuilder implements Vector {
   /** As `appendFrom` for each row, with the room made once. */
   appendRows(source: Vector, rows: Int32Array): void {
     this.reserveRows(rows.length);
-    if (isFirstRows(rows)) {
-      this.appendFirst(source, rows.length);
+    if (rows.length >= BULK_ROWS && isRowRange(rows)) {
+      this.appendRange(source, rows[0], rows.length);
       return;
     }
     const { nulls, words, width, length: first } = this;
@@ -150,27 +151,32 @@ export class VectorBuilder implements Vector {
     this.length += rows.length;
   }
 
-  private appendFirst({ nulls, words, offsets, bytes }: Vector, count: number): void {
+  private appendRange({ nulls, words, offsets, bytes }: Vector, from: number, count: number): void {
     const { width, length: first } = this;
-    this.nulls.set(nulls.subarray(0, count), first);
-    if (width > 0) this.words.set(words.subarray(0, count * width), first * width);
+    this.nulls.set(nulls.subarray(from, from + count), first);
+    if (width > 0) this.words.set(words.subarray(from * width, (from + count) * width), first * width);
     else {
-      this.reserveBytes(offsets[count] - offsets[0]);
-      const shift = this.offsets[first] - offsets[0];
-      this.bytes.set(bytes.subarray(offsets[0], offsets[count]), this.offsets[first]);
-      for (let row = 1; row <= count; row++) this.offsets[first + row] = offsets[row] + shift;
+      this.reserveBytes(offsets[from + count] - offsets[from]);
+      const own = this.offsets;
+      const shift = own[first] - offsets[from];
+      this.bytes.set(bytes.subarray(offsets[from], offsets[from + count]), own[first]);
+      for (let row = 1; row <= count; row++) own[first + row] = offsets[from + row] + shift;
     }
     this.length += count;
   }
 
   private copyText({ offsets: from, bytes: text }: Vector, rows: Int32Array): void {
-    let sizeBytes = 0;
-    for (let index = 0; index < rows.length; index++) sizeBytes += from[rows[index] + 1] - from[rows[index]];
-    this.reserveBytes(sizeBytes + STRIDE_BYTES);
-    const { offsets, bytes, length: first } = this;
-    const copier = new ByteCopier(text, bytes);
+    const { offsets, length: first } = this;
+    // The ends come first, so that no copy waits for memory to learn where it goes.
+    for (let index = 0, end = offsets[first]; index < rows.length; index++) {
+      end += from[rows[index] + 1] - from[rows[index]];
+      if (end > MAX_TEXT_BYTES) throw new RangeError('a column has more than 2 GB of text');
+      offsets[first + index + 1] = end;
+    }
+    this.reserveBytes(offsets[first + rows.length] - offsets[first] + STRIDE_BYTES);
+    const copier = new ByteCopier(text, this.bytes);
     for (let index = 0; index < rows.length; index++)
-      offsets[first + index + 1] = copier.copy(from[rows[index]], from[rows[index] + 1], offsets[first + index]);
+      copier.copy(from[rows[index]], from[rows[index] + 1], offsets[first + index]);
   }
 
   private addRow(isNull: 0 | 1): number {

@@ -114,6 +114,11 @@ export function isFirstRows(rows: Int32Array): boolean {
   return rows.buffer === countingRows.buffer && rows.byteOffset === 0;
 }
 
+/** Whether the rows are known to be consecutive, as part of what `allRows` gives. */
+export function isRowRange(rows: Int32Array): boolean {
+  return rows.length > 0 && rows.buffer === countingRows.buffer;
+}
+
 /** As `filter`, which on a typed array goes through a list on the heap and is several times slower. */
 export function rowsWhere(rows: Int32Array, isKept: (row: number, index: number) => boolean): Int32Array {
   const kept = new Int32Array(rows.length);

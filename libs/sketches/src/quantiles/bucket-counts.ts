@@ -1,6 +1,6 @@
 import { hashOf, keyOf } from './buckets.ts';
 
-const INITIAL_SLOTS = 4;
+const INITIAL_SLOTS = 64;
 const MAX_LOAD = 0.75;
 
 /** A count for each bucket that is not empty. */

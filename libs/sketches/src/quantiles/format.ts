@@ -10,7 +10,8 @@
 // The values 2, 3, 3 are `51 01 00`, `40 00 00 00 00 00 00 00`, `40 08 00 00 00 00 00 00`, `00 02`, and then the
 // buckets `01 40 01` and `11 08 02`.
 
-import { type SketchFormat, SketchReader, SketchWriter } from '../sketch-bytes.ts';
+import { type ByteTarget, type SketchFormat, SketchReader, SketchWriter } from '../sketch-bytes.ts';
+import { type Histogram, sharedHistogram } from './histogram.ts';
 import { MAX_DROPPED_BITS, type QuantileSketch } from './quantile-sketch.ts';
 
 const FORMAT: SketchFormat = { name: 'quantile', letter: 'Q', version: 1 };
@@ -40,38 +41,45 @@ function readKey(reader: SketchReader, previous: number): number {
   return keyView.getFloat64(0);
 }
 
-/** The bytes depend on the values alone, never on the order in which they were added or merged. */
-export function encodeQuantiles(sketch: QuantileSketch): Uint8Array {
-  sketch.settle();
+function write({ droppedBits, min, max, nanCount, size, keys, counts }: Histogram): SketchWriter {
   const writer = new SketchWriter(FORMAT);
-  writer.byte(sketch.droppedBits);
-  writer.double(sketch.min);
-  writer.double(sketch.max);
-  writer.varint(sketch.nanCount);
-  writer.varint(sketch.buckets.size);
-  let previous = 0;
-  for (const key of sketch.buckets.ascendingKeys()) {
-    writeKey(writer, key, previous);
-    writer.varint(sketch.buckets.countOf(key));
-    previous = key;
+  writer.byte(droppedBits);
+  writer.double(min);
+  writer.double(max);
+  writer.varint(nanCount);
+  writer.varint(size);
+  for (let bucket = 0; bucket < size; bucket++) {
+    writeKey(writer, keys[bucket], bucket > 0 ? keys[bucket - 1] : 0);
+    writer.varint(counts[bucket]);
   }
-  return writer.finish();
+  return writer;
 }
 
-/** Merges an encoded sketch into `target`. */
-export function mergeEncodedQuantiles(target: QuantileSketch, bytes: Uint8Array): void {
+export function writeHistogram(histogram: Histogram, target: ByteTarget): void {
+  write(histogram).finishInto(target);
+}
+
+/** The bytes depend on the values alone, never on the order in which they were added or merged. */
+export function encodeQuantiles(sketch: QuantileSketch): Uint8Array {
+  return write(sketch.toHistogram()).finish();
+}
+
+/** It fills the shared histogram. */
+export function readHistogram(bytes: Uint8Array): Histogram {
   const reader = new SketchReader(FORMAT, bytes);
   const droppedBits = reader.byte();
   if (droppedBits > MAX_DROPPED_BITS) throw reader.invalid(`it drops ${droppedBits} bits`);
-  target.dropAtLeast(droppedBits);
-  target.min = Math.min(target.min, reader.double());
-  target.max = Math.max(target.max, reader.double());
-  target.nanCount += reader.varint();
+  sharedHistogram.begin(droppedBits, reader.double(), reader.double(), reader.varint());
   for (let left = reader.varint(), key = 0; left > 0; left--) {
     key = readKey(reader, key);
     const count = reader.varint();
     if (Number.isNaN(key) || count === 0) throw reader.invalid(`it has a bucket of ${count} at ${key}`);
-    target.addToBucket(key, count);
+    sharedHistogram.push(key, count);
   }
   reader.finish();
+  return sharedHistogram;
+}
+
+export function mergeEncodedQuantiles(target: QuantileSketch, bytes: Uint8Array): void {
+  target.merge(readHistogram(bytes));
 }

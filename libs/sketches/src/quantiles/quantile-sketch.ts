@@ -6,7 +6,8 @@
 // therefore depends only on which values it was given, never on their order or on how they were merged.
 
 import { BucketCounts } from './bucket-counts.ts';
-import { FRACTION_BITS, keyOf, middleOf } from './buckets.ts';
+import { FRACTION_BITS, keyOf } from './buckets.ts';
+import { type Histogram, sharedHistogram } from './histogram.ts';
 
 const TARGET_BUCKETS = 512;
 /** These are kept even if that takes more buckets: 64 for each power of two that holds a value. */
@@ -26,11 +27,6 @@ function bucketCountOf(ascendingKeys: Float64Array, droppedBits: number): number
   return count;
 }
 
-/** From 1 to `count`. In doubles 100 * 0.07 is a hair above 7, which must not round up to 8. */
-function rankOf(fraction: number, count: number): number {
-  return Math.max(1, Math.ceil(count * fraction * (1 - 2 * Number.EPSILON)));
-}
-
 /** Quantiles of doubles, in DuckDB's order: NaN is above everything else, and -0 is 0. */
 export class QuantileSketch {
   readonly buckets = new BucketCounts();
@@ -48,6 +44,14 @@ export class QuantileSketch {
     if (value < this.min) this.min = value + 0;
     if (value > this.max) this.max = value + 0;
     this.addToBucket(value, 1);
+  }
+
+  merge({ droppedBits, min, max, nanCount, size, keys, counts }: Histogram): void {
+    this.dropAtLeast(droppedBits);
+    this.min = Math.min(this.min, min);
+    this.max = Math.max(this.max, max);
+    this.nanCount += nanCount;
+    for (let bucket = 0; bucket < size; bucket++) this.addToBucket(keys[bucket], counts[bucket]);
   }
 
   /** Leaves the extremes to the caller. */
@@ -79,24 +83,17 @@ export class QuantileSketch {
     this.dropAtLeast(low);
   }
 
-  /** For each fraction, estimates the least value with that share of the values at or below it. Null if empty. */
-  quantiles(fractions: readonly number[]): number[] | null {
+  /** It fills the shared histogram. */
+  toHistogram(): Histogram {
     this.settle();
-    const keys = this.buckets.ascendingKeys();
-    let numberCount = 0;
-    const lastRanks = keys.map((key) => {
-      numberCount += this.buckets.countOf(key);
-      return numberCount;
-    });
-    const count = numberCount + this.nanCount;
-    if (count === 0) return null;
-    return fractions.map((fraction) => {
-      const rank = rankOf(fraction, count);
-      if (rank > numberCount) return Number.NaN;
-      if (rank === 1) return this.min;
-      if (rank === numberCount) return this.max;
-      const middle = middleOf(keys[lastRanks.findIndex((lastRank) => lastRank >= rank)], this.droppedBits);
-      return Math.min(this.max, Math.max(this.min, middle));
-    });
+    sharedHistogram.begin(this.droppedBits, this.min, this.max, this.nanCount);
+    for (const key of this.buckets.ascendingKeys()) sharedHistogram.push(key, this.buckets.countOf(key));
+    return sharedHistogram;
+  }
+
+  /** An estimate for each fraction. Null if it is empty. */
+  quantiles(fractions: readonly number[]): number[] | null {
+    const histogram = this.toHistogram();
+    return histogram.count === 0 ? null : fractions.map((fraction) => histogram.quantile(fraction));
   }
 }

@@ -1,8 +1,11 @@
 import {
   allRows,
+  CODE_WORDS,
   type Frame,
   isFirstRows,
+  KeyTable,
   rowsWhere,
+  Scratch,
   type Storage,
   takeVector,
   type Vector,
@@ -10,37 +13,27 @@ import {
   withRoom,
 } from '@tidemark/formats';
 import { type Accumulator, integersOver } from '../accumulator.ts';
-import { KeyTable } from '../key-table.ts';
-import { NumberPairs } from './number-pairs.ts';
 import { renumberOwners, spreadOwners } from './owners.ts';
 
-/** A set of pairs of a group's number and a value that is not NULL. */
-interface Pairs extends Frame {
-  /** `owners` has a group for each of `rows`. */
-  add(owners: Int32Array, values: Vector, rows: Int32Array): void;
-}
-
-class WidePairs extends KeyTable implements Pairs {
-  constructor(storage: Storage) {
-    super(['int64', storage]);
-  }
-
-  add(owners: Int32Array, values: Vector, rows: Int32Array): void {
-    this.numbersOf(
-      [spreadOwners(owners, rows), values],
-      rowsWhere(rows, (row) => values.nulls[row] === 0),
-    );
+/** A group's number and a value of 64 bits fill a code exactly, so the table need never read the pairs themselves. */
+function encodeNumberPairs([owners, { words }]: readonly Vector[], rows: Int32Array, codes: Int32Array): void {
+  for (let index = 0, to = 0; index < rows.length; index++, to += CODE_WORDS) {
+    codes[to] = words[rows[index] * 2];
+    codes[to + 1] = words[rows[index] * 2 + 1];
+    codes[to + 2] = owners.words[rows[index] * 2];
   }
 }
+
+const pairNumbers = new Scratch();
 
 /** count(DISTINCT x). Its partial has a row for each pair of a group and a value. */
 export class DistinctCount implements Accumulator {
-  private readonly pairs: Pairs;
+  private readonly pairs: KeyTable;
   private counts = new Float64Array(0);
   private groupCount = 0;
 
   constructor(storage: Storage) {
-    this.pairs = WORDS_PER_VALUE[storage] === 2 ? new NumberPairs(storage) : new WidePairs(storage);
+    this.pairs = new KeyTable(['int64', storage], WORDS_PER_VALUE[storage] === 2 ? encodeNumberPairs : undefined);
   }
 
   grow(groupCount: number): void {
@@ -51,9 +44,14 @@ export class DistinctCount implements Accumulator {
   add([values]: readonly Vector[], rows: Int32Array, groups: Int32Array): void {
     const { pairs, counts } = this;
     const firstNew = pairs.rowCount;
-    pairs.add(groups, values, rows);
+    const filled = values.nulls.includes(1) ? rowsWhere(rows, (row) => values.nulls[row] === 0) : rows;
+    pairs.numbersOf([spreadOwners(groups, rows), values], filled, pairNumbers.take(filled.length));
     const { words } = pairs.vectors[0];
     for (let pair = firstNew; pair < pairs.rowCount; pair++) counts[words[pair * 2]]++;
+  }
+
+  dropIndex(): void {
+    this.pairs.dropIndex();
   }
 
   partial(groups: Int32Array): Frame {

@@ -11,10 +11,9 @@ export function renumberOwners({ words }: Vector, rows: Int32Array, numbers: Int
 
 /** A column that has `owners[i]` in the row `rows[i]`. */
 export function spreadOwners(owners: Int32Array, rows: Int32Array): Vector {
-  const column = new VectorBuilder(
-    'int64',
-    rows.reduce((count, row) => Math.max(count, row + 1), 0),
-  );
+  let rowCount = 0;
+  for (let index = 0; index < rows.length; index++) rowCount = Math.max(rowCount, rows[index] + 1);
+  const column = new VectorBuilder('int64', rowCount);
   for (let index = 0; index < rows.length; index++) column.words[rows[index] * 2] = owners[index];
   return column;
 }

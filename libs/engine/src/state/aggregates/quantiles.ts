@@ -9,15 +9,15 @@ import {
   type Vector,
   VectorBuilder,
   valueJson,
-  withRoom,
 } from '@tidemark/formats';
-import { encodeQuantiles, mergeEncodedQuantiles, QuantileSketch } from '@tidemark/sketches';
-import { type Accumulator, vectorOver } from '../accumulator.ts';
+import { type Histogram, QuantileSketch, readHistogram, sharedHistogram, writeHistogram } from '@tidemark/sketches';
+import type { Accumulator } from '../accumulator.ts';
 import { Extreme } from './extremes.ts';
+import { GroupSketches, MAX_LISTED } from './group-sketches.ts';
 
-/** The rows of a batch that may be their group's least or greatest, and those groups. */
-let edgeRows = new Int32Array(0);
-let edgeGroups = new Int32Array(0);
+const createSketch = (): QuantileSketch => new QuantileSketch();
+const addValue = (sketch: QuantileSketch, value: number): void => sketch.add(value);
+const fillHistogram = (values: Float64Array, count: number): Histogram => sharedHistogram.fill(values, count);
 
 /** Exact up to 2^53, and without a bigint beyond. A decimal stays scaled. */
 function numberAt({ storage, doubles, words }: Vector, row: number): number {
@@ -41,7 +41,7 @@ function integerOf(estimate: number, fraction: number, least: number | bigint, g
  * The partial is the encoded sketch and then, unless the argument is a double, the least and the greatest value.
  */
 export class Quantiles implements Accumulator {
-  private readonly sketches: QuantileSketch[] = [];
+  private readonly sketches = new GroupSketches(createSketch, addValue);
   /** A sketch holds doubles, which could round a large integer past the true extremes, or out of its type. */
   private readonly extremes: Extreme[];
   private readonly fractions: readonly number[];
@@ -59,35 +59,26 @@ export class Quantiles implements Accumulator {
   }
 
   grow(groupCount: number): void {
-    while (this.sketches.length < groupCount) this.sketches.push(new QuantileSketch());
+    this.sketches.grow(groupCount);
     for (const extreme of this.extremes) extreme.grow(groupCount);
   }
 
   add(args: readonly Vector[], rows: Int32Array, groups: Int32Array): void {
     const [values] = args;
-    edgeRows = withRoom(edgeRows, rows.length);
-    edgeGroups = withRoom(edgeGroups, rows.length);
-    let edgeCount = 0;
-    for (let index = 0; index < rows.length; index++) {
-      if (values.nulls[rows[index]] !== 0) continue;
-      const value = numberAt(values, rows[index]);
-      const sketch = this.sketches[groups[index]];
-      sketch.add(value);
-      if (value !== sketch.min && value !== sketch.max) continue;
-      edgeRows[edgeCount] = rows[index];
-      edgeGroups[edgeCount++] = groups[index];
-    }
-    for (const extreme of this.extremes) extreme.add(args, edgeRows.subarray(0, edgeCount), edgeGroups);
+    for (let index = 0; index < rows.length; index++)
+      if (values.nulls[rows[index]] === 0) this.sketches.add(groups[index], numberAt(values, rows[index]));
+    for (const extreme of this.extremes) extreme.add(args, rows, groups);
   }
 
   partial(groups: Int32Array): Frame {
-    const encoded = vectorOver(groups, 'bytes', (group) => encodeQuantiles(this.sketches[group]));
+    const encoded = new VectorBuilder('bytes', groups.length);
+    for (let index = 0; index < groups.length; index++) writeHistogram(this.view(groups[index]), encoded);
     return { rowCount: groups.length, vectors: [encoded, ...this.extremes.map((extreme) => extreme.result(groups))] };
   }
 
   absorb({ rowCount, vectors: [encoded, ...extremes] }: Frame, groups: Int32Array): void {
     for (let index = 0; index < groups.length; index++)
-      mergeEncodedQuantiles(this.sketches[groups[index]], bytesAt(encoded, index));
+      this.merge(groups[index], readHistogram(bytesAt(encoded, index)));
     for (const [index, extreme] of this.extremes.entries())
       extreme.absorb({ rowCount, vectors: [extremes[index]] }, groups);
   }
@@ -97,17 +88,33 @@ export class Quantiles implements Accumulator {
     const results = new VectorBuilder(this.resultType.storage, groups.length);
     const listed = new VectorBuilder(this.argument.storage);
     for (let index = 0; index < groups.length; index++) {
-      const cells = this.sketches[groups[index]]
-        .quantiles(this.fractions)
-        ?.map((estimate, at) =>
-          least
-            ? integerOf(estimate, this.fractions[at], integerAt(least, index), integerAt(greatest, index))
-            : estimate,
+      const histogram = this.view(groups[index]);
+      const estimate = (fraction: number): Cell =>
+        least
+          ? integerOf(histogram.quantile(fraction), fraction, integerAt(least, index), integerAt(greatest, index))
+          : histogram.quantile(fraction);
+      if (histogram.count === 0) results.appendNull();
+      else
+        results.append(
+          this.givesList ? this.listJson(this.fractions.map(estimate), listed) : estimate(this.fractions[0]),
         );
-      if (!cells) results.appendNull();
-      else results.append(this.givesList ? this.listJson(cells, listed) : cells[0]);
     }
     return results;
+  }
+
+  /** Valid until the next call. */
+  private view(group: number): Histogram {
+    return this.sketches.findSketch(group)?.toHistogram() ?? this.sketches.withList(group, fillHistogram);
+  }
+
+  private merge(group: number, histogram: Histogram): void {
+    const { sketches } = this;
+    if (histogram.droppedBits > 0 || histogram.nanCount > 0 || histogram.count > MAX_LISTED) {
+      sketches.ensureSketch(group).merge(histogram);
+      return;
+    }
+    for (let bucket = 0; bucket < histogram.size; bucket++)
+      for (let left = histogram.counts[bucket]; left > 0; left--) sketches.add(group, histogram.keys[bucket]);
   }
 
   private listJson(cells: readonly Cell[], scratch: VectorBuilder): string {
