@@ -1,9 +1,10 @@
 // The fallback: DuckDB evaluates an expression over the rows of one frame.
 
 import { printable } from '@tidemark/common';
-import { BOOLEAN, type Column, type Vector, VectorBuilder } from '@tidemark/formats';
+import { BOOLEAN, type Column, type Frame, type Vector, VectorBuilder } from '@tidemark/formats';
 import { type DuckConnection, duckMessage, isValueError } from './duck/database.ts';
 import { ROWS_TABLE, type RowExpression } from './plan/types.ts';
+import { ValueCache } from './value-cache.ts';
 
 /** An event on which an expression raised an error. */
 export interface RowFailure {
@@ -14,6 +15,28 @@ export interface RowFailure {
 /** Each exact message costs a query, and one frame's failures nearly always share a cause. */
 const EXPLAINED_FAILURES = 8;
 
+/** Selects from `rows` of the inputs. */
+function selectFrom(
+  connection: DuckConnection,
+  expressions: readonly Pick<RowExpression, 'sql' | 'type' | 'reads'>[],
+  columns: readonly Column[],
+  inputs: readonly Vector[],
+  rows: Int32Array,
+): Promise<Frame> {
+  const reads = [...new Set(expressions.flatMap((expression) => expression.reads))];
+  const frame = { rowCount: rows.length, vectors: reads.map((input) => inputs[input]) };
+  const list = expressions.map(({ sql }) => sql).join(', ');
+  const output = expressions.map(({ type }) => ({ name: 'value', type }));
+  const select = (relation: string): Promise<Frame> =>
+    connection.read(`SELECT ${list} FROM ${relation} AS ${ROWS_TABLE}`, output);
+  if (reads.length === 0) return select(`range(${rows.length})`);
+  return connection.scan(
+    reads.map((input) => columns[input]),
+    [{ frame, rows }],
+    select,
+  );
+}
+
 /** The values of each expression for `rows`, one after another, or the message of an error that some value caused. */
 export async function evaluateTogether(
   connection: DuckConnection,
@@ -22,20 +45,10 @@ export async function evaluateTogether(
   inputs: readonly Vector[],
   rows: Int32Array,
 ): Promise<readonly Vector[] | string> {
-  const reads = [...new Set(expressions.flatMap((expression) => expression.reads))];
-  const frame = { rowCount: rows.length, vectors: reads.map((input) => inputs[input]) };
-  if (reads.length > 0)
-    await connection.load(
-      ROWS_TABLE,
-      reads.map((input) => columns[input]),
-      [frame],
-      rows,
-    );
-  else await connection.run(`CREATE OR REPLACE TEMP TABLE ${ROWS_TABLE} AS FROM range(${rows.length})`);
-  const list = expressions.map(({ sql }) => sql).join(', ');
-  const output = expressions.map(({ type }) => ({ name: 'value', type }));
+  const evaluate = async (some: Int32Array): Promise<readonly Vector[]> =>
+    (await selectFrom(connection, expressions, columns, inputs, some)).vectors;
   try {
-    return (await connection.read(`SELECT ${list} FROM ${ROWS_TABLE}`, output)).vectors;
+    return await ValueCache.of(expressions).compute(inputs, rows, evaluate);
   } catch (error) {
     if (!isValueError(error)) throw error;
     return printable(duckMessage(error).split('\n')[0]).slice(0, 300);
@@ -58,7 +71,7 @@ export class DuckEvaluation {
     if (typeof all !== 'string') return all;
 
     const values = new VectorBuilder(this.expression.type.storage, rows.length);
-    const isFailing = await this.findFailing();
+    const isFailing = await this.findFailing(rows);
     const passing = rows.filter((_, index) => isFailing?.nulls[index] === 0);
     const passed = await this.attempt(passing);
     for (let index = 0, next = 0; index < rows.length; index++) {
@@ -78,10 +91,11 @@ export class DuckEvaluation {
     else values.appendFrom(alone, 0);
   }
 
-  /** NULL for each loaded row that raises an error. Undefined if TRY cannot wrap the expression. */
-  private async findFailing(): Promise<Vector | undefined> {
-    const sql = `SELECT TRY((${this.expression.sql}) IS NULL) FROM ${ROWS_TABLE}`;
-    const flags = await this.connection.read(sql, [{ name: 'flag', type: BOOLEAN }]).catch(() => undefined);
+  /** NULL for each row that raises an error. Undefined if TRY cannot wrap the expression. */
+  private async findFailing(rows: Int32Array): Promise<Vector | undefined> {
+    const { sql, reads } = this.expression;
+    const trial = { sql: `TRY((${sql}) IS NULL)`, type: BOOLEAN, reads };
+    const flags = await selectFrom(this.connection, [trial], this.columns, this.inputs, rows).catch(() => undefined);
     return flags?.vectors[0];
   }
 

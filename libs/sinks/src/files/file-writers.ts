@@ -1,18 +1,6 @@
 import { withFile, writeAhead } from '@tidemark/disk';
-import type { Vector } from '@tidemark/formats';
-import {
-  allRows,
-  type Column,
-  type ColumnType,
-  encodeJsonLines,
-  type Frame,
-  LONG,
-  rowsWhere,
-  storeInt64,
-  takeRows,
-  VectorBuilder,
-} from '@tidemark/formats';
-import { type DuckConnection, quoteName, quoteText } from '@tidemark/sql';
+import { allRows, type Column, type ColumnType, encodeJsonLines, narrowRows, rowsWhere } from '@tidemark/formats';
+import { type ChosenRows, type DuckConnection, quoteName, quoteText } from '@tidemark/sql';
 import type { DeliveryBatch } from '../sink.ts';
 
 /** A result, with the number of the folder that each of its rows belongs in. */
@@ -31,8 +19,8 @@ export interface FileWriter {
   ): Promise<void>;
 }
 
-const STAGING_TABLE = '__parquet';
-const FOLDER_COLUMN: Column = { name: '__folder', type: LONG };
+/** Level 3, the default, takes nearly twice as long for files of much the same size. */
+const PARQUET_OPTIONS = 'FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, USE_TMP_FILE false';
 /** Most hashes of 128 bits have 39 digits, which no decimal holds. */
 const EXACT_TYPES: Readonly<Record<string, string>> = { HUGEINT: 'DECIMAL(38,0)', UHUGEINT: 'VARCHAR' };
 
@@ -43,17 +31,24 @@ function parquetTypeOf({ sql }: ColumnType): string {
   return sql.replace(/"[^"]*"|'[^']*'|\bU?HUGEINT\b/g, (part) => EXACT_TYPES[part] ?? part);
 }
 
-function foldersIn(folders: Int32Array): Set<number> {
+/** The rows of each folder. */
+function groupByFolder({ result: { rows }, folders }: Piece): Map<number, Int32Array> {
   const distinct = new Set<number>();
   for (let row = 0; row < folders.length; row++)
     if (row === 0 || folders[row] !== folders[row - 1]) distinct.add(folders[row]);
-  return distinct;
+  const all = allRows(rows.rowCount);
+  return new Map(
+    [...distinct].map((folder) => [
+      folder,
+      distinct.size === 1 ? all : rowsWhere(all, (row) => folders[row] === folder),
+    ]),
+  );
 }
 
-function toVector(folders: Int32Array): Vector {
-  const vector = new VectorBuilder('int64', folders.length);
-  for (let row = 0; row < folders.length; row++) storeInt64(vector.words, row * 2, folders[row]);
-  return vector;
+/** Empties the list as it goes, so that what has been written can be freed. */
+function* takeEach<Item>(items: Item[]): Generator<Item> {
+  items.reverse();
+  for (let item = items.pop(); item; item = items.pop()) yield item;
 }
 
 export class ParquetWriter implements FileWriter {
@@ -66,22 +61,21 @@ export class ParquetWriter implements FileWriter {
     pieces: AsyncIterable<Piece>,
     pathOf: (folder: number) => Promise<string>,
   ): Promise<void> {
-    const used = new Set<number>();
-    async function* frames(): AsyncGenerator<Frame> {
-      for await (const { result, folders } of pieces) {
-        for (const folder of foldersIn(folders)) used.add(folder);
-        yield { rowCount: result.rows.rowCount, vectors: [...result.rows.vectors, toVector(folders)] };
+    const files = new Map<number, ChosenRows[]>();
+    for await (const piece of pieces) {
+      for (const [folder, rows] of groupByFolder(piece)) {
+        const chosen = files.get(folder) ?? [];
+        chosen.push({ frame: piece.result.rows, rows });
+        files.set(folder, chosen);
       }
     }
-    await this.connection.load(STAGING_TABLE, [...columns, FOLDER_COLUMN], frames());
     const list = columns.map(({ name, type }) => `${quoteName(name)}::${parquetTypeOf(type)} AS ${quoteName(name)}`);
-    for (const folder of used) {
-      const rows = `SELECT ${list.join(', ')} FROM ${STAGING_TABLE} WHERE ${FOLDER_COLUMN.name} = ${folder}`;
-      await this.connection.run(
-        `COPY (${rows}) TO ${quoteText(await pathOf(folder))} (FORMAT parquet, COMPRESSION zstd, USE_TMP_FILE false)`,
+    for (const [folder, chosen] of files) {
+      const path = quoteText(await pathOf(folder));
+      await this.connection.scan(columns, takeEach(chosen), (rows) =>
+        this.connection.run(`COPY (SELECT ${list.join(', ')} FROM ${rows}) TO ${path} (${PARQUET_OPTIONS})`),
       );
     }
-    await this.connection.run(`DROP TABLE ${STAGING_TABLE}`);
   }
 }
 
@@ -102,17 +96,12 @@ export class JsonLinesWriter implements FileWriter {
       await withFile(path, paths.has(folder) ? 'a' : 'w', (file) => writeAhead(file, lines));
       paths.set(folder, path);
     };
-    for await (const { result, folders } of pieces) {
-      const distinct = foldersIn(folders);
-      const rowsIn = (folder: number): Frame =>
-        distinct.size === 1
-          ? result.rows
-          : takeRows(
-              result.rows,
-              rowsWhere(allRows(result.rows.rowCount), (row) => folders[row] === folder),
-            );
+    for await (const piece of pieces) {
+      const { result, folders } = piece;
       if (this.linesOf && folders.length > 0) await append(folders[0], this.linesOf(result));
-      else for (const folder of distinct) await append(folder, encodeJsonLines(columns, rowsIn(folder)));
+      else
+        for (const [folder, rows] of groupByFolder(piece))
+          await append(folder, encodeJsonLines(columns, narrowRows(result.rows, rows)));
     }
   }
 }

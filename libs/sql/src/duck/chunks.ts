@@ -2,7 +2,9 @@
 
 import duckdb from '@duckdb/node-bindings';
 import {
+  asBuffer,
   type ColumnType,
+  isRowRange,
   storeInt64,
   takeVector,
   type Vector,
@@ -25,21 +27,18 @@ function narrowBytes(type: ColumnType): 1 | 4 | undefined {
   return type.kind === 'date' ? 4 : undefined;
 }
 
-function writeFixed(target: duckdb.Vector, type: ColumnType, { words }: Vector, rows: Int32Array): void {
+function writeFixed(target: duckdb.Vector, type: ColumnType, { words }: Vector, first: number, count: number): void {
   const width = WORDS_PER_VALUE[type.storage];
   const narrow = narrowBytes(type);
-  if (narrow === undefined) {
-    for (let index = 0; index < rows.length; index++) {
-      for (let word = 0; word < width; word++) scratchWords[index * width + word] = words[rows[index] * width + word];
-    }
-  } else {
+  if (narrow === undefined) scratchWords.set(words.subarray(first * width, (first + count) * width));
+  else {
     const values = narrow === 1 ? scratchBytes : scratchWords;
-    for (let index = 0; index < rows.length; index++) values[index] = words[rows[index] * 2];
+    for (let index = 0; index < count; index++) values[index] = words[(first + index) * 2];
   }
-  duckdb.copy_data_to_vector(target, 0, scratch, 0, rows.length * (narrow ?? width * 4));
+  duckdb.copy_data_to_vector(target, 0, scratch, 0, count * (narrow ?? width * 4));
 }
 
-/** Writes up to CHUNK_ROWS rows into a chunk's column of the type's wire type. */
+/** Writes up to CHUNK_ROWS rows into a chunk's column of the type's wire type. The chunk is new, or has been reset. */
 export function writeChunkColumn(
   chunk: duckdb.DataChunk,
   column: number,
@@ -48,11 +47,14 @@ export function writeChunkColumn(
   rows: Int32Array,
 ): void {
   const target = duckdb.data_chunk_get_vector(chunk, column);
-  if (type.storage === 'bytes') writeStrings(target, takeVector(vector, rows), rows.length);
-  else writeFixed(target, type, vector, rows);
+  const [source, first] = isRowRange(rows) ? [vector, rows[0]] : [takeVector(vector, rows), 0];
+  if (type.storage === 'bytes') writeStrings(target, source, first, rows.length);
+  else writeFixed(target, type, source, first, rows.length);
 
+  const nulls = asBuffer(source.nulls.subarray(first, first + rows.length));
+  if (!nulls.includes(1)) return;
   validity.fill(0xff);
-  for (let index = 0; index < rows.length; index++) validity[index >> 3] ^= vector.nulls[rows[index]] << (index & 7);
+  for (let index = 0; index < rows.length; index++) validity[index >> 3] ^= nulls[index] << (index & 7);
   duckdb.vector_ensure_validity_writable(target);
   duckdb.copy_data_to_vector_validity(target, 0, validity.buffer, 0, validity.length);
 }
@@ -64,7 +66,8 @@ export function readChunkColumn(chunk: duckdb.DataChunk, column: number, type: C
   const valid: Uint8Array | null = duckdb.vector_get_validity(source, Math.ceil(count / 64) * 8);
   out.reserveRows(count);
   const { nulls, words, length: first } = out;
-  for (let row = 0; row < count; row++) nulls[first + row] = valid ? 1 ^ ((valid[row >> 3] >> (row & 7)) & 1) : 0;
+  if (!valid) nulls.fill(0, first, first + count);
+  else for (let row = 0; row < count; row++) nulls[first + row] = 1 ^ ((valid[row >> 3] >> (row & 7)) & 1);
   if (type.storage === 'bytes') {
     readStrings(source, count, out);
     return;

@@ -7,6 +7,7 @@ import { allRows, type Column, type Frame, FrameBuilder, storagesOf } from '@tid
 import type { FunctionConfig } from '@tidemark/pipeline';
 import { CHUNK_ROWS, readChunkColumn, writeChunkColumn } from './chunks.ts';
 import { CodeFunctions } from './code-functions.ts';
+import { type ChosenRows, FrameScans } from './frame-scans.ts';
 import { quoteName } from './quote.ts';
 import { fromWire, toWire, typeFromDuck, wireType } from './types.ts';
 
@@ -24,7 +25,10 @@ export function isValueError(error: unknown): boolean {
 
 /** One connection, with temporary tables of its own. It serves one caller at a time. */
 export class DuckConnection {
-  constructor(readonly native: DuckDBConnection) {}
+  constructor(
+    readonly native: DuckDBConnection,
+    private readonly scans: FrameScans,
+  ) {}
 
   async run(sql: string): Promise<void> {
     await this.native.run(sql);
@@ -51,6 +55,7 @@ export class DuckConnection {
   async read(sql: string, columns: readonly Column[]): Promise<Frame> {
     const frame = new FrameBuilder(storagesOf(columns));
     const result = await this.native.run(DuckConnection.onWire(sql, columns));
+    for (const vector of frame.vectors) vector.reserveRows(result.rowCount);
     for (let index = 0; index < result.chunkCount; index++)
       DuckConnection.appendChunk(result.getChunk(index), columns, frame);
     return frame;
@@ -59,15 +64,32 @@ export class DuckConnection {
   /** As `read`, a frame at a time, for results of any size. */
   async *stream(sql: string, columns: readonly Column[]): AsyncGenerator<Frame> {
     const result = await this.native.stream(DuckConnection.onWire(sql, columns));
-    for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
-      const frame = new FrameBuilder(storagesOf(columns));
-      DuckConnection.appendChunk(chunk, columns, frame);
-      yield frame;
+    let next = result.fetchChunk();
+    try {
+      for (let chunk = await next; chunk?.rowCount; chunk = await next) {
+        // DuckDB makes the next while this one is in use.
+        next = result.fetchChunk();
+        next.catch(() => {});
+        const frame = new FrameBuilder(storagesOf(columns));
+        DuckConnection.appendChunk(chunk, columns, frame);
+        yield frame;
+      }
+    } finally {
+      await next.catch(() => {});
     }
     if (result.returnType !== ResultReturnType.INVALID) return;
     // A stream that fails part-way just ends, and the client keeps the reason. Running it again raises it.
     await this.run(`SELECT count(COLUMNS(*)) FROM (${DuckConnection.onWire(sql, columns)})`);
     throw new Error('DuckDB stopped before the end of the result');
+  }
+
+  /** Gives `use` the SQL of a relation with these rows, which it may read once. There is at least one column. */
+  scan<Result>(
+    columns: readonly Column[],
+    pieces: Iterable<ChosenRows>,
+    use: (relation: string) => Promise<Result>,
+  ): Promise<Result> {
+    return this.scans.open(this.native, columns, pieces, use);
   }
 
   /** Makes `name` a temporary table of these frames. `rows` picks the same rows from each. */
@@ -125,6 +147,7 @@ export class DuckConnection {
 export class Database {
   private readonly connections: DuckConnection[] = [];
   private readonly codeFunctions = new CodeFunctions();
+  private readonly scans = new FrameScans();
 
   private constructor(private readonly instance: DuckDBInstance) {}
 
@@ -142,7 +165,7 @@ export class Database {
 
   /** A connection that runs a plan's SQL needs its pipeline's `functions`. */
   async connect(functions: readonly FunctionConfig[] = []): Promise<DuckConnection> {
-    const connection = new DuckConnection(await this.instance.connect());
+    const connection = new DuckConnection(await this.instance.connect(), this.scans);
     this.connections.push(connection);
     await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
     await this.codeFunctions.define(connection.native, functions);

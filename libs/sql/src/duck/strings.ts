@@ -4,11 +4,10 @@
 //                                   u32 length | the first 4 bytes | u64 pointer     (a longer one)
 
 import duckdb from '@duckdb/node-bindings';
-import { bytesAt, type Vector, type VectorBuilder } from '@tidemark/formats';
+import { ByteCopier, bytesAt, SHORT_TEXT_MASKS, type Vector, type VectorBuilder, viewBytes } from '@tidemark/formats';
 
 const STRING_BYTES = 16;
 const MAX_INLINE_BYTES = 12;
-const PREFIX_BYTES = 4;
 /** Far less than a page, so every byte of a gap is on a page that one of its neighbours uses, and can be read. */
 const MAX_GAP_BYTES = 256;
 
@@ -16,9 +15,8 @@ const scratch = new ArrayBuffer(duckdb.vector_size() * STRING_BYTES);
 const scratchBytes = new Uint8Array(scratch);
 const scratchWords = new Uint32Array(scratch);
 
-/** Has DuckDB keep all the text as one string, and returns where. Undefined if it is too short, or DuckDB refuses it. */
+/** Has DuckDB keep all the text as one string, and returns where. Undefined if DuckDB refuses it. */
 function keepText(target: duckdb.Vector, text: Uint8Array): [low: number, high: number] | undefined {
-  if (text.length <= MAX_INLINE_BYTES) return undefined;
   scratchWords.fill(0, 0, 4);
   duckdb.copy_data_to_vector(target, 0, scratch, 0, STRING_BYTES);
   duckdb.vector_assign_string_element_len(target, 0, text);
@@ -26,29 +24,43 @@ function keepText(target: duckdb.Vector, text: Uint8Array): [low: number, high: 
   return scratchWords[0] === text.length ? [scratchWords[2], scratchWords[3]] : undefined;
 }
 
-/** Writes the first `count` rows of a vector whose text begins at 0. */
-export function writeStrings(target: duckdb.Vector, vector: Vector, count: number): void {
+function hasLongString(offsets: Int32Array, first: number, count: number): boolean {
+  for (let row = first; row < first + count; row++) if (offsets[row + 1] - offsets[row] > MAX_INLINE_BYTES) return true;
+  return false;
+}
+
+/** Writes `count` consecutive rows of a vector. */
+export function writeStrings(target: duckdb.Vector, vector: Vector, first: number, count: number): void {
   const { nulls, offsets, bytes } = vector;
-  const address = keepText(target, bytes.subarray(0, offsets[count]));
+  const view = viewBytes(bytes);
+  const address = hasLongString(offsets, first, count)
+    ? keepText(target, bytes.subarray(offsets[first], offsets[first + count]))
+    : undefined;
+  const [low, high] = address ?? [0, 0];
   const unkept: number[] = [];
-  scratchWords.fill(0, 0, count * 4);
-  for (let row = 0; row < count; row++) {
+  for (let row = first, to = 0; row < first + count; row++, to += 4) {
     const start = offsets[row];
     const length = nulls[row] === 0 ? offsets[row + 1] - start : 0;
-    if (length > MAX_INLINE_BYTES) {
-      if (!address) {
-        unkept.push(row);
-        continue;
-      }
-      scratchWords[row * 4 + 2] = address[0] + start;
-      scratchWords[row * 4 + 3] = address[1] + (address[0] + start > 0xffffffff ? 1 : 0);
+    scratchWords[to] = length;
+    if (length <= MAX_INLINE_BYTES && start + MAX_INLINE_BYTES <= bytes.length) {
+      scratchWords[to + 1] = view.getInt32(start, true) & SHORT_TEXT_MASKS[length * 4];
+      scratchWords[to + 2] = view.getInt32(start + 4, true) & SHORT_TEXT_MASKS[length * 4 + 1];
+      scratchWords[to + 3] = view.getInt32(start + 8, true) & SHORT_TEXT_MASKS[length * 4 + 2];
+    } else if (length <= MAX_INLINE_BYTES) {
+      scratchWords.fill(0, to + 1, to + 4);
+      scratchBytes.set(bytes.subarray(start, start + length), to * 4 + 4);
+    } else if (address) {
+      const pointer = low + (start - offsets[first]);
+      scratchWords[to + 1] = view.getInt32(start, true);
+      scratchWords[to + 2] = pointer;
+      scratchWords[to + 3] = high + (pointer > 0xffffffff ? 1 : 0);
+    } else {
+      scratchWords.fill(0, to, to + 4);
+      unkept.push(row);
     }
-    scratchWords[row * 4] = length;
-    const inlineBytes = length > MAX_INLINE_BYTES ? PREFIX_BYTES : length;
-    for (let at = 0; at < inlineBytes; at++) scratchBytes[row * STRING_BYTES + 4 + at] = bytes[start + at];
   }
   duckdb.copy_data_to_vector(target, 0, scratch, 0, count * STRING_BYTES);
-  for (const row of unkept) duckdb.vector_assign_string_element_len(target, row, bytesAt(vector, row));
+  for (const row of unkept) duckdb.vector_assign_string_element_len(target, row - first, bytesAt(vector, row));
 }
 
 /** Finds the long strings from `first` on that follow each other in memory: the row after them, and their span. */
@@ -73,23 +85,29 @@ export function readStrings(source: duckdb.Vector, count: number, out: VectorBui
     if (nulls[first + row] !== 0) scratchWords[row * 4] = 0;
     offsets[first + row + 1] = offsets[first + row] + scratchWords[row * 4];
   }
-  out.reserveBytes(offsets[first + count] - offsets[first]);
-  const { bytes } = out;
-  let run: Uint8Array = scratchBytes;
+  out.reserveBytes(offsets[first + count] - offsets[first] + MAX_INLINE_BYTES);
+  const view = viewBytes(out.bytes);
+  let run: ByteCopier | undefined;
   for (let row = 0, endRow = 0, runLow = 0; row < count; row++) {
     const length = scratchWords[row * 4];
     const to = offsets[first + row];
     if (length <= MAX_INLINE_BYTES) {
-      for (let at = 0; at < length; at++) bytes[to + at] = scratchBytes[row * STRING_BYTES + 4 + at];
+      // What it writes past its end, the next string covers.
+      view.setInt32(to, scratchWords[row * 4 + 1], true);
+      view.setInt32(to + 4, scratchWords[row * 4 + 2], true);
+      view.setInt32(to + 8, scratchWords[row * 4 + 3], true);
       continue;
     }
-    if (row >= endRow) {
+    if (!run || row >= endRow) {
       const measured = measureRun(row, count);
-      run = duckdb.get_data_from_pointer(scratch, row * STRING_BYTES + 8, measured.sizeBytes);
+      run = new ByteCopier(
+        duckdb.get_data_from_pointer(scratch, row * STRING_BYTES + 8, measured.sizeBytes),
+        out.bytes,
+      );
       [endRow, runLow] = [measured.endRow, scratchWords[row * 4 + 2]];
     }
     const from = scratchWords[row * 4 + 2] - runLow;
-    bytes.set(new Uint8Array(run.buffer, run.byteOffset + from, length), to);
+    run.copy(from, from + length, to);
   }
   out.length += count;
 }
