@@ -9,6 +9,10 @@ function pickBits(hash: number, salt: number): number {
   return (1 << (product >>> 27)) | (1 << (product >>> 22));
 }
 
+function findBlock(hash: number, blocksPerHash: number): number {
+  return (((hash >>> 0) * blocksPerHash) | 0) * BLOCK_WORDS;
+}
+
 /** Takes 2 bytes for each hash. */
 export class HashFilter {
   private readonly blocksPerHash: number;
@@ -22,30 +26,26 @@ export class HashFilter {
   }
 
   add(hash: number): void {
-    const at = (((hash >>> 0) * this.blocksPerHash) | 0) * BLOCK_WORDS;
+    const at = findBlock(hash, this.blocksPerHash);
     for (let word = 0; word < BLOCK_WORDS; word++) this.words[at + word] |= pickBits(hash, SALTS[word]);
   }
 
-  /**
-   * Lists in `passed` the indexes of the hashes that may have been added, and returns how many they are. It tests a word
-   * at a time for all that are left, without a branch, so that the waits for memory overlap.
-   */
+  /** Lists in `passed` the indexes of the hashes that may have been added, and returns how many they are. */
   sift(hashes: Int32Array, from: number, to: number, passed: Int32Array): number {
     const { words, blocksPerHash } = this;
-    let count = to - from;
-    for (let index = 0; index < count; index++) passed[index] = from + index;
-    for (let word = 0; word < BLOCK_WORDS; word++) {
-      const salt = SALTS[word];
-      let kept = 0;
-      for (let index = 0; index < count; index++) {
-        const candidate = passed[index];
-        const hash = hashes[candidate];
-        const missing = pickBits(hash, salt) & ~words[(((hash >>> 0) * blocksPerHash) | 0) * BLOCK_WORDS + word];
-        passed[kept] = candidate;
-        kept += Math.clz32(missing) >> 5;
-      }
-      count = kept;
-    }
+    const [salt] = SALTS;
+    // This loop does nothing else, so that the waits for memory overlap.
+    for (let index = from; index < to; index++) passed[index - from] = words[findBlock(hashes[index], blocksPerHash)];
+    let count = 0;
+    for (let index = from; index < to; index++)
+      if ((pickBits(hashes[index], salt) & ~passed[index - from]) === 0 && this.has(hashes[index])) passed[count++] = index;
     return count;
+  }
+
+  private has(hash: number): boolean {
+    const at = findBlock(hash, this.blocksPerHash);
+    let missing = 0;
+    for (let word = 0; word < BLOCK_WORDS; word++) missing |= pickBits(hash, SALTS[word]) & ~this.words[at + word];
+    return missing === 0;
   }
 }
