@@ -1,10 +1,14 @@
 export { BacklogGauge } from './backlog-gauge.ts';
 export type { WrittenKey } from './blocklist-changes.ts';
+export { cursorIn } from './cursor.ts';
 export type { OffsetLog } from './ingestor.ts';
-export { cursorIn, Ingestor } from './ingestor.ts';
+export { Ingestor } from './ingestor.ts';
 export type { Receipt, Submission } from './push-ingestor.ts';
 export { PushIngestor } from './push-ingestor.ts';
 export { RefusedRequest, RequestDecoder } from './request-decoder.ts';
+export { type Mailbox, type Peers, SHARING_VERSION } from './sharing/protocol.ts';
+export { ShareLostError } from './sharing/share-dealer.ts';
+export { type Attendance, ShareReader } from './sharing/share-reader.ts';
 export { SourceReaders } from './source-readers.ts';
 export { isReplayable, reportUnreadSource } from './source-splits.ts';
 export type { Turn } from './watermarks.ts';

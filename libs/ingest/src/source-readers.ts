@@ -12,7 +12,7 @@ import { findCompanions } from './watermarks.ts';
 const STALL_MS = 1000;
 const PACE_POLL_MS = 100;
 
-export interface SourceReadersOptions extends Pick<IngestorOptions, 'now' | 'turn' | 'warn'> {
+export interface SourceReadersOptions extends Pick<IngestorOptions, 'now' | 'turn' | 'warn' | 'peers' | 'onAppended'> {
   decodeThreadUrl?: URL;
   openOffsetLog?: (stream: string) => OffsetLog;
 }
@@ -63,6 +63,7 @@ export class SourceReaders {
       const pool = new DecodePool(stream.readSchema, this.options.decodeThreadUrl);
       const reader = this.addReader(stream, { pool, onRepaired }, stop);
       await reader.ingestor.consume(source, stop).catch((error) => failed.abort(error));
+      reader.ingestor.close();
       reader.hasBacklog = false;
       this.wake();
       await pool.close();
@@ -72,18 +73,23 @@ export class SourceReaders {
   }
 
   private addReader(stream: StreamPlan, own: Pick<IngestorOptions, 'pool' | 'onRepaired'>, stop: AbortSignal): Reader {
-    const { now, turn, warn, openOffsetLog } = this.options;
+    const { now, turn, warn, peers, onAppended, openOffsetLog } = this.options;
     const companions = findCompanions(this.plan, stream.name);
     const ingestor = new Ingestor(this.plan, stream, openStreamLog(this.log, stream.name), this.lease, {
       ...own,
       now,
       warn,
+      peers,
+      onAppended,
       offsetLog: openOffsetLog?.(stream.name),
       turn: async (write, endsBatch) => {
         const result = await turn(write, endsBatch);
         reader.wroteAtMs = performance.now();
         if (endsBatch) this.wake();
         return result;
+      },
+      onShareDone: () => {
+        reader.wroteAtMs = performance.now();
       },
       pace: (batch) => this.pace(reader, batch, companions, stop),
     });

@@ -5,6 +5,20 @@ import type { FolderField } from './folder-fields.ts';
 /** Changes to a source's stored position, by key. Null deletes. */
 export type PositionUpdates = ReadonlyMap<string, string | null>;
 
+/** What it takes to have another process read an input. */
+export interface InputHandle {
+  /** About how much there is to read. */
+  sizeBytes: number;
+  /** The text from which an `InputOpener` makes the same input. */
+  describe(): string;
+}
+
+/** Reads inputs of a batch that another process has planned. It leaves every loss to that process, and fails instead. */
+export interface InputOpener {
+  open(description: string): Input;
+  close(): void;
+}
+
 interface InputBase {
   /** Names it in messages and dead letters. */
   origin: string;
@@ -13,6 +27,7 @@ interface InputBase {
   format: FormatConfig;
   /** Lines that an earlier run has taken. */
   linesRead: number;
+  handle?: InputHandle;
   /** Whether it ended because the run is stopping, and not because it was whole. */
   isInterrupted?(): boolean;
   /** The position to store along with the input's first `linesRead` lines. */
@@ -87,6 +102,8 @@ export interface Batch {
   isEndless?: boolean;
   /** It cannot be read again, so a run that is stopping takes all that was already read. */
   isUnrepeatable?: boolean;
+  /** Where inputs have handles: takes in the positions that another process has stored for some of them. */
+  adopt?(positions: PositionUpdates): void;
 }
 
 export interface Source {
@@ -98,6 +115,8 @@ export interface Source {
    * have been read before the state went back, so that what cannot be read again is lost, and not merely unread.
    */
   batches(positions: ReadonlyMap<string, string>, signal: AbortSignal, isReplay?: boolean): AsyncIterable<Batch>;
+  /** For a source whose inputs have handles. */
+  createOpener?(): InputOpener;
 }
 
 export interface SourceOptions {

@@ -39,6 +39,10 @@ export interface FileRecord extends FileExtent, FileIdentity {
   missingSinceMs?: number;
 }
 
+export function encodeRecord({ id, name, ...rest }: FileRecord): [key: string, text: string] {
+  return [KEY_PREFIX + id, JSON.stringify({ version: VERSION, name: name === id ? undefined : name, ...rest })];
+}
+
 /** The files that have been read. */
 export class FileLedger {
   readonly records = new Map<string, FileRecord>();
@@ -52,8 +56,13 @@ export class FileLedger {
 
   constructor(positions: ReadonlyMap<string, string>) {
     this.isHolding = positions.has(HOLDING_KEY);
+    this.adopt(positions);
+  }
+
+  /** Takes in records that are stored already. */
+  adopt(positions: PositionUpdates): void {
     for (const [key, text] of positions) {
-      if (!key.startsWith(KEY_PREFIX)) continue;
+      if (text === null || !key.startsWith(KEY_PREFIX)) continue;
       const id = key.slice(KEY_PREFIX.length);
       const { version = 1, ...record } = JSON.parse(text);
       checkVersion(`the stored position in ${printable(id)}`, version, VERSION);
@@ -100,9 +109,8 @@ export class FileLedger {
       updates.set(KEY_PREFIX + id, null);
     }
     for (const record of records) {
-      const { id, name, ...rest } = record;
-      this.remember(id, record);
-      updates.set(KEY_PREFIX + id, JSON.stringify({ version: VERSION, name: name === id ? undefined : name, ...rest }));
+      this.remember(record.id, record);
+      updates.set(...encodeRecord(record));
     }
     return updates;
   }

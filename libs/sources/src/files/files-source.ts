@@ -1,13 +1,13 @@
 import { counted, MICROS_PER_MS, printable, RunError, UsageError } from '@tidemark/common';
 import { rest } from '@tidemark/concurrency';
 import type { FilesSourceConfig } from '@tidemark/pipeline';
-import { folderFields } from '../folder-fields.ts';
 import { naturalOrder } from '../listing.ts';
 import { ParquetReader } from '../parquet/parquet-reader.ts';
-import type { Batch, Input, PositionUpdates, Source, SourceOptions, SplitState } from '../source.ts';
-import { ExtentReader, FileGoneError } from './extent-reader.ts';
+import type { Batch, InputOpener, PositionUpdates, Source, SourceOptions, SplitState } from '../source.ts';
+import { ExtentReader } from './extent-reader.ts';
 import { FileChangedError } from './file-bytes.ts';
-import { FileLedger, type FileRecord } from './file-ledger.ts';
+import { createFileInput, type FileAccess } from './file-input.ts';
+import { encodeRecord, FileLedger, type FileRecord } from './file-ledger.ts';
 import { FileListing } from './file-listing.ts';
 import { type Choice, Settling } from './settling.ts';
 import { type Look, Survey } from './survey.ts';
@@ -30,20 +30,34 @@ export class FilesSource implements Source {
   private ledger = new FileLedger(new Map());
   private hasWarnedOfAbsence = false;
   private readonly listing: FileListing;
-  private readonly reader: ExtentReader;
-  private readonly parquet?: ParquetReader;
+  private readonly access: FileAccess;
 
   /** `base` is the pipeline file's directory. */
   constructor(
     private readonly config: FilesSourceConfig,
     base: string,
     private readonly options: SourceOptions,
-    maxFutureMs = 0,
+    private readonly maxFutureMs = 0,
   ) {
     this.listing = new FileListing(config, base);
-    this.reader = new ExtentReader(this.listing);
-    if (config.format.type === 'parquet')
-      this.parquet = new ParquetReader(() => (options.now() + maxFutureMs) * MICROS_PER_MS);
+    this.access = this.createAccess();
+  }
+
+  createOpener(): InputOpener {
+    const access = this.createAccess();
+    return {
+      open: (description) => {
+        const record: FileRecord = JSON.parse(description);
+        const refuse = (): never => {
+          throw new RunError(
+            `this gateway cannot find ${printable(record.name)}, so it leaves the file to the one that listed it.`,
+            'If the file is still there, give every gateway the same view of the source.',
+          );
+        };
+        return createFileInput(access, record, (reached) => new Map([encodeRecord(reached)]), refuse);
+      },
+      close: () => access.parquet?.rest(),
+    };
   }
 
   async *batches(positions: ReadonlyMap<string, string>, signal: AbortSignal, isReplay = false): AsyncGenerator<Batch> {
@@ -53,8 +67,16 @@ export class FilesSource implements Source {
       yield unfinished.length > 0 ? this.batchOf(unfinished, NO_CHANGE, isReplay) : { extent: NO_CHANGE, inputs: [] };
       yield* this.listedBatches(signal);
     } finally {
-      this.parquet?.rest();
+      this.access.parquet?.rest();
     }
+  }
+
+  private createAccess(): FileAccess {
+    const { listing, options, maxFutureMs } = this;
+    const { format } = this.config;
+    const parquet =
+      format.type === 'parquet' ? new ParquetReader(() => (options.now() + maxFutureMs) * MICROS_PER_MS) : undefined;
+    return { format, listing, reader: new ExtentReader(listing), parquet };
   }
 
   private async *listedBatches(signal: AbortSignal): AsyncGenerator<Batch> {
@@ -132,38 +154,13 @@ export class FilesSource implements Source {
 
   /** The order follows from the records alone, so that it is the same when the batch is resumed or replayed. */
   private batchOf(records: readonly FileRecord[], extent: PositionUpdates, isReplay: boolean): Batch {
+    const { access, ledger } = this;
+    const store = (reached: FileRecord): PositionUpdates => ledger.set([reached]);
     const inputs = records
       .toSorted((a, b) => naturalOrder(a.name, b.name))
-      .map((record) => this.inputOf(record, isReplay));
-    return { extent, inputs, splits: this.ledger.isHolding ? this.splits('open') : undefined };
-  }
-
-  private inputOf(record: FileRecord, isReplay: boolean): Input {
-    const { parquet, reader } = this;
-    const { name, generation } = record;
-    let isCutShort: true | undefined;
-    const onGone = (): void => {
-      this.reportLoss(name, isReplay);
-      isCutShort = true;
-    };
-    async function* watched<T>(items: AsyncIterable<T>): AsyncGenerator<T> {
-      try {
-        yield* items;
-      } catch (error) {
-        if (error instanceof FileGoneError) onGone();
-        throw error;
-      }
-    }
-    return {
-      origin: generation > 1 ? `${name} (version ${generation})` : name,
-      format: this.config.format,
-      linesRead: record.linesRead,
-      ...(parquet
-        ? { blocks: (schema, complete) => watched(reader.parquetBlocks(record, parquet, schema, complete)) }
-        : { open: () => watched(reader.chunks(record)), folderFields: folderFields(this.listing.pathOf(name)) }),
-      positionAt: (linesRead, isFinished) =>
-        this.ledger.set([{ ...record, linesRead, isFinished, isCutShort: isFinished ? isCutShort : undefined }]),
-    };
+      .map((record) => createFileInput(access, record, store, () => this.reportLoss(record.name, isReplay)));
+    const splits = ledger.isHolding ? this.splits('open') : undefined;
+    return { extent, inputs, splits, adopt: (positions) => ledger.adopt(positions) };
   }
 
   /** Tells of the verdicts, and returns their records. */

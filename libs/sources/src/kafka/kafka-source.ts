@@ -1,10 +1,10 @@
 import { rest } from '@tidemark/concurrency';
 import type { KafkaSourceConfig } from '@tidemark/pipeline';
-import type { Batch, PositionUpdates, Source, SourceOptions, SplitState } from '../source.ts';
+import type { Batch, InputOpener, PositionUpdates, Source, SourceOptions, SplitState } from '../source.ts';
 import { type Access, accessOf } from './connections.ts';
 import type { Fetched } from './fetch-api.ts';
 import { GroupOffsets } from './group-offsets.ts';
-import { PartitionInput, splitNameOf } from './partition-input.ts';
+import { PartitionInput, type RangeDescription, splitNameOf } from './partition-input.ts';
 import type { Position } from './positions.ts';
 import { Session } from './session.ts';
 import { sharesOf } from './shares.ts';
@@ -27,12 +27,13 @@ function batchOf(session: Session, extent: PositionUpdates, surveyed?: readonly 
     splits: new Map(
       positions.partitions.map((position, partition) => [splitNameOf(config.topic, partition), stateOf(position)]),
     ),
+    adopt: (stored) => positions.adopt(stored),
   };
 }
 
 /**
  * A topic, each partition of which is a split. A batch is a range of offsets in each, fixed before any is read. One
- * process reads them all, under the store's lease, so Kafka's own groups and their rebalances play no part.
+ * process plans them all, under the store's lease, so Kafka's own groups and their rebalances play no part.
  */
 class KafkaSource implements Source {
   private readonly access: Access;
@@ -73,6 +74,21 @@ class KafkaSource implements Source {
       session.close();
       await groupOffsets.close();
     }
+  }
+
+  createOpener(): InputOpener {
+    // It soon gives up on brokers that it cannot reach, which the process that planned the batch may well reach.
+    const options = { ...this.options, follow: false };
+    const config = { ...this.config, onDataLoss: 'stop' } as const;
+    const session = new Session(config, this.access, options, new Map(), new AbortController().signal);
+    return {
+      open: (description) => {
+        const { topicId, partition, start }: RangeDescription = JSON.parse(description);
+        session.positions.topicId = topicId;
+        return new PartitionInput(session, partition, start);
+      },
+      close: session.close,
+    };
   }
 
   /** `isLast` says that it takes all there is for now. */

@@ -1,6 +1,6 @@
 import { messageOf, RunError } from '@tidemark/common';
 import type { FormatConfig } from '@tidemark/pipeline';
-import type { MessageInput, PackedMessages, PositionUpdates } from '../source.ts';
+import type { InputHandle, MessageInput, PackedMessages, PositionUpdates } from '../source.ts';
 import { isLost } from './data-loss.ts';
 import { PassingError } from './failures.ts';
 import type { Fetched, Place } from './fetch-api.ts';
@@ -13,6 +13,15 @@ import type { Topic } from './topic.ts';
 const FETCH_BYTES = 2 << 20;
 /** Batches are decompressed this much at a time, which is about a block. */
 const GROUP_BYTES = 960 << 10;
+/** A range's size is not known before it is fetched, and a guess is enough to share ranges out evenly. */
+const GUESSED_MESSAGE_BYTES = 256;
+
+/** What another process needs to read the same range. */
+export interface RangeDescription {
+  topicId?: string;
+  partition: number;
+  start: Position & { until: number };
+}
 
 /** What one fetch gave, and where that leaves the input. */
 interface Stretch {
@@ -31,6 +40,7 @@ export class PartitionInput implements MessageInput {
   readonly split: string;
   readonly format: FormatConfig;
   readonly linesRead: number;
+  readonly handle: InputHandle;
   /** How far fetching has come, which is ahead of what has been taken. */
   private place: Place;
   private readonly epochStarts: { epoch: number; offset: number }[] = [];
@@ -46,6 +56,9 @@ export class PartitionInput implements MessageInput {
     this.format = session.config.format;
     this.linesRead = start.next - 1;
     this.place = { next: start.next, epoch: start.epoch };
+    const description: RangeDescription = { topicId: session.positions.topicId, partition, start };
+    const sizeBytes = (start.until - start.next) * GUESSED_MESSAGE_BYTES;
+    this.handle = { sizeBytes, describe: () => JSON.stringify(description) };
   }
 
   isInterrupted(): boolean {

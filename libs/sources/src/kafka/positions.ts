@@ -39,6 +39,14 @@ export class Positions {
     return new Map([[`${this.key}:${partition}`, JSON.stringify(position)]]);
   }
 
+  /** Takes in positions that are stored already. */
+  adopt(stored: PositionUpdates): void {
+    for (const partition of this.partitions.keys()) {
+      const text = stored.get(`${this.key}:${partition}`);
+      if (text) this.partitions[partition] = JSON.parse(text);
+    }
+  }
+
   /** Everything, so that a batch replayed after a restore depends on nothing that came before it. */
   all(): PositionUpdates {
     const { key, topicId, partitions } = this;

@@ -31,6 +31,13 @@ export class RedisLeases implements Leases {
     return (await this.run('show', name))?.toString();
   }
 
+  /** Lets this process write under a lease that another holds. A recovery ends it for both. */
+  borrow({ name, epoch }: Lease): Lease {
+    const lease = { name, epoch };
+    this.incarnationAtGrant.set(lease, this.slots.all.incarnation.id);
+    return lease;
+  }
+
   /** The epoch to send with a write. After a recovery Redis may hold older data, so what its holder remembers is void. */
   epochOf(lease: Lease): string {
     this.slots.all.incarnation.checkStill(this.incarnationAtGrant.get(lease));

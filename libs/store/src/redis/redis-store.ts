@@ -3,7 +3,7 @@ import { checkVersion } from '@tidemark/common';
 import type { HighWaterMarks } from '@tidemark/engine';
 import { ComposedStore } from '../composed-store.ts';
 import { UnavailableError } from '../errors.ts';
-import { LEASES, type Store } from '../store.ts';
+import { LEASES, type Lease, type Store } from '../store.ts';
 import type { Acknowledged } from './acknowledgements.ts';
 import { Dependencies } from './dependencies.ts';
 import { RedisPanes } from './panes/redis-panes.ts';
@@ -11,6 +11,7 @@ import { type RecoveryOptions, Supervisor } from './recovery/supervisor.ts';
 import type { Argument, Transport } from './redis-connection.ts';
 import { RedisLeases } from './redis-leases.ts';
 import { RedisLog } from './redis-log.ts';
+import { RedisMail } from './redis-mail.ts';
 import { RedisOutbox } from './redis-outbox.ts';
 import { RedisPartitions } from './redis-partitions.ts';
 import {
@@ -50,6 +51,7 @@ interface Parts {
 
 /** A pipeline's state in Redis, shared by any number of processes. */
 export class RedisStore extends ComposedStore<Parts> {
+  readonly mail: RedisMail;
   private readonly dependencies: Dependencies;
   private readonly supervisor: Supervisor;
 
@@ -70,6 +72,7 @@ export class RedisStore extends ComposedStore<Parts> {
       partitions: new RedisPartitions(slots, leases),
       panes: new RedisPanes(slots, outbox, log, leases, dependencies),
     });
+    this.mail = new RedisMail(slots.all);
     this.dependencies = dependencies;
     this.supervisor = new Supervisor(slots, dependencies.acknowledged, options);
     slots.all.incarnation.recover = () => this.supervisor.recover();
@@ -170,6 +173,10 @@ export class RedisStore extends ComposedStore<Parts> {
     return this.parts.leases.acquire(name, ...rest);
   };
 
+  borrow(lease: Lease): Lease {
+    return this.parts.leases.borrow(lease);
+  }
+
   /** Changes when this process finds that the state has been through a recovery. */
   get incarnation(): string {
     return this.slots.all.incarnation.id;
@@ -202,10 +209,10 @@ export class RedisStore extends ComposedStore<Parts> {
     await revise(all, LEASES.sealer, await settle(partitions));
   }
 
-  /** Notes that a worker is alive for `ttlMs` more, or with 0 that it has left, and lists those that are. */
-  async heartbeat(worker: string, ttlMs: number): Promise<string[]> {
+  /** Notes that a worker or gateway is alive for `ttlMs` more, or with 0 that it has left, and lists those that are. */
+  async heartbeat(member: string, ttlMs: number, list: 'workers' | 'gateways' = 'workers'): Promise<string[]> {
     const { all } = this.slots;
-    return ((await all.run('heartbeat', [all.key('workers')], [worker, ttlMs, this.parts.leases.revision])) as Buffer[])
+    return ((await all.run('heartbeat', [all.key(list)], [member, ttlMs, this.parts.leases.revision])) as Buffer[])
       .map(String)
       .sort();
   }

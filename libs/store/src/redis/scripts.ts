@@ -9,6 +9,7 @@ import guarded from './lua/guarded.lua';
 import heartbeat from './lua/heartbeat.lua';
 import helpers from './lua/helpers.lua';
 import lease from './lua/lease.lua';
+import mail from './lua/mail.lua';
 import measure from './lua/measure.lua';
 import prelude from './lua/prelude.lua';
 import publish from './lua/publish.lua';
@@ -41,6 +42,7 @@ export const SCRIPTS = {
   guarded: draining(prelude + guarded),
   heartbeat: draining(prelude + heartbeat),
   lease: draining(prelude + lease),
+  mail: draining(prelude + mail),
   measure: draining(prelude + measure),
   publish: draining(prelude + publish),
   readPane: draining(prelude + readPane),

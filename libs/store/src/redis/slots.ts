@@ -4,6 +4,7 @@
 //                                        panes:QUERY  pane:QUERY:START  sketch:QUERY:START:N  journal:NAME
 //   tidemark:{namespace:pipeline:all}:   meta  leases  keys  recovery  notes  peaks  sealing  sinks  workers
 //                                        results:STREAM  index:STREAM  live:QUERY:START  carried:QUERY
+//                                        gateways  mail:ADDRESS
 //
 // `keys` lists the keys whose names vary, so that a slot can be dumped or deleted without a scan. Version 1 had none
 // of the fields of `meta` that `recovery/slot-state.ts` describes, and a recovery adds them.

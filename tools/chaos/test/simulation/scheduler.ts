@@ -7,6 +7,8 @@ import { isPassing, StateLostError, UnavailableError } from '@tidemark/store';
 /** One of the product's own errors, so that it reaches the process's life as it is. */
 export class Crash extends RunError {}
 
+const WAIT_STEPS = 60;
+
 /** A process with one call parked may be reading a checkpoint for its next. */
 const isUsingFiles = () => process.getActiveResourcesInfo().some((name) => /^FSReq|CloseReq$/.test(name));
 
@@ -26,15 +28,18 @@ export class Scheduler {
 
   /**
    * `life` is run again after each crash, and makes its calls through the `gate` that it is given. What an earlier life had
-   * sent may still arrive, but it sends no more. With `sharesState`, a life may be waiting for such a call.
+   * sent may still arrive, but it sends no more. With `sharesState`, a life may be waiting for such a call. A call that
+   * comes with `hasRung` stands for a wait, and takes no step until that is true or the wait has run out.
    */
   spawn(name, life, { sharesState = false } = {}) {
     const actor = { name, frozenUntil: 0, isDone: false, lives: 0, sharesState };
-    const gateOf = (lives) => (label, perform) =>
-      new Promise((resolve, reject) => {
-        if (this.isOver || lives !== actor.lives) reject(new Crash());
-        else this.parked.push({ actor, lives, label, perform, resolve, reject });
-      });
+    const gateOf =
+      (lives) =>
+      (label, perform, hasRung = () => true) =>
+        new Promise((resolve, reject) => {
+          if (this.isOver || lives !== actor.lives) reject(new Crash());
+          else this.parked.push({ actor, lives, label, perform, resolve, reject, hasRung, atStep: this.step });
+        });
     const live = async () => {
       while (!this.isOver && !actor.isDone) {
         const outcome = await life(gateOf(++actor.lives)).catch((error) => this.survive(error));
@@ -54,7 +59,9 @@ export class Scheduler {
       const { step } = this;
       await this.settled();
       await faults.between(label);
-      const awake = this.parked.filter(({ actor }) => actor.frozenUntil <= step);
+      const awake = this.parked.filter(
+        ({ actor, hasRung, atStep }) => actor.frozenUntil <= step && (hasRung() || step - atStep > WAIT_STEPS),
+      );
       const call = random.pick(awake.length > 0 ? awake : this.parked);
       if (!call) break;
       label = call.label;

@@ -21,10 +21,11 @@ const describeShape = (shape) =>
     .join(', ');
 
 /** What must have happened in some schedule of this shape, for their passing to mean anything. */
-function eventsOf({ losesWrites, waitsForReplicas, isPushed }) {
+function eventsOf({ losesWrites, waitsForReplicas, isPushed, isShared }) {
   const remedy = waitsForReplicas ? [] : [isPushed ? 'halts' : 'repairs'];
   const faults = losesWrites ? ['shardLosses', 'sinkLosses', ...remedy] : ['restores'];
-  return ['lost', 'unanswered', 'repeated', 'frozen', 'delayed', 'deliveries', ...faults];
+  const shares = isShared ? ['doneShares', 'declinedShares', 'lostShares'] : [];
+  return ['lost', 'unanswered', 'repeated', 'frozen', 'delayed', 'deliveries', ...faults, ...shares];
 }
 
 test.each(SHAPES.map((shape, index) => [describeShape(shape), shape, SEED + index * 1000]))(
@@ -46,6 +47,7 @@ test.each(SHAPES.map((shape, index) => [describeShape(shape), shape, SEED + inde
 
 test.each([
   ['a source', { isKeyed: true, losesWrites: true }, 700],
+  ['a shared source', { isShared: true, losesWrites: true }, 1000],
   ['gateways that retry', { isPushed: true, isKeyed: true, losesWrites: true, waitsForReplicas: true }, 2000],
 ])('a seed replays its schedule, with %s', async (_, shape, steps) => {
   const scenario = await simulation.scenario(SEED, shape);

@@ -32,6 +32,7 @@ const FAILOVER_WEIGHTS = {
 /**
  * Without `losesWrites`, only processes fail, and an operator restores now and then. A pushed stream is repaired by its
  * operator and its sender, unless it `waitsForReplicas`. A shape with `joins` has two streams.
+ * The sources of one that `isShared` are read by three gateways.
  */
 export const SHAPES = [
   { joins: 'timed', losesWrites: true },
@@ -43,6 +44,8 @@ export const SHAPES = [
   { joins: 'timed', isPushed: true, losesWrites: true },
   { isPushed: true, isKeyed: true, losesWrites: true, waitsForReplicas: true },
   { joins: 'timed' },
+  { isShared: true, isKeyed: true, isGated: true },
+  { isShared: true, losesWrites: true },
 ];
 
 /** Only the campaign has time for these. */
@@ -56,6 +59,11 @@ export const FURTHER_SHAPES = [
   { joins: 'timed', isPushed: true, hasSource: true, losesWrites: true },
   { joins: 'timed', isPushed: true, losesWrites: true, waitsForReplicas: true },
   { joins: 'unbounded', isPushed: true, hasSource: true, losesWrites: true, waitsForReplicas: true },
+  { isShared: true, isKeyed: true },
+  { isShared: true, joins: 'unbounded' },
+  { isShared: true, isKeyed: true, isGated: true, losesWrites: true },
+  { isShared: true, joins: 'timed', losesWrites: true },
+  { isShared: true, losesWrites: true, waitsForReplicas: true },
 ];
 
 export class Simulation {
@@ -94,7 +102,7 @@ export class Simulation {
   }
 
   /** A `script` takes the place of the seeded schedule. */
-  async run(seed, scenario, { script = undefined, steps = STEPS, ...overrides } = {}) {
+  async run(seed, scenario, { script = undefined, steps = scenario.isShared ? 2 * STEPS : STEPS, ...overrides } = {}) {
     const { connection, sinkConnection, duck } = this;
     await connection.command('flushall', []);
     const random = randomFrom(seed);
@@ -121,6 +129,8 @@ export class Simulation {
       scheduler.spawn(`sealer${twin}`, (gate) => world.seal(`sealer${twin}`, gate));
       scheduler.spawn(`sink${twin}`, (gate) => world.deliver(gate));
     }
+    for (const owner of world.isShared ? ['sharer1', 'sharer2', 'sharer3'] : [])
+      scheduler.spawn(owner, (gate) => world.readShares(owner, gate));
     const faults = new Faults(world, scheduler, random);
     const onFreeze = (owner) => world.endLeasesOf(owner);
     const stragglers = await scheduler.run(script ? 0 : steps, { between: (label) => faults.strike(label), onFreeze });
@@ -147,7 +157,12 @@ export class Simulation {
       scheduler,
       halts: scheduler.halts,
       repairs: [...world.repairs],
-      counts: { ...faults.counts, shardLosses: world.shards.lossCount, restores: world.restores },
+      counts: {
+        ...faults.counts,
+        ...world.sharing.counts,
+        shardLosses: world.shards.lossCount,
+        restores: world.restores,
+      },
       deliveredUnderFaults,
     };
   }
@@ -204,11 +219,12 @@ class Faults {
   async strike(label) {
     const { world, scheduler, counts } = this;
     const oneIn = (steps) => this.random.below(steps) === 0;
-    if (oneIn(150)) await world.endLeasesOf();
+    // A share takes many calls in a row, and few would be finished otherwise.
+    if (oneIn(world.isShared ? 500 : 150)) await world.endLeasesOf();
     // A row needs many calls in a row to pass a graph, or between failovers. Without calm spells, few would reach a sink.
     const isCalm = (world.joins || world.losesWrites) && oneIn(world.joins ? 250 : 700);
     if (isCalm) await world.catchUp().catch((error) => scheduler.survive(error));
-    if (!world.losesWrites) return oneIn(400) && world.restore();
+    if (!world.losesWrites) return oneIn(world.isShared ? 1000 : 400) && world.restore();
     // Counted in writes, so that recoveries, which mostly read, leave time for work between them.
     const weight = FAILOVER_WEIGHTS[label];
     if (weight && oneIn(this.writesPerReplication)) await world.shards.replicateOne();

@@ -6,15 +6,17 @@ import { beginCheckpoint } from '@tidemark/cluster';
 import { Delivery, encodeReport, RequestLedger, routesOf, trimOutbox } from '@tidemark/delivery';
 import { ConflictError, openFolder } from '@tidemark/disk';
 import { PartitionWorker, Sealer } from '@tidemark/execution';
-import { drain, followClock, PushIngestor, SourceReaders } from '@tidemark/ingest';
+import { drain, followClock, PushIngestor, ShareLostError, SourceReaders } from '@tidemark/ingest';
 import { LookupTables } from '@tidemark/lookup';
 import { RedisSink } from '@tidemark/sinks/redis';
 import { countStages } from '@tidemark/sql';
 import { LEASES } from '@tidemark/store';
 import { RedisStore, restoreSnapshot } from '@tidemark/store/redis';
 import { toLines } from '@tidemark/testing';
+import { ModelSource } from './model-source.ts';
 import { Crash } from './scheduler.ts';
 import { Shards } from './shards.ts';
+import { Sharing } from './sharing.ts';
 import { Table, TableSink } from './table-sink.ts';
 
 const PARTITIONS = 3;
@@ -22,6 +24,7 @@ const LAYOUT = { partitionCount: PARTITIONS, partitionBy: '' };
 /** Leases and recoveries end only when the scheduler says so. */
 const FOREVER_MS = 3_600_000;
 const FORMAT = { type: 'json', header: true };
+const SHARED_INPUTS_PER_BATCH = 4;
 const now = () => Date.UTC(2025, 8);
 const nameTable = ({ query, topic }) => query?.name ?? topic;
 export const direct = (_, perform) => perform();
@@ -42,6 +45,7 @@ export class World {
   repairs = new Set();
   /** Each gateway's store, which remembers what it has acknowledged for as long as the schedule lasts. */
   gateways = new Map();
+  sharing = new Sharing(this);
   private draftCount = 0;
 
   /**
@@ -112,12 +116,13 @@ export class World {
     });
     // Streams that are read together keep in step by a timer. Without that, the seed decides how far one gets ahead.
     const unpaced = { ...this.plan, upstream: new Map() };
-    const readers = new SourceReaders(unpaced, store, lease, { now, openOffsetLog, turn: (write) => write() });
-    const sources = this.sources.map(({ stream, batches }) => [
-      stream,
-      { batches: (metadata) => this.sourceBatches(batches, metadata) },
-    ]);
-    await readers.consume(new Map(sources), new AbortController().signal);
+    // Outside the schedule no gateway answers, though some may still be listed.
+    const peers = this.isShared && gate !== direct ? this.sharing.openPeers(store, gate) : undefined;
+    const readers = new SourceReaders(unpaced, store, lease, { now, openOffsetLog, peers, turn: (write) => write() });
+    await readers.consume(this.openSources(), new AbortController().signal).catch((error) => {
+      if (error instanceof ShareLostError) this.sharing.counts.lostShares++;
+      throw error;
+    });
     await store.release(lease);
     return 'idle';
   }
@@ -150,23 +155,15 @@ export class World {
     return 'idle';
   }
 
-  /** Each reading is cut into different blocks. */
-  private async *sourceBatches(batches, metadata) {
-    const chunkBytes = 600 + this.random.below(3000);
-    const batchOf = (index, linesRead) => {
-      const bytes = Buffer.from(toLines(batches[index]));
-      const positionAt = (lines, isFinished) => new Map([['at', JSON.stringify([index, lines, isFinished])]]);
-      async function* open() {
-        for (let start = 0; start < bytes.length; start += chunkBytes) yield bytes.subarray(start, start + chunkBytes);
-      }
-      return {
-        extent: positionAt(0, false),
-        inputs: [{ origin: String(index), format: FORMAT, linesRead, open, positionAt }],
-      };
-    };
-    const [last, lines, isFinished] = JSON.parse(metadata.get('at') ?? '[-1,0,true]');
-    yield isFinished ? { extent: new Map(), inputs: [] } : batchOf(last, lines);
-    for (let index = last + 1; index < batches.length; index++) yield batchOf(index, 0);
+  openSources() {
+    const inputCount = this.isShared ? SHARED_INPUTS_PER_BATCH : 1;
+    return new Map(
+      this.sources.map(({ stream, batches }) => [stream, new ModelSource(batches, this.random, inputCount)]),
+    );
+  }
+
+  readShares(owner, gate) {
+    return this.sharing.readShares(owner, gate, now);
   }
 
   async work(owner, gate, partition = this.random.below(PARTITIONS)) {
@@ -257,8 +254,9 @@ export class World {
   }
 
   /** As if their time had run out: those of one owner, or all of them and any recovery's. */
-  endLeasesOf(owner = '') {
-    return this.shards.endLeasesOf(owner);
+  async endLeasesOf(owner = '') {
+    if (this.isShared && owner) await this.sharing.unlist(owner);
+    await this.shards.endLeasesOf(owner);
   }
 
   /** One healthy process does all that is left. It fails if Redis has lost what cannot be repaired. */
