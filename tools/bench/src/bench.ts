@@ -7,6 +7,7 @@ import { compare } from './compare.ts';
 import { ENGINES } from './engines/index.ts';
 import { benchEveryday } from './everyday/everyday.ts';
 import { JOBS } from './everyday/jobs.ts';
+import { benchGateways } from './gateways.ts';
 import { benchHttp } from './http.ts';
 import { benchLive } from './live.ts';
 import { benchJoinGrowth } from './nexmark/growth.ts';
@@ -33,6 +34,7 @@ const PARTS: Record<string, Part> = {
   'access-log': benchAccessLog,
   start: benchStart,
   http: benchHttp,
+  gateways: benchGateways,
   sizing: benchSizing,
   sliding: ({ root, events, runs }) => benchSliding(root, events, runs),
   state: ({ root }) => benchState(root),
