@@ -1,19 +1,29 @@
 import { isPaused } from '@tidemark/catalog';
-import { answer, type Member, openRequest, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
+import {
+  type Member,
+  openRequest,
+  SealingLeader,
+  type Service,
+  ShareKeeper,
+  sampleOf,
+  whenLeading,
+} from '@tidemark/cluster';
 import type { Sample } from '@tidemark/common';
 import { Alarm, rest } from '@tidemark/concurrency';
 import { trimOutbox } from '@tidemark/delivery';
-import { Sealer } from '@tidemark/execution';
 import { followClock } from '@tidemark/ingest';
 import { LookupTables } from '@tidemark/lookup';
-import type { Database, DuckConnection } from '@tidemark/sql';
+import type { Database } from '@tidemark/sql';
 import { LEASES, type Lease } from '@tidemark/store';
 import { Checkpointer } from './checkpointer.ts';
+import { ShareBalancer } from './share-balancer.ts';
 
 const IDLE_POLL_MS = 100;
-/** Every commit rings the alarm, so under load this bounds how often the sealer looks. */
+/** Every commit rings the alarm, so under load this bounds how often the leader looks. */
 const MIN_GAP_MS = 15;
+const COLLECT_MS = 200;
 const UPKEEP_MS = 500;
+const HINTS = ['committed', 'published', 'flushed'] as const;
 
 export interface SealerOptions {
   /** How much of each query's delivered results stays in Redis. */
@@ -22,21 +32,23 @@ export interface SealerOptions {
   followsClock: boolean;
 }
 
-/** The leader among the sealers watches for idleness, seals, trims the outbox and takes checkpoints. The others stand by. */
+/** Seals its part of the queries. The leader among the sealers also follows the clock, frees, relays and takes checkpoints. */
 export class SealerService implements Service {
   private readonly stopping = new AbortController();
   private readonly checkpointer: Checkpointer;
   private readonly finished: Promise<void>;
-  private readonly tables: LookupTables;
-  private duckConnection?: DuckConnection;
-  private isLeader = false;
+  private readonly keeper: ShareKeeper;
+  private readonly balancer: ShareBalancer;
+  private readonly stopListening: () => void;
 
   constructor(
     private readonly member: Member,
-    private readonly database: Database,
+    database: Database,
     private readonly options: SealerOptions = { keptBytes: member.plan.pipeline.retentionBytes, followsClock: true },
   ) {
-    this.tables = new LookupTables(member.plan, database, Date.now, member.log);
+    this.keeper = new ShareKeeper(member, database, new LookupTables(member.plan, database, Date.now, member.log));
+    this.balancer = new ShareBalancer(member, this.keeper);
+    this.stopListening = member.connection.listen(member.store.channel('committed'), () => this.keeper.wake());
     this.checkpointer = new Checkpointer(member);
     this.finished = whenLeading(member, LEASES.sealer, this.stopping.signal, (lease, signal) =>
       this.lead(lease, signal),
@@ -44,6 +56,8 @@ export class SealerService implements Service {
   }
 
   async stop(): Promise<void> {
+    this.stopListening();
+    await this.balancer.stop();
     this.stopping.abort();
     await this.finished;
     await this.checkpointer.finish();
@@ -53,7 +67,9 @@ export class SealerService implements Service {
     const { member, checkpointer } = this;
     const { pipeline, queries } = member.plan;
     return [
-      sampleOf(member, 'sealer_leader', 'Whether this sealer leads.', Number(this.isLeader)),
+      sampleOf(member, 'sealer_leader', 'Whether this sealer leads.', Number(this.balancer.isLeader)),
+      sampleOf(member, 'sealer_queries', 'Aggregates that this sealer holds.', this.balancer.queries.length),
+      sampleOf(member, 'sealing_failures_total', 'Triggers that failed in this process.', this.keeper.failures),
       sampleOf(
         member,
         'checkpoint_seconds',
@@ -78,25 +94,25 @@ export class SealerService implements Service {
   private async lead(lease: Lease, signal: AbortSignal): Promise<void> {
     const { store, connection, log } = this.member;
     const alarm = new Alarm();
-    const stopListening = connection.listen(store.channel('committed'), () => alarm.ring());
+    const listenings = HINTS.map((hint) => connection.listen(store.channel(hint), () => alarm.ring()));
     signal.addEventListener('abort', () => alarm.ring());
     log.info('This sealer now leads.');
-    this.isLeader = true;
+    this.balancer.isLeader = true;
     try {
       await this.checkpointer.resume();
-      await this.sealUntil(signal, lease, alarm);
+      await this.leadUntil(signal, lease, alarm);
     } finally {
-      this.isLeader = false;
-      stopListening();
+      this.balancer.isLeader = false;
+      for (const stopListening of listenings) stopListening();
     }
   }
 
-  private async sealUntil(signal: AbortSignal, lease: Lease, alarm: Alarm): Promise<void> {
+  private async leadUntil(signal: AbortSignal, lease: Lease, alarm: Alarm): Promise<void> {
     const { plan, store } = this.member;
-    this.duckConnection ??= await this.database.connect(plan.pipeline.functions);
-    const sealer = new Sealer(plan, store, lease, this.duckConnection, Date.now, this.tables);
+    const leader = await SealingLeader.open(plan, store, lease);
+    this.balancer.wake();
     let watchingSinceMs = Date.now();
-    for (let upkeepAtMs = 0; !signal.aborted; await alarm.wait(IDLE_POLL_MS)) {
+    for (let [upkeepAtMs, collectedAtMs] = [0, 0]; !signal.aborted; await alarm.wait(IDLE_POLL_MS)) {
       const [highWater, paused] = await Promise.all([store.record({}), isPaused(store)]);
       if (paused) watchingSinceMs = Date.now();
       await followClock(
@@ -107,9 +123,9 @@ export class SealerService implements Service {
         true,
       );
 
-      const flush = openRequest(highWater, 'flush');
-      await sealer.step(flush === undefined ? 'on-trigger' : 'now');
-      if (flush !== undefined) await answer(store, 'flush', flush);
+      const isCollecting = Math.abs(Date.now() - collectedAtMs) >= COLLECT_MS;
+      if (isCollecting) collectedAtMs = Date.now();
+      await leader.step(highWater, isCollecting);
       // A run asks for a checkpoint straight after its last delivery, which must not be kept and dumped with it.
       if (Date.now() - upkeepAtMs >= UPKEEP_MS || openRequest(highWater, 'checkpoint') !== undefined) {
         await store.check();
@@ -117,7 +133,7 @@ export class SealerService implements Service {
         upkeepAtMs = Date.now();
       }
       await this.checkpointer.step(lease, highWater);
-      await rest(MIN_GAP_MS, signal);
+      if (openRequest(highWater, 'flush') === undefined) await rest(MIN_GAP_MS, signal);
     }
   }
 }

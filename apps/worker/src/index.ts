@@ -1,7 +1,8 @@
 import { isPaused } from '@tidemark/catalog';
-import { type Member, type Service, sampleOf } from '@tidemark/cluster';
+import { type Member, type Service, ShareKeeper, sampleOf, shareOf } from '@tidemark/cluster';
 import type { Sample } from '@tidemark/common';
 import { Loop } from '@tidemark/concurrency';
+import { planShares, type Share } from '@tidemark/execution';
 import { LateWatch } from '@tidemark/inspection';
 import { LookupTables } from '@tidemark/lookup';
 import type { Database, DuckConnection } from '@tidemark/sql';
@@ -10,30 +11,30 @@ import { PartitionRunner, type Shared } from './partition-runner.ts';
 
 const BALANCE_MS = 250;
 
-/** This worker's share, when the partitions are dealt evenly among the live workers in the order of their names. */
-export function shareOf(worker: string, workers: readonly string[], partitionCount: number): number {
-  return (
-    Math.floor(partitionCount / workers.length) + Number(workers.indexOf(worker) < partitionCount % workers.length)
-  );
-}
-
 /** Holds its share of the partitions. There is no leader: each worker gives up what it has too many, and takes what is free. */
 export class WorkerService implements Service {
   private readonly runners = new Map<number, PartitionRunner>();
   private readonly duckConnections = new Map<number, DuckConnection>();
   private readonly shared: Shared;
   private readonly loop: Loop;
-  private readonly stopListening: () => void;
+  private readonly keeper: ShareKeeper;
+  /** Each partition's share of the sealing, if there are such. */
+  private readonly shares: readonly Share[];
+  private readonly listenings: (() => void)[];
   private hasAnnounced = false;
 
   constructor(
     private readonly member: Member,
     private readonly database: Database,
   ) {
+    const tables = new LookupTables(member.plan, database, Date.now, member.log);
+    this.shares = planShares(member.plan, member.store.partitionCount).ofPartitions;
+    this.keeper = new ShareKeeper(member, database, tables, BALANCE_MS);
     this.shared = {
       isPaused: false,
       entries: 0,
-      tables: new LookupTables(member.plan, database, Date.now, member.log),
+      tables,
+      onCommit: () => this.keeper.wake(),
       lateWatch: new LateWatch(member.plan, (message) => member.log.warn(message)),
     };
     const balance = (): Promise<undefined> =>
@@ -41,14 +42,17 @@ export class WorkerService implements Service {
         .catch(member.onFailure)
         .then(() => undefined);
     this.loop = new Loop(balance, BALANCE_MS, member.onFailure);
-    this.stopListening = member.connection.listen(member.store.channel('workers'), () => this.loop.alarm.ring());
+    this.listenings = (['workers', 'sealers'] as const).map((hint) =>
+      member.connection.listen(member.store.channel(hint), () => this.loop.alarm.ring()),
+    );
   }
 
   async stop(): Promise<void> {
     const { store, owner, onFailure } = this.member;
-    this.stopListening();
+    for (const stopListening of this.listenings) stopListening();
     await this.loop.stop();
     await Promise.all([...this.runners.values()].map((runner) => runner.stop()));
+    await this.keeper.stop();
     await store
       .heartbeat(owner, 0)
       .then(() => store.announce('workers'))
@@ -59,6 +63,7 @@ export class WorkerService implements Service {
     return [
       sampleOf(this.member, 'worker_partitions', 'Partitions that this worker holds.', this.runners.size),
       sampleOf(this.member, 'worker_entries_total', 'Log entries that this worker has committed.', this.shared.entries),
+      sampleOf(this.member, 'sealing_failures_total', 'Triggers that failed in this process.', this.keeper.failures),
       sampleOf(
         this.member,
         'backlog_limit_bytes',
@@ -80,8 +85,16 @@ export class WorkerService implements Service {
     for (let partition = 0; partition < store.partitionCount && this.runners.size < share; partition++) {
       if (!this.runners.has(partition)) await this.take(partition);
     }
+    await this.followPartitions();
     const held = [...this.runners.keys()];
     if (held.join() !== before) log.info(`This worker holds partitions [${held.sort((a, b) => a - b).join(', ')}].`);
+  }
+
+  /** A partition's share of the sealing goes with the partition, even if the leader has been standing in. */
+  private async followPartitions(): Promise<void> {
+    const follow = (share: Share, partition: number): Promise<void> =>
+      this.runners.has(partition) ? this.keeper.take(share, 'seize') : this.keeper.giveUp(share);
+    await Promise.all(this.shares.map(follow));
   }
 
   private async take(partition: number): Promise<void> {

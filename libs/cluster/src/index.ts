@@ -7,3 +7,4 @@ export * from './join.ts';
 export * from './leadership.ts';
 export * from './member.ts';
 export * from './requests.ts';
+export * from './sealing/index.ts';

@@ -5,7 +5,7 @@ export type { RowFailure } from './duck-evaluation.ts';
 export { describeComputation } from './plan/columns/lineage.ts';
 export { fingerprintOf } from './plan/fingerprint.ts';
 export { keepsUnmatchedLeft, keepsUnmatchedRight, measureJoinLag } from './plan/graph/join-form.ts';
-export { countStages, type Exchange, placeExchanges } from './plan/graph/placement.ts';
+export { countStages, type Exchange, placeExchanges, traceToStream } from './plan/graph/placement.ts';
 export { formatWindowSpan } from './plan/levels/window-shapes.ts';
 export * from './plan/operators.ts';
 export { planPipeline } from './plan/plan-pipeline.ts';

@@ -155,7 +155,7 @@ export interface PaneStore {
   sealProgress(query: string): Promise<SealProgress | undefined>;
   carried(query: string): Promise<Uint8Array | undefined>;
   publish(lease: Lease, publication: Publication): Promise<void>;
-  /** Brings the outputs that workers have committed into the outbox, where they are not there already, and relayed results into the logs. */
+  /** Brings the outputs that workers have committed into the outbox, where they are not there already. Embedded, it also relays results. */
   collect(lease: Lease): Promise<void>;
   /** Frees a query's panes, live rows, results, counters and changelogs, and those of its operators. No worker or sealer may be at work. */
   dropQuery(query: string): Promise<void>;

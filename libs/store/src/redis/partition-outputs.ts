@@ -1,11 +1,11 @@
-// Rows that need no sealing wait in their partition's `outputs` until the sealer moves them to the outbox. Its record
+// Rows that need no sealing wait in their partition's `outputs` until they are copied to the outbox. The sealers' record
 // holds `collected N`, the id of the last output taken from partition N, and `collected N place`, that output's place.
 //
 // A partition that has lost commits makes their outputs again, under new ids but at the same places.
 
 import type { PartitionOutput } from '@tidemark/engine';
 import type { Lease } from '../store.ts';
-import { type Dependencies, needsOf } from './dependencies.ts';
+import type { Dependencies } from './dependencies.ts';
 import type { RedisOutbox } from './redis-outbox.ts';
 import type { Slot, SlotName, Slots, StreamReply } from './slots.ts';
 
@@ -14,6 +14,7 @@ const OUTPUTS_PER_READ = 32;
 /** The offset of the log entry that an output came from, and how many outputs of that entry came before it. */
 export type OutputPlace = readonly [offset: number, index: number];
 
+export const collectedField = (partition: SlotName): string => `collected ${partition}`;
 export const collectedPlaceField = (partition: SlotName): string => `collected ${partition} place`;
 
 export function placeOutputs(outputs: readonly PartitionOutput[]): { topic: string; place: string }[] {
@@ -39,15 +40,15 @@ interface Collector {
 async function collectFrom(
   { slots, outbox, dependencies }: Collector,
   slot: Slot,
-  record: ReadonlyMap<string, string>,
   lastId: number,
   lease: Lease,
 ): Promise<void> {
   const { id } = slot.incarnation;
-  const [idField, placeField] = [`collected ${slot.index}`, collectedPlaceField(slot.index)];
+  const [idField, placeField] = [collectedField(slot.index), collectedPlaceField(slot.index)];
+  const stored = (await slots.all.call('HMGET', slots.all.key('sealing'), idField, placeField)) as (Buffer | null)[];
   const key = slot.key('outputs');
-  let place = record.get(placeField);
-  for (let cursor = Number(record.get(idField) ?? 0); cursor < lastId; ) {
+  let place = stored[1]?.toString();
+  for (let cursor = Number(stored[0]); cursor < lastId; ) {
     const reply = (await slot.transport.command('xrange', [
       key,
       cursor + 1,
@@ -62,19 +63,13 @@ async function collectFrom(
       .filter((output) => isAfter(output.place, place));
     place = outputs.at(-1)?.place || place;
     const set = [[idField, String(cursor)] as const, ...(place ? [[placeField, place] as const] : [])];
-    const written = await outbox.write({ outputs, set, needs: await dependencies.settle(id, [slot]) }, lease);
-    await dependencies.replicate(id, [slots.all]);
-    await slot.run('guarded', [key], ['XTRIM', 'MINID', cursor + 1], needsOf([written]));
+    await outbox.write({ outputs, set, needs: await dependencies.settle(id, [slot]) }, lease);
   }
 }
 
-export async function collectOutputs(
-  collector: Collector,
-  record: ReadonlyMap<string, string>,
-  lease: Lease,
-): Promise<void> {
-  const { partitions } = collector.slots;
+/** Only one lease at a time may be used for a partition. */
+export async function collectOutputs(collector: Collector, partitions: readonly Slot[], lease: Lease): Promise<void> {
   const lastIds = await Promise.all(partitions.map((slot) => slot.call('HGET', slot.key('meta'), 'lastOutput')));
   for (const [index, slot] of partitions.entries())
-    await collectFrom(collector, slot, record, Number(lastIds[index]), lease);
+    if (lastIds[index] !== null) await collectFrom(collector, slot, Number(lastIds[index]), lease);
 }

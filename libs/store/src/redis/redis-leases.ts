@@ -12,11 +12,22 @@ export class RedisLeases implements Leases {
   async acquire(name: string, owner: string, ttlMs: number): Promise<Lease | undefined> {
     const { id } = this.slots.all.incarnation;
     const revision = name === LEASES.setup || name === LEASES.source ? '' : this.revision;
-    const epoch = await this.run('acquire', name, owner, ttlMs, revision);
-    if (epoch === null) return undefined;
-    const lease = { name, epoch: Number(epoch) };
-    this.incarnationAtGrant.set(lease, id);
-    return lease;
+    return this.grant(name, await this.run('acquire', name, owner, ttlMs, revision), id);
+  }
+
+  /** Lets shares of the sealing be leased, for as long as the leader's lease lasts. */
+  async openTerm(leader: Lease): Promise<void> {
+    await this.runShare('open', this.epochOf(leader));
+  }
+
+  /** Undefined while no term is open, or unless it is seized, while another owner has it. */
+  async acquireShare(name: string, owner: string, ttlMs: number, how: 'acquire' | 'seize'): Promise<Lease | undefined> {
+    const { id } = this.slots.all.incarnation;
+    return this.grant(name, await this.runShare(how, name, owner, ttlMs, this.revision), id);
+  }
+
+  async listFreeShares(names: readonly string[]): Promise<string[]> {
+    return ((await this.runShare('list', ...names)) as Buffer[]).map(String);
   }
 
   async renew(lease: Lease, ttlMs: number): Promise<void> {
@@ -42,6 +53,18 @@ export class RedisLeases implements Leases {
   epochOf(lease: Lease): string {
     this.slots.all.incarnation.checkStill(this.incarnationAtGrant.get(lease));
     return String(lease.epoch);
+  }
+
+  private grant(name: string, epoch: unknown, incarnationId: string): Lease | undefined {
+    if (epoch === null) return undefined;
+    const lease = { name, epoch: Number(epoch) };
+    this.incarnationAtGrant.set(lease, incarnationId);
+    return lease;
+  }
+
+  private runShare(...args: (string | number)[]): Promise<unknown> {
+    const { all } = this.slots;
+    return all.run('share', [all.key('leases')], args);
   }
 
   private run(action: string, name: string, ...args: (string | number)[]): Promise<unknown> {

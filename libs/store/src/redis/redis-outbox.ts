@@ -1,7 +1,8 @@
-import { decodeResult, encodeResult, type Output, type RowChanges, type StoredResult } from '@tidemark/engine';
-import { asBuffer, bytesAt } from '@tidemark/formats';
+import { decodeResult, encodeResult, type Output, type StoredResult } from '@tidemark/engine';
+import { asBuffer } from '@tidemark/formats';
 import type { Backlog, Lease, Outbox, TopicBounds } from '../store.ts';
 import { type Dependencies, type Written, writtenIn } from './dependencies.ts';
+import type { LiveWrite } from './panes/live-row-log.ts';
 import type { RedisLeases } from './redis-leases.ts';
 import { KeyList, type Needs, type Slot, type StreamReply, textMapOf } from './slots.ts';
 
@@ -15,7 +16,7 @@ export interface EncodedOutput {
 /** What `publish.lua` applies at once. `set` and `unset` change the sealer's record. */
 export interface OutboxWrite {
   outputs: readonly EncodedOutput[];
-  live?: readonly { key: string; changes: RowChanges }[];
+  live?: readonly LiveWrite[];
   set?: readonly (readonly [string, string])[];
   unset?: readonly string[];
   drop?: readonly string[];
@@ -43,13 +44,7 @@ export class RedisOutbox implements Outbox {
   ): Promise<Written> {
     const { slot } = this;
     const keys = new KeyList(slot.key('leases'), slot.key('sealing'), slot.key('keys'));
-    const payloads = outputs.map(({ encoded }) => encoded);
-    for (const { changes } of live) {
-      const { removals, upserts } = changes;
-      for (let row = 0; row < removals.rowCount; row++) payloads.push(asBuffer(bytesAt(removals.vectors[0], row)));
-      for (let row = 0; row < upserts.rowCount; row++)
-        for (const vector of upserts.vectors) payloads.push(asBuffer(bytesAt(vector, row)));
-    }
+    const payloads = [...outputs.map(({ encoded }) => encoded), ...live.flatMap(({ records }) => records)];
     if (carried) payloads.push(asBuffer(carried.state));
     const plan = {
       ...(lease && { lease: lease.name, epoch: this.leases.epochOf(lease), id: `${lease.epoch} ${++this.writeCount}` }),
@@ -59,10 +54,10 @@ export class RedisOutbox implements Outbox {
         data: keys.positionOf(slot.key('results', topic)),
         index: keys.positionOf(slot.key('index', topic)),
       })),
-      live: live.map(({ key, changes }) => ({
+      live: live.map(({ key, isWhole, records }) => ({
         key: keys.positionOf(key),
-        removals: changes.removals.rowCount,
-        upserts: changes.upserts.rowCount,
+        isWhole,
+        recordCount: records.length,
       })),
       set,
       unset,

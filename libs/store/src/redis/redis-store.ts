@@ -3,7 +3,7 @@ import { checkVersion } from '@tidemark/common';
 import type { HighWaterMarks } from '@tidemark/engine';
 import { ComposedStore } from '../composed-store.ts';
 import { UnavailableError } from '../errors.ts';
-import { LEASES, type Lease, type Store } from '../store.ts';
+import { LEASES, type Lease } from '../store.ts';
 import type { Acknowledged } from './acknowledgements.ts';
 import { Dependencies } from './dependencies.ts';
 import { RedisPanes } from './panes/redis-panes.ts';
@@ -14,6 +14,7 @@ import { RedisLog } from './redis-log.ts';
 import { RedisMail } from './redis-mail.ts';
 import { RedisOutbox } from './redis-outbox.ts';
 import { RedisPartitions } from './redis-partitions.ts';
+import { RedisSealing } from './redis-sealing.ts';
 import {
   Incarnation,
   LAYOUT_VERSION,
@@ -38,8 +39,11 @@ export interface RedisStoreOptions extends RecoveryOptions {
   replicaCount?: number;
 }
 
-/** New commits, new results, a change among the workers, an answer of the sealer's, or a run that waits for commits. */
-type Hint = 'committed' | 'published' | 'workers' | 'answered' | 'settling';
+/**
+ * New commits, new results, a change among the workers or the sealers, a flush that is asked for or that a share has done, an
+ * answer of the leader's, or a run that waits for commits.
+ */
+type Hint = 'committed' | 'published' | 'workers' | 'sealers' | 'flushing' | 'flushed' | 'answered' | 'settling';
 
 interface Parts {
   leases: RedisLeases;
@@ -52,6 +56,7 @@ interface Parts {
 /** A pipeline's state in Redis, shared by any number of processes. */
 export class RedisStore extends ComposedStore<Parts> {
   readonly mail: RedisMail;
+  readonly sealing: RedisSealing;
   private readonly dependencies: Dependencies;
   private readonly supervisor: Supervisor;
 
@@ -70,9 +75,10 @@ export class RedisStore extends ComposedStore<Parts> {
       outbox,
       log,
       partitions: new RedisPartitions(slots, leases),
-      panes: new RedisPanes(slots, outbox, log, leases, dependencies),
+      panes: new RedisPanes(slots, outbox, dependencies),
     });
     this.mail = new RedisMail(slots.all);
+    this.sealing = new RedisSealing({ slots, leases, log, outbox, dependencies });
     this.dependencies = dependencies;
     this.supervisor = new Supervisor(slots, dependencies.acknowledged, options);
     slots.all.incarnation.recover = () => this.supervisor.recover();
@@ -168,11 +174,6 @@ export class RedisStore extends ComposedStore<Parts> {
     );
   }
 
-  override readonly acquire: Store['acquire'] = (name, ...rest) => {
-    if (name === LEASES.sealer) this.parts.panes.forgetFollowed();
-    return this.parts.leases.acquire(name, ...rest);
-  };
-
   borrow(lease: Lease): Lease {
     return this.parts.leases.borrow(lease);
   }
@@ -191,7 +192,7 @@ export class RedisStore extends ComposedStore<Parts> {
     return (await this.slots.all.call('HGET', this.slots.all.key('meta'), 'revision'))?.toString();
   }
 
-  /** Fences every worker and the sealer. The pipeline's own slot comes last, so a crash leaves the old revision showing. */
+  /** Fences every worker and sealer. The pipeline's own slot comes last, so a crash leaves the old revision showing. */
   async putInForce(revision: string): Promise<void> {
     const { all, partitions } = this.slots;
     const id = this.incarnation;
@@ -209,8 +210,8 @@ export class RedisStore extends ComposedStore<Parts> {
     await revise(all, LEASES.sealer, await settle(partitions));
   }
 
-  /** Notes that a worker or gateway is alive for `ttlMs` more, or with 0 that it has left, and lists those that are. */
-  async heartbeat(member: string, ttlMs: number, list: 'workers' | 'gateways' = 'workers'): Promise<string[]> {
+  /** Notes that a service is alive for `ttlMs` more, or with 0 that it has left, and lists those that are. */
+  async heartbeat(member: string, ttlMs: number, list: 'workers' | 'gateways' | 'sealers' = 'workers'): Promise<string[]> {
     const { all } = this.slots;
     return ((await all.run('heartbeat', [all.key(list)], [member, ttlMs, this.parts.leases.revision])) as Buffer[])
       .map(String)

@@ -1,4 +1,4 @@
-// The sealer moves the outbox's topic `relay` into the partitions' logs, and trims it to where all of them have come. It
+// The leader moves the outbox's topic `relay` into the partitions' logs, and trims it to where all of them have come. It
 // does nothing else meanwhile, so a checkpoint finds each result in the outbox, in the logs, or in both.
 
 import type { StoredResult } from '@tidemark/engine';

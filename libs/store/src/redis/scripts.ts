@@ -16,6 +16,7 @@ import publish from './lua/publish.lua';
 import readPane from './lua/read-pane.lua';
 import record from './lua/record.lua';
 import revise from './lua/revise.lua';
+import share from './lua/share.lua';
 import topic from './lua/topic.lua';
 import touch from './lua/touch.lua';
 import hold from './recovery/lua/hold.lua';
@@ -48,6 +49,7 @@ export const SCRIPTS = {
   readPane: draining(prelude + readPane),
   record: draining(prelude + record),
   revise: draining(prelude + revise),
+  share: draining(prelude + share),
   topic: draining(prelude + topic),
   touch: draining(prelude + touch),
   permit: draining(permit),

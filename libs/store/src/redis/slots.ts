@@ -2,8 +2,9 @@
 //
 //   tidemark:{namespace:pipeline:3}:     meta  leases  keys  recovery  log  tokens  outputs  peaks
 //                                        panes:QUERY  pane:QUERY:START  sketch:QUERY:START:N  journal:NAME
-//   tidemark:{namespace:pipeline:all}:   meta  leases  keys  recovery  notes  peaks  sealing  sinks  workers
-//                                        results:STREAM  index:STREAM  live:QUERY:START  carried:QUERY
+//                                        followed:QUERY:START
+//   tidemark:{namespace:pipeline:all}:   meta  leases  keys  recovery  notes  peaks  sealing  sinks  workers  sealers
+//                                        results:STREAM  index:STREAM  live:QUERY:START[:PART]  carried:QUERY
 //                                        gateways  mail:ADDRESS
 //
 // `keys` lists the keys whose names vary, so that a slot can be dumped or deleted without a scan. Version 1 had none

@@ -1,9 +1,9 @@
 // A cluster's checkpoint is a record file of envelopes: `start`, then for each slot its keys as Redis dumps them, then
 // `end`. The pipeline's own slot is first in the file and is restored last. Version 1 has no timestamps.
 //
-// It is a consistent cut without stopping ingest or workers. The sealer takes it, so nothing is sealed meanwhile. Each
-// slot is dumped at one instant, the pipeline's own first, so every partition is at or past the saved source position,
-// and skips what the source then gives again.
+// It is a consistent cut without stopping ingest, workers or sealers. Each slot is dumped at one instant, the pipeline's own
+// first, so every partition is at or past the saved source position, and skips what the source then gives again. Results
+// that are published after that instant are made again, since their panes are not freed meanwhile: see `sweeper.ts`.
 
 import { RunError } from '@tidemark/common';
 import { withFile, writeDurably } from '@tidemark/disk';
@@ -60,7 +60,7 @@ async function dumpOf(slot: Slot): Promise<Uint8Array> {
   );
 }
 
-/** The caller holds the sealer's lease, has collected the partitions' outputs, and seals nothing until this returns. */
+/** The caller holds the leader's lease, and does not sweep until this returns. */
 export function writeSnapshot(
   { id, slots }: { id: string; slots: Slots },
   path: string,

@@ -16,6 +16,8 @@ const QUERIES = {
   uv: { sql: `SELECT window_start, approx_count_distinct("user") AS uv, sum(n) AS n ${W}` },
   pv: { mode: 'update', sql: `SELECT window_start, page, count(*) AS pv ${W} HAVING pv % 4 <> 0` },
   top: { sql: 'SELECT "user", sum(n - 4) AS score FROM events GROUP BY ALL ORDER BY score DESC, "user" LIMIT 3' },
+  // With `isKeyed`, each partition finishes and publishes its own part of this one.
+  running: { sql: 'SELECT "user", count(*) AS pv, sum(n) AS n FROM events GROUP BY ALL HAVING pv % 3 <> 0' },
   rows: { sql: 'SELECT "user", n, ts FROM events WHERE n > 8' },
 };
 /** Requests that are sent side by side have no order of arrival to check. */

@@ -86,6 +86,26 @@ test('a repair is not over until the source is read again, though another stream
   await simulation.check(SEED, scenario, { script });
 });
 
+test('a checkpoint is whole, though every share publishes between its dumps of the outbox and of the partitions', async () => {
+  const scenario = await simulation.scenario(SEED, { isKeyed: true });
+  const script = async (world) => {
+    await world.read('reader', direct);
+    await world.workAll();
+    let dumpCount = 0;
+    const interrupted = async (label, perform) => {
+      if (label === 'dump' && ++dumpCount === 2)
+        for (const share of world.shares) await world.sealShare('helper', direct, share);
+      return perform();
+    };
+    const { store, lease } = await world.lead('leader', interrupted);
+    await world.checkpoint(store, lease, direct);
+    expect((await store.bounds('final.uv')).head).toBeGreaterThan(0);
+    await world.restore(world.checkpoints[0]);
+    expect((await (await world.storeThrough(direct)).bounds('final.uv')).head).toBe(0);
+  };
+  await simulation.check(SEED, scenario, { script, keepsResults: true });
+});
+
 /** Redis as it would be if each call of a script were first changed by `edit`. */
 const tampered = (edit) => ({
   connection: {
@@ -113,7 +133,9 @@ test("without the sealer's fence, one that is overtaken publishes its windows ag
       await perform().catch(() => {});
       throw new Crash();
     };
-    await expect(world.seal('slow', overtaken, 1)).rejects.toThrow(Crash);
+    await world.lead('leader', direct);
+    const share = world.shares.find(({ name }) => name === 'seal-uv');
+    await expect(world.sealShare('slow', overtaken, share)).rejects.toThrow(Crash);
   };
   await simulation.check(SEED, scenario, { script, keepsResults: true });
   const unfenced = tampered((name, args) => (name === 'publish' ? withoutLease(args) : args));

@@ -131,6 +131,7 @@ export class Simulation {
     }
     for (const owner of world.isShared ? ['sharer1', 'sharer2', 'sharer3'] : [])
       scheduler.spawn(owner, (gate) => world.readShares(owner, gate));
+    scheduler.spawn('finisher', (gate) => world.sealShare('finisher', gate));
     const faults = new Faults(world, scheduler, random);
     const onFreeze = (owner) => world.endLeasesOf(owner);
     const stragglers = await scheduler.run(script ? 0 : steps, { between: (label) => faults.strike(label), onFreeze });

@@ -2,15 +2,15 @@
 
 import assert from 'node:assert';
 import { mkdirSync } from 'node:fs';
-import { beginCheckpoint } from '@tidemark/cluster';
+import { ask, beginCheckpoint, openRequest, SealingLeader, ShareSealer } from '@tidemark/cluster';
 import { Delivery, encodeReport, RequestLedger, routesOf, trimOutbox } from '@tidemark/delivery';
 import { ConflictError, openFolder } from '@tidemark/disk';
-import { PartitionWorker, Sealer } from '@tidemark/execution';
+import { PartitionWorker, planShares } from '@tidemark/execution';
 import { drain, followClock, PushIngestor, ShareLostError, SourceReaders } from '@tidemark/ingest';
 import { LookupTables } from '@tidemark/lookup';
 import { RedisSink } from '@tidemark/sinks/redis';
 import { countStages } from '@tidemark/sql';
-import { LEASES } from '@tidemark/store';
+import { FencedError, LEASES, REPAIR_KEY } from '@tidemark/store';
 import { RedisStore, restoreSnapshot } from '@tidemark/store/redis';
 import { toLines } from '@tidemark/testing';
 import { ModelSource } from './model-source.ts';
@@ -177,15 +177,57 @@ export class World {
     return worker.progress.offset === offset ? 'idle' : undefined;
   }
 
-  async seal(owner, gate, rounds = 1 + this.random.below(4), beforeRound = async () => {}) {
+  get shares() {
+    const { ofQueries, ofPartitions } = planShares(this.plan, PARTITIONS);
+    return [...ofPartitions, ...ofQueries];
+  }
+
+  /** Leases some shares, and returns a function that takes each a step further. */
+  private async holdShares(store, owner, shares, how) {
+    const context = { plan: this.plan, store, connection: this.duck, now, tables: this.lookups };
+    let sealers = [];
+    for (const share of shares) {
+      const lease = await store.sealing.acquire(share.name, owner, FOREVER_MS, how);
+      if (lease) sealers.push(new ShareSealer(share, lease, context));
+    }
+    return async () => {
+      const flush = openRequest(await store.record({}), 'flush');
+      const progress = await store.progress();
+      for (const sealer of sealers) {
+        const { partition } = sealer.share;
+        await sealer.step(partition === undefined ? progress : [progress[partition]], flush).catch((error) => {
+          // Another process may have seized it.
+          if (!(error instanceof FencedError)) throw error;
+          sealers = sealers.filter((other) => other !== sealer);
+        });
+      }
+    };
+  }
+
+  /** Holds one share beside the leader, from which it takes it, and so goes on publishing during checkpoints. */
+  async sealShare(owner, gate, share = this.random.pick(this.shares)) {
+    const step = await this.holdShares(await this.storeThrough(gate), owner, [share], 'seize');
+    for (let rounds = 1 + this.random.below(4); rounds > 0; rounds--) await step();
+    return this.random.below(2) === 0 ? 'idle' : undefined;
+  }
+
+  async lead(owner, gate) {
     const store = await this.storeThrough(gate);
     const lease = await store.acquire(LEASES.sealer, owner, FOREVER_MS);
+    return { store, lease, leader: lease && (await SealingLeader.open(this.plan, store, lease)) };
+  }
+
+  /** Leads, and holds the shares that are free. */
+  async seal(owner, gate, rounds = 1 + this.random.below(4), beforeRound = async () => {}) {
+    const { store, lease, leader } = await this.lead(owner, gate);
     if (!lease) return 'idle';
-    const sealer = new Sealer(this.plan, store, lease, this.duck, now, this.lookups);
+    const stepShares = await this.holdShares(store, owner, rounds > 0 ? this.shares : [], 'acquire');
     for (let round = 0; round < rounds; round++) {
       await beforeRound();
       await followClock(this.plan, store, await store.record({}));
-      await sealer.step('now');
+      if (gate === direct) await ask(store, 'flush');
+      await stepShares();
+      await leader.step(await store.record({}), true);
     }
     if (this.random.below(3) === 0) await trimOutbox(this.plan, store, this.keepsResults ? Infinity : 2000);
     // Requests come twice to a sink only if it gets well ahead of the last checkpoint.
@@ -193,7 +235,7 @@ export class World {
     await store.release(lease);
   }
 
-  private async checkpoint(store, lease, gate) {
+  async checkpoint(store, lease, gate) {
     const add = (id, takenAtMs) => {
       if (this.checkpoints.some((checkpoint) => checkpoint.id === id)) return;
       this.checkpoints.unshift({ id, takenAtMs, path: `${this.folder}/${id}` });
@@ -284,9 +326,11 @@ export class World {
     await this.deliverAll();
   }
 
-  /** Takes what is in the logs through every stage. */
-  workOff() {
-    return this.seal('last', direct, 1 + countStages(this.plan, PARTITIONS), () => this.workAll());
+  /** Takes what is in the logs through every stage. A repair needs a round to ask for each stage's flush, and one to see it. */
+  async workOff() {
+    const isRepairing = await (await this.storeThrough(direct)).metadataValue(REPAIR_KEY);
+    const rounds = (1 + countStages(this.plan, PARTITIONS)) * (isRepairing ? 2 : 1);
+    return this.seal('last', direct, rounds, () => this.workAll());
   }
 
   async workAll() {

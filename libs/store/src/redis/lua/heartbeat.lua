@@ -1,5 +1,5 @@
--- Notes that a worker is alive, and lists those that are.
--- KEYS[2]  the workers, scored by when they count as gone
+-- Notes that a worker or sealer is alive, and lists those that are.
+-- KEYS[2]  those of its role, scored by when they count as gone
 -- ARGV[2]  the worker
 -- ARGV[3]  milliseconds until it counts as gone; 0 to leave
 -- ARGV[4]  its revision

@@ -59,8 +59,10 @@ local function replicationId()
   return string.sub(info, last + 1, last + 40)
 end
 
+-- A lease on a share of the sealing also ends with the term of the leader under which it was granted.
 local function holds(leases, name, epoch)
-  return redis.call('HGET', leases, name .. ':epoch') == epoch
+  local found = redis.call('HMGET', leases, name .. ':epoch', name .. ':term', 'sealer:epoch')
+  return found[1] == epoch and (not found[2] or found[2] == found[3])
 end
 
 -- The next of the arguments that follow a plan in ARGV[2].

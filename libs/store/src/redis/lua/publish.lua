@@ -5,10 +5,9 @@
 -- KEYS[5..] the keys that the plan refers to by position. A topic has its results, and an index of them whose
 --           members are "sequence previous bytesBefore createdAtMs"
 -- ARGV[2]   JSON: { lease, epoch, id, channel, results: [{ topic, data, index }],
---                   live: [{ key, removals, upserts }], set: [[field, text]], unset: [field], drop: [key], carried: key }
+--                   live: [{ key, isWhole, recordCount }], set: [[field, text]], unset: [field], drop: [key], carried: key }
 --           With no lease, nothing is fenced and a repeat is added again.
--- ARGV[3..] each result; then for each live key the identities to remove, and the identities and rows to set;
---           then the carried state
+-- ARGV[3..] each result; then each live key's records; then the carried state
 -- Returns   the slot's changedAt and pushedAt
 -- Errors    FENCED
 
@@ -17,10 +16,10 @@ if plan.lease then
   if not holds(KEYS[2], plan.lease, plan.epoch) then
     return FENCED
   end
-  if redis.call('HGET', KEYS[2], 'published') == plan.id then
+  if redis.call('HGET', KEYS[2], plan.lease .. ':published') == plan.id then
     return redis.call('HMGET', meta, 'changedAt', 'pushedAt')
   end
-  redis.call('HSET', KEYS[2], 'published', plan.id)
+  redis.call('HSET', KEYS[2], plan.lease .. ':published', plan.id)
 else
   -- No replay would give these again.
   stamp('pushedAt')
@@ -39,12 +38,11 @@ for _, result in ipairs(plan.results) do
   redis.call('SADD', KEYS[4], KEYS[result.data], KEYS[result.index])
 end
 for _, live in ipairs(plan.live) do
-  for _ = 1, live.removals do
-    redis.call('HDEL', KEYS[live.key], take())
+  if live.isWhole then
+    redis.call('UNLINK', KEYS[live.key])
   end
-  for _ = 1, live.upserts do
-    local identity = take()
-    redis.call('HSET', KEYS[live.key], identity, take())
+  for _ = 1, live.recordCount do
+    redis.call('RPUSH', KEYS[live.key], take())
   end
   redis.call('SADD', KEYS[4], KEYS[live.key])
 end

@@ -9,25 +9,38 @@ import {
 } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import type { Slot } from '../slots.ts';
-import { paneKeysOf, readPaneList } from './pane-lists.ts';
+import { type PaneKeys, paneKeysOf, readPaneList } from './pane-lists.ts';
 
 /** A list is not worth merging below this. */
 const MIN_BYTES = 32 << 10;
 /** What Redis spends on an item beside its bytes. */
 const ITEM_BYTES = 64;
-/** The newest partials are left alone, so that a sealer that is following the pane need not read all of it again. */
+/** A list is not worth merging with fewer new partials than this. */
+const MIN_PARTIALS = 8;
+/** The newest partials are left alone, in case a sealer begins to follow the pane. */
 const SPARED_PARTIALS = 4;
+/** Where keys seldom repeat, a merger frees little. The next then waits until this many times its size has been added. */
+const SLOW_GROWTH = 3;
+/** A merger that keeps more than this share of its input has freed little. */
+const POOR_YIELD = 0.6;
+/** A sealer that has read nothing while this much was added, and many times the merger, will have to read all again. */
+const MAX_UNREAD_BYTES = 16 << 20;
 
 interface Growth {
   query: GroupedQuery;
   startMicros: number;
   mergedBytes: number;
   mergedGroups: number;
+  /** What must be added before the next merger. */
+  dueBytes: number;
   addedBytes: number;
-  addedCount: number;
+  /** The size of each partial since the merger. */
+  added: number[];
 }
 
-/** Merges one partition's lists of partials whenever they have doubled, so its work stays in proportion to the changes. */
+const sum = (numbers: readonly number[]): number => numbers.reduce((total, one) => total + one, 0);
+
+/** Merges one partition's lists of partials once they have at least doubled, so its work stays in proportion to the changes. */
 export class Compactor {
   private readonly panes = new Map<string, Growth>();
 
@@ -41,37 +54,59 @@ export class Compactor {
       startMicros,
       mergedBytes: 0,
       mergedGroups: 0,
+      dueBytes: MIN_BYTES,
       addedBytes: 0,
-      addedCount: 0,
+      added: [],
     };
     checkGroupCount(query, growth.mergedGroups);
     growth.addedBytes += sizeBytes + ITEM_BYTES;
-    growth.addedCount++;
+    growth.added.push(sizeBytes + ITEM_BYTES);
     this.panes.set(key, growth);
   }
 
   async step(leaseName: string, epoch: string, { operators }: PartitionProgress): Promise<void> {
     for (const [key, growth] of this.panes) {
-      const { query, startMicros, mergedBytes, addedBytes, addedCount } = growth;
+      const { query, startMicros, dueBytes, addedBytes, added } = growth;
       if (isFinal(query, startMicros, operators?.[query.name]?.watermarkMicros ?? null)) this.panes.delete(key);
-      else if (addedCount > 2 * SPARED_PARTIALS && addedBytes > Math.max(mergedBytes, MIN_BYTES))
-        await this.merge(growth, leaseName, epoch);
+      else if (added.length > MIN_PARTIALS && addedBytes > dueBytes) await this.merge(growth, leaseName, epoch);
     }
+  }
+
+  /** How many of the newest partials to leave. A sealer that follows the pane would otherwise have to read all of it again. */
+  private async countSpared({ startMicros, mergedBytes, addedBytes }: Growth, keys: PaneKeys): Promise<number> {
+    const { slot } = this;
+    if (addedBytes > Math.max(2 * SLOW_GROWTH * mergedBytes, MAX_UNREAD_BYTES)) return SPARED_PARTIALS;
+    const [read, count] = await Promise.all([
+      slot.call('GET', keys.followed),
+      slot.call('HGET', keys.index, startMicros),
+    ]);
+    return Math.max(SPARED_PARTIALS, read === null ? 0 : Number(count) - Number(read));
   }
 
   private async merge(growth: Growth, leaseName: string, epoch: string): Promise<void> {
     const { slot } = this;
-    const { query, startMicros } = growth;
+    const { query, startMicros, added } = growth;
     const keys = { ...paneKeysOf(slot, query, startMicros), sketches: [] };
+    const sparedCount = await this.countSpared(growth, keys);
+    const sparedBytes = sum(added.slice(-sparedCount));
+    if (2 * (growth.addedBytes - sparedBytes) < growth.dueBytes) return;
     const { count, partials } = await readPaneList(slot, keys, startMicros, 0);
+    const merged = partials.slice(0, -sparedCount);
     const table = new GroupTable(query);
-    for (const partial of partials.slice(0, -SPARED_PARTIALS)) table.absorb(decodePartial(partial));
+    for (const partial of merged) table.absorb(decodePartial(partial));
     const merger = asBuffer(encodePartial(table.partial()));
     await slot.run(
       'compact',
       [slot.key('leases'), keys.index, keys.list],
-      [leaseName, epoch, startMicros, count - SPARED_PARTIALS, merger],
+      [leaseName, epoch, startMicros, count - sparedCount, merger],
     );
-    Object.assign(growth, { mergedBytes: merger.length, mergedGroups: table.groupCount, addedBytes: 0, addedCount: 0 });
+    const isPoor = merger.length > POOR_YIELD * sum(merged.map(({ length }) => length));
+    Object.assign(growth, {
+      mergedBytes: merger.length,
+      mergedGroups: table.groupCount,
+      dueBytes: Math.max(MIN_BYTES, merger.length * (isPoor ? SLOW_GROWTH : 1)),
+      addedBytes: sparedBytes,
+      added: added.slice(-sparedCount),
+    });
   }
 }

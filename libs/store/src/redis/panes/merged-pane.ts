@@ -4,6 +4,9 @@ import { Pane } from '../../pane.ts';
 import type { Slot } from '../slots.ts';
 import { paneKeysOf, readPaneList } from './pane-lists.ts';
 
+/** For this long after its next trigger is due, workers spare what a pane's sealer has yet to read. */
+const FOLLOWING_MS = 30_000;
+
 /** A pane merged over the partitions, which can catch up by reading only what they have added. */
 export class MergedPane {
   pane: Pane;
@@ -13,6 +16,7 @@ export class MergedPane {
     private readonly partitions: readonly Slot[],
     private readonly query: GroupedQuery,
     private readonly startMicros: number,
+    private readonly isFollowed: boolean,
   ) {
     this.pane = new Pane(new GroupTable(query));
     this.counts = partitions.map(() => 0);
@@ -20,9 +24,10 @@ export class MergedPane {
 
   async catchUp(): Promise<void> {
     const { query, startMicros } = this;
+    const followingMs = this.isFollowed ? Math.ceil(query.config.triggerMs) + FOLLOWING_MS : 0;
     const readings = await Promise.all(
       this.partitions.map((slot, index) =>
-        readPaneList(slot, paneKeysOf(slot, query, startMicros), startMicros, this.counts[index]),
+        readPaneList(slot, paneKeysOf(slot, query, startMicros), startMicros, this.counts[index], followingMs),
       ),
     );
     // What a partition has merged since cannot be told apart from what was read before.

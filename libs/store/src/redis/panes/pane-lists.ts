@@ -8,6 +8,8 @@ import type { Slot } from '../slots.ts';
 export interface PaneKeys {
   index: string;
   list: string;
+  /** A hint, which expires and is in no checkpoint: the number of changes that the pane's sealer has read. */
+  followed: string;
   sketches: string[];
 }
 
@@ -25,6 +27,7 @@ export function paneKeysOf(slot: Slot, query: GroupedQuery, startMicros: number)
   return {
     index: slot.key('panes', query.name),
     list: slot.key('pane', query.name, startMicros),
+    followed: slot.key('followed', query.name, startMicros),
     sketches: apart.map((aggregate) => slot.key('sketch', query.name, startMicros, aggregate)),
   };
 }
@@ -34,8 +37,10 @@ export async function readPaneList(
   keys: PaneKeys,
   startMicros: number,
   seenCount: number,
+  followingMs = 0,
 ): Promise<PaneReading> {
-  const reply = await slot.run('readPane', [keys.index, keys.list, ...keys.sketches], [startMicros, seenCount]);
+  const names = [keys.index, keys.list, keys.followed, ...keys.sketches];
+  const reply = await slot.run('readPane', names, [startMicros, seenCount, followingMs]);
   const [count, isLater, partials, sketches] = reply as [number, number, Buffer[], Buffer[]];
   return { count, isLater: isLater === 1, partials, sketches };
 }

@@ -1,69 +1,66 @@
-// The sealer's record is a hash: `sealed QUERY` is the last pane sealed, `emitted QUERY START` the version last
-// emitted, `live QUERY START` a pane with live rows, and `bookmark QUERY` a sealing progress as JSON. Fields
-// that begin `collected` are described in `partition-outputs.ts`.
-
 import type { Identities, SealProgress } from '@tidemark/engine';
 import {
   belongsTo,
   forgetQuery,
   type GroupedQuery,
-  LIVE_STORAGES,
   type LiveRows,
   type Publication,
   queryTopics,
 } from '@tidemark/engine';
-import { asBuffer, bytesAt, FrameBuilder } from '@tidemark/formats';
 import { planPublication } from '../../rules/publication.ts';
 import type { Lease, PaneState, PaneStore, PaneSummary } from '../../store.ts';
 import type { Dependencies } from '../dependencies.ts';
 import { collectOutputs } from '../partition-outputs.ts';
-import type { RedisLeases } from '../redis-leases.ts';
-import type { RedisLog } from '../redis-log.ts';
 import { encodeOutputs, type RedisOutbox } from '../redis-outbox.ts';
 import { progressIn } from '../redis-partitions.ts';
-import { relayResults } from '../relay.ts';
-import { pairsOf, type Slot, type Slots, textMapOf } from '../slots.ts';
+import { pairsOf, type Slot, type Slots } from '../slots.ts';
+import { LiveRowLog, type LiveWrite, liveKeyOf } from './live-row-log.ts';
+import { readAllParts } from './live-row-parts.ts';
 import { MergedPane } from './merged-pane.ts';
 import { paneKeysOf } from './pane-lists.ts';
+import { emittedField, liveField, partsField, readRecord, sealedField } from './sealing-record.ts';
 
-const FIELDS_PER_READ = 5000;
 const SAMPLED_PANES = 32;
+
+/** The holder of one lease, which alone writes the live rows that it reads. With a `partition`, it sees only that one. */
+export interface PaneOwner {
+  partition?: number;
+}
 
 export class RedisPanes implements PaneStore {
   /** Panes that the sealer follows from trigger to trigger. */
   private readonly followed = new Map<string, MergedPane>();
-  /** Sealed panes that a sealer died before freeing. Any process may find them, but only the sealer frees them. */
-  private readonly leftovers = new Map<GroupedQuery, number[]>();
+  /** An owner's live rows, by their key. */
+  private readonly liveLogs = new Map<string, LiveRowLog>();
+  private readonly partitions: readonly Slot[];
 
   constructor(
     private readonly slots: Slots,
     private readonly outbox: RedisOutbox,
-    private readonly log: RedisLog,
-    private readonly leases: RedisLeases,
     private readonly dependencies: Dependencies,
-  ) {}
-
-  /** A new sealer must not trust what an earlier one read. */
-  forgetFollowed(): void {
-    this.followed.clear();
-    this.leftovers.clear();
+    private readonly owner?: PaneOwner,
+  ) {
+    this.partitions = owner?.partition === undefined ? slots.partitions : [slots.partitions[owner.partition]];
   }
 
   async panes(query: GroupedQuery): Promise<PaneSummary[]> {
-    const record = await this.record();
     const indexes = await Promise.all(
-      this.slots.partitions.map((slot) => slot.call('HGETALL', slot.key('panes', query.name))),
+      this.partitions.map((slot) => slot.call('HGETALL', slot.key('panes', query.name))),
     );
+    const record = await readRecord(this.slots.all);
     const versions = new Map<number, number>();
     for (const [start, count] of indexes.flatMap(pairsOf))
       versions.set(Number(start), (versions.get(Number(start)) ?? 0) + Number(count));
 
-    const lastSealed = Number(record.get(`sealed ${query.name}`) ?? Number.NEGATIVE_INFINITY);
+    const lastSealed = Number(record.get(sealedField(query.name)) ?? Number.NEGATIVE_INFINITY);
     const starts = [...versions.keys()].sort((a, b) => a - b);
-    const leftovers = starts.filter((start) => start <= lastSealed);
-    if (leftovers.length > 0) this.leftovers.set(query, leftovers);
+    const isEmitted = (start: number, version: number | undefined, part?: number): boolean =>
+      version === Number(record.get(emittedField(query.name, start, part)));
+    const isDivided = !this.owner && Number(record.get(partsField(query.name))) > 1;
     const isChanged = (start: number): boolean =>
-      versions.get(start) !== Number(record.get(`emitted ${query.name} ${start}`));
+      isDivided
+        ? indexes.some((index, part) => pairsOf(index).some(([, count]) => !isEmitted(start, Number(count), part)))
+        : !isEmitted(start, versions.get(start), this.owner?.partition);
     return starts
       .filter((start) => start > lastSealed)
       .map((startMicros) => ({ startMicros, isChanged: isChanged(startMicros) }));
@@ -85,32 +82,24 @@ export class RedisPanes implements PaneStore {
 
   async readPane(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): Promise<PaneState> {
     const key = `${query.name} ${startMicros}`;
+    const isFollowed = which === 'changed';
     const merged =
-      (which === 'changed' && this.followed.get(key)) || new MergedPane(this.slots.partitions, query, startMicros);
-    if (which === 'changed') this.followed.set(key, merged);
+      (isFollowed && this.followed.get(key)) || new MergedPane(this.partitions, query, startMicros, isFollowed);
+    if (isFollowed) this.followed.set(key, merged);
     await merged.catchUp();
     return merged.pane.read(query, which);
   }
 
   async livePanes(query: string): Promise<number[]> {
-    const fields = [...(await this.record()).keys()].map((field) => field.split(' '));
+    const fields = [...(await readRecord(this.slots.all)).keys()].map((field) => field.split(' '));
     return fields
       .flatMap(([kind, name, start]) => (kind === 'live' && name === query ? [Number(start)] : []))
       .sort((a, b) => a - b);
   }
 
   async liveRows(query: string, startMicros: number, identities?: Identities): Promise<LiveRows> {
-    const { all } = this.slots;
-    const key = all.key('live', query, startMicros);
-    const rows = new FrameBuilder(LIVE_STORAGES);
-    if (!identities) for (const pair of pairsOf(await all.call('HGETALL', key))) rows.appendValues(pair);
-    for (let first = 0; identities && first < identities.rowCount; first += FIELDS_PER_READ) {
-      const length = Math.min(FIELDS_PER_READ, identities.rowCount - first);
-      const some = Array.from({ length }, (_, index) => asBuffer(bytesAt(identities.vectors[0], first + index)));
-      const reply = (await all.read('hmget', key, ...some)) as (Buffer | null)[];
-      for (const [index, row] of reply.entries()) if (row) rows.appendValues([some[index], row]);
-    }
-    return rows;
+    if (!this.owner) return readAllParts(this.slots.all, query, startMicros, identities);
+    return (await this.openLiveLog(query, startMicros)).table.read(identities);
   }
 
   async sealProgress(query: string): Promise<SealProgress | undefined> {
@@ -126,36 +115,32 @@ export class RedisPanes implements PaneStore {
 
   async publish(lease: Lease, publication: Publication): Promise<void> {
     const { query, outputs, sealed, emitted, liveRows, sealProgress, carried: state } = planPublication(publication);
-    const { name } = query;
-    const liveKey = (start: number): string => this.slots.all.key('live', name, start);
+    const [{ name }, part] = [query, this.owner?.partition];
     const set = [
-      ...emitted.map(({ startMicros, version }) => [`emitted ${name} ${startMicros}`, String(version)] as const),
-      ...liveRows.map(({ startMicros }) => [`live ${name} ${startMicros}`, ''] as const),
-      ...sealed.slice(-1).map((start) => [`sealed ${name}`, String(start)] as const),
+      ...emitted.map(({ startMicros, version }) => [emittedField(name, startMicros, part), String(version)] as const),
+      ...liveRows.map(({ startMicros }) => [liveField(name, startMicros), ''] as const),
+      ...sealed.slice(-1).map((start) => [sealedField(name), String(start)] as const),
       ...(sealProgress ? [[`bookmark ${name}`, JSON.stringify(sealProgress)] as const] : []),
     ];
     const carried = state && { key: this.slots.all.key('carried', name), state };
     const withRows = query.mode === 'append' ? [] : sealed;
-    const live = liveRows.map(({ startMicros, changes }) => ({ key: liveKey(startMicros), changes }));
-    const unset = withRows.flatMap((start) => [`emitted ${name} ${start}`, `live ${name} ${start}`]);
-    const needs = await this.dependencies.settle(this.slots.all.incarnation.id, this.slots.partitions);
-    await this.outbox.write(
-      { outputs: encodeOutputs(outputs), live, set, unset, drop: withRows.map(liveKey), carried, needs },
-      lease,
-    );
+    const live: LiveWrite[] = [];
+    for (const { startMicros, changes } of liveRows)
+      live.push((await this.openLiveLog(name, startMicros)).change(changes));
+    const unset = withRows.flatMap((start) => [emittedField(name, start, part), liveField(name, start)]);
+    const drop = withRows.map((start) => this.liveKey(name, start));
+    const needs = await this.dependencies.settle(this.slots.all.incarnation.id, this.partitions);
+    await this.outbox.write({ outputs: encodeOutputs(outputs), live, set, unset, drop, carried, needs }, lease);
 
     for (const { startMicros, version } of emitted)
       this.followed.get(`${name} ${startMicros}`)?.pane.noteEmitted(version);
     for (const start of sealed) this.followed.delete(`${name} ${start}`);
-    await this.free(lease, query, sealed);
+    for (const key of drop) this.liveLogs.delete(key);
   }
 
   async collect(lease: Lease): Promise<void> {
     const { slots, outbox, dependencies } = this;
-    for (const [query, starts] of this.leftovers) await this.free(lease, query, starts);
-    this.leftovers.clear();
-    await collectOutputs({ slots, outbox, dependencies }, await this.record(), lease);
-    await relayResults({ slots, outbox, log: this.log, dependencies });
+    await collectOutputs({ slots, outbox, dependencies }, this.partitions, lease);
   }
 
   async dropQuery(query: string): Promise<void> {
@@ -167,7 +152,7 @@ export class RedisPanes implements PaneStore {
       await slot.call('HSET', slot.key('meta'), 'progress', JSON.stringify(progress));
     }
     all.incarnation.checkStill(id);
-    const fields = [...(await this.record()).keys()].filter(
+    const fields = [...(await readRecord(all)).keys()].filter(
       (field) => !field.startsWith('collected ') && belongsTo(field.split(' ')[1], query),
     );
     await this.dropKeys(all, query, all.key('sealing'), fields);
@@ -184,24 +169,14 @@ export class RedisPanes implements PaneStore {
     );
   }
 
-  private async record(): Promise<Map<string, string>> {
-    return textMapOf(await this.slots.all.call('HGETALL', this.slots.all.key('sealing')));
+  private async openLiveLog(query: string, startMicros: number): Promise<LiveRowLog> {
+    const key = this.liveKey(query, startMicros);
+    const log = this.liveLogs.get(key) ?? (await LiveRowLog.read(this.slots.all, key));
+    if (this.owner) this.liveLogs.set(key, log);
+    return log;
   }
 
-  /** The results that replace these panes must not be lost once they are gone. */
-  private async free(lease: Lease, query: GroupedQuery, starts: readonly number[]): Promise<void> {
-    if (starts.length === 0) return;
-    const needs = await this.dependencies.settle(this.slots.all.incarnation.id, [this.slots.all]);
-    this.leases.epochOf(lease);
-    const freeIn = (slot: Slot): Promise<unknown> => {
-      const panes = starts.map((start) => paneKeysOf(slot, query, start));
-      return slot.run(
-        'free',
-        [slot.key('keys'), panes[0].index, ...panes.flatMap(({ list, sketches }) => [list, ...sketches])],
-        starts,
-        needs,
-      );
-    };
-    await Promise.all(this.slots.partitions.map(freeIn));
+  private liveKey(query: string, startMicros: number): string {
+    return liveKeyOf(this.slots.all, query, startMicros, this.owner?.partition);
   }
 }

@@ -63,7 +63,7 @@ async function deliveredThrough(all: Slot, names: Staged): Promise<Map<string, n
 
 async function swap(recovery: Recovery, slot: Slot, names: Staged, fields: [string, string][]): Promise<void> {
   const changing = ((await slot.transport.command('smembers', [slot.key('keys')])) as Buffer[]).map(String);
-  const held = [...changing, ...[...SAVED_KEYS, 'workers', 'keys'].map((name) => slot.key(name))];
+  const held = [...changing, ...[...SAVED_KEYS, 'workers', 'sealers', 'keys'].map((name) => slot.key(name))];
   const keys = new KeyList(slot.key('recovery'));
   const plan = {
     drop: held.map((key) => keys.positionOf(key)),

@@ -1,0 +1,103 @@
+import { staleKey } from '@tidemark/catalog';
+import type { GroupedQuery } from '@tidemark/engine';
+import { findCommittedWatermark, hasPanePerWindow, type PartitionProgress } from '@tidemark/engine';
+import type { LookupTables } from '@tidemark/lookup';
+import type { AggregateOperatorPlan, DuckConnection, PipelinePlan } from '@tidemark/sql';
+import { placeExchanges } from '@tidemark/sql';
+import type { Lease, PaneStore, SealerStore } from '@tidemark/store';
+import { stopWith } from '../stop-at-limit.ts';
+import { PaneSealer } from './pane-sealer.ts';
+import { Publisher } from './publisher.ts';
+import type { QuerySealer } from './query-sealer.ts';
+import { SessionSealer } from './session-sealer.ts';
+import { SlidingSealer } from './sliding-sealer.ts';
+
+/** A paced query rests this many times as long as its last trigger took, up to the limit. */
+const REST_FACTOR = 4;
+const MAX_REST_MS = 3000;
+
+export type Urgency = 'on-trigger' | 'now';
+
+export interface SealingContext {
+  plan: PipelinePlan;
+  store: SealerStore;
+  panes: PaneStore;
+  lease: Lease;
+  connection: DuckConnection;
+  now: () => number;
+  tables: LookupTables;
+  /** Commits come all the time, so a changing result would otherwise be emitted without a pause. */
+  isPaced?: boolean;
+  /** The live rows are recomputed at the first trigger, whatever the store says. */
+  beginsStale?: boolean;
+}
+
+export function countEntries(partitions: readonly PartitionProgress[]): number {
+  return partitions.reduce((count, { offset }) => count + offset, 0);
+}
+
+function sealerFor(query: GroupedQuery, publisher: Publisher, { panes, connection }: SealingContext): QuerySealer {
+  const { window } = query;
+  if (window?.type === 'session') return new SessionSealer(query, window, panes, publisher, connection);
+  if (window?.type === 'hop' && !hasPanePerWindow(query))
+    return new SlidingSealer(query, window, panes, publisher, connection);
+  return new PaneSealer(query, panes, publisher, connection);
+}
+
+/** Runs one aggregate's sealer when there is news for it, as often as its trigger allows. After any error, make a new one. */
+export class QueryTurn {
+  readonly publisher: Publisher;
+  private readonly sealer: QuerySealer;
+  /** The time in which it is not triggered again. */
+  private rest = { fromMs: 0, untilMs: 0 };
+  /** What had been committed at its last step. */
+  private seen?: number | null;
+  /** Undefined until the store has been asked. */
+  private isStale?: boolean;
+  /** The version of the lookup tables that its live rows were joined with. */
+  private tablesVersion?: number;
+
+  constructor(
+    private readonly operator: AggregateOperatorPlan,
+    private readonly context: SealingContext,
+  ) {
+    const { plan, store, panes, lease } = context;
+    const { select: query } = operator;
+    const readers = placeExchanges(plan, store.partitionCount).filter(({ producer }) => producer === operator);
+    const hasOutput = plan.queries.some(({ name }) => name === query.name);
+    this.publisher = new Publisher(query, panes, lease, hasOutput, readers);
+    this.sealer = sealerFor(query, this.publisher, context);
+  }
+
+  /** `partitions` are those whose panes it reads. */
+  async step(partitions: readonly PartitionProgress[], when: Urgency): Promise<void> {
+    const { store, lease, connection, now, tables, beginsStale = false } = this.context;
+    const { name, mode, grouping } = this.sealer.query;
+    const entryCount = countEntries(partitions);
+    // Before the first entry, a trigger would only emit the row of an empty total.
+    if (entryCount === 0 && when === 'on-trigger') return;
+    const tablesVersion = await tables.loadInto(connection, grouping.finish.tables);
+    const hasNewTables = grouping.finish.tables.length > 0 && tablesVersion !== this.tablesVersion;
+    const watermarkMicros = findCommittedWatermark(partitions, this.operator);
+    const news = mode === 'append' ? watermarkMicros : entryCount;
+    const nowMs = now();
+    // A time before the rest means that the clock was set back.
+    const isResting = when === 'on-trigger' && nowMs >= this.rest.fromMs && nowMs < this.rest.untilMs;
+    if ((news === this.seen && !hasNewTables) || isResting) return;
+    this.isStale ??= (await store.metadataValue(staleKey(name))) !== undefined;
+    const isStale = this.isStale || hasNewTables || (beginsStale && this.seen === undefined);
+    if (await this.sealer.step(watermarkMicros, isStale).catch((error) => stopWith(error, store))) this.restFrom(nowMs);
+    await this.publisher.passOn(watermarkMicros);
+    if (this.isStale) await store.record({ metadata: new Map([[staleKey(name), null]]) }, lease);
+    this.seen = news;
+    this.isStale = false;
+    this.tablesVersion = tablesVersion;
+  }
+
+  private restFrom(fromMs: number): void {
+    const { mode, config } = this.sealer.query;
+    const tookMs = this.context.isPaced && mode !== 'append' ? this.context.now() - fromMs : 0;
+    const pacedMs = tookMs + Math.min(REST_FACTOR * tookMs, MAX_REST_MS);
+    this.rest = { fromMs, untilMs: fromMs + Math.max(config.triggerMs, pacedMs) };
+  }
+}

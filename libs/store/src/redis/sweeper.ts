@@ -1,0 +1,61 @@
+// Any sealer or worker may add to the outbox, but only the leader deletes from the partitions what the outbox has taken
+// over: sealed panes and collected outputs. The leader also takes the checkpoints, and deletes nothing meanwhile, so a
+// checkpoint finds each of those in the outbox, in its partition, or in both.
+
+import type { GroupedQuery } from '@tidemark/engine';
+import type { Lease } from '../store.ts';
+import type { Dependencies } from './dependencies.ts';
+import { paneKeysOf } from './panes/pane-lists.ts';
+import { readRecord, sealedField } from './panes/sealing-record.ts';
+import { collectedField } from './partition-outputs.ts';
+import type { RedisLog } from './redis-log.ts';
+import type { Needs, Slot, Slots } from './slots.ts';
+
+/** Deletes what a field of the sealers' record shows to be in the outbox. */
+type Deletion = (through: number, needs: Needs) => Promise<unknown>;
+
+async function freePanes(slot: Slot, query: GroupedQuery, throughMicros: number, needs: Needs): Promise<void> {
+  const index = slot.key('panes', query.name);
+  const starts = ((await slot.call('HKEYS', index)) as Buffer[]).map(Number).filter((start) => start <= throughMicros);
+  const keys = starts
+    .map((start) => paneKeysOf(slot, query, start))
+    .flatMap(({ list, followed, sketches }) => [list, followed, ...sketches]);
+  if (starts.length > 0) await slot.run('free', [slot.key('keys'), index, ...keys], starts, needs);
+}
+
+export class Sweeper {
+  /** For each leader's lease, the fields of the record as they were when it last acted on them. */
+  private readonly swept = new WeakMap<Lease, ReadonlyMap<string, string>>();
+
+  constructor(
+    private readonly slots: Slots,
+    private readonly log: RedisLog,
+    private readonly dependencies: Dependencies,
+  ) {}
+
+  async sweep(lease: Lease, queries: readonly GroupedQuery[]): Promise<void> {
+    const { all } = this.slots;
+    const { id } = all.incarnation;
+    const [record, before] = [await readRecord(all), this.swept.get(lease)];
+    const due = this.listDeletions(queries).filter(([field]) => record.get(field) !== before?.get(field));
+    if (due.length === 0) return;
+    // If another leader had begun by now, its checkpoint could be older than the record.
+    await this.log.record({}, lease);
+    const needs = await this.dependencies.settle(id, [all]);
+    await Promise.all(due.map(([field, remove]) => remove(Number(record.get(field)), needs)));
+    this.swept.set(lease, record);
+  }
+
+  private listDeletions(queries: readonly GroupedQuery[]): [field: string, Deletion][] {
+    return this.slots.partitions.flatMap((slot): [string, Deletion][] => [
+      [
+        collectedField(slot.index),
+        (lastId, needs) => slot.run('guarded', [slot.key('outputs')], ['XTRIM', 'MINID', lastId + 1], needs),
+      ],
+      ...queries.map((query): [string, Deletion] => [
+        sealedField(query.name),
+        (throughMicros, needs) => freePanes(slot, query, throughMicros, needs),
+      ]),
+    ]);
+  }
+}
