@@ -90,16 +90,21 @@ export class Dataflow {
     given[sender] = Math.max(watermarkMicros, given[sender] ?? watermarkMicros);
   }
 
+  /** One watermark may release any number of rows, so they go through the whole graph a step at a time. */
   async advance(): Promise<void> {
-    for (const { inputs, holdMicros, progress, operator } of this.nodes.values()) {
-      const watermarkMicros = Math.min(...inputs.map((read) => read() ?? Number.NEGATIVE_INFINITY)) - holdMicros;
-      if (
-        !Number.isFinite(watermarkMicros) ||
-        watermarkMicros <= (progress.watermarkMicros ?? Number.NEGATIVE_INFINITY)
-      )
-        continue;
-      await operator.advance?.(watermarkMicros);
-      progress.watermarkMicros = watermarkMicros;
+    for (let isBehind = true; isBehind; ) {
+      isBehind = false;
+      for (const { inputs, holdMicros, progress, operator } of this.nodes.values()) {
+        const givenMicros = Math.min(...inputs.map((read) => read() ?? Number.NEGATIVE_INFINITY)) - holdMicros;
+        const reachedMicros = progress.watermarkMicros ?? Number.NEGATIVE_INFINITY;
+        if (!Number.isFinite(givenMicros) || givenMicros <= reachedMicros) continue;
+        const stepMicros = operator.findStep?.(givenMicros) ?? givenMicros;
+        // A step can lie behind only after an operator has accepted a loss in Redis.
+        const watermarkMicros = stepMicros > reachedMicros ? stepMicros : givenMicros;
+        await operator.advance?.(watermarkMicros);
+        progress.watermarkMicros = watermarkMicros;
+        isBehind ||= watermarkMicros < givenMicros;
+      }
     }
   }
 

@@ -37,15 +37,11 @@ export function checkKeptBytes({ name, config, window }: QueryPlan, sizeBytes: n
   );
 }
 
-/** Throws if the operator holds too much, even after `sweep` has freed what it can. */
-export function checkStateSize(
-  plan: JoinPlan | OverPlan,
-  state: { readonly stateBytes: number },
-  sweep?: () => void,
-): void {
+/** Throws if the operator holds too much in memory, even after `sweep` has freed what it can. */
+export function checkStateSize(plan: JoinPlan | OverPlan, measure: () => number, sweep?: () => void): void {
   const limitBytes = Math.min(plan.maxStateBytes, MAX_HELD_BYTES);
-  if (state.stateBytes > limitBytes) sweep?.();
-  if (state.stateBytes <= limitBytes) return;
+  if (measure() > limitBytes) sweep?.();
+  if (measure() <= limitBytes) return;
   const remedy =
     limitBytes < MAX_HELD_BYTES
       ? 'Raise `limits.max_state` and run again: the run goes on where it stopped.'

@@ -11,12 +11,13 @@ import type { EventsEntry, LogEntry, MarkerEntry, RelayEntry } from './log-entry
 import { eventsAs } from './log-entry.ts';
 import { EntryOrigin } from './operators/entry-origin.ts';
 import type { Partition } from './operators/operator.ts';
+import { PendingOutputs } from './pending-outputs.ts';
 import type { Result } from './results.ts';
 import { TOPICS } from './results.ts';
 import type { Lookups } from './rows/lookup-join.ts';
 import type { Changelogs } from './state/changelog.ts';
 import { type BlockStore, createSpill, type Spill, shareMemory } from './state/spill.ts';
-import type { PartitionOutput, PartitionProgress, StateChange } from './state-change.ts';
+import type { PartitionProgress, StateChange } from './state-change.ts';
 import { COUNTERS, readStreamWatermark } from './state-change.ts';
 import { EventTimes } from './time/event-times.ts';
 
@@ -41,7 +42,7 @@ export class PartitionProcessor implements DataflowHost {
   readonly spill?: Spill;
   private readonly dataflow: Dataflow;
   private fromOffset: number;
-  private outputs: PartitionOutput[] = [];
+  private readonly outputs: PendingOutputs;
   /** Of rows that operators have made, while an entry is applied. */
   private letters: DeadLetter[] = [];
 
@@ -54,6 +55,7 @@ export class PartitionProcessor implements DataflowHost {
     this.progress = structuredClone(progress);
     this.fromOffset = progress.offset;
     this.spill = blocks && createSpill(blocks, shareMemory(plan, partition.count));
+    this.outputs = new PendingOutputs(blocks, plan.pipeline.limits.memoryBytes);
     this.dataflow = new Dataflow(this, new Map(changelogs));
   }
 
@@ -81,16 +83,20 @@ export class PartitionProcessor implements DataflowHost {
 
   /** The effect of the entries applied since the last call, if there were any. */
   takeChange(): StateChange | undefined {
-    const { fromOffset, outputs } = this;
+    const { fromOffset } = this;
     if (fromOffset === this.progress.offset) return undefined;
     this.fromOffset = this.progress.offset;
-    this.outputs = [];
     this.pendingBytes = 0;
-    return { fromOffset, ...this.dataflow.takeChanges(), progress: structuredClone(this.progress), outputs };
+    return {
+      fromOffset,
+      ...this.dataflow.takeChanges(),
+      progress: structuredClone(this.progress),
+      ...this.outputs.take(),
+    };
   }
 
   output(topic: string, result: Result): void {
-    this.outputs.push({ topic, result, offset: this.progress.offset });
+    this.outputs.add({ topic, result, offset: this.progress.offset });
     // Archived events have been counted as input.
     if (!result.columns) this.pendingBytes += frameSizeBytes(result.rows);
   }

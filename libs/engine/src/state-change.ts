@@ -3,6 +3,7 @@ import type { OperatorPlan } from '@tidemark/sql';
 import type { Output } from './results.ts';
 import type { ChangelogWrite } from './state/changelog.ts';
 import type { GroupTable } from './state/group-table.ts';
+import type { Block } from './state/spill.ts';
 
 /** Running totals, by the names in COUNTERS. */
 export type Counters = Record<string, number>;
@@ -111,6 +112,11 @@ export interface PartitionOutput extends Output {
   offset?: number;
 }
 
+export interface SpilledOutput {
+  topic: string;
+  block: Block;
+}
+
 /** The effect of consecutive log entries. A store applies all of it or none. */
 export interface StateChange {
   fromOffset: number;
@@ -118,4 +124,6 @@ export interface StateChange {
   panes: PaneChange[];
   changelogs: ChangelogWrite[];
   outputs: PartitionOutput[];
+  /** The outputs after those, each an encoded result. Only a store with a disk is given any, and it frees the blocks. */
+  spilledOutputs?: SpilledOutput[];
 }

@@ -14,14 +14,15 @@ function killingClock(readings) {
   };
 }
 
+const BUDGETS = ['256MB', '1KB', '20KB'];
 const seeds = Array.from({ length: seeded(8).numRuns }, (_, index) => SEED + index);
 
 test.each(seeds)(
-  'graph %i gives the batch answer, whatever the batches, partitions, restarts and kills',
+  'graph %i gives the batch answer, whatever the batches, partitions, memory, restarts and kills',
   async (seed) => {
     const graph = randomGraph(seed);
     const { below, pick } = graph.random;
-    const job = new Job(graph.pipeline);
+    const job = new Job({ ...graph.pipeline, limits: { memory: BUDGETS[seed % BUDGETS.length] } });
     const waiting = Object.entries(graph.files).map(([stream, files]) => ({ stream, files: [...files] }));
     for (const { stream } of waiting) job.write(`input/${stream}/.keep`, '');
     const options = {

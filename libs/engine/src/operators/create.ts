@@ -8,7 +8,7 @@ import { IntervalJoin } from './join/interval-join.ts';
 import { UnboundedJoin } from './join/unbounded-join.ts';
 import type { Operator, OperatorContext } from './operator.ts';
 import { QueryOutput } from './output.ts';
-import { Over } from './over.ts';
+import { Over } from './over/over.ts';
 import { Select } from './select.ts';
 import { StreamSource } from './stream.ts';
 import { Union } from './union.ts';

@@ -53,6 +53,8 @@ export interface Operator {
   push(batch: Batch, port: number): Promise<void>;
   /** Takes the least watermark of its inputs, once that has risen. No later row is behind a watermark. */
   advance?(watermarkMicros: number): Promise<void>;
+  /** How far towards this watermark it can go in one step of bounded size. Its consumers follow each step. */
+  findStep?(watermarkMicros: number): number;
   /** Takes an entry of the log that is addressed to it. */
   control?(entry: BlocklistEntry): Promise<void>;
   /** What has changed in its state since the last call. */

@@ -3,7 +3,7 @@
 // header holds the version, which is 1 if it is absent.
 
 import { checkVersion } from '@tidemark/common';
-import { type Envelope, type Frame, packEnvelope, unpackEnvelope } from '@tidemark/formats';
+import { type Envelope, type Frame, listSections, packEnvelope, unpackEnvelope } from '@tidemark/formats';
 import type { Block } from './spill.ts';
 
 const VERSION = 1;
@@ -28,6 +28,11 @@ export interface ChangelogWrite {
 
 export function packRecord<Header extends object>(header: Header, parts: readonly (Uint8Array | Frame)[]): Uint8Array {
   return packEnvelope({ version: VERSION, ...header }, parts);
+}
+
+/** As `packRecord`, in sections that are still to be padded and that view the parts. */
+export function listRecordSections<Header extends object>(header: Header, parts: readonly Frame[]): Uint8Array[] {
+  return listSections({ version: VERSION, ...header }, parts);
 }
 
 export function unpackRecord<Header extends object>(record: Uint8Array): Envelope<Header> {

@@ -105,7 +105,37 @@ export interface OverPlan extends KeyedNode {
   givesPosition: boolean;
   retention: Retention;
   reference: OverReference;
+  /** Given if the engine can compute every result itself. `sql` then serves for the rows that it declines. */
+  compiled?: CompiledOver;
 }
+
+/** Its columns are those of the operator's input. */
+export interface CompiledOver {
+  /** One for each result. */
+  kernels: OverKernel[];
+  /** The terms of the ORDER BY after the time. */
+  ties: TieBreaker[];
+}
+
+export interface TieBreaker {
+  column: number;
+  isDescending: boolean;
+  hasNullsFirst: boolean;
+}
+
+export interface OverKernel {
+  type: 'count' | 'sum' | 'avg' | 'min' | 'max' | 'first' | 'last';
+  operand?: number;
+  filter?: number;
+  skipsNulls: boolean;
+  start: FrameBound;
+  end: FrameBound;
+  /** Selects the result for an empty frame. */
+  defaultSql?: string;
+}
+
+/** So far back from the row; the key's first row; the row's peers; or the last earlier row, with its running result. */
+export type FrameBound = { unit: 'rows' | 'micros'; count: number } | { unit: 'first' | 'peers' | 'seed' };
 
 /** The functions as one batch query, which `verify` holds the operator to. */
 export interface OverReference {

@@ -2,6 +2,7 @@ import type { BlockStore, Changelogs, Identities, Output, SealProgress } from '@
 import {
   belongsTo,
   dealOut,
+  decodeResult,
   forgetQuery,
   type GroupedQuery,
   type LiveRows,
@@ -56,6 +57,10 @@ export class EmbeddedState implements PartitionStore, PaneStore {
     for (const pane of panes) this.query(pane.table.query.name).checkRoom(pane);
     for (const write of changelogs) log.changelogs.write(write, this.blocks);
     await this.addOutputs(outputs);
+    for (const { topic, block } of change.spilledOutputs ?? []) {
+      await this.addOutputs([{ topic, result: decodeResult(block.read()) }]);
+      this.blocks.free(block);
+    }
     for (const pane of panes) this.query(pane.table.query.name).add(pane);
     log.advanceTo(progress);
   }

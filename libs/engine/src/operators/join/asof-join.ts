@@ -3,14 +3,14 @@ import type { JoinPlan } from '@tidemark/sql';
 import { keepsUnmatchedLeft, measureJoinLag } from '@tidemark/sql';
 import { checkStateSize } from '../../limits.ts';
 import { History } from '../../state/rows/history.ts';
-import { NO_ROW } from '../../state/rows/keyed-rows.ts';
+import type { KeyedRows } from '../../state/rows/keyed-rows.ts';
 import { PendingRows } from '../../state/rows/pending-rows.ts';
-import type { TimedRows } from '../../state/rows/timed-rows.ts';
-import { cutAtTimes, sliceTimedRows } from '../../state/rows/timed-rows.ts';
+import { pickColumns } from '../../state/rows/row-keys.ts';
+import { NO_ROW, type TimedRows } from '../../state/rows/timed-rows.ts';
 import { batchMadeRows, traceRelease } from '../made-rows.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from '../operator.ts';
 import { compactRows } from '../operator.ts';
-import { PairJoiner, Pairs, pickKeys } from './pairs.ts';
+import { PairJoiner, Pairs } from './pairs.ts';
 
 /** Gives each left row the latest right row of its key that is at most `maxGapMicros` after it. */
 export class AsofJoin implements Operator {
@@ -25,62 +25,80 @@ export class AsofJoin implements Operator {
     private readonly context: OperatorContext,
   ) {
     const retention = { micros: Math.max(0, -plan.maxGapMicros), rows: 1 };
-    this.pending = [0, 1].map((port) => new PendingRows(plan, port));
-    this.versions = new History(plan, plan.inputs[1].columns, plan.keys[1], retention, context.changelogs);
+    this.pending = [0, 1].map((port) => new PendingRows(plan, port, context.spill));
+    this.versions = new History(plan, plan.inputs[1].columns, plan.keys[1], retention, context.spill);
     this.joiner = new PairJoiner(plan, context);
     this.waitMicros = measureJoinLag(plan);
   }
 
   get stateBytes(): number {
-    return this.pending[0].sizeBytes + this.pending[1].sizeBytes + this.versions.rows.sizeBytes;
+    return this.pending.reduce((size, { queue }) => size + queue.sizeBytes, this.versions.sizeBytes);
   }
 
   async restore(): Promise<void> {
-    for (const [port, pending] of this.pending.entries()) {
-      pending.restore(this.context.changelogs);
-      pending.takeBefore(this.releasedBefore(port));
-    }
+    const { changelogs } = this.context;
+    for (const [port, pending] of this.pending.entries()) pending.restore(changelogs, this.releasedBefore(port));
+    this.versions.restore(changelogs, this.releasedBefore(1));
   }
 
   async push(batch: Batch, port: number): Promise<void> {
-    this.pending[port].add(compactRows(batch));
-    checkStateSize(this.plan, this, () => this.versions.sweep(this.releasedBefore(1), 'now'));
+    const { pending, versions } = this;
+    pending[port].add(compactRows(batch));
+    checkStateSize(
+      this.plan,
+      () => pending.reduce((size, { queue }) => size + queue.memoryBytes, versions.memoryBytes),
+      () => versions.settle(this.releasedBefore(1), 'now'),
+    );
+  }
+
+  findStep(watermarkMicros: number): number {
+    const [left, right] = this.pending.map(({ queue }) => queue);
+    const stepMicros = right.findSliceEnd(watermarkMicros);
+    const leftMicros = left.findSliceEnd(stepMicros - this.waitMicros);
+    return leftMicros < stepMicros - this.waitMicros ? leftMicros + this.waitMicros : stepMicros;
   }
 
   async advance(watermarkMicros: number): Promise<void> {
-    const { rows } = this.versions;
-    const lefts = this.pending[0].takeBefore(watermarkMicros - this.waitMicros);
-    let linked = rows.rowCount;
-    rows.append(this.pending[1].takeBefore(watermarkMicros));
-    for (const [from, to] of cutAtTimes(lefts.times)) {
-      const left = sliceTimedRows(lefts, from, to);
-      const keys = rows.findKeys(pickKeys(this.plan, 0, left.frame), left.frame.rowCount);
-      const found = new Pairs();
-      for (let row = 0; row < keys.length; row++) {
-        const latestMicros = left.times[row] + this.plan.maxGapMicros;
-        while (linked < rows.rowCount && rows.times[linked] <= latestMicros) rows.link(linked++);
-        let version = keys[row] < 0 ? NO_ROW : rows.latest[keys[row]];
-        while (version !== NO_ROW && rows.times[version] > latestMicros) version = rows.earlier[version];
-        if (version !== NO_ROW) found.add(row, version);
-      }
-      await this.emit(left, found);
-    }
-    while (linked < rows.rowCount) rows.link(linked++);
-    this.versions.sweep(watermarkMicros);
+    const { plan, versions } = this;
+    const left = this.pending[0].takeBefore(watermarkMicros - this.waitMicros);
+    const right = this.pending[1].takeBefore(watermarkMicros);
+    const keys = pickColumns(left.frame, plan.keys[0]);
+    const rows = versions.open(keys, left.frame.rowCount);
+    const first = rows.rowCount;
+    rows.append(right);
+    const found = this.match(left.times, rows.findKeys(keys, left.frame.rowCount), rows, first);
+    await this.emit(left, rows, found);
+    versions.add(right, rows);
+    versions.settle(watermarkMicros);
   }
 
   takeChanges(): OperatorChanges {
     const ofInputs = this.pending.flatMap((pending, port) => pending.takeChanges(this.releasedBefore(port)));
-    return { changelogs: [...ofInputs, ...this.versions.takeWrites(this.context.watermarkMicros)] };
+    return { changelogs: [...ofInputs, ...this.versions.takeWrites()] };
   }
 
   private releasedBefore(port: number): number {
     return (this.context.watermarkMicros ?? Number.NEGATIVE_INFINITY) - (port === 0 ? this.waitMicros : 0);
   }
 
-  private async emit(left: TimedRows, found: Pairs): Promise<void> {
+  /** Links the versions from `first` on as the left rows' times reach them, so that few are passed over. */
+  private match(times: Float64Array, keys: Int32Array, rows: KeyedRows, first: number): Pairs {
+    const { latest, earlier, times: versionTimes, rowCount } = rows;
+    const found = new Pairs();
+    let linked = first;
+    for (let row = 0; row < keys.length; row++) {
+      const latestMicros = times[row] + this.plan.maxGapMicros;
+      for (; linked < rowCount && versionTimes[linked] <= latestMicros; linked++) rows.link(linked, linked + 1);
+      let version = keys[row] < 0 ? NO_ROW : latest[keys[row]];
+      while (version !== NO_ROW && versionTimes[version] > latestMicros) version = earlier[version];
+      if (version !== NO_ROW) found.add(row, version);
+    }
+    rows.link(linked, rowCount);
+    return found;
+  }
+
+  private async emit(left: TimedRows, right: TimedRows, found: Pairs): Promise<void> {
     const { plan, context, joiner } = this;
-    const right = this.versions.rows;
     const versions = new Int32Array(left.times.length).fill(NO_ROW);
     const { lefts: tried, rights } = found;
     for (const pair of await joiner.test(left.frame, right.frame, found)) versions[tried[pair]] = rights[pair];

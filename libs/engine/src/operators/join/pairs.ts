@@ -1,10 +1,9 @@
-import type { Column, Frame, Vector } from '@tidemark/formats';
+import type { Column, Frame } from '@tidemark/formats';
 import { allRows, withRoom } from '@tidemark/formats';
-import type { JoinPlan, OverPlan } from '@tidemark/sql';
+import type { JoinPlan } from '@tidemark/sql';
 import { RowProgram } from '@tidemark/sql';
 import { gather } from '../../rows/expanded-rows.ts';
-import { NO_ROW } from '../../state/rows/keyed-rows.ts';
-import type { TimedRows } from '../../state/rows/timed-rows.ts';
+import { NO_ROW, type TimedRows } from '../../state/rows/timed-rows.ts';
 import type { OperatorContext } from '../operator.ts';
 
 /** Pairs are tried against a join's other conditions this many at a time. */
@@ -43,7 +42,7 @@ export class Pairs {
   }
 }
 
-type PairRows = Pick<Pairs, 'lefts' | 'rights'>;
+export type PairRows = Pick<Pairs, 'lefts' | 'rights'>;
 
 /** Tries pairs against a join's conditions, and makes its rows of them. */
 export class PairJoiner {
@@ -94,8 +93,4 @@ export class PairJoiner {
     ];
     return { rowCount: lefts.length, vectors };
   }
-}
-
-export function pickKeys({ keys }: JoinPlan | OverPlan, port: number, { vectors }: Frame): Vector[] {
-  return keys[port].map((column) => vectors[column]);
 }

@@ -4,21 +4,23 @@ import type { JoinPlan } from '@tidemark/sql';
 import { extendCoverage, joinPlaces, listPlaces } from '../../joined-places.ts';
 import { checkStateSize } from '../../limits.ts';
 import type { Coverage, Provenance } from '../../provenance.ts';
-import { KeyedRows, NO_ROW } from '../../state/rows/keyed-rows.ts';
+import type { HashedRows } from '../../state/rows/hashed-rows.ts';
+import { JoinRows } from '../../state/rows/join-rows.ts';
+import { isSameKey, pickColumns } from '../../state/rows/row-keys.ts';
 import { RowRecords } from '../../state/rows/row-records.ts';
 import { Segments } from '../../state/rows/segments.ts';
-import type { TimedRows } from '../../state/rows/timed-rows.ts';
+import { NO_ROW, type TimedRows } from '../../state/rows/timed-rows.ts';
 import { batchMadeRows } from '../made-rows.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from '../operator.ts';
 import { compactRows, traceRows } from '../operator.ts';
-import { PAIRS_PER_TRIAL, PairJoiner, Pairs, pickKeys } from './pairs.ts';
+import { PAIRS_PER_TRIAL, PairJoiner, Pairs } from './pairs.ts';
 
 /** Each side's rows have one more column than its input: the places that they were made from. */
 const PLACES: Column = { name: '__places', type: BLOB };
 
 /** An inner join with no bound in time. It keeps every row, and emits each pair as soon as its second row comes. */
 export class UnboundedJoin implements Operator {
-  private readonly sides: { rows: KeyedRows; segments: Segments }[];
+  private readonly sides: { rows: JoinRows; segments: Segments }[];
   private readonly joiner: PairJoiner;
   private readonly coverage: Coverage = {};
 
@@ -28,8 +30,8 @@ export class UnboundedJoin implements Operator {
   ) {
     this.joiner = new PairJoiner(plan, context);
     this.sides = plan.inputs.map(({ columns }, port) => ({
-      rows: new KeyedRows(storagesOf([...columns, PLACES]), plan.keys[port]),
-      segments: new Segments(`${plan.id}:${port}`, new RowRecords(plan, [...columns, PLACES])),
+      rows: new JoinRows(storagesOf([...columns, PLACES]), plan.keys[port], 'arrival', context.spill),
+      segments: new Segments(`${plan.id}:${port}`, new RowRecords(plan, [...columns, PLACES]), context.spill),
     }));
   }
 
@@ -39,29 +41,24 @@ export class UnboundedJoin implements Operator {
 
   async restore(): Promise<void> {
     for (const [port, { segments }] of this.sides.entries())
-      for (const rows of segments.restore(this.context.changelogs)) this.hold(rows, port);
+      for (const { rows } of segments.restore(this.context.changelogs)) this.hold(rows, port);
   }
 
   async push(given: Batch, port: number): Promise<void> {
     const { plan, context } = this;
-    const keys = pickKeys(plan, port, given.frame);
+    const keys = pickColumns(given.frame, plan.keys[port]);
     const batch = { ...given, rows: rowsWhere(given.rows, (row) => keys.every(({ nulls }) => nulls[row] === 0)) };
     if (batch.rows.length === 0) return;
     const { frame, times } = compactRows(batch);
     const places = listPlaces(context.partition.mayReplay ? traceRows(batch) : undefined, frame.rowCount, port);
     const added = { frame: { rowCount: frame.rowCount, vectors: [...frame.vectors, places] }, times };
     this.sides[port].segments.add(added);
-    this.hold(added, port);
-    checkStateSize(plan, this);
+    const hashes = this.hold(added, port);
+    checkStateSize(plan, () => this.sides[0].rows.memoryBytes + this.sides[1].rows.memoryBytes);
 
-    const other = this.sides[1 - port].rows;
+    const other = this.sides[1 - port].rows.open(hashes);
     const [left, right] = port === 0 ? [added, other] : [other, added];
-    const matches = await this.match(
-      left.frame,
-      right.frame,
-      other.findKeys(pickKeys(plan, port, frame), frame.rowCount),
-      port,
-    );
+    const matches = await this.match(added.frame, hashes, other, port);
     if (matches.length === 0) return;
     const provenance = context.partition.mayReplay ? this.trace(left.frame, right.frame, matches) : undefined;
     await context.emit(batchMadeRows(this.joiner.join(left, right, matches), plan.columns, provenance, context));
@@ -71,20 +68,29 @@ export class UnboundedJoin implements Operator {
     return { changelogs: this.sides.flatMap(({ segments }) => segments.takeChanges(Number.NEGATIVE_INFINITY)) };
   }
 
-  private hold(added: TimedRows, port: number): void {
+  /** Returns the hashes of the rows' keys. */
+  private hold(added: TimedRows, port: number): Int32Array {
     const { rowCount, vectors } = added.frame;
-    this.sides[port].rows.add(added);
+    const { rows } = this.sides[port];
+    const hashes = rows.hash(added);
+    rows.add(added, hashes);
+    rows.settle(Number.NEGATIVE_INFINITY);
     extendCoverage(this.coverage, vectors[vectors.length - 1], rowCount);
+    return hashes;
   }
 
-  /** `keys` are the numbers, on the other side, of the keys of the rows that have come to `port`. */
-  private async match(left: Frame, right: Frame, keys: Int32Array, port: number): Promise<Pairs> {
-    const { latest, earlier } = this.sides[1 - port].rows;
+  /** `added` has come to `port`, and `hashes` are those of its keys. */
+  private async match(added: Frame, hashes: Int32Array, other: HashedRows, port: number): Promise<Pairs> {
+    const { latest, earlier, hashes: otherHashes } = other;
+    const [left, right] = port === 0 ? [added, other.frame] : [other.frame, added];
+    const keys = pickColumns(added, this.plan.keys[port]);
+    const otherKeys = pickColumns(other.frame, this.plan.keys[1 - port]);
     const [trial, matches] = [new Pairs(), new Pairs()];
-    for (let own = 0; own < keys.length; own++) {
-      for (let row = keys[own] < 0 ? NO_ROW : latest[keys[own]]; row !== NO_ROW; row = earlier[row])
-        trial.add(port === 0 ? own : row, port === 0 ? row : own);
-      if (trial.length < PAIRS_PER_TRIAL && own < keys.length - 1) continue;
+    for (let own = 0; own < hashes.length; own++) {
+      for (let row = latest[hashes[own] & (latest.length - 1)]; row !== NO_ROW; row = earlier[row])
+        if (otherHashes[row] === hashes[own] && isSameKey(keys, own, otherKeys, row))
+          trial.add(port === 0 ? own : row, port === 0 ? row : own);
+      if (trial.length < PAIRS_PER_TRIAL && own < hashes.length - 1) continue;
       const { lefts, rights } = trial;
       for (const pair of await this.joiner.test(left, right, trial)) matches.add(lefts[pair], rights[pair]);
       trial.length = 0;

@@ -1,29 +1,31 @@
 import type { Storage, Vector } from '@tidemark/formats';
-import { allRows, FrameBuilder, frameSizeBytes, withRoom } from '@tidemark/formats';
+import { allRows, FrameBuilder, frameSizeBytes, KeyTable, rowsWhere, withRoom } from '@tidemark/formats';
 import type { Retention } from '@tidemark/sql';
-import { KeyTable } from '../key-table.ts';
+import { keepRows } from './keep-rows.ts';
+import { pickColumns } from './row-keys.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { takeTimedRows } from './timed-rows.ts';
-
-export const NO_ROW = -1;
+import { measureTimedRows, NO_ROW } from './timed-rows.ts';
 
 /** Fewer rows than this are not worth copying to free some. */
 const MIN_SWEPT_ROWS = 4096;
-/** What a row takes beside its columns. */
-const INDEX_BYTES = 32;
+/** What a row takes beside its columns and its time, and a key beside its columns. */
+const INDEX_BYTES = { row: 8, key: 32 };
+/** Keys without rows are forgotten once they are more than this share of all. Many come back before then. */
+const MAX_IDLE_KEY_SHARE = 2 / 3;
 
 /** Rows by key. Those of one key are a chain, from the latest back, and are linked in the order of their times. */
 export class KeyedRows {
-  frame: FrameBuilder;
+  readonly frame: FrameBuilder;
   times = new Float64Array(0);
   /** For each key's number, and for each row. */
   latest = new Int32Array(0);
   earlier = new Int32Array(0);
-  isMatched = new Uint8Array(0);
   /** Its owner has dealt with the rows before this one. It stays right when rows are freed. */
   doneCount = 0;
   private keys: KeyTable;
   private keyOf = new Int32Array(0);
+  /** A number for each key, which is 0 between uses. */
+  private tallies = new Int32Array(0);
   private sweptCount = 0;
 
   constructor(
@@ -39,7 +41,12 @@ export class KeyedRows {
   }
 
   get sizeBytes(): number {
-    return frameSizeBytes(this.frame) + this.rowCount * INDEX_BYTES;
+    return (
+      measureTimedRows(this) +
+      this.rowCount * INDEX_BYTES.row +
+      frameSizeBytes(this.keys) +
+      this.keys.rowCount * INDEX_BYTES.key
+    );
   }
 
   /** The number of each key, adding those that are new. */
@@ -57,48 +64,58 @@ export class KeyedRows {
     return numbers;
   }
 
-  /** Adds rows, which no chain holds until they are linked. */
-  append({ frame, times }: TimedRows): void {
+  /** A number for each key, to work with. The caller leaves each at 0 again. */
+  borrowTallies(): Int32Array {
+    this.tallies = withRoom(this.tallies, this.keys.rowCount);
+    return this.tallies;
+  }
+
+  /** Adds rows, which no chain holds until they are linked. `numbers` are those of their keys. */
+  append({ frame, times }: TimedRows, numbers?: Int32Array): void {
     const first = this.rowCount;
-    const keys = this.keyColumns.map((column) => frame.vectors[column]);
-    const numbers = this.numberKeys(keys, allRows(frame.rowCount));
+    const keys = numbers ?? this.numberKeys(pickColumns(frame, this.keyColumns), allRows(frame.rowCount));
     this.frame.appendRows(frame);
     const { rowCount } = this;
     this.times = withRoom(this.times, rowCount);
     this.times.set(times, first);
     this.keyOf = withRoom(this.keyOf, rowCount);
-    this.keyOf.set(numbers, first);
+    this.keyOf.set(keys, first);
     this.earlier = withRoom(this.earlier, rowCount);
-    this.isMatched = withRoom(this.isMatched, rowCount);
   }
 
-  link(row: number): void {
-    const key = this.keyOf[row];
-    this.earlier[row] = this.latest[key];
-    this.latest[key] = row;
+  link(from: number, to: number): void {
+    const { keyOf, earlier, latest } = this;
+    for (let row = from; row < to; row++) {
+      earlier[row] = latest[keyOf[row]];
+      latest[keyOf[row]] = row;
+    }
   }
 
   /** Appends and links. */
-  add(rows: TimedRows): void {
+  add(rows: TimedRows, numbers?: Int32Array): void {
     const first = this.rowCount;
-    this.append(rows);
-    for (let row = first; row < this.rowCount; row++) this.link(row);
+    this.append(rows, numbers);
+    this.link(first, this.rowCount);
+  }
+
+  /** The rows of these keys. Those of one key are in their order. */
+  findRows(keys: readonly Vector[], rowCount: number): Int32Array {
+    const found: number[] = [];
+    for (const key of new Set(this.keys.find(keys, allRows(rowCount))))
+      for (let row = key < 0 ? NO_ROW : this.latest[key]; row !== NO_ROW; row = this.earlier[row]) found.push(row);
+    return Int32Array.from(found).reverse();
   }
 
   /** Those of the rows from `first` on that are still needed under this watermark. */
   findLive(watermarkMicros: number, { micros, rows }: Retention, first = 0): Int32Array {
-    const { times, keyOf } = this;
+    const { times, keyOf, rowCount } = this;
     const fromMicros = watermarkMicros - micros;
-    const live = new Int32Array(this.rowCount - first);
-    const counts = rows > 0 && first === 0 ? new Int32Array(this.keys.rowCount) : [];
+    const live = new Int32Array(rowCount - first);
+    const counts = this.borrowTallies();
     let at = live.length;
-    for (let row = this.rowCount - 1; row >= first; row--) {
-      if (times[row] >= fromMicros) live[--at] = row;
-      else if ((counts[keyOf[row]] ?? 0) < rows) {
-        counts[keyOf[row]] = (counts[keyOf[row]] ?? 0) + 1;
-        live[--at] = row;
-      }
-    }
+    for (let row = rowCount - 1; row >= first; row--)
+      if (times[row] >= fromMicros || (rows > 0 && counts[keyOf[row]]++ < rows)) live[--at] = row;
+    if (rows > 0) for (let index = at; index < live.length; index++) counts[keyOf[live[index]]] = 0;
     return live.subarray(at);
   }
 
@@ -108,18 +125,34 @@ export class KeyedRows {
     const live = this.findLive(watermarkMicros, retention);
     this.sweptCount = live.length;
     if (live.length === this.rowCount) return;
-    const { isMatched, doneCount } = this;
-    const kept = takeTimedRows(this, live);
-    this.frame = new FrameBuilder(this.storages);
-    this.keys = new KeyTable(this.keyColumns.map((column) => this.storages[column]));
-    this.times = new Float64Array(0);
-    [this.latest, this.earlier, this.keyOf] = [0, 0, 0].map(() => new Int32Array(0));
-    this.isMatched = new Uint8Array(live.length);
+    const { frame, times, keyOf, doneCount } = this;
+    for (const vector of frame.vectors) keepRows(vector, live);
+    frame.rowCount = live.length;
     this.doneCount = 0;
     for (let row = 0; row < live.length; row++) {
-      this.isMatched[row] = isMatched[live[row]];
+      times[row] = times[live[row]];
+      keyOf[row] = keyOf[live[row]];
       if (live[row] < doneCount) this.doneCount++;
     }
-    this.add(kept);
+    this.relink();
+    this.forgetIdleKeys();
+  }
+
+  private relink(): void {
+    this.latest.fill(NO_ROW);
+    this.link(0, this.rowCount);
+  }
+
+  private forgetIdleKeys(): void {
+    const { keys: old, keyOf, latest } = this;
+    const live = rowsWhere(allRows(old.rowCount), (key) => latest[key] !== NO_ROW);
+    if (old.rowCount - live.length <= old.rowCount * MAX_IDLE_KEY_SHARE) return;
+    this.keys = new KeyTable(this.keyColumns.map((column) => this.storages[column]));
+    [this.latest, this.tallies] = [new Int32Array(0), new Int32Array(0)];
+    const numbers = this.numberKeys(old.vectors, live);
+    // The old heads of the chains are done with, and serve to map old numbers to new.
+    for (let index = 0; index < live.length; index++) latest[live[index]] = numbers[index];
+    for (let row = 0; row < this.rowCount; row++) keyOf[row] = latest[keyOf[row]];
+    this.relink();
   }
 }

@@ -1,78 +1,49 @@
-import type { Frame, Storage } from '@tidemark/formats';
-import { FrameBuilder, frameSizeBytes, isFirstRows, storagesOf } from '@tidemark/formats';
+import { allRows, rowsWhere, storagesOf } from '@tidemark/formats';
 import type { JoinPlan, OverPlan } from '@tidemark/sql';
 import type { Changelogs, ChangelogWrite } from '../changelog.ts';
+import type { Spill } from '../spill.ts';
+import { shareBudget } from './budget.ts';
 import { RowRecords } from './row-records.ts';
 import { Segments } from './segments.ts';
+import { TimeQueue } from './time-queue.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { findFirstAt, sortRows, takeTimedRows, takeTimes } from './timed-rows.ts';
+import { takeTimedRows } from './timed-rows.ts';
 
-/** One batch's rows in the order of time, of which those before `next` have left. */
-interface Run {
-  frame: Frame;
-  order: Int32Array;
-  times: Float64Array;
-  next: number;
-  sizeBytes: number;
-}
-
-/** An input's rows that wait for the watermark, and then leave in the order of time, and among equals of arrival. */
+/** An input's rows that wait for the watermark. Those for which there is no room are read back from their segments. */
 export class PendingRows {
-  private heldBytes = 0;
-  private runs: Run[] = [];
-  private readonly segments: Segments;
-  private readonly storages: Storage[];
+  readonly queue: TimeQueue;
+  readonly segments: Segments;
 
-  constructor(operator: JoinPlan | OverPlan, port: number) {
+  constructor(operator: JoinPlan | OverPlan, port: number, spill: Spill | undefined) {
     const { columns } = operator.inputs[port];
-    this.segments = new Segments(`${operator.id}:${port}`, new RowRecords(operator, columns));
-    this.storages = storagesOf(columns);
+    const records = new RowRecords(operator, columns);
+    this.segments = new Segments(`${operator.id}:${port}`, records, spill);
+    this.queue = new TimeQueue(storagesOf(columns), records, spill, shareBudget(spill, 'queue'));
   }
 
-  get sizeBytes(): number {
-    return this.heldBytes;
-  }
-
-  get storedBytes(): number {
-    return this.segments.sizeBytes;
-  }
-
-  /** Every stored row waits again, even one that had left. */
-  restore(stored: Changelogs): void {
-    for (const rows of this.segments.restore(stored)) this.hold(rows);
+  /** Every stored row from this time on waits again. */
+  restore(stored: Changelogs, fromMicros: number): void {
+    const { queue } = this;
+    for (const { rows, record } of this.segments.restore(stored)) {
+      const kept = rowsWhere(allRows(rows.times.length), (row) => rows.times[row] >= fromMicros);
+      if (kept.length < rows.times.length) queue.add(takeTimedRows(rows, kept));
+      else queue.add(rows, queue.isFull && 'read' in record ? record : undefined);
+    }
   }
 
   add(rows: TimedRows): void {
-    this.segments.add(rows);
-    this.hold(rows);
+    this.queue.add(rows, this.segments.add(rows, this.queue.isFull));
   }
 
-  takeBefore(micros: number): TimedRows {
-    const due = this.runs.filter(({ times, next }) => times[next] < micros);
-    const ends = due.map(({ times, next }) => findFirstAt(times, micros, next));
-    const times = new Float64Array(due.reduce((count, { next }, index) => count + ends[index] - next, 0));
-    const frame = new FrameBuilder(this.storages);
-    for (const vector of frame.vectors) vector.reserveRows(times.length);
-    for (const [index, run] of due.entries()) {
-      times.set(run.times.subarray(run.next, ends[index]), frame.rowCount);
-      frame.appendRows(run.frame, run.order.subarray(run.next, ends[index]));
-      run.next = ends[index];
-      if (run.next === run.times.length) this.heldBytes -= run.sizeBytes;
-    }
-    if (due.length > 0) this.runs = this.runs.filter((run) => run.next < run.times.length);
-    const order = sortRows(times);
-    return isFirstRows(order) ? { frame, times } : takeTimedRows({ frame, times }, order);
+  /** `keptMicros` is how long the rows that leave are still needed after a restart. */
+  takeBefore(micros: number, keptMicros = 0): TimedRows {
+    const rows = this.queue.takeBefore(micros);
+    this.segments.dropUnwritten(micros - keptMicros);
+    return rows;
   }
 
-  /** Rows before `keptFromMicros` will not be needed after a restart. */
+  /** Rows before `keptFromMicros` have left, and will not be needed after a restart. */
   takeChanges(keptFromMicros: number): ChangelogWrite[] {
     return this.segments.takeChanges(keptFromMicros);
-  }
-
-  private hold({ frame, times }: TimedRows): void {
-    const order = sortRows(times);
-    const sizeBytes = frameSizeBytes(frame) + times.byteLength + order.byteLength;
-    this.runs.push({ frame, order, times: takeTimes(times, order), next: 0, sizeBytes });
-    this.heldBytes += sizeBytes;
   }
 }

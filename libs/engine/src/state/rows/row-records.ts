@@ -3,9 +3,9 @@
 
 import { RunError } from '@tidemark/common';
 import type { Column } from '@tidemark/formats';
-import { decodeFrame, VectorBuilder } from '@tidemark/formats';
-import { packRecord, unpackRecord } from '../changelog.ts';
-import type { TimedRows } from './timed-rows.ts';
+import { decodeFrame, joinPadded, padSections } from '@tidemark/formats';
+import { listRecordSections, unpackRecord } from '../changelog.ts';
+import { type TimedRows, viewDoubles } from './timed-rows.ts';
 
 export class RowRecords {
   private readonly holds: string;
@@ -17,10 +17,13 @@ export class RowRecords {
     this.holds = columns.map(({ name, type }) => `${name} ${type.sql}`).join(', ');
   }
 
-  encode({ frame: { rowCount, vectors }, times }: TimedRows): Uint8Array {
-    const column = new VectorBuilder('float64', rowCount);
-    column.doubles.set(times);
-    return packRecord({ holds: this.holds }, [{ rowCount, vectors: [...vectors, column] }]);
+  encode(rows: TimedRows): Uint8Array {
+    return joinPadded(this.listSections(rows));
+  }
+
+  /** The same bytes in pieces, which view the rows. */
+  listParts(rows: TimedRows): Uint8Array[] {
+    return padSections(this.listSections(rows));
   }
 
   /** The rows view the record. */
@@ -34,5 +37,9 @@ export class RowRecords {
       );
     const { rowCount, vectors } = decodeFrame(parts[0]);
     return { frame: { rowCount, vectors: vectors.slice(0, -1) }, times: vectors[vectors.length - 1].doubles };
+  }
+
+  private listSections({ frame: { rowCount, vectors }, times }: TimedRows): Uint8Array[] {
+    return listRecordSections({ holds: this.holds }, [{ rowCount, vectors: [...vectors, viewDoubles(times)] }]);
   }
 }

@@ -1,9 +1,12 @@
 // An input's rows in the order of arrival, stored as a series of changelogs `NAME:0`, `NAME:1` and so on. A commit adds
 // to the last, and deletes whole those whose latest row has expired. Nothing is ever written twice.
 
-import { type Changelogs, type ChangelogWrite, loadRecord } from '../changelog.ts';
+import { type ChangelogRecord, type Changelogs, type ChangelogWrite, loadRecord } from '../changelog.ts';
+import type { Block, Spill } from '../spill.ts';
 import type { RowRecords } from './row-records.ts';
 import type { TimedRows } from './timed-rows.ts';
+import { findTimeSpan } from './timed-rows.ts';
+import { UnwrittenRows } from './unwritten-rows.ts';
 
 const SEGMENT_BYTES = 256 << 10;
 
@@ -13,28 +16,22 @@ interface Segment {
   sizeBytes: number;
 }
 
-function findLatest(times: Float64Array): number {
-  let latest = Number.NEGATIVE_INFINITY;
-  for (let row = 0; row < times.length; row++) if (times[row] > latest) latest = times[row];
-  return latest;
-}
-
 export class Segments {
+  sizeBytes = 0;
   private segments: Segment[] = [];
-  private unwritten: TimedRows[] = [];
+  private readonly unwritten: UnwrittenRows;
   private nextNumber = 0;
 
   constructor(
     private readonly name: string,
     private readonly records: RowRecords,
-  ) {}
-
-  get sizeBytes(): number {
-    return this.segments.reduce((size, { sizeBytes }) => size + sizeBytes, 0);
+    spill: Spill | undefined,
+  ) {
+    this.unwritten = new UnwrittenRows(records, spill);
   }
 
   /** The stored rows, in the order of arrival. */
-  *restore(stored: Changelogs): Generator<TimedRows> {
+  *restore(stored: Changelogs): Generator<{ rows: TimedRows; record: ChangelogRecord }> {
     const prefix = `${this.name}:`;
     const numbers = [...stored.keys()].flatMap((name) =>
       name.startsWith(prefix) ? [Number(name.slice(prefix.length))] : [],
@@ -44,33 +41,42 @@ export class Segments {
       const segment = this.open();
       for (const record of stored.get(segment.name) ?? []) {
         const rows = this.records.decode(loadRecord(record));
-        segment.latestMicros = Math.max(segment.latestMicros, findLatest(rows.times));
-        segment.sizeBytes += record.length;
-        yield rows;
+        this.extend(segment, record, findTimeSpan(rows.times).latestMicros);
+        yield { rows, record };
       }
     }
   }
 
-  add(rows: TimedRows): void {
-    this.unwritten.push(rows);
+  /** Returns the rows' record if it is on disk already, where it stays for as long as any of them is needed. */
+  add(rows: TimedRows, prefersDisk = false): Block | undefined {
+    return this.unwritten.add(rows, prefersDisk);
+  }
+
+  /** Rows that expire before the next commit are never stored. */
+  dropUnwritten(keptFromMicros: number): void {
+    this.unwritten.dropBefore(keptFromMicros);
   }
 
   /** Rows before `keptFromMicros` are no longer needed. */
   takeChanges(keptFromMicros: number): ChangelogWrite[] {
-    const isExpired = ({ latestMicros }: Segment): boolean => latestMicros < keptFromMicros;
-    const writes: ChangelogWrite[] = this.segments.filter(isExpired).map(({ name }) => ({ name, isWhole: true }));
-    this.segments = this.segments.filter((segment) => !isExpired(segment));
-    for (const rows of this.unwritten.splice(0)) {
-      const latestMicros = findLatest(rows.times);
-      if (latestMicros < keptFromMicros) continue;
+    const expired = this.segments.filter(({ latestMicros }) => latestMicros < keptFromMicros);
+    if (expired.length > 0) this.segments = this.segments.filter(({ latestMicros }) => latestMicros >= keptFromMicros);
+    for (const { sizeBytes } of expired) this.sizeBytes -= sizeBytes;
+    const writes: ChangelogWrite[] = expired.map(({ name }) => ({ name, isWhole: true }));
+    this.dropUnwritten(keptFromMicros);
+    for (const { record, latestMicros } of this.unwritten.take()) {
       const last = this.segments.at(-1);
       const segment = last && last.sizeBytes < SEGMENT_BYTES ? last : this.open();
-      const record = this.records.encode(rows);
-      segment.latestMicros = Math.max(segment.latestMicros, latestMicros);
-      segment.sizeBytes += record.length;
+      this.extend(segment, record, latestMicros);
       writes.push({ name: segment.name, record, isWhole: false });
     }
     return writes;
+  }
+
+  private extend(segment: Segment, { length }: ChangelogRecord, latestMicros: number): void {
+    segment.latestMicros = Math.max(segment.latestMicros, latestMicros);
+    segment.sizeBytes += length;
+    this.sizeBytes += length;
   }
 
   private open(): Segment {

@@ -1,5 +1,8 @@
-import type { Frame } from '@tidemark/formats';
-import { allRows, takeRows } from '@tidemark/formats';
+import type { Frame, Storage, Vector } from '@tidemark/formats';
+import { allRows, FrameBuilder, isFirstRows, takeRows, WORDS_PER_VALUE } from '@tidemark/formats';
+import { sortRows } from './sort-rows.ts';
+
+export const NO_ROW = -1;
 
 export interface TimedRows {
   frame: Frame;
@@ -21,35 +24,6 @@ export function rowRange(from: number, to: number): Int32Array {
   return allRows(to).subarray(from);
 }
 
-function merge(
-  values: Float64Array,
-  from: Int32Array,
-  to: Int32Array,
-  start: number,
-  middle: number,
-  end: number,
-): void {
-  let [left, right, at] = [start, middle, start];
-  while (left < middle && right < end)
-    to[at++] = values[from[right]] < values[from[left]] ? from[right++] : from[left++];
-  while (left < middle) to[at++] = from[left++];
-  while (right < end) to[at++] = from[right++];
-}
-
-/** The rows in the order of their values, and among equals in their own. It merges the runs that ascend already. */
-export function sortRows(values: Float64Array): Int32Array {
-  let starts = [0];
-  for (let row = 1; row < values.length; row++) if (values[row] < values[row - 1]) starts.push(row);
-  if (starts.length === 1) return allRows(values.length);
-  let [from, to] = [allRows(values.length).slice(), new Int32Array(values.length)];
-  for (; starts.length > 1; [from, to] = [to, from]) {
-    for (let run = 0; run < starts.length; run += 2)
-      merge(values, from, to, starts[run], starts[run + 1] ?? values.length, starts[run + 2] ?? values.length);
-    starts = starts.filter((_, run) => run % 2 === 0);
-  }
-  return from;
-}
-
 /** The first index from `start` at which the ascending `times` reach `micros`. */
 export function findFirstAt(times: Float64Array, micros: number, start = 0, end = times.length): number {
   let [low, high] = [start, end];
@@ -61,18 +35,76 @@ export function findFirstAt(times: Float64Array, micros: number, start = 0, end 
   return low;
 }
 
-const ROWS_PER_BATCH = 65_536;
-
-/** Ranges of the ascending times that are small enough for a batch, and that never part equal times. */
-export function* cutAtTimes(times: Float64Array): Generator<[from: number, to: number]> {
-  for (let from = 0; from < times.length; ) {
-    const last = Math.min(from + ROWS_PER_BATCH, times.length) - 1;
-    const to = findFirstAt(times, times[last] + 1, last);
-    yield [from, to];
-    from = to;
+export function findTimeSpan(times: Float64Array): { earliestMicros: number; latestMicros: number } {
+  let earliestMicros = Number.POSITIVE_INFINITY;
+  let latestMicros = Number.NEGATIVE_INFINITY;
+  for (let row = 0; row < times.length; row++) {
+    if (times[row] < earliestMicros) earliestMicros = times[row];
+    if (times[row] > latestMicros) latestMicros = times[row];
   }
+  return { earliestMicros, latestMicros };
 }
 
-export function sliceTimedRows(rows: TimedRows, from: number, to: number): TimedRows {
-  return to - from === rows.times.length ? rows : takeTimedRows(rows, rowRange(from, to));
+function measureText({ storage, offsets }: Vector, rowCount: number): number {
+  return storage === 'bytes' ? offsets[rowCount] - offsets[0] : 0;
+}
+
+/** The memory that the rows take. It adds up exactly, however they are divided. */
+export function measureTimedRows({ frame: { rowCount, vectors } }: TimedRows): number {
+  const measure = (vector: Vector): number =>
+    rowCount * (1 + 4 * (WORDS_PER_VALUE[vector.storage] || 1)) + measureText(vector, rowCount);
+  return vectors.reduce((size, vector) => size + measure(vector), rowCount * Float64Array.BYTES_PER_ELEMENT);
+}
+
+/** A range of the rows, to copy from. It shares their memory, so its text need not begin at offset 0. */
+export function viewTimedRows({ frame, times }: TimedRows, from: number, to: number): TimedRows {
+  const vectors = frame.vectors.map(({ storage, nulls, words, doubles, offsets, bytes }): Vector => {
+    const width = WORDS_PER_VALUE[storage];
+    return {
+      storage,
+      nulls: nulls.subarray(from, to),
+      words: words.subarray(from * width, to * width),
+      doubles: doubles.subarray(from, to),
+      offsets: offsets.subarray(from, to + 1),
+      bytes,
+    };
+  });
+  return { frame: { rowCount: to - from, vectors }, times: times.subarray(from, to) };
+}
+
+/** The numbers as a column, in the same memory. */
+export function viewDoubles(doubles: Float64Array): Vector {
+  return {
+    storage: 'float64',
+    nulls: new Uint8Array(doubles.length),
+    words: new Int32Array(doubles.buffer, doubles.byteOffset, doubles.length * 2),
+    doubles,
+    offsets: new Int32Array(0),
+    bytes: new Uint8Array(0),
+  };
+}
+
+/** A copy of all the parts' rows, in order. */
+export function concatTimedRows(storages: readonly Storage[], parts: readonly TimedRows[]): TimedRows {
+  const filled = parts.filter(({ frame }) => frame.rowCount > 0);
+  const times = new Float64Array(filled.reduce((count, { frame }) => count + frame.rowCount, 0));
+  const frame = new FrameBuilder(storages);
+  for (const [column, vector] of frame.vectors.entries()) {
+    vector.reserveRows(times.length);
+    if (vector.storage === 'bytes')
+      vector.reserveBytes(
+        filled.reduce((size, { frame }) => size + measureText(frame.vectors[column], frame.rowCount), 0),
+      );
+  }
+  for (const part of filled) {
+    times.set(part.times.subarray(0, part.frame.rowCount), frame.rowCount);
+    frame.appendRows(part.frame);
+  }
+  return { frame, times };
+}
+
+/** The rows in the order of time, and among equals in their own. */
+export function sortTimedRows(rows: TimedRows): TimedRows {
+  const order = sortRows(rows.times);
+  return isFirstRows(order) ? rows : takeTimedRows(rows, order);
 }

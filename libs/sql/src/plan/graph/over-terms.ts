@@ -18,10 +18,12 @@ const RUNS_ON = /^(min|max|bool_and|bool_or|bit_and|bit_or|bit_xor)$/;
 
 export const OVER_COLUMNS = { key: '__key', index: '__index', age: '__age' } as const;
 
-/** One window function that DuckDB computes. */
+/** One window function. `expression` is what DuckDB computes for it. */
 export interface Term {
   name: string;
   expression: Expression;
+  /** The same over the operands alone, as it would be written if every row were kept. */
+  meaning: Expression;
   type: ColumnType;
   isRunning: boolean;
 }
@@ -107,30 +109,36 @@ export class OverTerms {
       end_expr: null,
       exclude_clause: 'NO_OTHER',
     };
-    if (type === 'WINDOW_ROW_NUMBER') return this.addSeeded({ ...summing, end: 'CURRENT_ROW_ROWS' }, one, LONG);
+    const countRows = (over: Expression): Promise<Expression> =>
+      this.addSeeded(over, one, LONG, { ...over, function_name: 'count', children: [] });
+    if (type === 'WINDOW_ROW_NUMBER') return countRows({ ...summing, end: 'CURRENT_ROW_ROWS' });
     if (type === 'WINDOW_RANK') {
       const throughPeers = { ...summing, end: 'CURRENT_ROW_RANGE' };
       const peers = await this.addPlain(
         { ...throughPeers, function_name: 'count', children: [], start: 'CURRENT_ROW_RANGE' },
         NOTHING,
       );
-      return binder.template('$1 - $2 + 1', await this.addSeeded(throughPeers, one, LONG), peers);
+      return binder.template('$1 - $2 + 1', await countRows(throughPeers), peers);
     }
     if (call.distinct || call.exclude_clause !== 'NO_OTHER' || !end.startsWith('CURRENT_ROW')) return undefined;
 
     const value = filter ? onlyWhen(filter, written ?? one) : (written ?? one);
     const result = await this.typeOf(call);
+    const asSum = { ...call, function_name: 'sum' };
     const addCount = async (): Promise<Expression> =>
-      this.addSeeded(summing, await binder.template('($1 IS NOT NULL)::BIGINT', value), LONG);
+      this.addSeeded(summing, await binder.template('($1 IS NOT NULL)::BIGINT', value), LONG, {
+        ...call,
+        function_name: 'count',
+      });
     if (name === 'count' || name === 'count_star') return addCount();
-    if (name === 'sum' || name === 'count_if') return this.addSeeded(summing, value, result);
+    if (name === 'sum' || name === 'count_if') return this.addSeeded(summing, value, result, asSum);
     if (name === 'avg' && result.kind === 'double') {
-      const sum = await this.addSeeded(summing, value, await this.typeOf({ ...summing, children: [value] }));
+      const sum = await this.addSeeded(summing, value, await this.typeOf({ ...summing, children: [value] }), asSum);
       return binder.template('$1::DOUBLE / $2', sum, await addCount());
     }
-    if (RUNS_ON.test(name)) return this.addSeeded({ ...call, filter_expr: null }, value, result);
+    if (RUNS_ON.test(name)) return this.addSeeded({ ...call, filter_expr: null }, value, result, call);
     return /^WINDOW_(FIRST|LAST)_VALUE$/.test(type)
-      ? this.addSeeded(call, value, result, `>= ${AGES.last}`)
+      ? this.addSeeded(call, value, result, call, `>= ${AGES.last}`)
       : undefined;
   }
 
@@ -139,6 +147,7 @@ export class OverTerms {
     call: Expression,
     value: Expression,
     type: ColumnType,
+    meaning: Expression,
     ages = `= ${AGES.last}`,
   ): Promise<Expression> {
     const { binder, inputNames } = this.builder;
@@ -150,14 +159,14 @@ export class OverTerms {
       column(name),
     );
     this.keep({ micros: 0, rows: 1 });
-    this.terms.push({ name, expression: { ...call, children: [seeded] }, type, isRunning: true });
+    this.terms.push({ name, expression: { ...call, children: [seeded] }, meaning, type, isRunning: true });
     return column(name);
   }
 
   private async addPlain(call: Expression, retention: Retention): Promise<Expression> {
     const name = this.builder.inputNames.next('over', call.function_name ?? '');
     this.keep(retention);
-    this.terms.push({ name, expression: call, type: await this.typeOf(call), isRunning: false });
+    this.terms.push({ name, expression: call, meaning: call, type: await this.typeOf(call), isRunning: false });
     return column(name);
   }
 

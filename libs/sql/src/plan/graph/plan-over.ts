@@ -27,6 +27,7 @@ import type { Binder } from '../syntax/binder.ts';
 import { Refusal } from '../syntax/refusal.ts';
 import type { GraphBuilder } from './graph-builder.ts';
 import { InputColumns } from './input-columns.ts';
+import { compileOver } from './over-kernels.ts';
 import type { Term } from './over-terms.ts';
 import { OVER_COLUMNS, OverTerms } from './over-terms.ts';
 import type { Relation } from './relation.ts';
@@ -203,6 +204,8 @@ export async function addOver(
     givesPosition,
     retention,
     reference: await planReference(terms, calls, values, binder),
+    compiled:
+      choice.isInstant || choice.spreadMicros > 0 ? undefined : await compileOver(terms, orders, input.columns, binder),
   });
   await binder.connection.load(OVER_TABLE, operator.table, []);
   await binder.describe(operator.sql);

@@ -1,0 +1,145 @@
+// Joins and OVER against DuckDB, with their rows in memory and on disk, and with more rows than one slice.
+
+import { duck } from '@tidemark/testing';
+import { expect, test } from 'vitest';
+import { Job } from './job.ts';
+
+const TYPES = {
+  id: ['long', 'BIGINT'],
+  who: ['string', 'VARCHAR'],
+  n: ['long', 'BIGINT'],
+  huge: ['long', 'BIGINT'],
+  x: ['double', 'DOUBLE'],
+  price: ['decimal(9,2)', 'DECIMAL(9,2)'],
+  word: ['string', 'VARCHAR'],
+  t: ['timestamp', 'TIMESTAMP'],
+};
+const pickTypes = (index) => Object.fromEntries(Object.entries(TYPES).map(([name, types]) => [name, types[index]]));
+
+/** Events over 1,000 s, each up to 40 s behind, with many ties in time. Quarters add up exactly in any order. */
+async function addEvents(job, stream, { count, keyCount }, part) {
+  const draw = (salt, limit) => `(hash(id, '${stream}', ${salt}) % ${limit})::BIGINT`;
+  await duck(`COPY (SELECT id, 'user ' || repeat('x', (k % 9)::INT) || nullif(k, 1) AS who, nullif(${draw(2, 9)}, 8) - 4 AS n,
+      CASE WHEN id % 997 = 0 THEN 4e18::BIGINT + id ELSE id END AS huge, nullif(${draw(3, 40)}, 0) / 4 AS x,
+      (${draw(4, 999)} / 100)::DECIMAL(9,2) AS price, 'w' || nullif(${draw(5, 12)}, 0) AS word,
+      TIMESTAMP '2025-01-01' + INTERVAL (id * 1000 // ${count} - ${draw(6, 40)}) SECOND AS t
+    FROM (SELECT id, ${draw(1, keyCount)} AS k FROM range(${(count * part) / 4}, ${(count * (part + 1)) / 4}) AS ids(id)) ORDER BY id)
+    TO '${job.path(`input/${stream}/${part}.jsonl`)}'`);
+}
+
+/** Each round is a run, and lists the quarters of the input that it adds. */
+async function runInRounds(queries, input, limits, rounds) {
+  const describe = (name) => ({
+    source: { type: 'files', path: `input/${name}` },
+    schema: pickTypes(0),
+    time: { column: 't', watermark: '45s' },
+  });
+  const sunk = Object.entries(queries).map(([name, sql]) => [
+    name,
+    { sql, sinks: [{ type: 'parquet', path: `out/${name}` }] },
+  ]);
+  const job = new Job({ streams: { a: describe('a'), b: describe('b') }, queries: Object.fromEntries(sunk), limits });
+  for (const stream of ['a', 'b']) job.write(`input/${stream}/.keep`, '');
+  for (const parts of rounds) {
+    for (const part of parts) for (const stream of ['a', 'b']) await addEvents(job, stream, input, part);
+    await job.run(parts === rounds.at(-1) ? 'drain' : 'once');
+  }
+  return job;
+}
+
+const readOutput = (job, name) =>
+  `FROM read_parquet('${job.path(`out/${name}/**/*.parquet`)}', hive_partitioning = false)`;
+
+async function expectBatchAnswers(job, queries) {
+  const read = (name) =>
+    `${name} AS (FROM read_json('${job.path(`input/${name}/*.jsonl`)}', columns = ${JSON.stringify(pickTypes(1)).replaceAll('"', "'")}))`;
+  for (const [name, sql] of Object.entries(queries)) {
+    const differences =
+      await duck(`WITH ${read('a')}, ${read('b')}, expected AS MATERIALIZED (${sql}), found AS (${readOutput(job, name)})
+      (SELECT 'missing' AS fault, * FROM (FROM expected EXCEPT ALL FROM found) ORDER BY ALL LIMIT 2)
+      UNION ALL (SELECT 'extra', * FROM (FROM found EXCEPT ALL FROM expected) ORDER BY ALL LIMIT 2)`);
+    expect(differences, name).toEqual([]);
+  }
+}
+
+/** Depends on the order of the rows. */
+const digest = (job, name) =>
+  duck(`SELECT count(*) AS n, md5(string_agg(found::VARCHAR)) AS sum FROM (${readOutput(job, name)}) found`);
+
+const over = (window, ...calls) =>
+  `SELECT id, ${calls.map((call, index) => `${call.replace(/ \[(.*)\]$|$/, ` OVER (${window} $1)`)} AS c${index}`).join(', ')} FROM a`;
+const NEAR = 'b.who = a.who AND b.t BETWEEN a.t - INTERVAL 20 SECOND AND a.t + INTERVAL 30 SECOND';
+const JOINS = {
+  paired: `SELECT a.id, b.id AS other, b.word FROM a JOIN b ON ${NEAR}`,
+  either: `SELECT a.id, b.id AS other FROM a FULL JOIN b ON ${NEAR} AND a.n < b.n`,
+  latest: 'SELECT a.id, b.t FROM a ASOF LEFT JOIN b ON a.who = b.who AND a.t + INTERVAL 5 SECOND >= b.t',
+};
+
+test('every function and join gives the same rows in the same order, in memory and on disk, through restarts', async () => {
+  const minute = 'RANGE INTERVAL 1 MINUTE PRECEDING';
+  const gap = 'RANGE BETWEEN INTERVAL 50 SECOND PRECEDING AND INTERVAL 9 SECOND PRECEDING';
+  const queries = {
+    ...JOINS,
+    some: `SELECT a.id FROM a SEMI JOIN b ON ${NEAR} AND a.x = b.x`,
+    ever: 'SELECT a.id, b.id AS other FROM a JOIN b USING (who, word, n)',
+    spans: over(
+      'PARTITION BY who ORDER BY t',
+      ...['sum(n)', 'avg(x)', 'sum(price)', 'count(word)', 'min(word)', 'max(x) FILTER (n > 0)'].flatMap((call) => [
+        `${call} [${minute}]`,
+        `${call} [${gap}]`,
+        `${call} [RANGE CURRENT ROW]`,
+        call,
+      ]),
+      'rank()',
+      'bool_or(n > 2)',
+      `avg(price) [${minute}]`,
+    ),
+    steps: over(
+      'PARTITION BY who ORDER BY t, n DESC NULLS FIRST, word, id DESC',
+      ...[
+        'sum(x)',
+        'avg(n)',
+        'count(*) FILTER (n < 0)',
+        'max(price)',
+        'first_value(word)',
+        'last_value(n IGNORE NULLS)',
+      ].flatMap((call) => [
+        `${call} [ROWS 3 PRECEDING]`,
+        `${call} [ROWS BETWEEN 5 PRECEDING AND 2 PRECEDING]`,
+        `${call} [ROWS UNBOUNDED PRECEDING]`,
+      ]),
+      'row_number()',
+      'lag(word)',
+      "lag(word, 2, 'none')",
+    ),
+    whole: over(
+      'PARTITION BY word, n ORDER BY t, id',
+      'lag(x IGNORE NULLS)',
+      'sum(n) [ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING]',
+    ),
+    declined: over('PARTITION BY who ORDER BY t, id DESC', 'sum(huge) [ROWS 2 PRECEDING]', 'row_number()'),
+    others: over('PARTITION BY who ORDER BY t, id DESC', 'median(x) [ROWS 4 PRECEDING]', 'sum(n)', 'lag(id)'),
+  };
+  const input = { count: 3000, keyCount: 60 };
+  const rounds = [[0], [1, 2], [3]];
+  const [roomy, tight] = [
+    await runInRounds(queries, input, {}, rounds),
+    await runInRounds(queries, input, { memory: '40KB' }, rounds),
+  ];
+  await expectBatchAnswers(roomy, queries);
+  for (const name of Object.keys(queries)) expect(await digest(tight, name), name).toEqual(await digest(roomy, name));
+});
+
+test('a backlog of several slices goes through chained operators within a limit that it far exceeds', async () => {
+  const recent =
+    'SELECT id, who, t, sum(n) OVER (PARTITION BY who ORDER BY t RANGE INTERVAL 5 MINUTE PRECEDING) AS total FROM a';
+  const queries = {
+    ...JOINS,
+    chained: `SELECT id, total, count(*) OVER (PARTITION BY total ORDER BY t) AS seen FROM (${recent})`,
+  };
+  const job = await runInRounds(queries, { count: 100_000, keyCount: 30_000 }, { memory: '2MB', max_state: '2MB' }, [
+    [0, 1, 2],
+    [3],
+  ]);
+  await expectBatchAnswers(job, queries);
+});
