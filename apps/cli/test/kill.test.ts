@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { duck, randomFrom, SEED, seeded } from '@tidemark/testing';
+import { duck, Project, randomFrom, SEED, seeded } from '@tidemark/testing';
 import { expect, test } from 'vitest';
 import { CLICK_QUERIES, clicksProject } from './clicks.ts';
 
@@ -84,4 +84,39 @@ test.each(SEEDS)('SIGKILL at random moments (seed %i) changes no output, and rew
   expect(filesBeforeLastRun).toBeGreaterThan(0);
   expect(await readOutcome(killed)).toEqual(undisturbed);
   await killed.tidemark('verify', 'pipeline.yaml');
+});
+
+test.each(SEEDS)('SIGKILL (seed %i) loses nothing of dedupe and running totals that have spilled', async (seed) => {
+  const { below } = randomFrom(seed);
+  const sql = 'SELECT who, count(*) AS n, max(id) AS last FROM events GROUP BY who';
+  const project = new Project({
+    'pipeline.yaml': {
+      name: 'clicks',
+      source: { type: 'files', path: 'landing', max_files_per_trigger: 1 },
+      schema: { id: 'long', who: 'string' },
+      dedupe: { key: 'id' },
+      limits: { memory: '1MB' },
+      queries: { totals: { sql, sinks: [{ type: 'parquet', path: 'output/totals', roll: { age: '100ms' } }] } },
+    },
+  });
+  for (let file = 0; file < 30; file++) {
+    const ids = Array.from({ length: 3000 }, () => below(150_000));
+    project.write(
+      `landing/${file}.jsonl`,
+      ids.map((id) => ({ id, who: `user ${id % 20_000}` })),
+    );
+  }
+  for (let kills = 0; kills < 4; kills++) {
+    const running = project.start(RUN);
+    await untilWorking(project, running);
+    await sleep(100 + below(200));
+    const { status, stderr } = await running.stop('SIGKILL');
+    expect([0, 'SIGKILL'], stderr).toContain(status);
+  }
+  await project.tidemark(...RUN);
+  expect(project.files('.tidemark/clicks/spill')).not.toEqual([]);
+  const expected = sql.replace('events', '(SELECT DISTINCT id, who FROM read_json(?))');
+  expect(await duck('FROM read_parquet(?) ORDER BY who', [project.path('output/totals/*.parquet')])).toEqual(
+    await duck(`${expected} ORDER BY who`, [project.path('landing/*.jsonl')]),
+  );
 });

@@ -4,7 +4,16 @@ import { createHash } from 'node:crypto';
 import type { Log } from '@tidemark/common';
 import { UsageError } from '@tidemark/common';
 import type { HighWaterMarks, PartitionProgress } from '@tidemark/engine';
-import { COUNTERS, latestEventMicros, sumCounters, TOPICS, totalOverStreams, WATERMARK_KEY } from '@tidemark/engine';
+import {
+  COUNTERS,
+  isGrouped,
+  latestEventMicros,
+  maySpillGroups,
+  sumCounters,
+  TOPICS,
+  totalOverStreams,
+  WATERMARK_KEY,
+} from '@tidemark/engine';
 import { reportUnreadSource } from '@tidemark/ingest';
 import type { Problem, StreamConfig } from '@tidemark/pipeline';
 import { DEFAULT_STREAM, isBlocklistName, PipelineError, suggest } from '@tidemark/pipeline';
@@ -218,7 +227,10 @@ export async function reconcile(plan: PipelinePlan, store: Store, resets: readon
 
   const isRedefined = ({ name, definition }: Part): boolean =>
     JSON.stringify(kept.find((record) => record.name === name)?.definition) !== JSON.stringify(definition);
-  const stale = partsOf(plan).filter((part) => part.query?.grouping && isRedefined(part));
+  // New running totals have no rows to put right, and recomputing them would need all their groups in memory.
+  const isNewTotals = ({ name, query }: Part): boolean =>
+    query !== undefined && isGrouped(query) && maySpillGroups(query) && !kept.some((record) => record.name === name);
+  const stale = partsOf(plan).filter((part) => part.query?.grouping && isRedefined(part) && !isNewTotals(part));
   await store.record({
     metadata: new Map([
       ...stale.map(({ name }) => [staleKey(name), ''] as const),

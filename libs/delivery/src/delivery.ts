@@ -7,6 +7,7 @@ import type { DeliveryStore } from '@tidemark/store';
 import type { WhenDurable } from './delivery-batches.ts';
 import { catchUpBatches, type LiveReading, readLive, toDeliveryBatch, toTableBatch } from './delivery-batches.ts';
 import { parseLetters } from './letter-rows.ts';
+import { scanSpilledTable } from './live-table.ts';
 import { hasMissedResults } from './missed-results.ts';
 import type { RefusalLog } from './refusals.ts';
 import { replayBatches } from './replay.ts';
@@ -173,9 +174,8 @@ export class Delivery {
   private async *batchesAfter(from: Mark): AsyncGenerator<DeliveryBatch> {
     const { store, sink } = this;
     const { topic, query } = this.route;
-    const { lineage, now } = this.options;
-    if (query && sink.feed === 'table')
-      return yield toTableBatch(await this.whenDurable(() => readLive(store, query, sink.label)), now());
+    const { lineage } = this.options;
+    if (query && sink.feed === 'table') return yield* this.readTable(query);
 
     const mayMiss = sink.feed === 'final' && sink.holdsTable;
     const { trimmed } = await store.bounds(topic);
@@ -199,6 +199,19 @@ export class Delivery {
     }
     if (query && this.needsEveryChange && sizeBytes === 0)
       yield* this.catchUp(query, { ...mark, isInDoubt: from.isInDoubt });
+  }
+
+  /** A file takes its table in any number of batches, so one that has spilled is never held whole. */
+  private async *readTable(query: QueryPlan): AsyncGenerator<DeliveryBatch> {
+    const { store, sink, route } = this;
+    const reading = await this.whenDurable(async () => {
+      const { head } = await store.bounds(route.topic);
+      const frames = 'path' in route.config ? scanSpilledTable(store, query) : undefined;
+      return frames ? { head, frames } : readLive(store, query, sink.label);
+    });
+    const nowMs = this.options.now();
+    if (!('frames' in reading)) return yield toTableBatch(reading, nowMs);
+    for (const live of reading.frames) yield toTableBatch({ head: reading.head, live, overlapping: [] }, nowMs);
   }
 
   /** Records the loss of the results up to `trimmed`. Of their rows, only those kept as dead letters are left to give. */

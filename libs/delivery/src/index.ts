@@ -3,7 +3,7 @@ export { Deliveries } from './deliveries.ts';
 export { Delivery } from './delivery.ts';
 export { toDeliveryBatch } from './delivery-batches.ts';
 export { backoffMs, GuardedDelivery } from './guarded-delivery.ts';
-export { liveTable } from './live-table.ts';
+export { liveTable, scanSpilledTable } from './live-table.ts';
 export { isLetterOf, isOutstanding, REPLAY_KEY } from './refusals.ts';
 export { RequestLedger } from './request-ledger.ts';
 export type { SinkReport } from './routes.ts';

@@ -1,4 +1,4 @@
-import { decodeLiveRows, type LiveRows } from '@tidemark/engine';
+import { decodeLiveRows, type LiveRows, NO_LIVE_ROWS } from '@tidemark/engine';
 import { allRows, compareBytes, concatFrames, type Frame, storagesOf, takeRows } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
 import type { PaneStore } from '@tidemark/store';
@@ -18,4 +18,18 @@ export async function liveTable(store: Pick<PaneStore, 'livePanes' | 'liveRows'>
     panes.push(decodeLiveRows(query, query.mode === 'complete' ? sortByIdentity(rows) : rows));
   }
   return concatFrames(storagesOf(query.output), panes);
+}
+
+/** As `liveTable`, some at a time, for a result that may be larger than memory. Undefined unless it has spilled. */
+export function scanSpilledTable(
+  store: Pick<PaneStore, 'spilledLiveRows'>,
+  query: QueryPlan,
+): Iterable<Frame> | undefined {
+  function* decode(scanned: Iterable<LiveRows>): Generator<Frame> {
+    for (const rows of scanned) yield decodeLiveRows(query, rows);
+    // Even an empty table must replace the last.
+    yield decodeLiveRows(query, NO_LIVE_ROWS);
+  }
+  const scanned = store.spilledLiveRows?.(query.name);
+  return scanned && decode(scanned);
 }

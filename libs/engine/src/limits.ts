@@ -20,6 +20,11 @@ export function checkGroupCount(query: QueryPlan, groupCount: number): void {
   if (groupCount > query.config.limits.maxGroups) throw new GroupLimitError(query);
 }
 
+/** For running totals that can spill. */
+export function checkTotalCount(query: QueryPlan, groupCount: number): void {
+  if (groupCount > query.config.limits.maxSpilledGroups) throw new GroupLimitError(query);
+}
+
 /** Text is addressed by 32-bit offsets. */
 const MAX_HELD_BYTES = 2000 << 20;
 

@@ -105,6 +105,8 @@ export function initialProgress(): PartitionProgress {
 export interface PaneChange {
   startMicros: number;
   table: GroupTable;
+  /** Given if the store may spill the query's groups and live rows: the memory that they may take. */
+  budgetBytes?: number;
 }
 
 export interface PartitionOutput extends Output {

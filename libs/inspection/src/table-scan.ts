@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readCatalog } from '@tidemark/catalog';
 import { formatSize } from '@tidemark/common';
-import { liveTable } from '@tidemark/delivery';
+import { liveTable, scanSpilledTable } from '@tidemark/delivery';
 import { sealingWindowOf, TOPICS } from '@tidemark/engine';
 import type { Frame } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
@@ -53,6 +53,8 @@ export class TableScan {
     for (let attempt = 1; ; attempt++) {
       for await (const { rows } of final.results()) yield rows;
       if (final.gapCount > 0) this.incompleteReason ??= explainFreedResults(query);
+      const spilled = scanSpilledTable(store, query);
+      if (spilled) return yield* spilled;
       const unsealed = [await liveTable(store, query), ...((await readOpenRows?.()) ?? [])];
       // A window is in neither if it was sealed between the two reads, or if its rows wait for a checkpoint.
       const isPending = movesRows && (await store.hasPending(TOPICS.final(query.name)));

@@ -9,6 +9,8 @@ export interface LimitsConfig {
   /** Of the text in all the columns of a key. */
   maxKeyBytes: number;
   maxGroups: number;
+  /** For groups that can spill to disk. They have a limit only if the file sets one. */
+  maxSpilledGroups: number;
   /** Of the rows that one join or OVER holds in one partition. */
   maxStateBytes: number;
   /** What keyed state may take in the embedded store before it spills to disk. */

@@ -49,6 +49,7 @@ export class ComposedStore<Parts extends StoreParts> implements Store {
   readonly readPane: Store['readPane'] = (...args) => this.parts.panes.readPane(...args);
   readonly livePanes: Store['livePanes'] = (query) => this.parts.panes.livePanes(query);
   readonly liveRows: Store['liveRows'] = (...args) => this.parts.panes.liveRows(...args);
+  readonly spilledLiveRows: Store['spilledLiveRows'] = (query) => this.parts.panes.spilledLiveRows?.(query);
   readonly sealProgress: Store['sealProgress'] = (query) => this.parts.panes.sealProgress(query);
   readonly carried: Store['carried'] = (query) => this.parts.panes.carried(query);
   readonly publish: Store['publish'] = (...args) => this.parts.panes.publish(...args);

@@ -137,6 +137,8 @@ export interface PaneState {
   /** The groups that were asked for. `changed` may give more than did. */
   groups: Int32Array;
   version: number;
+  /** Once these are published, the pane must be read again for the rest. */
+  hasMore?: boolean;
 }
 
 /** What the sealer reads and writes. */
@@ -145,12 +147,19 @@ export interface PaneStore {
   panes(query: GroupedQuery): Promise<PaneSummary[]>;
   /** About how many bytes its panes and open sessions take. It goes by samples, so that a status can ask often. */
   measurePanes(query: GroupedQuery): Promise<number>;
-  /** Only the sealer asks for `changed`. */
-  readPane(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): Promise<PaneState>;
+  /** Only the sealer asks for `changed`. With `batchGroups`, the table may hold only about that many of the changed groups. */
+  readPane(
+    query: GroupedQuery,
+    startMicros: number,
+    which: 'all' | 'changed',
+    batchGroups?: number,
+  ): Promise<PaneState>;
   /** The panes that have live rows, in order of time. */
   livePanes(query: string): Promise<number[]>;
   /** A pane's live rows: all, or those of `identities` that exist. */
   liveRows(query: string, startMicros: number, identities?: Identities): Promise<LiveRows>;
+  /** The live rows of running totals that have spilled, as they are now, some at a time. Iterate it at once, and only once. */
+  spilledLiveRows?(query: string): Iterable<LiveRows> | undefined;
   /** As the last publication that had one left it. */
   sealProgress(query: string): Promise<SealProgress | undefined>;
   carried(query: string): Promise<Uint8Array | undefined>;
@@ -213,7 +222,7 @@ export type SealerStore = PaneStore &
   MetadataReader &
   Durable;
 export type DeliveryStore = Outbox &
-  Pick<PaneStore, 'livePanes' | 'liveRows'> &
+  Pick<PaneStore, 'livePanes' | 'liveRows' | 'spilledLiveRows'> &
   Pick<EventLog, 'record'> &
   MetadataReader &
   Identified;

@@ -6,6 +6,7 @@ import { checkGroupCount, longKeys } from '../limits.ts';
 import { RowStage } from '../rows/row-stage.ts';
 import { GroupTable } from '../state/group-table.ts';
 import type { GroupedQuery } from '../state/partials.ts';
+import { maySpillGroups } from '../state/spill.ts';
 import { BEFORE_ANY_WATERMARK, stretchAt, WHOLE_STREAM, windowsOfPane } from '../time/panes.ts';
 import { findNextStart, firstOpenStart } from '../time/windows.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from './operator.ts';
@@ -19,6 +20,7 @@ const MIN_RESTED_GROUPS = 1024;
 export class Aggregate implements Operator {
   private readonly stage: RowStage;
   private readonly needsPositions: boolean;
+  private readonly budgetBytes?: number;
   private panes = new Map<number, GroupTable>();
   /** The tables that have had rows since the last pane was opened, those worth resting, and those that have rested. */
   private readonly busy = new Set<GroupTable>();
@@ -31,6 +33,8 @@ export class Aggregate implements Operator {
   ) {
     this.stage = new RowStage(query, context);
     this.needsPositions = breaksTiesByArrival(query);
+    // The store holds one table for all partitions.
+    if (context.spill && maySpillGroups(query)) this.budgetBytes = context.spill.budgetBytes * context.partition.count;
   }
 
   async push(batch: Batch): Promise<void> {
@@ -55,7 +59,11 @@ export class Aggregate implements Operator {
   takeChanges(): OperatorChanges {
     const { window } = this.query;
     if (window?.type === 'hop' && window.sharing === 'commit') this.spreadToWindows(window);
-    const panes = [...this.panes].map(([startMicros, table]) => ({ startMicros, table }));
+    const panes = [...this.panes].map(([startMicros, table]) => ({
+      startMicros,
+      table,
+      budgetBytes: this.budgetBytes,
+    }));
     this.panes = new Map();
     for (const table of this.large) table.dropIndexes();
     this.large.clear();

@@ -58,10 +58,11 @@ export class GroupTable {
       accumulator.add(pick(aggregates[index].args), rows, groups, positions);
   }
 
-  /** How many of the other table's groups this one lacks. */
-  countMissing(other: GroupTable): number {
-    const numbers = this.keys.find(other.keys.vectors, allRows(other.groupCount));
-    return numbers.reduce((count, number) => count + Number(number < 0), 0);
+  /** Those of the other table's groups that this one lacks. */
+  findMissing(other: GroupTable): Int32Array {
+    const all = allRows(other.groupCount);
+    const numbers = this.keys.find(other.keys.vectors, all);
+    return rowsWhere(all, (group) => numbers[group] < 0);
   }
 
   /** Makes the one group of a query without keys, which has a row even before any event. */

@@ -11,6 +11,8 @@
 
 import type { OperatorPlan, PipelinePlan } from '@tidemark/sql';
 import { isKeyed } from '@tidemark/sql';
+import { isIncremental } from '../sealing/live-rows.ts';
+import type { GroupedQuery } from './partials.ts';
 
 /** Bytes on disk that never change. */
 export interface Block {
@@ -34,9 +36,15 @@ export interface Spill extends BlockStore {
   readonly budgetBytes: number;
 }
 
+/** Running totals of which a trigger needs only those that have changed. */
+export function maySpillGroups(query: GroupedQuery): boolean {
+  const { keys, finish } = query.grouping;
+  return !query.window && keys.length > 0 && finish.tables.length === 0 && isIncremental(query);
+}
+
 function maySpill(operator: OperatorPlan): boolean {
   if (operator.type === 'dedupe') return operator.stream.config.dedupe?.method === 'exact';
-  if (operator.type === 'aggregate') return !operator.select.window && operator.select.grouping.keys.length > 0;
+  if (operator.type === 'aggregate') return maySpillGroups(operator.select);
   return isKeyed(operator);
 }
 

@@ -38,6 +38,7 @@ interface ReadPane extends WindowGroups, PaneVersion {
   /** Given if these groups are whole families, and no other row is affected. */
   families?: RowFamilies;
   sketches: Uint8Array[];
+  hasMore?: boolean;
 }
 
 /** For a query whose panes are its windows, or that has none. It emits sealed windows once, and in update and complete modes what has changed. */
@@ -74,7 +75,9 @@ export class PaneSealer implements QuerySealer {
     let batch: ReadPane[] = [];
     let groupCount = 0;
     for (const [index, { startMicros }] of panes.entries()) {
-      const pane = await this.read(startMicros, isFinal(this.query, startMicros, watermarkMicros));
+      const read = (): Promise<ReadPane> => this.read(startMicros, isFinal(this.query, startMicros, watermarkMicros));
+      let pane = await read();
+      for (; pane.hasMore; pane = await read()) await this.emit([pane]);
       batch.push(pane);
       groupCount += pane.groups.rowCount;
       if (groupCount < BATCH_GROUPS && batch.length < BATCH_PANES && index < panes.length - 1) continue;
@@ -86,19 +89,25 @@ export class PaneSealer implements QuerySealer {
 
   private async read(startMicros: number, isSealedNow: boolean): Promise<ReadPane> {
     const { query } = this;
+    const mayNarrow = !isSealedNow && !this.isStale;
+    const isPartial = mayNarrow && isIncremental(query);
     const {
       table,
       groups: changed,
       version,
-    } = await this.store.readPane(query, startMicros, query.mode === 'append' ? 'all' : 'changed');
-    const mayNarrow = !isSealedNow && !this.isStale;
-    const isPartial = mayNarrow && isIncremental(query);
+      hasMore,
+    } = await this.store.readPane(
+      query,
+      startMicros,
+      query.mode === 'append' ? 'all' : 'changed',
+      isPartial ? BATCH_GROUPS : undefined,
+    );
     const families = mayNarrow ? this.families.get(startMicros) : undefined;
     let narrowed = isPartial ? changed : undefined;
     if (families) narrowed = table.findSharing(query.grouping.finish.partitionKeys, changed);
     else if (mayNarrow) narrowed ??= this.leaders.get(startMicros)?.candidates(table, changed);
     const sketches = isSealedNow ? table.sketches.map((sketch) => sketch.union()) : [];
-    const pane = { startMicros, version, isSealed: isSealedNow, isPartial, families, sketches };
+    const pane = { startMicros, version, isSealed: isSealedNow, isPartial, families, sketches, hasMore };
     if (table.groupCount > 0 || query.grouping.keys.length > 0) return { ...pane, groups: table.results(narrowed) };
     const empty = new GroupTable(query);
     empty.addTotalGroup();

@@ -6,6 +6,7 @@ import { section } from './section.ts';
 const DEFAULT_LIMITS: LimitsConfig = {
   maxKeyBytes: 64 * 2 ** 10,
   maxGroups: 5_000_000,
+  maxSpilledGroups: Number.MAX_SAFE_INTEGER,
   maxStateBytes: 2 ** 30,
   memoryBytes: 256 * 2 ** 20,
 };
@@ -27,6 +28,7 @@ export function resolveLimits(keys: z.output<typeof limitKeys> | undefined): Lim
   return {
     maxKeyBytes: keys?.max_key ?? DEFAULT_LIMITS.maxKeyBytes,
     maxGroups: keys?.max_groups ?? DEFAULT_LIMITS.maxGroups,
+    maxSpilledGroups: keys?.max_groups ?? DEFAULT_LIMITS.maxSpilledGroups,
     maxStateBytes: keys?.max_state ?? DEFAULT_LIMITS.maxStateBytes,
     memoryBytes: keys?.memory ?? DEFAULT_LIMITS.memoryBytes,
   };

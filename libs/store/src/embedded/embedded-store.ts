@@ -14,6 +14,7 @@ import { LOCK_FILE, lockDirectory } from './lock.ts';
 import { MemoryLeases } from './memory-leases.ts';
 import { MemoryPartition } from './memory-partition.ts';
 import { SPILL_FOLDER, SpillFolder } from './spill/spill-folder.ts';
+import { isOfSpilledTotals } from './spill/spilled-totals.ts';
 import { WriteAheadLog } from './write-ahead-log.ts';
 
 const CHECKPOINT_FILE = 'checkpoint';
@@ -72,7 +73,7 @@ export class EmbeddedStore extends ComposedStore<Parts> {
     const leases = new MemoryLeases(now);
     const wal = new WriteAheadLog(directory, snapshot.number);
     const outbox = new EmbeddedOutbox(directory, snapshot.topics, now);
-    const state = new EmbeddedState(snapshot, outbox, leases);
+    const state = new EmbeddedState(snapshot, outbox, leases, !lock);
     super(snapshot.id, false, {
       leases,
       outbox,
@@ -108,8 +109,17 @@ export class EmbeddedStore extends ComposedStore<Parts> {
 
   /** The last checkpoint, only to read, even while a run goes on. Undefined if the directory has no state. */
   static async inspect(directory: string): Promise<EmbeddedStore | undefined> {
-    const snapshot = await snapshotIn(directory);
-    return snapshot && new EmbeddedStore(directory, snapshot, Date.now);
+    for (let failedNumber: number | undefined; ; ) {
+      const snapshot = await snapshotIn(directory);
+      try {
+        snapshot?.spill.pin(snapshot.partitions[0].changelogs.listBlocks(isOfSpilledTotals));
+        return snapshot && new EmbeddedStore(directory, snapshot, Date.now);
+      } catch (error) {
+        // A run deletes a file only once a later checkpoint is in place.
+        if (snapshot?.number === failedNumber) throw error;
+        failedNumber = snapshot?.number;
+      }
+    }
   }
 
   static isInUse(directory: string): Promise<boolean> {

@@ -2,6 +2,7 @@ import type { SealProgress } from '@tidemark/engine';
 import {
   checkGroupCount,
   checkKeptBytes,
+  checkTotalCount,
   type GroupedQuery,
   GroupTable,
   type PaneChange,
@@ -20,13 +21,16 @@ export class QueryState {
   carried?: Uint8Array;
 
   /** Throws if the change would take its pane past the limit. Only near the limit does it look at the keys. */
-  checkRoom({ startMicros, table }: PaneChange): void {
+  checkRoom({ startMicros, table, budgetBytes }: PaneChange, spilledCount: number): void {
     const { query } = table;
     const held = this.panes.get(startMicros)?.table(query);
     checkKeptBytes(query, table.keptBytes + (held?.keptBytes ?? 0));
-    if (!held) checkGroupCount(query, table.groupCount);
-    else if (held.groupCount + table.groupCount > query.config.limits.maxGroups)
-      checkGroupCount(query, held.groupCount + held.countMissing(table));
+    const { maxGroups, maxSpilledGroups } = query.config.limits;
+    const [check, limit] =
+      budgetBytes === undefined ? [checkGroupCount, maxGroups] : [checkTotalCount, maxSpilledGroups];
+    const heldCount = spilledCount + (held?.groupCount ?? 0);
+    if (heldCount + table.groupCount > limit)
+      check(query, heldCount + (held?.findMissing(table).length ?? table.groupCount));
   }
 
   add({ startMicros, table }: PaneChange): void {

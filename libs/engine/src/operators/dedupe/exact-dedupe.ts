@@ -32,7 +32,6 @@ export interface DedupeRule {
 
 export class ExactDedupe implements SeenKeys, Search {
   readonly entries: Entries;
-  readonly takesAny = true;
   isFound = new Uint8Array(0);
   private readonly log: KeyLog<KeptTimes>;
   /** For each entry, its hash in the slot beside its own, or its own hash if it is near no other slot. */
@@ -52,10 +51,7 @@ export class ExactDedupe implements SeenKeys, Search {
       {
         keyColumnCount,
         createSummary: createKeptTimes,
-        index: (entries, list) => {
-          this.hash(entries);
-          for (let index = 0; index < entries.count; index++) list(index);
-        },
+        hash: (entries) => this.hash(entries),
         summarize: (times, { words, valueStarts }, index) => noteTime(times, readTime(words, valueStarts[index])),
       },
       spill,
@@ -111,8 +107,8 @@ export class ExactDedupe implements SeenKeys, Search {
       table.prefetch(hashes, from, to);
       if (neighbors !== hashes) table.prefetch(neighbors, from, to);
       for (let index = from; index < to; index++) {
-        if (isFound[index] !== 0 || open.findSlot(table, this, index, hashes[index]) >= 0) continue;
-        if (neighbors[index] !== hashes[index] && open.findSlot(table, this, index, neighbors[index]) >= 0) continue;
+        if (isFound[index] !== 0 || open.has(table, this, index, hashes[index])) continue;
+        if (neighbors[index] !== hashes[index] && open.has(table, this, index, neighbors[index])) continue;
         if (!this.isForgotten(this.readOwnTime(index))) log.add(entries, index);
         firsts[count++] = rows[index];
       }

@@ -5,13 +5,29 @@
 // So the key "abcde" with the value "z" is 5, "abcd", "e\0\0\0", 1, "z\0\0\0". Equal keys have equal words, and no key
 // begins with another. Entries are stored as they are, and so are the hashes that `hashKeys` gives them.
 
-import { type Vector, viewBytes, WORDS_PER_VALUE, withRoom } from '@tidemark/formats';
+import { type Vector, type VectorBuilder, viewBytes, WORDS_PER_VALUE, withRoom } from '@tidemark/formats';
 
 const NULL_LENGTH = -1;
 
 /** Where the column after the one at `at` begins. */
 export function skipColumn(words: Int32Array, at: number): number {
   return at + 1 + ((words[at] + 3) >> 2);
+}
+
+/** Adds the column at `at`, which is not NULL, to a vector of bytes. */
+export function appendColumn(vector: VectorBuilder, words: Int32Array, at: number): void {
+  vector.reserveRows(1);
+  vector.reserveBytes(words[at] + 3);
+  const { bytes, offsets } = vector;
+  let to = offsets[vector.length];
+  offsets[++vector.length] = to + words[at];
+  for (let from = at + 1, end = skipColumn(words, at); from < end; from++, to += 4) {
+    const word = words[from];
+    bytes[to] = word;
+    bytes[to + 1] = word >> 8;
+    bytes[to + 2] = word >> 16;
+    bytes[to + 3] = word >> 24;
+  }
 }
 
 /** One round of MurmurHash3. */
@@ -76,27 +92,27 @@ export class Entries {
 
   constructor(private readonly keyColumnCount: number) {}
 
-  /** Keys of doubles must be canonical. */
-  encode(keys: readonly Vector[], value: Vector, rows: Int32Array): this {
+  /** Keys of doubles must be canonical. Entries without values can only be sought. */
+  encode(keys: readonly Vector[], value: Vector | undefined, rows: Int32Array): this {
     this.reserve(rows.length);
     this.count = rows.length;
     const { starts, cursors, count } = this;
     cursors.fill(0, 0, count);
-    for (const vector of [...keys, value]) addSizes(vector, rows, cursors);
+    for (const vector of value ? [...keys, value] : keys) addSizes(vector, rows, cursors);
     for (let index = 0; index < count; index++) starts[index + 1] = starts[index] + cursors[index];
     cursors.set(starts.subarray(0, count));
     this.words = this.own = withRoom(this.own, starts[count]);
     for (const vector of keys) this.write(vector, rows);
     this.valueStarts.set(cursors.subarray(0, count));
-    this.write(value, rows);
+    if (value) this.write(value, rows);
     return this;
   }
 
   /** Takes entries as they were stored, without a copy. */
-  decode(words: Int32Array): this {
+  decode(words: Int32Array, maxCount = Number.POSITIVE_INFINITY): this {
     this.words = words;
     this.count = 0;
-    for (let at = 0; at < words.length; ) {
+    for (let at = 0; at < words.length && this.count < maxCount; ) {
       if (this.count === this.hashes.length) this.reserve(this.count + 1);
       for (let column = 0; column < this.keyColumnCount; column++) at = skipColumn(words, at);
       this.valueStarts[this.count] = at;

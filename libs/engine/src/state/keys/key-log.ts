@@ -32,9 +32,8 @@ export interface EntryKind<Summary> {
   keyColumnCount: number;
   /** What it notes of each segment. It is stored as JSON. */
   createSummary(): Summary;
-  /** Gives stored entries their hashes, and adds each with `list`. */
-  index(entries: Entries, list: (index: number, slot?: number) => void): void;
-  summarize(summary: Summary, entries: Entries, index: number): void;
+  hash(entries: Entries): void;
+  summarize?(summary: Summary, entries: Entries, index: number): void;
 }
 
 export class KeyLog<Summary> {
@@ -88,7 +87,8 @@ export class KeyLog<Summary> {
     const entries = new Entries(this.kind.keyColumnCount);
     for (const part of records.flatMap((record) => unpack(record).parts)) {
       this.table.reserve(entries.decode(viewWords(part)).count);
-      this.kind.index(entries, (index, slot) => this.add(entries, index, slot));
+      this.kind.hash(entries);
+      for (let index = 0; index < entries.count; index++) this.add(entries, index);
     }
     this.savedWords = this.tailWords;
     return [];
@@ -108,8 +108,7 @@ export class KeyLog<Summary> {
     this.table.reserve(count);
   }
 
-  /** With a slot of the open index, the entry takes the place of the one there. */
-  add(entries: Entries, index: number, slot = -1): void {
+  add(entries: Entries, index: number): void {
     const { words, starts } = entries;
     const length = starts[index + 1] - starts[index];
     if (this.tailWords + length > PAGE_WORDS) this.flush();
@@ -118,7 +117,18 @@ export class KeyLog<Summary> {
     const { tail, tailWords } = this;
     for (let word = 0, from = starts[index]; word < length; word++) tail[tailWords + word] = words[from + word];
     this.tailWords += length;
-    this.list(entries, index, (this.open.pages.length << PAGE_BITS) | tailWords, slot);
+    this.list(entries, index, (this.open.pages.length << PAGE_BITS) | tailWords);
+  }
+
+  /** Makes a page of the tail. */
+  flush(): void {
+    if (this.tailWords === 0) return;
+    const bytes = viewAsBytes(this.tail.subarray(0, this.tailWords));
+    const record = this.spill && bytes.length >= MIN_SPILLED_BYTES ? this.spill.write([bytes]) : bytes.slice();
+    this.open.pages.push(new Page(record));
+    this.writes.push({ name: `${this.name}:keys:${this.open.number}`, record, isWhole: false });
+    this.tailWords = 0;
+    this.savedWords = undefined;
   }
 
   /** The open segment must have an entry. */
@@ -156,22 +166,10 @@ export class KeyLog<Summary> {
     return segment;
   }
 
-  private list(entries: Entries, index: number, position: number, slot: number): void {
-    if (slot < 0) this.table.add(entries.hashes[index], position);
-    else this.table.slots[slot + 1] = position + 1;
+  private list(entries: Entries, index: number, position: number): void {
+    this.table.add(entries.hashes[index], position);
     this.open.entryCount++;
-    this.kind.summarize(this.open.summary, entries, index);
-  }
-
-  /** Makes a page of the tail. */
-  private flush(): void {
-    if (this.tailWords === 0) return;
-    const bytes = viewAsBytes(this.tail.subarray(0, this.tailWords));
-    const record = this.spill && bytes.length >= MIN_SPILLED_BYTES ? this.spill.write([bytes]) : bytes.slice();
-    this.open.pages.push(new Page(record));
-    this.writes.push({ name: `${this.name}:keys:${this.open.number}`, record, isWhole: false });
-    this.tailWords = 0;
-    this.savedWords = undefined;
+    this.kind.summarize?.(this.open.summary, entries, index);
   }
 
   /** Spills sealed indexes until an open one of this size fits beside the rest, and returns whether it does. */
@@ -215,9 +213,9 @@ export class KeyLog<Summary> {
     const entries = new Entries(this.kind.keyColumnCount);
     for (const [page, words] of segment.pages.entries()) {
       this.table.reserve(entries.decode(words.read()).count);
-      this.kind.index(entries, (index, slot = -1) =>
-        this.list(entries, index, (page << PAGE_BITS) | entries.starts[index], slot),
-      );
+      this.kind.hash(entries);
+      for (let index = 0; index < entries.count; index++)
+        this.list(entries, index, (page << PAGE_BITS) | entries.starts[index]);
     }
   }
 }

@@ -26,16 +26,16 @@ export class SpilledIndex {
     return new SpilledIndex(filter, pages);
   }
 
-  /** Whether `test` holds for the position of some entry with this hash. */
-  some(hash: number, cache: PageCache, test: (position: number) => boolean): boolean {
+  /** Gives `take` the position of each entry with this hash. */
+  visit(hash: number, cache: PageCache, take: (position: number) => void): void {
     for (let slot = findHome(hash, this.wordCount); ; ) {
       const page = this.pages[slot >> PAGE_BITS];
       const start = slot & (PAGE_WORDS - 1);
       const whole = cache.use(page);
       const words = whole ?? page.read(start, READ_WORDS);
       for (let at = whole ? start : 0; at < words.length; at += 2, slot += 2) {
-        if (words[at + 1] === 0) return false;
-        if (words[at] === hash && test(words[at + 1] - 1)) return true;
+        if (words[at + 1] === 0) return;
+        if (words[at] === hash) take(words[at + 1] - 1);
       }
       slot &= this.wordCount - 1;
     }

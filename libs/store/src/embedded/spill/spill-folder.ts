@@ -15,6 +15,9 @@ const MIN_LIVE_SHARE = 1 / 3;
 const MAX_MOVED_BYTES = 64 << 20;
 const MAX_OPEN_FILES = 512;
 
+/** Nobody closes a store that is only inspected. */
+const pinnedFiles = new FinalizationRegistry<BlockFile>((file) => file.close());
+
 /** Where a block lies, as a checkpoint records it. */
 export type BlockAddress = [file: string, position: number, length: number];
 
@@ -49,6 +52,7 @@ export class SpillFolder implements BlockStore {
   private readonly opened = new Set<BlockFile>();
   private readonly unsynced = new Map<BlockFile, Promise<unknown> | undefined>();
   private hasNewFiles = false;
+  private isPinned = false;
   private last?: BlockFile;
   private unneeded: BlockFile[] = [];
 
@@ -71,6 +75,15 @@ export class SpillFolder implements BlockStore {
     for (const file of this.files.values()) {
       file.open();
       file.close();
+    }
+  }
+
+  /** For a reader beside a run: keeps these blocks' files open, so that they can be read even once they are deleted. */
+  pin(blocks: Iterable<Block>): void {
+    this.isPinned = true;
+    for (const file of new Set([...blocks].flatMap((block) => (block instanceof FileBlock ? [block.file] : [])))) {
+      file.open();
+      pinnedFiles.register(this, file);
     }
   }
 
@@ -121,7 +134,7 @@ export class SpillFolder implements BlockStore {
   }
 
   noteUse(file: BlockFile): void {
-    if (this.opened.add(file).size <= MAX_OPEN_FILES) return;
+    if (this.isPinned || this.opened.add(file).size <= MAX_OPEN_FILES) return;
     const [oldest] = this.opened;
     this.opened.delete(oldest);
     if (oldest !== this.last) oldest.close();

@@ -38,9 +38,9 @@ export class StoredChangelogs {
       for (const [index, record] of records.entries()) this.write({ name, record, isWhole: index === 0 }, blocks);
   }
 
-  *listBlocks(): Generator<Block> {
-    for (const records of this.records.values())
-      for (const record of records) if (!(record instanceof Uint8Array)) yield record;
+  *listBlocks(isWanted = (_name: string) => true): Generator<Block> {
+    for (const [name, records] of this.records)
+      for (const record of isWanted(name) ? records : []) if (!(record instanceof Uint8Array)) yield record;
   }
 
   /** Makes the next checkpoint list these blocks again. */
