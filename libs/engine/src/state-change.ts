@@ -1,3 +1,4 @@
+import type { Frame } from '@tidemark/formats';
 import { DEFAULT_STREAM, nameForStream } from '@tidemark/pipeline';
 import type { OperatorPlan } from '@tidemark/sql';
 import type { Output } from './results.ts';
@@ -109,6 +110,16 @@ export interface PaneChange {
   budgetBytes?: number;
 }
 
+/** One partition's part of a sealed window, where each group lies in one partition and has its own row. */
+export interface FinishedPane {
+  query: string;
+  startMicros: number;
+  rows: Frame;
+  groupCount: number;
+  /** Each of the query's sketches, merged over these groups. */
+  sketches: Uint8Array[];
+}
+
 export interface PartitionOutput extends Output {
   /** That of the log entry which it came from. */
   offset?: number;
@@ -128,4 +139,6 @@ export interface StateChange {
   outputs: PartitionOutput[];
   /** The outputs after those, each an encoded result. Only a store with a disk is given any, and it frees the blocks. */
   spilledOutputs?: SpilledOutput[];
+  /** Panes that this change makes final. They only spare the sealer work, so a store need not keep them. */
+  finished?: FinishedPane[];
 }

@@ -2,7 +2,8 @@ import { checkLayouts } from '@tidemark/catalog';
 import { PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
 import type { LookupTables } from '@tidemark/lookup';
 import type { DuckConnection, PipelinePlan } from '@tidemark/sql';
-import type { Lease, WorkerStore } from '@tidemark/store';
+import type { Lease, PaneStore, WorkerStore } from '@tidemark/store';
+import { PartitionFinisher } from './sealing/partition-finisher.ts';
 import { stopWith } from './stop-at-limit.ts';
 
 /**
@@ -19,9 +20,10 @@ export class PartitionWorker {
     private readonly partition: number,
     private readonly processor: PartitionProcessor,
     private readonly tables: LookupTables,
+    private readonly finisher?: PartitionFinisher,
   ) {}
 
-  /** Goes on from what the store holds. */
+  /** Goes on from what the store holds. With the partition's `ownPanes`, it finishes the windows that it can. */
   static async start(
     plan: PipelinePlan,
     store: WorkerStore,
@@ -29,6 +31,7 @@ export class PartitionWorker {
     partition: number,
     connection: DuckConnection,
     tables: LookupTables,
+    ownPanes?: PaneStore,
   ): Promise<PartitionWorker> {
     await checkLayouts(plan, store);
     const progress = (await store.progress())[partition];
@@ -37,7 +40,8 @@ export class PartitionWorker {
     const processor = await PartitionProcessor.restore(plan, connection, stored, place);
     // A table that cannot be read is reported now, and not at the first event.
     await tables.forEvents();
-    return new PartitionWorker(store, lease, partition, processor, tables);
+    const finisher = ownPanes && new PartitionFinisher(plan, ownPanes, connection, progress);
+    return new PartitionWorker(store, lease, partition, processor, tables, finisher);
   }
 
   /** Uncommitted entries included. */
@@ -57,7 +61,8 @@ export class PartitionWorker {
 
   async commit(): Promise<void> {
     const change = this.processor.takeChange();
-    if (change)
-      await this.store.commit(this.lease, this.partition, change).catch((error) => stopWith(error, this.store));
+    if (!change) return;
+    if (this.finisher) change.finished = await this.finisher.finish(change);
+    await this.store.commit(this.lease, this.partition, change).catch((error) => stopWith(error, this.store));
   }
 }

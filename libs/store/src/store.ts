@@ -3,6 +3,7 @@ import type {
   BlockStore,
   Changelogs,
   EventsEntry,
+  FinishedPane,
   GroupedQuery,
   GroupTable,
   HighWaterMarks,
@@ -154,6 +155,8 @@ export interface PaneStore {
     which: 'all' | 'changed',
     batchGroups?: number,
   ): Promise<PaneState>;
+  /** A final pane as the workers finished it. Undefined unless each partition that holds some of it did. */
+  readFinished?(query: GroupedQuery, startMicros: number): Promise<FinishedPane[] | undefined>;
   /** The panes that have live rows, in order of time. */
   livePanes(query: string): Promise<number[]>;
   /** A pane's live rows: all, or those of `identities` that exist. */

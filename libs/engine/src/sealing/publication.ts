@@ -1,4 +1,5 @@
 import { concatFrames, type Frame, FrameBuilder, storagesOf } from '@tidemark/formats';
+import { encodeSketch, HyperLogLog, mergeEncodedSketch } from '@tidemark/sketches';
 import { type Output, TOPICS } from '../results.ts';
 import type { GroupedQuery } from '../state/group-table.ts';
 import { windowEndOf } from '../time/windows.ts';
@@ -36,6 +37,15 @@ export interface SealProgress {
 /** The end of the last of these windows. */
 export function sealedThrough({ window }: GroupedQuery, starts: readonly number[]): number | undefined {
   return window && starts.length > 0 ? windowEndOf(window, starts[starts.length - 1]) : undefined;
+}
+
+/** Each of a window's sketches, from those of its parts. */
+export function mergeSketches(parts: readonly (readonly Uint8Array[])[]): Uint8Array[] {
+  return parts[0].map((_, index) => {
+    const merged = new HyperLogLog();
+    for (const sketches of parts) mergeEncodedSketch(merged, sketches[index]);
+    return encodeSketch(merged);
+  });
 }
 
 /** One row for each sealed window, with each sketch merged over its groups. */

@@ -1,15 +1,16 @@
 import { staleKey } from '@tidemark/catalog';
-import type { GroupedQuery } from '@tidemark/engine';
 import { findCommittedWatermark, hasPanePerWindow, type PartitionProgress } from '@tidemark/engine';
 import type { LookupTables } from '@tidemark/lookup';
 import type { AggregateOperatorPlan, DuckConnection, PipelinePlan } from '@tidemark/sql';
 import { placeExchanges } from '@tidemark/sql';
 import type { Lease, PaneStore, SealerStore } from '@tidemark/store';
 import { stopWith } from '../stop-at-limit.ts';
+import { FinishedSealer } from './finished-sealer.ts';
 import { PaneSealer } from './pane-sealer.ts';
 import { Publisher } from './publisher.ts';
 import type { QuerySealer } from './query-sealer.ts';
 import { SessionSealer } from './session-sealer.ts';
+import { isFinishedInWorkers } from './shares.ts';
 import { SlidingSealer } from './sliding-sealer.ts';
 
 /** A paced query rests this many times as long as its last trigger took, up to the limit. */
@@ -36,12 +37,15 @@ export function countEntries(partitions: readonly PartitionProgress[]): number {
   return partitions.reduce((count, { offset }) => count + offset, 0);
 }
 
-function sealerFor(query: GroupedQuery, publisher: Publisher, { panes, connection }: SealingContext): QuerySealer {
+function sealerFor(operator: AggregateOperatorPlan, publisher: Publisher, context: SealingContext): QuerySealer {
+  const [{ select: query }, { plan, panes, connection }] = [operator, context];
   const { window } = query;
   if (window?.type === 'session') return new SessionSealer(query, window, panes, publisher, connection);
   if (window?.type === 'hop' && !hasPanePerWindow(query))
     return new SlidingSealer(query, window, panes, publisher, connection);
-  return new PaneSealer(query, panes, publisher, connection);
+  const sealer = new PaneSealer(query, panes, publisher, connection);
+  const mayBeFinished = panes.readFinished && isFinishedInWorkers(plan, operator);
+  return mayBeFinished ? new FinishedSealer(query, panes, publisher, sealer) : sealer;
 }
 
 /** Runs one aggregate's sealer when there is news for it, as often as its trigger allows. After any error, make a new one. */
@@ -66,7 +70,7 @@ export class QueryTurn {
     const readers = placeExchanges(plan, store.partitionCount).filter(({ producer }) => producer === operator);
     const hasOutput = plan.queries.some(({ name }) => name === query.name);
     this.publisher = new Publisher(query, panes, lease, hasOutput, readers);
-    this.sealer = sealerFor(query, this.publisher, context);
+    this.sealer = sealerFor(operator, this.publisher, context);
   }
 
   /** `partitions` are those whose panes it reads. */

@@ -1,7 +1,7 @@
 // How a cluster's sealing is cut into shares, each with a lease of its own. It follows from the plan alone, so that every
 // process of a revision cuts it in the same way.
 
-import { isIncremental } from '@tidemark/engine';
+import { hasPanePerWindow, isIncremental } from '@tidemark/engine';
 import { isBlocklistName } from '@tidemark/pipeline';
 import { type AggregateOperatorPlan, type PipelinePlan, placeExchanges, traceToStream } from '@tidemark/sql';
 
@@ -21,7 +21,7 @@ export interface Shares {
 }
 
 /** The key that the stream is dealt out by, if no row of the finish is made from groups that differ in it. */
-export function findLocalKey({ streams }: PipelinePlan, operator: AggregateOperatorPlan): number | undefined {
+function findLocalKey({ streams }: PipelinePlan, operator: AggregateOperatorPlan): number | undefined {
   const { name, grouping, values } = operator.select;
   const { isRowWise, partitionKeys, sql = '' } = grouping.finish;
   // A blocklist's query reads decisions and not events. An order holds only among rows that are finished together.
@@ -46,6 +46,15 @@ export function findPartitionColumn(
   const key = findLocalKey(plan, operator);
   const column = query.origins.findIndex((origin) => origin.from === 'key' && origin.index === key);
   return column < 0 ? undefined : column;
+}
+
+/** Whether each worker can finish its part of a sealed window, so that the query's sealer only puts the rows together. */
+export function isFinishedInWorkers(plan: PipelinePlan, operator: AggregateOperatorPlan): boolean {
+  const { select: query } = operator;
+  const { isRowWise, tables } = query.grouping.finish;
+  // Workers may see a lookup table at different times, and one window is joined with one version.
+  const isPlain = query.mode === 'append' && hasPanePerWindow(query) && isRowWise && tables.length === 0;
+  return isPlain && findLocalKey(plan, operator) !== undefined;
 }
 
 export function planShares(plan: PipelinePlan, partitionCount: number): Shares {

@@ -16,6 +16,7 @@ import { FencedError } from '../errors.ts';
 import { judgeCommit } from '../rules/commit.ts';
 import type { Lease, PartitionStore } from '../store.ts';
 import { Compactor } from './panes/compactor.ts';
+import { encodeFinished, finishedKeyOf } from './panes/finished-panes.ts';
 import { paneKeysOf } from './panes/pane-lists.ts';
 import { placeOutputs } from './partition-outputs.ts';
 import type { RedisLeases } from './redis-leases.ts';
@@ -75,7 +76,7 @@ export class RedisPartitions implements PartitionStore {
   }
 
   async commit(lease: Lease, partition: number, change: StateChange): Promise<void> {
-    const { fromOffset, progress, panes, changelogs, outputs } = change;
+    const { fromOffset, progress, panes, changelogs, outputs, finished = [] } = change;
     const slot = this.slots.partitions[partition];
     const epoch = this.leases.epochOf(lease);
     const keys = new KeyList(...['leases', 'log', 'outputs', 'keys', 'scratch'].map((name) => slot.key(name)));
@@ -94,9 +95,11 @@ export class RedisPartitions implements PartitionStore {
         hasRecord: record !== undefined,
       })),
       outputs: placeOutputs(outputs),
+      finished: finished.map(({ query, startMicros }) => keys.positionOf(finishedKeyOf(slot, query, startMicros))),
     };
     for (const { record } of changelogs) if (record) payloads.push(asBuffer(loadRecord(record)));
     for (const { result } of outputs) payloads.push(asBuffer(encodeResult(result)));
+    for (const pane of finished) payloads.push(encodeFinished(pane, this.leases.revision));
     const foundOffset = await slot.run('commit', keys.keys, [JSON.stringify(plan), ...payloads]);
     if (foundOffset !== null && judgeCommit(Number(foundOffset), change) === 'next')
       throw new FencedError(`partition ${partition} no longer has the entries that a change was made from.`);

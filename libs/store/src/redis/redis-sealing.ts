@@ -33,8 +33,8 @@ export class RedisSealing {
 
   /** The panes of one partition or of all, for use under one lease, since it remembers what it has read and written. */
   openPanes(partition?: number): PaneStore {
-    const { slots, outbox, dependencies } = this.parts;
-    return new RedisPanes(slots, outbox, dependencies, { partition });
+    const { slots, outbox, leases, dependencies } = this.parts;
+    return new RedisPanes(slots, outbox, leases, dependencies, { partition });
   }
 
   readProgress(partition: number): Promise<PartitionProgress> {

@@ -75,7 +75,7 @@ export class RedisStore extends ComposedStore<Parts> {
       outbox,
       log,
       partitions: new RedisPartitions(slots, leases),
-      panes: new RedisPanes(slots, outbox, dependencies),
+      panes: new RedisPanes(slots, outbox, leases, dependencies),
     });
     this.mail = new RedisMail(slots.all);
     this.sealing = new RedisSealing({ slots, leases, log, outbox, dependencies });
@@ -211,7 +211,11 @@ export class RedisStore extends ComposedStore<Parts> {
   }
 
   /** Notes that a service is alive for `ttlMs` more, or with 0 that it has left, and lists those that are. */
-  async heartbeat(member: string, ttlMs: number, list: 'workers' | 'gateways' | 'sealers' = 'workers'): Promise<string[]> {
+  async heartbeat(
+    member: string,
+    ttlMs: number,
+    list: 'workers' | 'gateways' | 'sealers' = 'workers',
+  ): Promise<string[]> {
     const { all } = this.slots;
     return ((await all.run('heartbeat', [all.key(list)], [member, ttlMs, this.parts.leases.revision])) as Buffer[])
       .map(String)

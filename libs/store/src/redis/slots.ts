@@ -2,7 +2,7 @@
 //
 //   tidemark:{namespace:pipeline:3}:     meta  leases  keys  recovery  log  tokens  outputs  peaks
 //                                        panes:QUERY  pane:QUERY:START  sketch:QUERY:START:N  journal:NAME
-//                                        followed:QUERY:START
+//                                        followed:QUERY:START  finished:QUERY:START
 //   tidemark:{namespace:pipeline:all}:   meta  leases  keys  recovery  notes  peaks  sealing  sinks  workers  sealers
 //                                        results:STREAM  index:STREAM  live:QUERY:START[:PART]  carried:QUERY
 //                                        gateways  mail:ADDRESS

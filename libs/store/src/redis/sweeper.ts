@@ -5,6 +5,7 @@
 import type { GroupedQuery } from '@tidemark/engine';
 import type { Lease } from '../store.ts';
 import type { Dependencies } from './dependencies.ts';
+import { finishedKeyOf } from './panes/finished-panes.ts';
 import { paneKeysOf } from './panes/pane-lists.ts';
 import { readRecord, sealedField } from './panes/sealing-record.ts';
 import { collectedField } from './partition-outputs.ts';
@@ -17,9 +18,10 @@ type Deletion = (through: number, needs: Needs) => Promise<unknown>;
 async function freePanes(slot: Slot, query: GroupedQuery, throughMicros: number, needs: Needs): Promise<void> {
   const index = slot.key('panes', query.name);
   const starts = ((await slot.call('HKEYS', index)) as Buffer[]).map(Number).filter((start) => start <= throughMicros);
-  const keys = starts
-    .map((start) => paneKeysOf(slot, query, start))
-    .flatMap(({ list, followed, sketches }) => [list, followed, ...sketches]);
+  const keys = starts.flatMap((start) => {
+    const { list, followed, sketches } = paneKeysOf(slot, query, start);
+    return [list, followed, finishedKeyOf(slot, query.name, start), ...sketches];
+  });
   if (starts.length > 0) await slot.run('free', [slot.key('keys'), index, ...keys], starts, needs);
 }
 

@@ -16,12 +16,15 @@ const QUERIES = {
   uv: { sql: `SELECT window_start, approx_count_distinct("user") AS uv, sum(n) AS n ${W}` },
   pv: { mode: 'update', sql: `SELECT window_start, page, count(*) AS pv ${W} HAVING pv % 4 <> 0` },
   top: { sql: 'SELECT "user", sum(n - 4) AS score FROM events GROUP BY ALL ORDER BY score DESC, "user" LIMIT 3' },
-  // With `isKeyed`, each partition finishes and publishes its own part of this one.
-  running: { sql: 'SELECT "user", count(*) AS pv, sum(n) AS n FROM events GROUP BY ALL HAVING pv % 3 <> 0' },
   rows: { sql: 'SELECT "user", n, ts FROM events WHERE n > 8' },
 };
 /** Requests that are sent side by side have no order of arrival to check. */
 const ORDERED_QUERIES = { ties: { sql: `SELECT window_start, arg_max("user", n // 4) AS first ${W}` } };
+/** Where events are dealt out by user, each partition finishes its own part of these. */
+const KEYED_QUERIES = {
+  running: { sql: 'SELECT "user", count(*) AS pv, sum(n) AS n FROM events GROUP BY ALL HAVING pv % 3 <> 0' },
+  users: { sql: `SELECT window_start, "user", approx_count_distinct(page) + 1 AS pages ${W}` },
+};
 const SESSIONS = 'FROM session(events, INTERVAL 3 SECOND) GROUP BY ALL';
 const session3s = { gapMs: 3000, keyOf: (event) => event.user };
 /** With these, events first pass dedupe and the blocklist. */
@@ -55,7 +58,7 @@ export async function scenarioOf(seed, { isPushed, isKeyed, isGated }, redisUrl)
   };
   const queries = isGated
     ? { ...GATED_QUERIES, cached: { ...CACHED, sinks: [cache] } }
-    : { ...QUERIES, ...(!isPushed && ORDERED_QUERIES) };
+    : { ...QUERIES, ...(isKeyed && KEYED_QUERIES), ...(!isPushed && ORDERED_QUERIES) };
   const file = {
     name: 'sim',
     source: { type: 'http' },

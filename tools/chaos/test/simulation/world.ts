@@ -170,7 +170,9 @@ export class World {
     const store = await this.storeThrough(gate);
     const lease = await store.acquire(LEASES.partition(partition), owner, FOREVER_MS);
     if (!lease) return 'idle';
-    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.duck, this.lookups);
+    // Now and then it finishes no window, like a worker of an earlier release.
+    const panes = this.random.below(8) === 0 ? undefined : store.sealing.openPanes(partition);
+    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.duck, this.lookups, panes);
     const { offset } = worker.progress;
     while (await worker.step()) await worker.commit();
     await store.release(lease);

@@ -1,14 +1,14 @@
 -- Applies a worker's change and its new offset, and trims the log to there.
 -- KEYS[2]   leases
 -- KEYS[3]   the log
--- KEYS[4]   outputs that wait for the sealer
+-- KEYS[4]   outputs that wait to be collected
 -- KEYS[5]   the names of the slot's changing keys
 -- KEYS[6]   a scratch key
 -- KEYS[7..] the indexes, lists, sketches and changelogs that the plan refers to by position
--- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [{ topic, place }],
+-- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [{ topic, place }], finished: [key],
 --                   changelogs: [{ key, isWhole, hasRecord }], panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
 -- ARGV[3..] for each pane its partial, then for each sketch its values, or with a valueCount of -1 one sketch;
---           then each changelog's record, and each output
+--           then each changelog's record, each output, and each finished pane
 -- Returns   nil; or the partition's offset, having written nothing, unless its log runs from `from` to at least `to`
 -- Errors    FENCED
 
@@ -51,6 +51,10 @@ end
 
 for _, output in ipairs(plan.outputs) do
   redis.call('XADD', KEYS[4], stamp('lastOutput') .. '-0', 'stream', output.topic, 'result', take(), 'place', output.place)
+end
+for _, key in ipairs(plan.finished) do
+  redis.call('SET', KEYS[key], take())
+  redis.call('SADD', KEYS[5], KEYS[key])
 end
 
 redis.call('HSET', meta, 'offset', digits(plan.to), 'progress', plan.progress, 'committedBytes', last[2][6])

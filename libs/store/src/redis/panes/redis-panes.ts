@@ -1,4 +1,4 @@
-import type { Identities, SealProgress } from '@tidemark/engine';
+import type { FinishedPane, Identities, SealProgress } from '@tidemark/engine';
 import {
   belongsTo,
   forgetQuery,
@@ -11,9 +11,11 @@ import { planPublication } from '../../rules/publication.ts';
 import type { Lease, PaneState, PaneStore, PaneSummary } from '../../store.ts';
 import type { Dependencies } from '../dependencies.ts';
 import { collectOutputs } from '../partition-outputs.ts';
+import type { RedisLeases } from '../redis-leases.ts';
 import { encodeOutputs, type RedisOutbox } from '../redis-outbox.ts';
 import { progressIn } from '../redis-partitions.ts';
 import { pairsOf, type Slot, type Slots } from '../slots.ts';
+import { readFinished } from './finished-panes.ts';
 import { LiveRowLog, type LiveWrite, liveKeyOf } from './live-row-log.ts';
 import { readAllParts } from './live-row-parts.ts';
 import { MergedPane } from './merged-pane.ts';
@@ -37,6 +39,7 @@ export class RedisPanes implements PaneStore {
   constructor(
     private readonly slots: Slots,
     private readonly outbox: RedisOutbox,
+    private readonly leases: RedisLeases,
     private readonly dependencies: Dependencies,
     private readonly owner?: PaneOwner,
   ) {
@@ -88,6 +91,10 @@ export class RedisPanes implements PaneStore {
     if (isFollowed) this.followed.set(key, merged);
     await merged.catchUp();
     return merged.pane.read(query, which);
+  }
+
+  readFinished({ name: query }: GroupedQuery, startMicros: number): Promise<FinishedPane[] | undefined> {
+    return readFinished(this.partitions, { query, startMicros }, this.leases.revision);
   }
 
   async livePanes(query: string): Promise<number[]> {
@@ -160,7 +167,9 @@ export class RedisPanes implements PaneStore {
   }
 
   private async dropKeys(slot: Slot, query: string, hash: string, fields: readonly string[]): Promise<void> {
-    const prefixes = ['panes', 'pane', 'sketch', 'live', 'carried', 'journal'].map((kind) => slot.key(kind, query));
+    const prefixes = ['panes', 'pane', 'sketch', 'finished', 'live', 'carried', 'journal'].map((kind) =>
+      slot.key(kind, query),
+    );
     const keys = ((await slot.call('SMEMBERS', slot.key('keys'))) as Buffer[]).map(String);
     await slot.run(
       'free',
