@@ -62,7 +62,7 @@ function addServices(program: Command, terminal: Terminal, decodeThreadUrl: URL)
   const summaries: Record<Role, string> = {
     gateway: 'take events over HTTP, and read the source',
     worker: 'work on a share of the partitions',
-    sealer: 'seal windows and take checkpoints, or stand by to',
+    sealer: 'seal a share of the queries, and take checkpoints if it leads',
     sink: 'deliver results to the sinks',
     admin: 'serve the admin API, and run batch tasks',
   };

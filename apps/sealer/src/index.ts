@@ -23,6 +23,8 @@ const IDLE_POLL_MS = 100;
 const MIN_GAP_MS = 15;
 const COLLECT_MS = 200;
 const UPKEEP_MS = 500;
+/** A run that only processes what is there ends with a flush, and what it emits before is soon outdated. */
+const FINITE_PACE = { factor: 30, maxMs: 30_000 };
 const HINTS = ['committed', 'published', 'flushed'] as const;
 
 export interface SealerOptions {
@@ -46,7 +48,8 @@ export class SealerService implements Service {
     database: Database,
     private readonly options: SealerOptions = { keptBytes: member.plan.pipeline.retentionBytes, followsClock: true },
   ) {
-    this.keeper = new ShareKeeper(member, database, new LookupTables(member.plan, database, Date.now, member.log));
+    const tables = new LookupTables(member.plan, database, Date.now, member.log);
+    this.keeper = new ShareKeeper(member, database, tables, options.followsClock ? {} : { pace: FINITE_PACE });
     this.balancer = new ShareBalancer(member, this.keeper);
     this.stopListening = member.connection.listen(member.store.channel('committed'), () => this.keeper.wake());
     this.checkpointer = new Checkpointer(member);

@@ -29,12 +29,12 @@ export class WorkerService implements Service {
   ) {
     const tables = new LookupTables(member.plan, database, Date.now, member.log);
     this.shares = planShares(member.plan, member.store.partitionCount).ofPartitions;
-    this.keeper = new ShareKeeper(member, database, tables, BALANCE_MS);
+    this.keeper = new ShareKeeper(member, database, tables, { pollMs: BALANCE_MS });
     this.shared = {
       isPaused: false,
       entries: 0,
       tables,
-      onCommit: () => this.keeper.wake(),
+      onCommit: (partition) => this.keeper.wake(this.shares.slice(partition, partition + 1)),
       lateWatch: new LateWatch(member.plan, (message) => member.log.warn(message)),
     };
     const balance = (): Promise<undefined> =>

@@ -19,7 +19,7 @@ export interface Shared {
   entries: number;
   tables: LookupTables;
   lateWatch: LateWatch;
-  onCommit: () => void;
+  onCommit: (partition: number) => void;
 }
 
 /** Works on one partition for as long as its lease lasts. */
@@ -78,7 +78,7 @@ export class PartitionRunner {
         if (!isBusy) isAwaited = false;
         if (offset > committed.offset && isDue) {
           await worker.commit();
-          this.shared.onCommit();
+          this.shared.onCommit(this.partition);
           this.shared.entries += offset - committed.offset;
           committed = { ...worker.progress };
           nextCommitMs = performance.now() + COMMIT_GAP_MS;

@@ -16,6 +16,7 @@ import { freezeJoinedRequests } from './scenarios/joined-requests.ts';
 import { freezeLargeSketches } from './scenarios/large-sketches.ts';
 import { freezeRedis } from './scenarios/redis.ts';
 import { freezeRequests } from './scenarios/requests.ts';
+import { freezeSharedSealing } from './scenarios/shared-sealing.ts';
 import { freezeKafka, freezeRedisStream, freezeTail } from './scenarios/sources.ts';
 
 const FIXTURES = fileURLToPath(new URL('../test/fixtures', import.meta.url));
@@ -25,6 +26,7 @@ const SCENARIOS: Readonly<Record<string, (release: Release) => Promise<void>>> =
   redis: freezeRedis,
   graph: freezeGraph,
   'graph-redis': freezeGraphOnRedis,
+  'shared-sealing': freezeSharedSealing,
   requests: freezeRequests,
   'joined-requests': freezeJoinedRequests,
   'large-sketches': freezeLargeSketches,

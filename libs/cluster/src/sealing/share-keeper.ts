@@ -1,6 +1,6 @@
 import { Loop } from '@tidemark/concurrency';
 import type { PartitionProgress } from '@tidemark/engine';
-import type { Share } from '@tidemark/execution';
+import type { Pace, Share } from '@tidemark/execution';
 import type { LookupTables } from '@tidemark/lookup';
 import type { Database, DuckConnection } from '@tidemark/sql';
 import { FencedError, isPassing } from '@tidemark/store';
@@ -15,6 +15,14 @@ const MIN_GAP_MS = 15;
 /** A failure that starting over will not cure is not retried in a hurry. */
 const FAILURE_REST_MS = 2000;
 
+/** A trigger that takes 10 ms follows the last within 50 ms, and slow ones take a fifth of the time. */
+const LIVE_PACE: Pace = { factor: 4, maxMs: 3000 };
+
+export interface KeeperOptions {
+  pollMs?: number;
+  pace?: Pace;
+}
+
 /** The shares of the sealing that one process holds. They take turns, and one that fails is given up without the others. */
 export class ShareKeeper {
   failures = 0;
@@ -24,16 +32,20 @@ export class ShareKeeper {
   private readonly renewing: Loop;
   private readonly stopListening: () => void;
   private duckConnection?: Promise<DuckConnection>;
+  /** The shares that are known to have news. The rest are looked at now and then, and at a flush. */
+  private readonly woken = new Set<Share>();
   private lookedAtMs = 0;
+  private polledAtMs = 0;
   private isFlushing = false;
 
   constructor(
     private readonly member: Member,
     private readonly database: Database,
     private readonly tables: LookupTables,
-    pollMs = IDLE_POLL_MS,
+    private readonly options: KeeperOptions = {},
   ) {
     const { store, connection, leaseTtlMs, onFailure } = member;
+    const { pollMs = IDLE_POLL_MS } = options;
     this.working = new Loop(() => this.work().catch((error) => void onFailure(error)), pollMs, onFailure);
     this.renewing = new Loop(() => this.renew(), leaseTtlMs / RENEWALS_PER_TTL, onFailure);
     this.stopListening = connection.listen(store.channel('flushing'), () => {
@@ -46,7 +58,8 @@ export class ShareKeeper {
     return [...this.sealers.keys()];
   }
 
-  wake(): void {
+  wake(shares: readonly Share[] = this.held): void {
+    for (const share of shares) this.woken.add(share);
     this.working.alarm.ring();
   }
 
@@ -57,9 +70,16 @@ export class ShareKeeper {
     const connection = await this.duckConnection;
     const lease = await store.sealing.acquire(share.name, owner, leaseTtlMs, how);
     if (!lease) return;
-    const context = { plan, store, connection, now: Date.now, tables: this.tables, isPaced: true };
+    const context = {
+      plan,
+      store,
+      connection,
+      now: Date.now,
+      tables: this.tables,
+      pace: this.options.pace ?? LIVE_PACE,
+    };
     this.sealers.set(share, new ShareSealer(share, lease, context));
-    this.wake();
+    this.wake([share]);
   }
 
   /** A step that is under way is fenced, and the next holder does it again. */
@@ -83,7 +103,7 @@ export class ShareKeeper {
     const earlyMs = this.lookedAtMs + MIN_GAP_MS - performance.now();
     if (earlyMs >= 1 && !this.isFlushing) return earlyMs;
     this.isFlushing = false;
-    const sealers = [...this.sealers.values()];
+    const sealers = this.takeDue();
     // All is read after these leases were granted, so none of it is from before a recovery.
     const flush = openRequest(await store.record({}), 'flush');
     let ofAll: Promise<PartitionProgress[]> | undefined;
@@ -99,6 +119,15 @@ export class ShareKeeper {
     }
     this.lookedAtMs = performance.now();
     return undefined;
+  }
+
+  private takeDue(): ShareSealer[] {
+    const isPollDue = performance.now() - this.polledAtMs >= (this.options.pollMs ?? IDLE_POLL_MS);
+    const takesAll = isPollDue || this.woken.size === 0;
+    if (takesAll) this.polledAtMs = performance.now();
+    const due = [...this.sealers.values()].filter(({ share }) => takesAll || this.woken.has(share));
+    this.woken.clear();
+    return due;
   }
 
   private async renew(): Promise<undefined> {

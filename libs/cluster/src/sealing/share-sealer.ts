@@ -3,7 +3,7 @@ import { QueryTurn, type SealingContext, type Share } from '@tidemark/execution'
 import { type Lease, type PaneStore, RECOVERED_KEY } from '@tidemark/store';
 import type { RedisStore } from '@tidemark/store/redis';
 
-export type ShareContext = Pick<SealingContext, 'plan' | 'connection' | 'now' | 'tables' | 'isPaced'> & {
+export type ShareContext = Pick<SealingContext, 'plan' | 'connection' | 'now' | 'tables' | 'pace'> & {
   store: RedisStore;
 };
 

@@ -13,9 +13,11 @@ import { SessionSealer } from './session-sealer.ts';
 import { isFinishedInWorkers } from './shares.ts';
 import { SlidingSealer } from './sliding-sealer.ts';
 
-/** A paced query rests this many times as long as its last trigger took, up to the limit. */
-const REST_FACTOR = 4;
-const MAX_REST_MS = 3000;
+/** A changing result rests `factor` times as long as its last trigger took, up to `maxMs`. */
+export interface Pace {
+  factor: number;
+  maxMs: number;
+}
 
 export type Urgency = 'on-trigger' | 'now';
 
@@ -27,8 +29,8 @@ export interface SealingContext {
   connection: DuckConnection;
   now: () => number;
   tables: LookupTables;
-  /** Commits come all the time, so a changing result would otherwise be emitted without a pause. */
-  isPaced?: boolean;
+  /** For where commits come all the time, so that a changing result would be emitted without a pause. */
+  pace?: Pace;
   /** The live rows are recomputed at the first trigger, whatever the store says. */
   beginsStale?: boolean;
 }
@@ -100,8 +102,9 @@ export class QueryTurn {
 
   private restFrom(fromMs: number): void {
     const { mode, config } = this.sealer.query;
-    const tookMs = this.context.isPaced && mode !== 'append' ? this.context.now() - fromMs : 0;
-    const pacedMs = tookMs + Math.min(REST_FACTOR * tookMs, MAX_REST_MS);
+    const { pace, now } = this.context;
+    const tookMs = pace && mode !== 'append' ? now() - fromMs : 0;
+    const pacedMs = pace ? tookMs + Math.min(pace.factor * tookMs, pace.maxMs) : 0;
     this.rest = { fromMs, untilMs: fromMs + Math.max(config.triggerMs, pacedMs) };
   }
 }

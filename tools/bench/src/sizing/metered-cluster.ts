@@ -1,9 +1,7 @@
-// The click job's services as separate processes on a new Redis, with a meter on each.
+// A job's services as separate processes on a new Redis, with a meter on each.
 
-import { createReadStream, existsSync } from 'node:fs';
 import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, type RedisServer, ServerProcess } from '@tidemark/servers';
 import { EventClient } from '../http-client.ts';
@@ -11,11 +9,9 @@ import { TIDEMARK } from '../measure.ts';
 import { cpuSecondsOf } from '../process-tree.ts';
 import { redisFigure, startDurableRedis } from '../redis.ts';
 import { clicks } from '../workloads/clicks.ts';
-import { pipelineOf } from '../workloads/input.ts';
 
-const SETTLE_MS = 500;
-const IDLE_MS = 2000;
-const TIMEOUT_MS = 120_000;
+const SETTLE_MS = 200;
+const IDLE_MS = 1000;
 const METERS = ['gateway', 'worker', 'sealer', 'sink', 'redisMain', 'redisBackground', 'redisBytes'] as const;
 
 /** CPU seconds, but for `redisBytes`. `worker` is the sum over the workers. */
@@ -29,8 +25,6 @@ export function usageBy(figureOf: (meter: keyof Usage) => number): Usage {
 export class MeteredCluster {
   readonly client: EventClient;
   private readonly services: { role: Role; server: ServerProcess }[] = [];
-  private readonly viewsByWindow = new Map<number, number>();
-  private readBytes = 0;
 
   private constructor(
     private readonly directory: string,
@@ -42,17 +36,15 @@ export class MeteredCluster {
 
   static async during<T>(
     directory: string,
-    { roles, partitions }: { roles: Role[]; partitions: number },
+    { roles, pipeline }: { roles: Role[]; pipeline: object },
     work: (cluster: MeteredCluster) => Promise<T>,
   ): Promise<T> {
     await rm(directory, { recursive: true, force: true });
     await mkdir(directory);
-    // A sink that is one file shows its rows at once.
-    const pipeline = pipelineOf(clicks, '{ type: http }').replace(/output\/\w+/g, '$&.jsonl');
-    await writeFile(join(directory, 'pipeline.yaml'), `${pipeline}partitions: ${partitions}\n`);
+    await writeFile(join(directory, 'pipeline.yaml'), JSON.stringify(pipeline));
     const cluster = new MeteredCluster(directory, await startDurableRedis(), await freePort());
     try {
-      for (const role of roles) await cluster.add(role);
+      await Promise.all(roles.map((role) => cluster.add(role)));
       return await work(cluster);
     } finally {
       cluster.client.close();
@@ -61,35 +53,13 @@ export class MeteredCluster {
     }
   }
 
-  /** What the work uses, less what the cluster uses in as long a time when idle. */
-  async costOf(work: () => Promise<void>): Promise<Usage> {
+  /** What the work uses, less what the cluster uses in as long a time when idle; and the latter for each second. */
+  async costOf(work: () => Promise<void>): Promise<{ busy: Usage; idle: Usage }> {
     await sleep(SETTLE_MS);
-    const idle = await this.usageDuring(() => sleep(IDLE_MS));
-    const busy = await this.usageDuring(work);
-    return usageBy((meter) => Math.max(0, busy.usage[meter] - (idle.usage[meter] * busy.ms) / idle.ms));
-  }
-
-  /** Waits until the windows that begin in this span have reached the sink, with every event counted. */
-  async untilCounted(fromMs: number, toMs: number, events: number): Promise<void> {
-    let views = 0;
-    for (const deadlineMs = Date.now() + TIMEOUT_MS; views < events && Date.now() < deadlineMs; await sleep(10)) {
-      await this.readNewRows();
-      views = [...this.viewsByWindow].reduce((sum, [ms, count]) => sum + (ms >= fromMs && ms < toMs ? count : 0), 0);
-    }
-    if (views !== events) throw new Error(`${events} events were sent, and the results count ${views}.`);
-  }
-
-  private async readNewRows(): Promise<void> {
-    const path = join(this.directory, 'output/pv.jsonl');
-    if (!existsSync(path)) return;
-    const bytes = await buffer(createReadStream(path, { start: this.readBytes }));
-    const end = bytes.lastIndexOf('\n') + 1;
-    for (const line of bytes.toString('utf8', 0, end).split('\n').filter(Boolean)) {
-      const row: { window_start: string; pv: number } = JSON.parse(line);
-      const startMs = Date.parse(row.window_start);
-      this.viewsByWindow.set(startMs, (this.viewsByWindow.get(startMs) ?? 0) + row.pv);
-    }
-    this.readBytes += end;
+    const rest = await this.usageDuring(() => sleep(IDLE_MS));
+    const idle = usageBy((meter) => (rest.usage[meter] * 1000) / rest.ms);
+    const { usage, ms } = await this.usageDuring(work);
+    return { busy: usageBy((meter) => Math.max(0, usage[meter] - (idle[meter] * ms) / 1000)), idle };
   }
 
   private async add(role: Role): Promise<void> {
