@@ -27,21 +27,24 @@ export class IntervalScan {
   gather(trial: Pairs): number {
     const { lefts, rights } = this;
     const [leftEnd, rightEnd] = [lefts.rowCount, rights.rowCount];
-    for (;;) {
-      const left = lefts.linkedCount;
-      const right = rights.linkedCount;
-      const leftMicros = left < leftEnd ? lefts.times[left] : Number.POSITIVE_INFINITY;
-      const rightMicros = right < rightEnd ? rights.times[right] : Number.POSITIVE_INFINITY;
-      if (left + right === leftEnd + rightEnd || trial.length >= PAIRS_PER_TRIAL)
-        return Math.min(leftMicros, rightMicros);
-      if (leftMicros <= rightMicros) {
-        this.matchLeft(left, leftMicros, trial);
-        lefts.linkBefore(left + 1);
+    const [leftTimes, rightTimes] = [lefts.times, rights.times];
+    let [left, right] = [lefts.linkedCount, rights.linkedCount];
+    while (left + right < leftEnd + rightEnd && trial.length < PAIRS_PER_TRIAL) {
+      // Rows are linked only when the other side is about to look, so a long stretch of one side is linked in one loop.
+      if (right === rightEnd || (left < leftEnd && leftTimes[left] <= rightTimes[right])) {
+        if (rights.linkedCount < right) rights.linkBefore(right);
+        this.matchLeft(left, leftTimes[left++], trial);
       } else {
-        this.matchRight(right, rightMicros, trial);
-        rights.linkBefore(right + 1);
+        if (lefts.linkedCount < left) lefts.linkBefore(left);
+        this.matchRight(right, rightTimes[right++], trial);
       }
     }
+    lefts.linkBefore(left);
+    rights.linkBefore(right);
+    return Math.min(
+      left < leftEnd ? leftTimes[left] : Number.POSITIVE_INFINITY,
+      right < rightEnd ? rightTimes[right] : Number.POSITIVE_INFINITY,
+    );
   }
 
   private matchLeft(left: number, micros: number, trial: Pairs): void {

@@ -7,7 +7,7 @@ import type { DuckConnection, OverPlan } from '@tidemark/sql';
 import { AGES, duckMessage, isValueError, OVER_TABLE } from '@tidemark/sql';
 import type { KeyedRows } from '../../state/rows/keyed-rows.ts';
 import { pickColumns } from '../../state/rows/row-keys.ts';
-import { sortRows } from '../../state/rows/sort-rows.ts';
+import { sortValues } from '../../state/rows/sort-rows.ts';
 import type { TimedRows } from '../../state/rows/timed-rows.ts';
 import { microsIn } from '../../time/event-times.ts';
 import type { ComputedSlice, Reach } from './reach.ts';
@@ -69,5 +69,5 @@ export async function computeInDuck(
   for (let row = 0; row < rowCount; row++) places[indexes.words[row * 2] - reach.rows.length] = row;
   const results = computed.map((vector) => takeVector(vector, places));
   const positions = plan.givesPosition ? results.pop() : undefined;
-  return { results, order: positions && sortRows(microsIn(positions, rowCount)) };
+  return { results, order: positions && sortValues(microsIn(positions, rowCount)).rows };
 }

@@ -1,8 +1,8 @@
 import type { Vector } from '@tidemark/formats';
-import { allRows } from '@tidemark/formats';
 import type { FrameBound, TieBreaker } from '@tidemark/sql';
 import { compareValues } from '../../state/rows/row-keys.ts';
 import type { TimedRows } from '../../state/rows/timed-rows.ts';
+import type { Arena } from './arena.ts';
 import type { Reach } from './reach.ts';
 
 /** Orders rows of one time by the further terms of ORDER BY. */
@@ -25,6 +25,10 @@ export class Lineup {
   /** By place. */
   readonly sources: Int32Array;
   readonly times: Float64Array;
+  /** By source. */
+  readonly places: Int32Array;
+  /** The slice's rows in the order of their places. Each has a frame. */
+  readonly newRows: Int32Array;
   /** Each partition's first place, and last the number of places. */
   readonly starts: Int32Array;
   /** The place of each partition's first row in the slice. */
@@ -35,78 +39,96 @@ export class Lineup {
 
   constructor(
     private readonly slice: TimedRows,
-    earlierTimes: Float64Array,
-    { partitionCount, partitionOfNew, rows, partitionOfEarlier }: Reach,
+    private readonly reach: Reach,
     private readonly ties: readonly TieBreaker[],
+    readonly arena: Arena,
   ) {
-    const earlierCount = rows.length;
-    const starts = new Int32Array(partitionCount + 1);
-    const cursors = new Int32Array(partitionCount);
-    for (let index = 0; index < earlierCount; index++) cursors[partitionOfEarlier[index]]++;
-    for (let row = 0; row < partitionOfNew.length; row++) starts[partitionOfNew[row] + 1]++;
-    for (let partition = 0; partition < partitionCount; partition++) {
-      cursors[partition] += starts[partition];
-      starts[partition + 1] += cursors[partition];
-    }
-    const firstNew = cursors.slice();
-    const sources = new Int32Array(starts[partitionCount]);
-    const times = new Float64Array(sources.length);
-    for (let index = 0; index < earlierCount; index++) {
-      const place = --cursors[partitionOfEarlier[index]];
-      sources[place] = index;
-      times[place] = earlierTimes[rows[index]];
-    }
-    cursors.set(firstNew);
-    for (let row = 0; row < partitionOfNew.length; row++) {
-      const place = cursors[partitionOfNew[row]]++;
-      sources[place] = earlierCount + row;
-      times[place] = slice.times[row];
-    }
-    this.sources = sources;
-    this.times = times;
-    this.starts = starts;
-    this.firstNew = firstNew;
-    this.earlierCount = earlierCount;
+    this.earlierCount = reach.rows.length;
+    const count = this.earlierCount + slice.times.length;
+    this.sources = arena.takeIntegers(count);
+    this.places = arena.takeIntegers(count);
+    this.times = arena.takeDoubles(count);
+    this.newRows = arena.takeIntegers(slice.times.length);
+    this.starts = arena.takeIntegers(reach.partitionCount + 1).fill(0);
+    this.firstNew = arena.takeIntegers(reach.partitionCount).fill(0);
+    this.measurePartitions();
+    this.placeRows();
     if (ties.length > 0) this.settleTies();
-  }
-
-  /** The slice's rows in the order of their places. Each has a frame. */
-  listNewRows(): Int32Array {
-    const { sources, earlierCount } = this;
-    const rows = new Int32Array(sources.length - earlierCount);
-    for (let place = 0, at = 0; place < sources.length; place++)
-      if (sources[place] >= earlierCount) rows[at++] = sources[place] - earlierCount;
-    return rows;
+    this.listNewRows();
   }
 
   /** The slice's rows in the order of time, and those of one partition in the order of ORDER BY. */
-  listOrder(partitionOfNew: Int32Array): Int32Array {
+  listOrder(): Int32Array {
+    const { partitionOfNew } = this.reach;
     const cursors = this.firstNew.slice();
-    return allRows(partitionOfNew.length).map(
-      (row) => this.sources[cursors[partitionOfNew[row]]++] - this.earlierCount,
-    );
+    return partitionOfNew.map((partition) => this.sources[cursors[partition]++] - this.earlierCount);
   }
 
-  /** For each frame, its first place or the one after the last. These never fall. */
+  /** For each frame, its first place or the one after its last. These never fall. */
   findEdges(bound: FrameBound, edge: 'start' | 'end'): Int32Array {
-    const { starts, firstNew } = this;
-    const edges = new Int32Array(this.sources.length - this.earlierCount);
+    const { starts, firstNew, newRows, places, earlierCount, times } = this;
+    const { partitionOfNew } = this.reach;
+    const { unit } = bound;
     const past = edge === 'end' ? 1 : 0;
-    for (let partition = 0, at = 0; partition < firstNew.length; partition++) {
+    const back = 'count' in bound ? bound.count - past : 0;
+    const edges = this.arena.takeIntegers(newRows.length);
+    for (let frame = 0, found = 0; frame < edges.length; frame++) {
+      const partition = partitionOfNew[newRows[frame]];
+      const place = places[earlierCount + newRows[frame]];
       const start = starts[partition];
-      const end = starts[partition + 1];
-      const first = firstNew[partition];
-      let found = bound.unit === 'seed' ? Math.max(start, first - 1) : start;
-      for (let place = first; place < end; place++) {
-        if (bound.unit === 'rows') found = Math.max(start, place - bound.count + past);
-        else if (bound.unit === 'micros') {
-          const micros = this.times[place] - bound.count + past;
-          while (found < end && this.times[found] < micros) found++;
-        } else if (bound.unit === 'peers') found = this.findPeerEdge(place, Math.max(found, first), end, past);
-        edges[at++] = found;
+      if (unit === 'rows') found = Math.max(start, place - back);
+      else if (unit === 'seed') found = Math.max(start, firstNew[partition] - 1);
+      else if (unit === 'first') found = start;
+      else if (unit === 'peers')
+        found = this.findPeerEdge(place, Math.max(found, firstNew[partition]), starts[partition + 1], past);
+      else {
+        const micros = times[place] - back;
+        for (found = Math.max(found, start); found < starts[partition + 1] && times[found] < micros; ) found++;
       }
+      edges[frame] = found;
     }
     return edges;
+  }
+
+  private measurePartitions(): void {
+    const { starts, firstNew } = this;
+    const { partitionOfEarlier, partitionOfNew } = this.reach;
+    for (let index = 0; index < partitionOfEarlier.length; index++) firstNew[partitionOfEarlier[index]]++;
+    for (let row = 0; row < partitionOfNew.length; row++) starts[partitionOfNew[row] + 1]++;
+    for (let partition = 0; partition < firstNew.length; partition++) {
+      firstNew[partition] += starts[partition];
+      starts[partition + 1] += firstNew[partition];
+    }
+  }
+
+  private placeRows(): void {
+    const { sources, places, times, firstNew, earlierCount } = this;
+    const { partitionOfEarlier, partitionOfNew, times: earlierTimes } = this.reach;
+    const newTimes = this.slice.times;
+    const cursors = this.arena.takeIntegers(firstNew.length);
+    cursors.set(firstNew);
+    for (let source = 0; source < earlierCount; source++) {
+      const place = --cursors[partitionOfEarlier[source]];
+      places[source] = place;
+      sources[place] = source;
+      times[place] = earlierTimes[source];
+    }
+    cursors.set(firstNew);
+    for (let row = 0; row < newTimes.length; row++) {
+      const place = cursors[partitionOfNew[row]]++;
+      places[earlierCount + row] = place;
+      sources[place] = earlierCount + row;
+      times[place] = newTimes[row];
+    }
+  }
+
+  private listNewRows(): void {
+    const { sources, newRows, earlierCount } = this;
+    // The last place is a new row's, so nothing is written past the end.
+    for (let place = 0, at = 0; place < sources.length; place++) {
+      newRows[at] = sources[place] - earlierCount;
+      at += ~newRows[at] >>> 31;
+    }
   }
 
   /** `found` is the edge for the place before. */
@@ -136,6 +158,7 @@ export class Lineup {
           isSorted &&= this.compare(sources[end - 1], sources[end]) <= 0;
         if (isSorted) continue;
         sources.subarray(first, end).sort((a, b) => this.compare(a, b) || a - b);
+        for (let place = first; place < end; place++) this.places[sources[place]] = place;
         this.isReordered = true;
       }
   }

@@ -9,6 +9,7 @@ import { type TimedRows, takeTimedRows } from '../../state/rows/timed-rows.ts';
 import { batchMadeRows, traceRelease } from '../made-rows.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from '../operator.ts';
 import { compactRows } from '../operator.ts';
+import { Arena } from './arena.ts';
 import { computeInDuck } from './duck-terms.ts';
 import { OwnTerms } from './own-terms.ts';
 import { findReach } from './reach.ts';
@@ -24,6 +25,7 @@ export class Over implements Operator {
   private readonly pending: PendingRows;
   /** Each row has the keys, the operands, and the running results. */
   private readonly history: History;
+  private readonly arena = new Arena();
   private own?: OwnTerms;
   private isBehind = false;
   /** Under a backlog a slice is as long as what the last one read, so that long frames are not read too often. */
@@ -91,16 +93,17 @@ export class Over implements Operator {
 
   /** Returns the results for the rows, and adds the rows to the history. */
   private async compute(slice: TimedRows): Promise<Vector[]> {
-    const { plan, history } = this;
+    const { plan, history, arena } = this;
+    arena.reset();
     const { frame, times } = slice;
     const { rowCount } = frame;
     const keys = pickColumns(frame, plan.keys[0]);
     const table = history.open(keys, rowCount);
     const numbers = table.numberKeys(keys, allRows(rowCount));
-    const reach = findReach(table, numbers, times, plan.retention);
+    const reach = findReach(table, numbers, times, plan.retention, arena);
     if (this.isBehind) this.sliceRows = Math.min(MAX_SLICE_ROWS, reach.rows.length >> 1);
     const { results, order } =
-      this.own?.compute(slice, table, reach) ??
+      this.own?.compute(slice, table, reach, arena) ??
       (await computeInDuck(plan, this.context.connection, slice, table, reach));
     const vectors = [...keys, ...pickColumns(frame, plan.operands), ...plan.running.map((index) => results[index])];
     const rows = { frame: { rowCount, vectors }, times };

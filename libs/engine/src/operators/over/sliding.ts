@@ -1,6 +1,7 @@
 // Functions over frames whose edges never fall. Each takes constant time for a row, however long its frame.
 
 import { NO_ROW } from '../../state/rows/timed-rows.ts';
+import type { Arena } from './arena.ts';
 
 /** Frame i has the places from `starts[i]` up to, but not including, `ends[i]`. It is empty if they cross. */
 export interface Frames {
@@ -9,10 +10,10 @@ export interface Frames {
 }
 
 /** Nothing is ever subtracted, so a frame's sum has no trace of the rounding of values that have left. */
-export function slideSums(values: Float64Array, { starts, ends }: Frames): Float64Array {
-  const sums = new Float64Array(starts.length);
+export function slideSums(values: Float64Array, { starts, ends }: Frames, arena: Arena): Float64Array {
+  const sums = arena.takeDoubles(starts.length).fill(0);
   /** Before `middle`, the sum from each place up to there. */
-  const fronts = new Float64Array(values.length);
+  const fronts = arena.takeDoubles(values.length);
   for (let frame = 0, middle = 0, added = 0, back = 0; frame < starts.length; frame++) {
     const start = starts[frame];
     const end = ends[frame];
@@ -32,10 +33,11 @@ export function slideSums(values: Float64Array, { starts, ends }: Frames): Float
 }
 
 /** How many places of each frame are present. */
-export function slideCounts(isPresent: Uint8Array, { starts, ends }: Frames): Float64Array {
-  const before = new Int32Array(isPresent.length + 1);
+export function slideCounts(isPresent: Uint8Array, { starts, ends }: Frames, arena: Arena): Int32Array {
+  const before = arena.takeIntegers(isPresent.length + 1);
+  before[0] = 0;
   for (let place = 0; place < isPresent.length; place++) before[place + 1] = before[place] + isPresent[place];
-  const counts = new Float64Array(starts.length);
+  const counts = arena.takeIntegers(starts.length);
   for (let frame = 0; frame < counts.length; frame++)
     counts[frame] = Math.max(0, before[ends[frame]] - before[starts[frame]]);
   return counts;
@@ -46,10 +48,11 @@ export function slideBest(
   isPresent: Uint8Array,
   { starts, ends }: Frames,
   beats: (later: number, earlier: number) => boolean,
+  arena: Arena,
 ): Int32Array {
-  const best = new Int32Array(starts.length);
+  const best = arena.takeIntegers(starts.length);
   /** The places that may yet be the best, from `head` up to `tail`. */
-  const queue = new Int32Array(isPresent.length);
+  const queue = arena.takeIntegers(isPresent.length);
   for (let frame = 0, head = 0, tail = 0, place = 0; frame < starts.length; frame++) {
     while (head < tail && queue[head] < starts[frame]) head++;
     for (place = Math.max(place, starts[frame]); place < ends[frame]; place++) {

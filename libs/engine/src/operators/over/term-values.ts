@@ -1,5 +1,6 @@
-import type { Vector } from '@tidemark/formats';
+import type { Storage, Vector } from '@tidemark/formats';
 import { allRows, int64AsNumber, storeInt64, TWO_TO_32, VectorBuilder } from '@tidemark/formats';
+import { hasNulls } from '../../state/rows/row-keys.ts';
 import type { Lineup } from './lineup.ts';
 
 /** A column's earlier values, in the order of the reach's rows, and its values in the slice. Either may be absent. */
@@ -17,61 +18,83 @@ function readNumber({ storage, words, doubles }: Vector, row: number): number {
   return fits ? words[row * 4 + 1] * TWO_TO_32 + (words[row * 4] >>> 0) : Number.POSITIVE_INFINITY;
 }
 
-/** Clears the places at which the column is NULL, or with `'true'` at which it is anything else. */
-export function requireValues(
-  isPresent: Uint8Array,
-  { sources, earlierCount }: Lineup,
+/** Each part of the column, with the places of its rows. */
+function listParts(
   { earlier, added }: SplitColumn,
-  needs: 'any' | 'true',
-): void {
-  for (let place = 0; place < sources.length; place++) {
-    const isNew = sources[place] >= earlierCount;
-    const vector = isNew ? added : earlier;
-    const row = isNew ? sources[place] - earlierCount : sources[place];
-    if (vector && (vector.nulls[row] !== 0 || (needs === 'true' && vector.words[row * 2] === 0))) isPresent[place] = 0;
+  { places, earlierCount }: Lineup,
+): [Vector | undefined, Int32Array][] {
+  return [
+    [earlier, places.subarray(0, earlierCount)],
+    [added, places.subarray(earlierCount)],
+  ];
+}
+
+/** Clears the places at which the column is NULL. */
+export function skipNulls(isPresent: Uint8Array, lineup: Lineup, column: SplitColumn): void {
+  for (const [vector, places] of listParts(column, lineup)) {
+    if (!vector || !hasNulls(vector, places.length)) continue;
+    for (let row = 0; row < places.length; row++) isPresent[places[row]] &= vector.nulls[row] ^ 1;
   }
 }
 
-/** By place: 0 where it is not present, and 1 where the column is absent. */
-export function readNumbers(
-  isPresent: Uint8Array,
-  { sources, earlierCount }: Lineup,
-  { earlier, added }: SplitColumn,
-): Float64Array {
-  const numbers = new Float64Array(sources.length);
-  for (let place = 0; place < sources.length; place++) {
-    if (isPresent[place] === 0) continue;
-    const isNew = sources[place] >= earlierCount;
-    const vector = isNew ? added : earlier;
-    numbers[place] = vector ? readNumber(vector, isNew ? sources[place] - earlierCount : sources[place]) : 1;
-  }
-  return numbers;
+/** Clears the places at which the column is not true. */
+export function skipFalse(isPresent: Uint8Array, lineup: Lineup, column: SplitColumn): void {
+  skipNulls(isPresent, lineup, column);
+  for (const [vector, places] of listParts(column, lineup))
+    if (vector) for (let row = 0; row < places.length; row++) isPresent[places[row]] &= vector.words[row * 2];
 }
 
-/** Whether no sum within a partition can pass the limit. NaN passes it. */
-export function staysBelow(numbers: Float64Array, { starts }: Lineup, limit: number): boolean {
+/** Returns the sum of their magnitudes. */
+function placeNumbers(
+  vector: Vector | undefined,
+  places: Int32Array,
+  isPresent: Uint8Array,
+  numbers: Float64Array,
+): number {
+  let magnitude = 0;
+  for (let row = 0; row < places.length; row++) {
+    const place = places[row];
+    const number = isPresent[place] === 0 ? 0 : vector ? readNumber(vector, row) : 1;
+    numbers[place] = number;
+    magnitude += Math.abs(number);
+  }
+  return magnitude;
+}
+
+/** Whether no sum within a partition can reach the limit. NaN reaches it. */
+function staysBelow(numbers: Float64Array, { starts }: Lineup, limit: number): boolean {
   for (let partition = 0; partition < starts.length - 1; partition++) {
-    let total = 0;
-    for (let place = starts[partition]; place < starts[partition + 1]; place++) total += Math.abs(numbers[place]);
-    if (!(total < limit)) return false;
+    let magnitude = 0;
+    for (let place = starts[partition]; place < starts[partition + 1]; place++) magnitude += Math.abs(numbers[place]);
+    if (!(magnitude < limit)) return false;
   }
   return true;
 }
 
+/** By place: 0 where it is not present, and 1 where the column is absent. Undefined if their sums might be wrong. */
+export function readNumbers(isPresent: Uint8Array, lineup: Lineup, column: SplitColumn): Float64Array | undefined {
+  const numbers = lineup.arena.takeDoubles(isPresent.length);
+  let magnitude = 0;
+  for (const [vector, places] of listParts(column, lineup))
+    magnitude += placeNumbers(vector, places, isPresent, numbers);
+  const limit = column.added?.storage === 'float64' ? Number.MAX_VALUE : Number.MAX_SAFE_INTEGER;
+  return magnitude < limit || staysBelow(numbers, lineup, limit) ? numbers : undefined;
+}
+
 /** One vector whose rows are the lineup's sources. More can be appended to it. */
-export function joinSources(earlier: Vector, added: Vector, { sources, earlierCount }: Lineup): VectorBuilder {
-  const joined = new VectorBuilder(added.storage, sources.length + 1);
-  joined.appendRows(earlier, allRows(earlierCount));
-  joined.appendRows(added, allRows(sources.length - earlierCount));
+export function joinSources(storage: Storage, column: SplitColumn, lineup: Lineup): VectorBuilder {
+  const joined = new VectorBuilder(storage, lineup.sources.length + 1);
+  for (const [vector, places] of listParts(column, lineup))
+    if (vector) joined.appendRows(vector, allRows(places.length));
   return joined;
 }
 
 /** Puts the number for each frame in its row, or NULL where its count is 0. */
 export function writeNumbers(
-  storage: Vector['storage'],
+  storage: Storage,
   rows: Int32Array,
-  numbers: Float64Array,
-  counts?: Float64Array,
+  numbers: Float64Array | Int32Array,
+  counts?: Int32Array,
 ): Vector {
   const vector = new VectorBuilder(storage, rows.length);
   const { nulls, words, doubles } = vector;

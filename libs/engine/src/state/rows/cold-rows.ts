@@ -6,7 +6,7 @@ import { allRows } from '@tidemark/formats';
 import { decodeRows, encodeRows } from '../row-codec.ts';
 import type { Spill } from '../spill.ts';
 import { ColdChunk, EntryList } from './cold-chunk.ts';
-import { sortRows } from './sort-rows.ts';
+import { sortValues } from './sort-rows.ts';
 import type { TimedRows } from './timed-rows.ts';
 import { measureTimedRows, takeTimedRows } from './timed-rows.ts';
 
@@ -24,18 +24,18 @@ const measureRun = (run: Run): number => run.reduce((size, { sizeBytes }) => siz
 
 /** Each hash once, ascending. */
 export function listDistinct(hashes: Int32Array): Int32Array {
-  const order = sortRows(new Float64Array(hashes));
-  const distinct = new Int32Array(order.length);
+  const { values } = sortValues(new Float64Array(hashes));
+  const distinct = new Int32Array(values.length);
   let count = 0;
-  for (let index = 0; index < order.length; index++)
-    if (count === 0 || hashes[order[index]] !== distinct[count - 1]) distinct[count++] = hashes[order[index]];
+  for (let index = 0; index < values.length; index++)
+    if (count === 0 || values[index] !== distinct[count - 1]) distinct[count++] = values[index];
   return distinct.subarray(0, count);
 }
 
 function sortByHash(hashes: Int32Array, rows: Int32Array): Int32Array {
   const values = new Float64Array(rows.length);
   for (let index = 0; index < rows.length; index++) values[index] = hashes[rows[index]];
-  return sortRows(values).map((index) => rows[index]);
+  return sortValues(values).rows.map((index) => rows[index]);
 }
 
 export class ColdRows {

@@ -1,7 +1,7 @@
 import type { Storage, Vector } from '@tidemark/formats';
 import { FrameBuilder, withRoom } from '@tidemark/formats';
 import { dropFirstRows } from './keep-rows.ts';
-import { hashRowKeys } from './row-keys.ts';
+import { hashRowKeys, hasNulls } from './row-keys.ts';
 import type { TimedRows } from './timed-rows.ts';
 import { findFirstAt, measureTimedRows, NO_ROW } from './timed-rows.ts';
 
@@ -17,7 +17,9 @@ const INDEX_BYTES = 16;
 export function hashJoinKeys(keys: readonly Vector[], rowCount: number): Int32Array {
   const hashes = hashRowKeys(keys, rowCount);
   for (let row = 0; row < rowCount; row++) if (hashes[row] === NO_KEY) hashes[row] = 1;
-  for (const { nulls } of keys) for (let row = 0; row < rowCount; row++) if (nulls[row] !== 0) hashes[row] = NO_KEY;
+  for (const key of keys)
+    if (hasNulls(key, rowCount))
+      for (let row = 0; row < rowCount; row++) if (key.nulls[row] !== 0) hashes[row] = NO_KEY;
   return hashes;
 }
 
@@ -89,11 +91,11 @@ export class HashedRows {
     return Int32Array.from(found).sort();
   }
 
-  /** Frees the rows before this time, once they are a third of all. The rows are linked, and in the order of time. */
+  /** Frees the rows before this time, once they are half of all. The rows are linked, and in the order of time. */
   dropBefore(micros: number, when: 'if-many' | 'now' = 'if-many'): void {
     const { rowCount } = this;
     const count = findFirstAt(this.times, micros, 0, rowCount);
-    if (count < (when === 'now' ? 1 : Math.max(MIN_DROPPED_ROWS, rowCount / 3))) return;
+    if (count < (when === 'now' ? 1 : Math.max(MIN_DROPPED_ROWS, rowCount / 2))) return;
     for (const vector of this.frame.vectors) dropFirstRows(vector, count);
     this.frame.rowCount -= count;
     this.times.copyWithin(0, count, rowCount);

@@ -24,7 +24,7 @@ export class KeyedRows {
   doneCount = 0;
   private keys: KeyTable;
   private keyOf = new Int32Array(0);
-  /** A number for each key, which is 0 between uses. */
+  /** For counting each key's rows. All are 0 between uses. */
   private tallies = new Int32Array(0);
   private sweptCount = 0;
 
@@ -62,12 +62,6 @@ export class KeyedRows {
     const numbers = this.keys.find(keys, allRows(rowCount));
     for (const { nulls } of keys) for (let row = 0; row < rowCount; row++) if (nulls[row] !== 0) numbers[row] = -1;
     return numbers;
-  }
-
-  /** A number for each key, to work with. The caller leaves each at 0 again. */
-  borrowTallies(): Int32Array {
-    this.tallies = withRoom(this.tallies, this.keys.rowCount);
-    return this.tallies;
   }
 
   /** Adds rows, which no chain holds until they are linked. `numbers` are those of their keys. */
@@ -111,7 +105,8 @@ export class KeyedRows {
     const { times, keyOf, rowCount } = this;
     const fromMicros = watermarkMicros - micros;
     const live = new Int32Array(rowCount - first);
-    const counts = this.borrowTallies();
+    if (rows > 0) this.tallies = withRoom(this.tallies, this.keys.rowCount);
+    const counts = this.tallies;
     let at = live.length;
     for (let row = rowCount - 1; row >= first; row--)
       if (times[row] >= fromMicros || (rows > 0 && counts[keyOf[row]]++ < rows)) live[--at] = row;
@@ -145,8 +140,10 @@ export class KeyedRows {
 
   private forgetIdleKeys(): void {
     const { keys: old, keyOf, latest } = this;
+    let idleCount = 0;
+    for (let key = 0; key < old.rowCount; key++) idleCount += latest[key] >>> 31;
+    if (idleCount <= old.rowCount * MAX_IDLE_KEY_SHARE) return;
     const live = rowsWhere(allRows(old.rowCount), (key) => latest[key] !== NO_ROW);
-    if (old.rowCount - live.length <= old.rowCount * MAX_IDLE_KEY_SHARE) return;
     this.keys = new KeyTable(this.keyColumns.map((column) => this.storages[column]));
     [this.latest, this.tallies] = [new Int32Array(0), new Int32Array(0)];
     const numbers = this.numberKeys(old.vectors, live);

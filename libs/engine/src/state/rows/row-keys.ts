@@ -1,6 +1,7 @@
 import type { Frame, Vector } from '@tidemark/formats';
 import {
   allRows,
+  asBuffer,
   CODE_WORDS,
   CODED_ROWS,
   canonical,
@@ -15,6 +16,10 @@ const codes = new Int32Array(CODED_ROWS * CODE_WORDS);
 
 export function pickColumns({ vectors }: Frame, columns: readonly number[]): Vector[] {
   return columns.map((column) => vectors[column]);
+}
+
+export function hasNulls({ nulls }: Vector, rowCount: number): boolean {
+  return asBuffer(nulls.subarray(0, rowCount)).includes(1);
 }
 
 /** These hashes last no longer than the process. */

@@ -5,10 +5,10 @@ import { type RunSpace, TimeRun } from './time-run.ts';
 import type { TimedRows } from './timed-rows.ts';
 import { concatTimedRows, measureTimedRows, sortTimedRows } from './timed-rows.ts';
 
-const SLICE_ROWS = 65_536;
+const SLICE_ROWS = 32_768;
 const SLICE_BYTES = 4 << 20;
 const PIECE_BYTES = { least: 128, most: 128 << 10 };
-const PIECES_PER_RUN = 16;
+const PIECES_PER_RUN = 24;
 /** Input in no order of time needs a piece of every run in memory, so runs grow with the queue, up to this size. */
 const MAX_RUN_BYTES = 16 << 20;
 
@@ -70,13 +70,20 @@ export class TimeQueue {
         return bisect(earliestMicros, readMicros, isEnough);
       }
       if (readMicros === limitMicros) return limitMicros;
-      if (!next.isSorted) begun.push(next);
+      if (!next.isSorted) {
+        next.sort(this.runs[this.runs.indexOf(next) + 1]);
+        begun.push(next);
+      }
       next.readPiece();
     }
   }
 
   takeBefore(micros: number): TimedRows {
-    const parts = this.runs.flatMap((run) => (run.earliestMicros < micros ? run.takeBefore(micros) : []));
+    const parts = this.runs.flatMap((run, index) => {
+      if (run.earliestMicros >= micros) return [];
+      if (!run.isSorted) run.sort(this.runs[index + 1]);
+      return run.takeBefore(micros);
+    });
     if (parts.length > 0) this.runs = this.runs.filter((run) => run.earliestMicros < Number.POSITIVE_INFINITY);
     const rows = sortTimedRows(concatTimedRows(this.space.storages, parts));
     this.rowCount -= rows.frame.rowCount;

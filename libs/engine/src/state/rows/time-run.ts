@@ -1,16 +1,9 @@
-import type { Storage } from '@tidemark/formats';
+import { type Storage, takeRows } from '@tidemark/formats';
 import type { Block, Spill } from '../spill.ts';
 import type { RowRecords } from './row-records.ts';
-import { sortRows } from './sort-rows.ts';
+import { sortValues } from './sort-rows.ts';
 import type { TimedRows } from './timed-rows.ts';
-import {
-  concatTimedRows,
-  findFirstAt,
-  findTimeSpan,
-  measureTimedRows,
-  takeTimedRows,
-  viewTimedRows,
-} from './timed-rows.ts';
+import { concatTimedRows, findFirstAt, findTimeSpan, measureTimedRows, viewTimedRows } from './timed-rows.ts';
 
 /** What the runs of one queue share. */
 export interface RunSpace {
@@ -56,18 +49,24 @@ export class TimeRun {
     if (!saved) this.space.memoryBytes += sizeBytes;
   }
 
-  /** Pieces for which there is no room go to disk. */
-  sort(): void {
+  /**
+   * Pieces for which there is no room go to disk. Where the input is nearly in order, the few rows that overlap the `next`
+   * run go to that one, so that the two need no merging.
+   */
+  sort(next?: TimeRun): void {
     const { space } = this;
-    const all = concatTimedRows(
-      space.storages,
-      this.batches.map((batch) => ('read' in batch ? space.records.decode(batch.read()) : batch)),
-    );
-    for (const batch of this.batches.splice(0)) if (!('read' in batch)) space.memoryBytes -= measureTimedRows(batch);
-    const order = sortRows(all.times);
-    const pieceRows = Math.ceil((order.length * space.pieceBytes) / this.sizeBytes);
-    for (let from = 0; from < order.length; from += pieceRows) {
-      const rows = takeTimedRows(all, order.subarray(from, from + pieceRows));
+    const { frame, times: given } = this.takeBatches();
+    const { rows: order, values: times } = sortValues(given);
+    const take = (from: number, to: number): TimedRows => ({
+      frame: takeRows(frame, order.subarray(from, to)),
+      times: times.slice(from, to),
+    });
+    const overlap = next && !next.isSorted ? findFirstAt(times, next.unreadMicros) : 0;
+    const end = overlap > times.length / 2 ? overlap : times.length;
+    if (end < times.length) next?.prepend(take(end, times.length));
+    const pieceRows = Math.ceil((times.length * space.pieceBytes) / this.sizeBytes);
+    for (let from = 0; from < end; from += pieceRows) {
+      const rows = take(from, Math.min(end, from + pieceRows));
       const isKept = !space.spill || space.memoryBytes < space.budgetBytes;
       if (isKept) space.memoryBytes += measureTimedRows(rows);
       this.unread.push({
@@ -78,8 +77,8 @@ export class TimeRun {
     this.isSorted = true;
   }
 
+  /** The run has been sorted. */
   readPiece(): void {
-    if (!this.isSorted) this.sort();
     const { space } = this;
     const [{ rows: held }] = this.unread.splice(0, 1);
     const rows = 'read' in held ? space.records.decode(held.read()) : held;
@@ -99,7 +98,7 @@ export class TimeRun {
     return count;
   }
 
-  /** Views of the rows, in order. */
+  /** Views of the rows, in order. The run has been sorted. */
   takeBefore(micros: number): TimedRows[] {
     while (this.unreadMicros < micros) this.readPiece();
     const taken: TimedRows[] = [];
@@ -113,5 +112,22 @@ export class TimeRun {
       this.space.memoryBytes -= measureTimedRows(rows);
     }
     return taken;
+  }
+
+  private prepend(rows: TimedRows): void {
+    const sizeBytes = measureTimedRows(rows);
+    this.batches.unshift(rows);
+    this.sizeBytes += sizeBytes;
+    this.space.memoryBytes += sizeBytes;
+  }
+
+  private takeBatches(): TimedRows {
+    const { space } = this;
+    const batches = this.batches.splice(0).map((batch) => {
+      if ('read' in batch) return space.records.decode(batch.read());
+      space.memoryBytes -= measureTimedRows(batch);
+      return batch;
+    });
+    return concatTimedRows(space.storages, batches);
   }
 }

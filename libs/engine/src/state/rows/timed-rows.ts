@@ -1,6 +1,6 @@
 import type { Frame, Storage, Vector } from '@tidemark/formats';
-import { allRows, FrameBuilder, isFirstRows, takeRows, WORDS_PER_VALUE } from '@tidemark/formats';
-import { sortRows } from './sort-rows.ts';
+import { allRows, FrameBuilder, takeRows, WORDS_PER_VALUE } from '@tidemark/formats';
+import { sortValues } from './sort-rows.ts';
 
 export const NO_ROW = -1;
 
@@ -105,6 +105,6 @@ export function concatTimedRows(storages: readonly Storage[], parts: readonly Ti
 
 /** The rows in the order of time, and among equals in their own. */
 export function sortTimedRows(rows: TimedRows): TimedRows {
-  const order = sortRows(rows.times);
-  return isFirstRows(order) ? rows : takeTimedRows(rows, order);
+  const { rows: order, values: times } = sortValues(rows.times);
+  return times === rows.times ? rows : { frame: takeRows(rows.frame, order), times };
 }
