@@ -5,14 +5,14 @@
 // By the event clock a key may have many entries that matter. So time is cut into slots, and an entry's slot is part of
 // its hash. An event can only repeat one in its own slot or in the nearer of the two beside it.
 
-import { allRows, decodeFrame, type Vector, VectorBuilder, withRoom } from '@tidemark/formats';
+import { allRows, decodeFrame, rowsWhere, type Vector, VectorBuilder, withRoom } from '@tidemark/formats';
 import { type ChangelogRecord, type ChangelogWrite, loadRecord, unpackRecord } from '../../state/changelog.ts';
 import { canonical } from '../../state/hashing.ts';
 import { Entries, finishHash, foldWord } from '../../state/keys/entries.ts';
 import { KeyLog } from '../../state/keys/key-log.ts';
 import { type KeySegment, PREFETCHED_ENTRIES, type Search } from '../../state/keys/key-segment.ts';
 import type { OperatorContext } from '../operator.ts';
-import { createKeptTimes, estimateShare, type KeptTimes, noteTime, readTime } from './kept-times.ts';
+import { createKeptTimes, estimateShare, type KeptTimes, noteTimes, readTime } from './kept-times.ts';
 import type { SeenKeys } from './seen-keys.ts';
 
 /** A slot's length, as a multiple of `within`. It is part of the stored hashes. */
@@ -52,7 +52,7 @@ export class ExactDedupe implements SeenKeys, Search {
         keyColumnCount,
         createSummary: createKeptTimes,
         hash: (entries) => this.hash(entries),
-        summarize: (times, { words, valueStarts }, index) => noteTime(times, readTime(words, valueStarts[index])),
+        summarize: noteTimes,
       },
       spill,
     );
@@ -94,26 +94,32 @@ export class ExactDedupe implements SeenKeys, Search {
     return this.log.takeWrites();
   }
 
-  /** Goes through the open segment row by row, so that each finds those before it. */
+  /** Goes through the open segment in order, so that each row finds those before it. */
   private keepFirsts(rows: Int32Array): Int32Array {
     const { entries, log, isFound } = this;
-    const { open, table } = log;
     const { hashes } = entries;
     const neighbors = this.rule.clock === 'event' ? this.neighbors : hashes;
-    const firsts = new Int32Array(rows.length);
-    let count = 0;
     for (let from = 0; from < rows.length; from += PREFETCHED_ENTRIES) {
       const to = Math.min(from + PREFETCHED_ENTRIES, rows.length);
-      table.prefetch(hashes, from, to);
-      if (neighbors !== hashes) table.prefetch(neighbors, from, to);
-      for (let index = from; index < to; index++) {
-        if (isFound[index] !== 0 || open.has(table, this, index, hashes[index])) continue;
-        if (neighbors[index] !== hashes[index] && open.has(table, this, index, neighbors[index])) continue;
-        if (!this.isForgotten(this.readOwnTime(index))) log.add(entries, index);
-        firsts[count++] = rows[index];
+      log.table.prefetch(hashes, from, to);
+      if (neighbors !== hashes) log.table.prefetch(neighbors, from, to);
+      for (let index = from, runEnd = from; index < to; index++) {
+        runEnd = Math.max(runEnd, index);
+        while (runEnd < to && isFound[runEnd] === 0 && !this.isForgotten(this.readOwnTime(runEnd))) runEnd++;
+        index = log.addWhileNew(entries, neighbors, index, runEnd);
+        if (index < to && isFound[index] === 0) this.judge(index, neighbors[index]);
       }
     }
-    return firsts.subarray(0, count);
+    return isFound.subarray(0, rows.length).includes(1) ? rowsWhere(rows, (_, index) => isFound[index] === 0) : rows;
+  }
+
+  private judge(index: number, neighbor: number): void {
+    const { entries, log } = this;
+    const { open, table } = log;
+    const hash = entries.hashes[index];
+    if (open.has(table, this, index, hash) || (neighbor !== hash && open.has(table, this, index, neighbor)))
+      this.isFound[index] = 1;
+    else if (!this.isForgotten(this.readOwnTime(index))) log.add(entries, index);
   }
 
   private hash(entries: Entries): void {

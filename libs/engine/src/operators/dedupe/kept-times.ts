@@ -1,5 +1,7 @@
 // The value of a dedupe entry is the time of the event that was kept, as a double.
 
+import type { Entries } from '../../state/keys/entries.ts';
+
 const MAX_SAMPLES = 128;
 const double = new Float64Array(1);
 const halves = new Int32Array(double.buffer);
@@ -23,14 +25,18 @@ export function createKeptTimes(): KeptTimes {
   return { latestMicros: Number.NEGATIVE_INFINITY, samples: [], stride: 1, untilSample: 1 };
 }
 
-export function noteTime(times: KeptTimes, micros: number): void {
-  if (micros > times.latestMicros) times.latestMicros = micros;
-  if (--times.untilSample > 0) return;
-  if (times.samples.push(micros) > MAX_SAMPLES) {
+export function noteTimes(times: KeptTimes, { words, valueStarts }: Entries, from: number, to: number): void {
+  let { latestMicros } = times;
+  for (let index = from; index < to; index++)
+    latestMicros = Math.max(latestMicros, readTime(words, valueStarts[index]));
+  times.latestMicros = latestMicros;
+  let sampled = from + times.untilSample - 1;
+  for (; sampled < to; sampled += times.stride) {
+    if (times.samples.push(readTime(words, valueStarts[sampled])) <= MAX_SAMPLES) continue;
     times.samples = times.samples.filter((_, index) => index % 2 === 0);
     times.stride *= 2;
   }
-  times.untilSample = times.stride;
+  times.untilSample = sampled - to + 1;
 }
 
 /** About the share of the times for which this holds. */

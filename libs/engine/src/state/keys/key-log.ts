@@ -26,6 +26,8 @@ const [INDEX_SHARE, CACHE_SHARE] = [1 / 2, 1 / 4];
 const [MAX_PAGES, MAX_INDEX_BYTES] = [1 << 14, 1 << 30];
 /** A smaller page is not worth a file. */
 const MIN_SPILLED_BYTES = 16 << 10;
+/** Fewer are quicker to copy in a loop. */
+const MIN_BULK_WORDS = 64;
 
 /** What the log's owner knows of its entries. */
 export interface EntryKind<Summary> {
@@ -33,7 +35,7 @@ export interface EntryKind<Summary> {
   /** What it notes of each segment. It is stored as JSON. */
   createSummary(): Summary;
   hash(entries: Entries): void;
-  summarize?(summary: Summary, entries: Entries, index: number): void;
+  summarize?(summary: Summary, entries: Entries, from: number, to: number): void;
 }
 
 export class KeyLog<Summary> {
@@ -105,19 +107,22 @@ export class KeyLog<Summary> {
       if (this.spillIndexes(slots.byteLength) && this.sealed.at(-1)?.index instanceof SpilledIndex)
         this.table.slots = slots.fill(0);
     }
-    this.table.reserve(count);
+    this.table.reserve(count, ((this.spill?.budgetBytes ?? 0) * INDEX_SHARE) / 2);
   }
 
   add(entries: Entries, index: number): void {
-    const { words, starts } = entries;
-    const length = starts[index + 1] - starts[index];
-    if (this.tailWords + length > PAGE_WORDS) this.flush();
-    if (this.tailWords + length > this.tail.length)
-      this.open.tail = this.tail = withRoom(this.tail, this.tailWords + length);
-    const { tail, tailWords } = this;
-    for (let word = 0, from = starts[index]; word < length; word++) tail[tailWords + word] = words[from + word];
-    this.tailWords += length;
-    this.list(entries, index, (this.open.pages.length << PAGE_BITS) | tailWords);
+    if (this.tailWords + entries.starts[index + 1] - entries.starts[index] > PAGE_WORDS) this.flush();
+    this.table.add(entries.hashes[index], this.nextPosition);
+    this.copy(entries, index, index + 1);
+  }
+
+  /** A quick way to add entries that the open segment cannot have under either hash. It may stop early, and returns where. */
+  addWhileNew(entries: Entries, otherHashes: Int32Array, from: number, to: number): number {
+    const { starts } = entries;
+    if (this.tailWords + starts[to] - starts[from] > PAGE_WORDS) return from;
+    const end = this.table.addWhileNew(entries, otherHashes, from, to, this.nextPosition - starts[from]);
+    if (end > from) this.copy(entries, from, end);
+    return end;
   }
 
   /** Makes a page of the tail. */
@@ -166,10 +171,24 @@ export class KeyLog<Summary> {
     return segment;
   }
 
-  private list(entries: Entries, index: number, position: number): void {
-    this.table.add(entries.hashes[index], position);
-    this.open.entryCount++;
-    this.kind.summarize?.(this.open.summary, entries, index);
+  private get nextPosition(): number {
+    return (this.open.pages.length << PAGE_BITS) + this.tailWords;
+  }
+
+  private copy(entries: Entries, from: number, to: number): void {
+    const { words, starts } = entries;
+    const [start, length] = [starts[from], starts[to] - starts[from]];
+    const tail = withRoom(this.tail, this.tailWords + length);
+    if (length >= MIN_BULK_WORDS) tail.set(words.subarray(start, start + length), this.tailWords);
+    else for (let word = 0, at = this.tailWords; word < length; word++) tail[at + word] = words[start + word];
+    this.open.tail = this.tail = tail;
+    this.tailWords += length;
+    this.note(entries, from, to);
+  }
+
+  private note(entries: Entries, from: number, to: number): void {
+    this.open.entryCount += to - from;
+    this.kind.summarize?.(this.open.summary, entries, from, to);
   }
 
   /** Spills sealed indexes until an open one of this size fits beside the rest, and returns whether it does. */
@@ -215,7 +234,8 @@ export class KeyLog<Summary> {
       this.table.reserve(entries.decode(words.read()).count);
       this.kind.hash(entries);
       for (let index = 0; index < entries.count; index++)
-        this.list(entries, index, (page << PAGE_BITS) | entries.starts[index]);
+        this.table.add(entries.hashes[index], (page << PAGE_BITS) | entries.starts[index]);
+      this.note(entries, 0, entries.count);
     }
   }
 }
