@@ -18,6 +18,7 @@ import { freezeRedis } from './scenarios/redis.ts';
 import { freezeRequests } from './scenarios/requests.ts';
 import { freezeSharedSealing } from './scenarios/shared-sealing.ts';
 import { freezeKafka, freezeRedisStream, freezeTail } from './scenarios/sources.ts';
+import { freezeSpilled } from './scenarios/spilled.ts';
 
 const FIXTURES = fileURLToPath(new URL('../test/fixtures', import.meta.url));
 
@@ -30,6 +31,7 @@ const SCENARIOS: Readonly<Record<string, (release: Release) => Promise<void>>> =
   requests: freezeRequests,
   'joined-requests': freezeJoinedRequests,
   'large-sketches': freezeLargeSketches,
+  spilled: freezeSpilled,
   tail: freezeTail,
   'redis-stream': freezeRedisStream,
   kafka: freezeKafka,
