@@ -48,13 +48,13 @@ export class Sharing {
   }
 
   /** One life of a gateway, which ends in a crash or with its leaving. */
-  async readShares(owner, gate, now) {
+  async readShares(owner, gate, now, isLeaving = () => this.world.random.below(60) === 0) {
     const { world } = this;
     // The last life may have died while it was listed, and its entry runs out now.
     await gate('expiry', () => this.unlist(owner));
     const store = await world.storeThrough(gate);
     const leaving = new AbortController();
-    const peers = this.openPeers(store, gate, () => world.random.below(60) === 0 && leaving.abort());
+    const peers = this.openPeers(store, gate, () => isLeaving() && leaving.abort());
     const attendance = peers.attend(`${owner}/${++this.lives}`);
     const options = { now, createTurn: () => (write) => write() };
     await new ShareReader(world.plan, store, world.openSources(), peers, options)

@@ -1,4 +1,4 @@
-import { drain } from '@tidemark/ingest';
+import { drain, ShareLostError } from '@tidemark/ingest';
 import { REPAIR_KEY, StateLostError } from '@tidemark/store';
 import { SEED, seeded } from '@tidemark/testing';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -104,6 +104,36 @@ test('a checkpoint is whole, though every share publishes between its dumps of t
     expect((await (await world.storeThrough(direct)).bounds('final.uv')).head).toBe(0);
   };
   await simulation.check(SEED, scenario, { script, keepsResults: true });
+});
+
+test('a gateway that freezes in its turn cannot take the stored position back when it wakes', async () => {
+  const scenario = await simulation.scenario(SEED, { isShared: true, isKeyed: true });
+  const script = async (world) => {
+    let wake;
+    const woken = new Promise((resolve) => {
+      wake = resolve;
+    });
+    let state = 'idle';
+    const freezing = async (label, perform) => {
+      if (label === 'append' && state === 'idle') state = 'appending';
+      if (label === 'record' && state === 'appending') {
+        state = 'frozen';
+        await Promise.all(['a', 'b'].map((owner) => world.sharing.unlist(owner)));
+      }
+      if (state === 'frozen') await woken;
+      return perform();
+    };
+    const store = await world.storeThrough(direct);
+    const lives = ['a', 'b'].map((owner) => world.readShares(owner, freezing, () => state === 'frozen'));
+    await expect.poll(() => world.sharing.openPeers(store).list()).toHaveLength(2);
+    await expect(world.read('reader', (_, perform) => perform())).rejects.toThrow(ShareLostError);
+    await world.read('reader', direct);
+    const positions = await store.metadata();
+    wake();
+    await Promise.all(lives);
+    expect(await store.metadata()).toEqual(positions);
+  };
+  await simulation.check(SEED, scenario, { script });
 });
 
 /** Redis as it would be if each call of a script were first changed by `edit`. */

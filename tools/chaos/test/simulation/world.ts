@@ -162,8 +162,8 @@ export class World {
     );
   }
 
-  readShares(owner, gate) {
-    return this.sharing.readShares(owner, gate, now);
+  readShares(owner, gate, isLeaving) {
+    return this.sharing.readShares(owner, gate, now, isLeaving);
   }
 
   async work(owner, gate, partition = this.random.below(PARTITIONS)) {
