@@ -1,12 +1,12 @@
 // A job's services as separate processes on a new Redis, with a meter on each.
 
+import { readdirSync, readFileSync } from 'node:fs';
 import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, type RedisServer, ServerProcess } from '@tidemark/servers';
 import { EventClient } from '../http-client.ts';
 import { TIDEMARK } from '../measure.ts';
-import { cpuSecondsOf } from '../process-tree.ts';
 import { redisFigure, startDurableRedis } from '../redis.ts';
 import { clicks } from '../workloads/clicks.ts';
 
@@ -20,6 +20,13 @@ export type Role = 'gateway' | 'worker' | 'sealer' | 'sink';
 
 export function usageBy(figureOf: (meter: keyof Usage) => number): Usage {
   return Object.fromEntries(METERS.map((meter) => [meter, figureOf(meter)])) as Usage;
+}
+
+/** In nanoseconds for each thread, since a short measurement would be lost in the ticks of `stat`. */
+function readCpuSeconds(pid: number): number {
+  const ofThread = (thread: string): number =>
+    Number.parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8'), 10);
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + ofThread(thread), 0) / 1e9;
 }
 
 export class MeteredCluster {
@@ -83,7 +90,7 @@ export class MeteredCluster {
       (await Promise.all(fields.map((field) => redisFigure(this.redis, field)))).reduce((a, b) => a + b);
     const redisCpu = (part: string): Promise<number> => sumOf(`used_cpu_user${part}`, `used_cpu_sys${part}`);
     const usage = usageBy(() => 0);
-    for (const { role, server } of this.services) usage[role] += cpuSecondsOf(server.pid);
+    for (const { role, server } of this.services) usage[role] += readCpuSeconds(server.pid);
     usage.redisMain = await redisCpu('_main_thread');
     usage.redisBackground = (await redisCpu('')) + (await redisCpu('_children')) - usage.redisMain;
     usage.redisBytes = await sumOf('total_net_input_bytes', 'total_net_output_bytes');
