@@ -122,10 +122,12 @@ worker:
     authenticationRef: ""
     authModes: ""
 
+# Sealers share the queries that aggregate. Those beyond the number of such queries, over all pipelines, stand by.
 sealer:
   resources:
     requests: { cpu: 100m, memory: 256Mi }
     limits: { memory: 2Gi }
+  autoscaling: { enabled: false, minReplicas: 2, maxReplicas: 4, cpuPerPod: 600m }
 
 sink:
   resources:

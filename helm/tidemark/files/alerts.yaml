@@ -80,6 +80,15 @@ groups:
           summary: No sealer leads, so there are no aggregate results and no checkpoints.
           description: Nothing seals the windows of {{ $labels.pipeline }}. Check the sealer pods.
 
+      - alert: TidemarkSealingFailing
+        expr: |
+          max by (namespace, release, pipeline) (increase(tidemark_sealing_failures_total{release!=""}[2m])) > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: A query keeps failing, so it gives no results.
+          description: The log of a sealer or worker names the query of {{ $labels.pipeline }}, and says why.
+
   - name: tidemark-progress
     rules:
       - alert: TidemarkWatermarkStalled

@@ -1,5 +1,5 @@
-{{- range $role := list "gateway" "worker" }}
-{{- $scaling := (get $.Values $role).autoscaling }}
+{{- range $role := list "gateway" "worker" "sealer" }}
+{{- $scaling := (get $.Values $role).autoscaling | default dict }}
 {{- if $scaling.enabled }}
 ---
 apiVersion: autoscaling/v2

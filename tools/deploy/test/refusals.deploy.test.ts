@@ -27,6 +27,7 @@ test.each([
   ['existingClaim is set', { storage: { ...s3, volume: { existingClaim: 'c' } } }],
   ['keeps all on one node', { sink: { affinity: { podAntiAffinity: { a: 1 } } } }],
   ['gateway has replicas and autoscaling', { gateway: { replicas: 2, autoscaling: on } }],
+  ['sealer has replicas and autoscaling', { sealer: { replicas: 2, autoscaling: on } }],
   ['worker has autoscaling and keda', { worker: { autoscaling: on, keda } }],
   ['minReplicas is above maxReplicas', { worker: { autoscaling: { ...on, minReplicas: 13 } } }],
   ['Set worker.keda.prometheusUrl', { worker: { keda: on } }],
