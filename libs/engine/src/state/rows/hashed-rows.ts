@@ -9,10 +9,17 @@ import { findFirstAt, measureTimedRows, NO_ROW } from './timed-rows.ts';
 export const NO_KEY = 0;
 
 const MIN_BUCKETS = 64;
+/** So many buckets fit the processor's cache. */
+const CACHED_BUCKETS = 1 << 15;
 /** Fewer rows than this are not worth moving the rest to free. */
 const MIN_DROPPED_ROWS = 1024;
 /** What a row takes beside its columns and its time. */
 const INDEX_BYTES = 16;
+
+/** A small table is kept sparse, so that a look-up which finds nothing seldom has a chain to follow. */
+function countBuckets(rowCount: number): number {
+  return 2 ** Math.ceil(Math.log2(Math.max(MIN_BUCKETS, rowCount, Math.min(CACHED_BUCKETS, 8 * rowCount))));
+}
 
 export function hashJoinKeys(keys: readonly Vector[], rowCount: number): Int32Array {
   const hashes = hashRowKeys(keys, rowCount);
@@ -59,8 +66,8 @@ export class HashedRows {
     this.hashes = withRoom(this.hashes, rowCount);
     this.hashes.set(hashes, first);
     this.earlier = withRoom(this.earlier, rowCount);
-    if (rowCount <= this.latest.length) return;
-    this.latest = new Int32Array(2 ** Math.ceil(Math.log2(rowCount)));
+    if (countBuckets(rowCount) <= this.latest.length) return;
+    this.latest = new Int32Array(countBuckets(rowCount));
     this.relink(this.linkedCount);
   }
 
@@ -100,7 +107,7 @@ export class HashedRows {
     this.frame.rowCount -= count;
     this.times.copyWithin(0, count, rowCount);
     this.hashes.copyWithin(0, count, rowCount);
-    if (this.latest.length > MIN_BUCKETS + 8 * rowCount) this.latest = new Int32Array(this.latest.length / 2);
+    if (this.latest.length > 4 * countBuckets(rowCount)) this.latest = new Int32Array(this.latest.length / 2);
     this.relink(this.rowCount);
   }
 
