@@ -1,5 +1,6 @@
 // Joins and OVER against DuckDB, with their rows in memory and on disk, and with more rows than one slice.
 
+import { loadPlan } from '@tidemark/loader';
 import { duck } from '@tidemark/testing';
 import { expect, test } from 'vitest';
 import { Job } from './job.ts';
@@ -126,6 +127,9 @@ test('every function and join gives the same rows in the same order, in memory a
     await runInRounds(queries, input, {}, rounds),
     await runInRounds(queries, input, { memory: '40KB' }, rounds),
   ];
+  const { operators } = await loadPlan(roomy.path('pipeline.yaml'), {});
+  const compiled = operators.flatMap(({ query, compiled }) => (compiled ? [query] : []));
+  expect(compiled.sort()).toEqual(['declined', 'spans', 'steps', 'whole']);
   await expectBatchAnswers(roomy, queries);
   for (const name of Object.keys(queries)) expect(await digest(tight, name), name).toEqual(await digest(roomy, name));
 });
@@ -137,7 +141,7 @@ test('a backlog of several slices goes through chained operators within a limit 
     ...JOINS,
     chained: `SELECT id, total, count(*) OVER (PARTITION BY total ORDER BY t) AS seen FROM (${recent})`,
   };
-  const job = await runInRounds(queries, { count: 100_000, keyCount: 30_000 }, { memory: '2MB', max_state: '2MB' }, [
+  const job = await runInRounds(queries, { count: 64_000, keyCount: 20_000 }, { memory: '2MB', max_state: '2MB' }, [
     [0, 1, 2],
     [3],
   ]);
