@@ -15,34 +15,35 @@ const TYPES = {
   word: ['string', 'VARCHAR'],
   t: ['timestamp', 'TIMESTAMP'],
 };
+/** Both come from one stream, since the order in which two would meet differs from run to run. */
+const SIDES = 'a AS (FROM events WHERE id % 2 = 0), b AS (FROM events WHERE id % 2 = 1)';
 const pickTypes = (index) => Object.fromEntries(Object.entries(TYPES).map(([name, types]) => [name, types[index]]));
 
 /** Events over 1,000 s, each up to 40 s behind, with many ties in time. Quarters add up exactly in any order. */
-async function addEvents(job, stream, { count, keyCount }, part) {
-  const draw = (salt, limit) => `(hash(id, '${stream}', ${salt}) % ${limit})::BIGINT`;
+async function addEvents(job, { count, keyCount }, part) {
+  const draw = (salt, limit) => `(hash(id, ${salt}) % ${limit})::BIGINT`;
   await duck(`COPY (SELECT id, 'user ' || repeat('x', (k % 9)::INT) || nullif(k, 1) AS who, nullif(${draw(2, 9)}, 8) - 4 AS n,
       CASE WHEN id % 997 = 0 THEN 4e18::BIGINT + id ELSE id END AS huge, nullif(${draw(3, 40)}, 0) / 4 AS x,
       (${draw(4, 999)} / 100)::DECIMAL(9,2) AS price, 'w' || nullif(${draw(5, 12)}, 0) AS word,
       TIMESTAMP '2025-01-01' + INTERVAL (id * 1000 // ${count} - ${draw(6, 40)}) SECOND AS t
     FROM (SELECT id, ${draw(1, keyCount)} AS k FROM range(${(count * part) / 4}, ${(count * (part + 1)) / 4}) AS ids(id)) ORDER BY id)
-    TO '${job.path(`input/${stream}/${part}.jsonl`)}'`);
+    TO '${job.path(`input/${part}.jsonl`)}'`);
 }
 
 /** Each round is a run, and lists the quarters of the input that it adds. */
 async function runInRounds(queries, input, limits, rounds) {
-  const describe = (name) => ({
-    source: { type: 'files', path: `input/${name}` },
+  const sinkAt = (name) => [{ type: 'parquet', path: `out/${name}` }];
+  const job = new Job({
+    source: { type: 'files', path: 'input' },
     schema: pickTypes(0),
     time: { column: 't', watermark: '45s' },
+    queries: Object.fromEntries(
+      Object.entries(queries).map(([name, sql]) => [name, { sql: `WITH ${SIDES} ${sql}`, sinks: sinkAt(name) }]),
+    ),
+    limits,
   });
-  const sunk = Object.entries(queries).map(([name, sql]) => [
-    name,
-    { sql, sinks: [{ type: 'parquet', path: `out/${name}` }] },
-  ]);
-  const job = new Job({ streams: { a: describe('a'), b: describe('b') }, queries: Object.fromEntries(sunk), limits });
-  for (const stream of ['a', 'b']) job.write(`input/${stream}/.keep`, '');
   for (const parts of rounds) {
-    for (const part of parts) for (const stream of ['a', 'b']) await addEvents(job, stream, input, part);
+    for (const part of parts) await addEvents(job, input, part);
     await job.run(parts === rounds.at(-1) ? 'drain' : 'once');
   }
   return job;
@@ -52,11 +53,11 @@ const readOutput = (job, name) =>
   `FROM read_parquet('${job.path(`out/${name}/**/*.parquet`)}', hive_partitioning = false)`;
 
 async function expectBatchAnswers(job, queries) {
-  const read = (name) =>
-    `${name} AS (FROM read_json('${job.path(`input/${name}/*.jsonl`)}', columns = ${JSON.stringify(pickTypes(1)).replaceAll('"', "'")}))`;
+  const columns = JSON.stringify(pickTypes(1)).replaceAll('"', "'");
+  const events = `events AS (FROM read_json('${job.path('input/*.jsonl')}', columns = ${columns}))`;
   for (const [name, sql] of Object.entries(queries)) {
     const differences =
-      await duck(`WITH ${read('a')}, ${read('b')}, expected AS MATERIALIZED (${sql}), found AS (${readOutput(job, name)})
+      await duck(`WITH ${events}, ${SIDES}, expected AS MATERIALIZED (${sql}), found AS (${readOutput(job, name)})
       (SELECT 'missing' AS fault, * FROM (FROM expected EXCEPT ALL FROM found) ORDER BY ALL LIMIT 2)
       UNION ALL (SELECT 'extra', * FROM (FROM found EXCEPT ALL FROM expected) ORDER BY ALL LIMIT 2)`);
     expect(differences, name).toEqual([]);
@@ -121,7 +122,7 @@ test('every function and join gives the same rows in the same order, in memory a
     declined: over('PARTITION BY who ORDER BY t, id DESC', 'sum(huge) [ROWS 2 PRECEDING]', 'row_number()'),
     others: over('PARTITION BY who ORDER BY t, id DESC', 'median(x) [ROWS 4 PRECEDING]', 'sum(n)', 'lag(id)'),
   };
-  const input = { count: 3000, keyCount: 60 };
+  const input = { count: 6000, keyCount: 60 };
   const rounds = [[0], [1, 2], [3]];
   const [roomy, tight] = [
     await runInRounds(queries, input, {}, rounds),
@@ -141,7 +142,7 @@ test('a backlog of several slices goes through chained operators within a limit 
     ...JOINS,
     chained: `SELECT id, total, count(*) OVER (PARTITION BY total ORDER BY t) AS seen FROM (${recent})`,
   };
-  const job = await runInRounds(queries, { count: 64_000, keyCount: 20_000 }, { memory: '2MB', max_state: '2MB' }, [
+  const job = await runInRounds(queries, { count: 120_000, keyCount: 20_000 }, { memory: '2MB', max_state: '2MB' }, [
     [0, 1, 2],
     [3],
   ]);
