@@ -4,7 +4,7 @@ import type { BlockStore } from './state/spill.ts';
 import type { PartitionOutput, SpilledOutput, StateChange } from './state-change.ts';
 
 /** More than the outputs of an ordinary commit. */
-const MAX_MEMORY_BYTES = 12 << 20;
+const MAX_MEMORY_BYTES = 8 << 20;
 
 /** The outputs since the last commit. One entry can release any number of rows, so those beyond a bound wait on disk. */
 export class PendingOutputs {

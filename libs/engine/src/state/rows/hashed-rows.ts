@@ -1,6 +1,6 @@
 import type { Storage, Vector } from '@tidemark/formats';
 import { FrameBuilder, withRoom } from '@tidemark/formats';
-import { dropFirstRows } from './keep-rows.ts';
+import { dropFirstRows, shiftChains } from './keep-rows.ts';
 import { hashRowKeys, hasNulls } from './row-keys.ts';
 import type { TimedRows } from './timed-rows.ts';
 import { findFirstAt, measureTimedRows, NO_ROW } from './timed-rows.ts';
@@ -66,9 +66,7 @@ export class HashedRows {
     this.hashes = withRoom(this.hashes, rowCount);
     this.hashes.set(hashes, first);
     this.earlier = withRoom(this.earlier, rowCount);
-    if (countBuckets(rowCount) <= this.latest.length) return;
-    this.latest = new Int32Array(countBuckets(rowCount));
-    this.relink(this.linkedCount);
+    if (countBuckets(rowCount) > this.latest.length) this.rehash();
   }
 
   linkBefore(end: number): void {
@@ -98,21 +96,23 @@ export class HashedRows {
     return Int32Array.from(found).sort();
   }
 
-  /** Frees the rows before this time, once they are half of all. The rows are linked, and in the order of time. */
+  /** Frees the rows before this time, once they are a third of all. The rows are linked, and in the order of time. */
   dropBefore(micros: number, when: 'if-many' | 'now' = 'if-many'): void {
     const { rowCount } = this;
     const count = findFirstAt(this.times, micros, 0, rowCount);
-    if (count < (when === 'now' ? 1 : Math.max(MIN_DROPPED_ROWS, rowCount / 2))) return;
+    if (count < (when === 'now' ? 1 : Math.max(MIN_DROPPED_ROWS, rowCount / 3))) return;
     for (const vector of this.frame.vectors) dropFirstRows(vector, count);
     this.frame.rowCount -= count;
     this.times.copyWithin(0, count, rowCount);
     this.hashes.copyWithin(0, count, rowCount);
-    if (this.latest.length > 4 * countBuckets(rowCount)) this.latest = new Int32Array(this.latest.length / 2);
-    this.relink(this.rowCount);
+    shiftChains(this, count, rowCount);
+    this.linkedCount = this.rowCount;
+    if (this.latest.length > 4 * countBuckets(rowCount)) this.rehash();
   }
 
-  private relink(end: number): void {
-    this.latest.fill(NO_ROW);
+  private rehash(): void {
+    const end = this.linkedCount;
+    this.latest = new Int32Array(countBuckets(this.rowCount)).fill(NO_ROW);
     this.linkedCount = 0;
     this.linkBefore(end);
   }

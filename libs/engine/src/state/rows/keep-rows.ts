@@ -6,6 +6,11 @@ import { WORDS_PER_VALUE } from '@tidemark/formats';
 /** Below this many rows in a row, a loop beats `copyWithin`. */
 const BULK_ROWS = 16;
 
+interface Chains {
+  earlier: Int32Array;
+  latest: Int32Array;
+}
+
 /** Moves the rows `from` up to `to` back, so that they begin at the row `at`. */
 function moveRows(vector: VectorBuilder, width: number, from: number, to: number, at: number): void {
   const { nulls, words, offsets, bytes } = vector;
@@ -38,4 +43,14 @@ export function keepRows(vector: VectorBuilder, rows: Int32Array): void {
     if (rows[first] > first) moveRows(vector, width, rows[first], rows[end - 1] + 1, first);
   }
   vector.length = rows.length;
+}
+
+/** Renumbers chains whose first `count` rows have left. A link to one of those becomes NO_ROW. */
+export function shiftChains({ earlier, latest }: Chains, count: number, rowCount: number): void {
+  for (let row = count; row < rowCount; row++) earlier[row - count] = shiftLink(earlier[row], count);
+  for (let head = 0; head < latest.length; head++) latest[head] = shiftLink(latest[head], count);
+}
+
+function shiftLink(row: number, count: number): number {
+  return (row - count) | ((row - count) >> 31);
 }

@@ -1,13 +1,15 @@
 import type { Storage, Vector } from '@tidemark/formats';
 import { allRows, FrameBuilder, frameSizeBytes, KeyTable, rowsWhere, withRoom } from '@tidemark/formats';
 import type { Retention } from '@tidemark/sql';
-import { keepRows } from './keep-rows.ts';
+import { dropFirstRows, keepRows, shiftChains } from './keep-rows.ts';
 import { pickColumns } from './row-keys.ts';
 import type { TimedRows } from './timed-rows.ts';
 import { measureTimedRows, NO_ROW } from './timed-rows.ts';
 
 /** Fewer rows than this are not worth copying to free some. */
 const MIN_SWEPT_ROWS = 4096;
+/** How far the rows may grow between sweeps. The oldest rows are much cheaper to free than scattered ones. */
+const SWEPT_GROWTH = { oldest: 1.35, scattered: 2 };
 /** What a row takes beside its columns and its time, and a key beside its columns. */
 const INDEX_BYTES = { row: 8, key: 32 };
 /** Keys without rows are forgotten once they are more than this share of all. Many come back before then. */
@@ -114,12 +116,30 @@ export class KeyedRows {
     return live.subarray(at);
   }
 
-  /** Frees the rows that are no longer needed, once there are twice as many as after the last time. All must be linked. */
+  /** Frees the rows that are no longer needed, once there are enough more than after the last time. All must be linked. */
   sweep(watermarkMicros: number, retention: Retention, when: 'if-grown' | 'now' = 'if-grown'): void {
-    if (when !== 'now' && this.rowCount < 2 * this.sweptCount + MIN_SWEPT_ROWS) return;
+    const growth = retention.rows === 0 ? SWEPT_GROWTH.oldest : SWEPT_GROWTH.scattered;
+    if (when !== 'now' && this.rowCount < growth * this.sweptCount + MIN_SWEPT_ROWS) return;
     const live = this.findLive(watermarkMicros, retention);
+    const deadCount = this.rowCount - live.length;
     this.sweptCount = live.length;
-    if (live.length === this.rowCount) return;
+    if (deadCount === 0) return;
+    if (live[0] === deadCount) this.dropFirst(deadCount);
+    else this.keep(live);
+    this.forgetIdleKeys();
+  }
+
+  private dropFirst(count: number): void {
+    const { frame, rowCount } = this;
+    for (const vector of frame.vectors) dropFirstRows(vector, count);
+    frame.rowCount -= count;
+    this.times.copyWithin(0, count, rowCount);
+    this.keyOf.copyWithin(0, count, rowCount);
+    this.doneCount = Math.max(0, this.doneCount - count);
+    shiftChains(this, count, rowCount);
+  }
+
+  private keep(live: Int32Array): void {
     const { frame, times, keyOf, doneCount } = this;
     for (const vector of frame.vectors) keepRows(vector, live);
     frame.rowCount = live.length;
@@ -130,7 +150,6 @@ export class KeyedRows {
       if (live[row] < doneCount) this.doneCount++;
     }
     this.relink();
-    this.forgetIdleKeys();
   }
 
   private relink(): void {
