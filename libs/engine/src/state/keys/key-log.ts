@@ -24,6 +24,8 @@ const VERSION = 2;
 const [INDEX_SHARE, CACHE_SHARE] = [1 / 2, 1 / 4];
 /** Positions and slots are counted in 31 bits. */
 const [MAX_PAGES, MAX_INDEX_BYTES] = [1 << 14, 1 << 30];
+/** Up to this size, an index that has the room grows fourfold. */
+const MAX_AMPLE_BYTES = 64 << 20;
 /** A smaller page is not worth a file. */
 const MIN_SPILLED_BYTES = 16 << 10;
 /** Fewer are quicker to copy in a loop. */
@@ -107,7 +109,7 @@ export class KeyLog<Summary> {
       if (this.spillIndexes(slots.byteLength) && this.sealed.at(-1)?.index instanceof SpilledIndex)
         this.table.slots = slots.fill(0);
     }
-    this.table.reserve(count, ((this.spill?.budgetBytes ?? 0) * INDEX_SHARE) / 2);
+    this.table.reserve(count, Math.min(((this.spill?.budgetBytes ?? 0) * INDEX_SHARE) / 2, MAX_AMPLE_BYTES));
   }
 
   add(entries: Entries, index: number): void {
