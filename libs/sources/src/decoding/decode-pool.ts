@@ -45,7 +45,7 @@ class DecodeThread {
 /** Decodes blocks, on other threads once there is enough work for them. */
 export class DecodePool {
   private readonly decoder: BlockDecoder;
-  private readonly threadCount: number;
+  private threadCount: number;
   private threads: DecodeThread[] = [];
   private bytesSeen = 0;
 
@@ -82,6 +82,8 @@ export class DecodePool {
   }
 
   async close(): Promise<void> {
+    // A block that was read ahead may still come, and a thread started for it would keep the process alive.
+    this.threadCount = 0;
     await Promise.all(this.threads.splice(0).map((thread) => thread.close()));
   }
 }
