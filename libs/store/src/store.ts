@@ -155,6 +155,8 @@ export interface PaneStore {
     which: 'all' | 'changed',
     batchGroups?: number,
   ): Promise<PaneState>;
+  /** Merges what is new in the panes that were read for `changed`, ahead of the next reading. */
+  catchUp?(query: GroupedQuery): Promise<void>;
   /** A final pane as the workers finished it. Undefined unless each partition that holds some of it did. */
   readFinished?(query: GroupedQuery, startMicros: number): Promise<FinishedPane[] | undefined>;
   /** The panes that have live rows, in order of time. */

@@ -141,6 +141,7 @@ test('a worker merges only what the sealer has read, so a trigger never reads th
       await publish(panes, leader, { emitted: [{ startMicros: 0, version }] });
     }
     await commit(lease, offset, namesBelow(500));
+    if (offset % 12 === 3) await panes.catchUp(query);
   }
   expect(await server.call('LLEN', store.slots.partitions[0].key('pane', 'totals', 0))).toBeLessThan(25);
 });

@@ -13,6 +13,8 @@ import { SessionSealer } from './session-sealer.ts';
 import { isFinishedInWorkers } from './shares.ts';
 import { SlidingSealer } from './sliding-sealer.ts';
 
+const CATCH_UP_MS = 500;
+
 /** A changing result rests `factor` times as long as its last trigger took, up to `maxMs`. */
 export interface Pace {
   factor: number;
@@ -56,6 +58,7 @@ export class QueryTurn {
   private readonly sealer: QuerySealer;
   /** The time in which it is not triggered again. */
   private rest = { fromMs: 0, untilMs: 0 };
+  private caughtUpAtMs = 0;
   /** What had been committed at its last step. */
   private seen?: number | null;
   /** Undefined until the store has been asked. */
@@ -89,7 +92,8 @@ export class QueryTurn {
     const nowMs = now();
     // A time before the rest means that the clock was set back.
     const isResting = when === 'on-trigger' && nowMs >= this.rest.fromMs && nowMs < this.rest.untilMs;
-    if ((news === this.seen && !hasNewTables) || isResting) return;
+    if (news === this.seen && !hasNewTables) return;
+    if (isResting) return this.catchUp(nowMs);
     this.isStale ??= (await store.metadataValue(staleKey(name))) !== undefined;
     const isStale = this.isStale || hasNewTables || (beginsStale && this.seen === undefined);
     if (await this.sealer.step(watermarkMicros, isStale).catch((error) => stopWith(error, store))) this.restFrom(nowMs);
@@ -98,6 +102,14 @@ export class QueryTurn {
     this.seen = news;
     this.isStale = false;
     this.tablesVersion = tablesVersion;
+  }
+
+  /** The merging is then done beside the workers, and not all at the trigger. */
+  private async catchUp(nowMs: number): Promise<void> {
+    const { panes, store } = this.context;
+    if (Math.abs(nowMs - Math.max(this.caughtUpAtMs, this.rest.fromMs)) < CATCH_UP_MS) return;
+    this.caughtUpAtMs = nowMs;
+    await panes.catchUp?.(this.sealer.query).catch((error) => stopWith(error, store));
   }
 
   private restFrom(fromMs: number): void {

@@ -19,17 +19,13 @@ const ITEM_BYTES = 64;
 const MIN_PARTIALS = 8;
 /** The newest partials are left alone, in case a sealer begins to follow the pane. */
 const SPARED_PARTIALS = 4;
-/** Where keys seldom repeat, a merger frees little. The next then waits until this many times its size has been added. */
-const SLOW_GROWTH = 3;
-/** A merger that keeps more than this share of its input has freed little. */
-const POOR_YIELD = 0.6;
-/** A sealer that has read nothing while this much was added, and many times the merger, will have to read all again. */
-const MAX_UNREAD_BYTES = 16 << 20;
+/** The most by which a list may outgrow its merger, as a multiple and in bytes, beyond the doubling that it always may. */
+const MAX_GROWTH = 8;
+const MAX_ADDED_BYTES = 16 << 20;
 
 interface Growth {
   query: GroupedQuery;
   startMicros: number;
-  mergedBytes: number;
   mergedGroups: number;
   /** What must be added before the next merger. */
   dueBytes: number;
@@ -39,6 +35,16 @@ interface Growth {
 }
 
 const sum = (numbers: readonly number[]): number => numbers.reduce((total, one) => total + one, 0);
+
+/**
+ * Where keys seldom repeat, a merger frees little. The share that it frees grows about as its input does, so the next waits
+ * until that would be half.
+ */
+function findDueBytes(mergerBytes: number, inputBytes: number): number {
+  const freedShare = Math.max(0, 1 - mergerBytes / inputBytes);
+  const growth = Math.min(MAX_GROWTH, 0.5 / freedShare);
+  return Math.max(MIN_BYTES, mergerBytes, Math.min(growth * mergerBytes, MAX_ADDED_BYTES));
+}
 
 /** Merges one partition's lists of partials once they have at least doubled, so its work stays in proportion to the changes. */
 export class Compactor {
@@ -52,7 +58,6 @@ export class Compactor {
     const growth = this.panes.get(key) ?? {
       query,
       startMicros,
-      mergedBytes: 0,
       mergedGroups: 0,
       dueBytes: MIN_BYTES,
       addedBytes: 0,
@@ -73,9 +78,10 @@ export class Compactor {
   }
 
   /** How many of the newest partials to leave. A sealer that follows the pane would otherwise have to read all of it again. */
-  private async countSpared({ startMicros, mergedBytes, addedBytes }: Growth, keys: PaneKeys): Promise<number> {
+  private async countSpared({ startMicros, dueBytes, addedBytes }: Growth, keys: PaneKeys): Promise<number> {
     const { slot } = this;
-    if (addedBytes > Math.max(2 * SLOW_GROWTH * mergedBytes, MAX_UNREAD_BYTES)) return SPARED_PARTIALS;
+    // A sealer that is this far behind is not waited for.
+    if (addedBytes > 2 * Math.max(dueBytes, MAX_ADDED_BYTES)) return SPARED_PARTIALS;
     const [read, count] = await Promise.all([
       slot.call('GET', keys.followed),
       slot.call('HGET', keys.index, startMicros),
@@ -100,11 +106,9 @@ export class Compactor {
       [slot.key('leases'), keys.index, keys.list],
       [leaseName, epoch, startMicros, count - sparedCount, merger],
     );
-    const isPoor = merger.length > POOR_YIELD * sum(merged.map(({ length }) => length));
     Object.assign(growth, {
-      mergedBytes: merger.length,
       mergedGroups: table.groupCount,
-      dueBytes: Math.max(MIN_BYTES, merger.length * (isPoor ? SLOW_GROWTH : 1)),
+      dueBytes: findDueBytes(merger.length, sum(merged.map(({ length }) => length))),
       addedBytes: sparedBytes,
       added: added.slice(-sparedCount),
     });

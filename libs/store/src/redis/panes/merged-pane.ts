@@ -14,7 +14,7 @@ export class MergedPane {
 
   constructor(
     private readonly partitions: readonly Slot[],
-    private readonly query: GroupedQuery,
+    readonly query: GroupedQuery,
     private readonly startMicros: number,
     private readonly isFollowed: boolean,
   ) {

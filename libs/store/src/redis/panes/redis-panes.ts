@@ -93,6 +93,10 @@ export class RedisPanes implements PaneStore {
     return merged.pane.read(query, which);
   }
 
+  async catchUp(query: GroupedQuery): Promise<void> {
+    for (const merged of this.followed.values()) if (merged.query === query) await merged.catchUp();
+  }
+
   readFinished({ name: query }: GroupedQuery, startMicros: number): Promise<FinishedPane[] | undefined> {
     return readFinished(this.partitions, { query, startMicros }, this.leases.revision);
   }
