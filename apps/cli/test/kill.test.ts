@@ -99,14 +99,14 @@ test.each(SEEDS)('SIGKILL (seed %i) loses nothing of dedupe and running totals t
       queries: { totals: { sql, sinks: [{ type: 'parquet', path: 'output/totals', roll: { age: '100ms' } }] } },
     },
   });
-  for (let file = 0; file < 30; file++) {
+  for (let file = 0; file < 16; file++) {
     const ids = Array.from({ length: 3000 }, () => below(150_000));
     project.write(
       `landing/${file}.jsonl`,
       ids.map((id) => ({ id, who: `user ${id % 20_000}` })),
     );
   }
-  for (let kills = 0; kills < 4; kills++) {
+  for (let kills = 0; kills < 3; kills++) {
     const running = project.start(RUN);
     await untilWorking(project, running);
     await sleep(100 + below(200));

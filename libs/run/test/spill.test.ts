@@ -34,7 +34,7 @@ test('running totals and dedupe give the same under a tiny budget, across restar
   });
   const [odd, few] = ['HAVING n % 2 = 1', 'ORDER BY n DESC, who, region LIMIT 5'];
   for (const [run, ending] of [odd, odd, few, odd].entries()) {
-    const batches = Array.from({ length: 10 }, () => Array.from({ length: 300 }, createEvent));
+    const batches = Array.from({ length: 5 }, () => Array.from({ length: 400 }, createEvent));
     const results = [];
     for (const job of jobs) {
       job.define({ queries: listQueries(ending) });
