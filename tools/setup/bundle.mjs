@@ -77,6 +77,10 @@ const { metafile } = await build({
   platform: 'node',
   target: 'node20.19',
   sourcemap: true,
+  // Parsing is a fifth of a command's start. Names are kept, so a stack trace can still be read.
+  minifyWhitespace: true,
+  minifySyntax: true,
+  lineLimit: 200,
   metafile: true,
   logLevel: 'warning',
   plugins: [assembly, deferredStringWidth, leanKafkaClient, leanBullmq],

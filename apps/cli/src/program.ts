@@ -3,7 +3,7 @@ import manifest from '../package.json' with { type: 'json' };
 import { WorkerProcesses } from './cluster/worker-processes.ts';
 import { addGenerate } from './generate/options.ts';
 import { addCommand, withExamples } from './options/add-command.ts';
-import { duration, encoding, positiveNumber, share } from './options/option-values.ts';
+import { duration, encoding, positiveNumber, share, wholeNumber } from './options/option-values.ts';
 import {
   addClusterOptions,
   addServerOptions,
@@ -45,6 +45,11 @@ function addRun(program: Command, terminal: Terminal, decodeThreadUrl: URL): voi
       new Option('--checkpoint-interval <duration>', 'embedded: time between checkpoints under a backlog')
         .argParser(duration)
         .default(1000, '1s'),
+    )
+    .option(
+      '--aggregate-threads <n>',
+      'embedded: threads that share large aggregates (default: one for each other core, from 4 cores)',
+      wholeNumber,
     )
     .option('--workers <n>', 'with Redis: how many worker processes to start (default: 1)', positiveNumber);
   addServerOptions(addClusterOptions(addStateOptions(command)), DEFAULT_PORTS.admin).action(async (file, flags) => {

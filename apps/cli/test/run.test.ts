@@ -185,3 +185,32 @@ test('--input reads a named pipe', async () => {
   await writeFile(project.path('pipe'), toLines([visit(1)]));
   expect(fromLines((await running.exited).stdout)).toEqual([total(0, 2)]);
 });
+
+test('aggregates that are spread over threads give what one thread gives', async () => {
+  const lines = (file) =>
+    Array.from({ length: 60_000 }, (_, row) => {
+      const at = new Date(Date.UTC(2025, 0, 1) + (file * 60_000 + row) * 50).toISOString();
+      return `{"user":"u${(row * 7919 + file) % 20_011}","page":"p${row % 97}","at":"${at}"}\n`;
+    }).join('');
+  const project = new Project({ 'in/1.jsonl': lines(0), 'in/2.jsonl': lines(1), 'in/3.jsonl': lines(2) });
+  project.write('pipeline.yaml', {
+    name: 'spread',
+    source: { type: 'files', path: 'in', max_files_per_trigger: 1 },
+    schema: { user: 'string', page: 'string', at: 'timestamp' },
+    time: { column: 'at', watermark: '1m' },
+    queries: {
+      users: { sql: 'SELECT user, count(*) AS n, arg_max(page, "at") AS last FROM events GROUP BY user' },
+      pages: {
+        sql: 'SELECT window_start, page, count(DISTINCT user) AS uv FROM tumble(events, INTERVAL 1 HOUR) GROUP BY ALL',
+      },
+      visits: { sql: 'SELECT window_start, user, count(*) AS n FROM session(events, INTERVAL 20 MINUTE) GROUP BY ALL' },
+    },
+  });
+  const read = (threads, query) => project.read(`out-${threads}/${query}.jsonl`).split('\n').sort().join('\n');
+  for (const threads of ['0', '2']) {
+    const flags = ['--aggregate-threads', threads, '--data-dir', `data-${threads}`, '--out', `out-${threads}`];
+    expect((await project.tidemark('run', 'pipeline.yaml', '--drain', ...flags)).status).toBe(0);
+  }
+  expect(project.rows('out-2/users.jsonl')).toHaveLength(20_011);
+  for (const query of ['users', 'pages', 'visits']) expect(read(2, query) === read(0, query), query).toBe(true);
+});

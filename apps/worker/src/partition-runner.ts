@@ -54,7 +54,7 @@ export class PartitionRunner {
       this.partition,
       this.duckConnection,
       this.shared.tables,
-      store.sealing.openPanes(this.partition),
+      { ownPanes: store.sealing.openPanes(this.partition) },
     );
     const alarm = new Alarm();
     let isAwaited = false;

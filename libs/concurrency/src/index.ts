@@ -1,2 +1,3 @@
 export { Alarm, Loop, Turns, untilAborted } from './loops.ts';
+export { RequestThread } from './request-thread.ts';
 export { rest } from './rest.ts';

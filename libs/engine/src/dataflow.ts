@@ -16,7 +16,10 @@ import { measureHold, measureLag } from './time/graph-time.ts';
 
 /** What the operators' work goes into. */
 export interface DataflowHost
-  extends Pick<OperatorContext, 'plan' | 'connection' | 'partition' | 'spill' | 'output' | 'count' | 'fail'> {
+  extends Pick<
+    OperatorContext,
+    'plan' | 'connection' | 'partition' | 'spill' | 'threads' | 'output' | 'count' | 'fail'
+  > {
   readonly progress: PartitionProgress;
   readonly lookups: Lookups;
 }
@@ -108,7 +111,8 @@ export class Dataflow {
     }
   }
 
-  takeChanges(): Required<OperatorChanges> {
+  async takeChanges(): Promise<Required<OperatorChanges>> {
+    for (const { operator } of this.nodes.values()) await operator.prepareCommit?.();
     const changes = [...this.nodes.values()].map(({ operator, progress }) => {
       const own = operator.takeChanges?.();
       progress.stateBytes = operator.stateBytes;
@@ -157,6 +161,7 @@ export class Dataflow {
       partition,
       changelogs: this.stored,
       spill: host.spill,
+      threads: host.threads,
       get watermarkMicros() {
         return progress.watermarkMicros;
       },

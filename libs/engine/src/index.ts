@@ -5,6 +5,12 @@ export { addCoverage, findCovered, hasRequests, isWithin, type JoinedEvent, list
 export { checkGroupCount, checkKeptBytes, checkTotalCount, GroupLimitError, LimitError } from './limits.ts';
 export * from './log-entry.ts';
 export * from './markers.ts';
+export {
+  type AggregateThreads,
+  type ShardReply,
+  type ShardRequest,
+  ShardServer,
+} from './operators/aggregate/shards.ts';
 export { blocklistKeyColumnsOf } from './operators/blocklist/blocked-keys.ts';
 export { dealOut, relaySealed, relayWatermark } from './operators/exchange.ts';
 export * from './partition-processor.ts';
@@ -23,7 +29,6 @@ export type { SketchChange } from './state/aggregates/distinct-sketches.ts';
 export { type ChangelogRecord, type Changelogs, type ChangelogWrite, loadRecord } from './state/changelog.ts';
 export * from './state/group-codec.ts';
 export * from './state/group-table.ts';
-export { KeyTable } from './state/key-table.ts';
 export { type PagePlace, SpilledMap } from './state/keys/spilled-map.ts';
 export { findLayoutMismatch, type PartialLayout } from './state/partial-layout.ts';
 export { decodePartial, encodePartial, paneFormOf } from './state/partials.ts';

@@ -9,6 +9,7 @@ import type { DeadLetter } from './dead-letters.ts';
 import { deadLetterFrame } from './dead-letters.ts';
 import type { EventsEntry, LogEntry, MarkerEntry, RelayEntry } from './log-entry.ts';
 import { eventsAs } from './log-entry.ts';
+import type { AggregateThreads } from './operators/aggregate/shards.ts';
 import { EntryOrigin } from './operators/entry-origin.ts';
 import type { Partition } from './operators/operator.ts';
 import { PendingOutputs } from './pending-outputs.ts';
@@ -51,6 +52,7 @@ export class PartitionProcessor implements DataflowHost {
     readonly connection: DuckConnection,
     { progress, changelogs, blocks }: StoredPartition,
     readonly partition: Partition,
+    readonly threads?: AggregateThreads,
   ) {
     this.progress = structuredClone(progress);
     this.fromOffset = progress.offset;
@@ -64,8 +66,9 @@ export class PartitionProcessor implements DataflowHost {
     connection: DuckConnection,
     stored: StoredPartition,
     partition: Partition,
+    threads?: AggregateThreads,
   ): Promise<PartitionProcessor> {
-    const processor = new PartitionProcessor(plan, connection, stored, partition);
+    const processor = new PartitionProcessor(plan, connection, stored, partition, threads);
     await processor.dataflow.restore();
     return processor;
   }
@@ -82,14 +85,14 @@ export class PartitionProcessor implements DataflowHost {
   }
 
   /** The effect of the entries applied since the last call, if there were any. */
-  takeChange(): StateChange | undefined {
+  async takeChange(): Promise<StateChange | undefined> {
     const { fromOffset } = this;
     if (fromOffset === this.progress.offset) return undefined;
     this.fromOffset = this.progress.offset;
     this.pendingBytes = 0;
     return {
       fromOffset,
-      ...this.dataflow.takeChanges(),
+      ...(await this.dataflow.takeChanges()),
       progress: structuredClone(this.progress),
       ...this.outputs.take(),
     };

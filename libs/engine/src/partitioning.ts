@@ -1,6 +1,5 @@
-import { allRows, type Frame } from '@tidemark/formats';
+import { allRows, canonical, type Frame, groupRows, hashRows } from '@tidemark/formats';
 import { type EventsEntry, lineOf, withRows } from './log-entry.ts';
-import { canonical, hashRows } from './state/hashing.ts';
 
 /** Without a key, an input is dealt out in runs of this many lines, whatever blocks it was read in. */
 const LINES_PER_RUN = 8192;
@@ -21,11 +20,7 @@ export function partitionsByLine(entry: EventsEntry, input: number, partitionCou
 
 /** The rows of each partition, given each row's. */
 export function groupByPartition(partitions: Int32Array, partitionCount: number): Int32Array[] {
-  const counts = new Int32Array(partitionCount);
-  for (let row = 0; row < partitions.length; row++) counts[partitions[row]]++;
-  const rowsOf = Array.from(counts, (count) => new Int32Array(count));
-  for (let row = partitions.length - 1; row >= 0; row--) rowsOf[partitions[row]][--counts[partitions[row]]] = row;
-  return rowsOf;
+  return groupRows(allRows(partitions.length), partitions, partitionCount);
 }
 
 /** The entry for each partition, given each event's. Rejected records go to partition 0. */

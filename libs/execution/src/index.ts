@@ -4,3 +4,4 @@ export { Sealer } from './sealing/sealer.ts';
 export { SessionReader } from './sealing/session-reader.ts';
 export { findPartitionColumn, planShares, type Share, type Shares } from './sealing/shares.ts';
 export { SlidingReader } from './sealing/sliding-reader.ts';
+export { AggregatePool } from './threads/aggregate-pool.ts';

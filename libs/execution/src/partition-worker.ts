@@ -1,5 +1,5 @@
 import { checkLayouts } from '@tidemark/catalog';
-import { PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
+import { type AggregateThreads, PartitionProcessor, type PartitionProgress } from '@tidemark/engine';
 import type { LookupTables } from '@tidemark/lookup';
 import type { DuckConnection, PipelinePlan } from '@tidemark/sql';
 import type { Lease, PaneStore, WorkerStore } from '@tidemark/store';
@@ -11,9 +11,14 @@ import { stopWith } from './stop-at-limit.ts';
  * that are kept for longer outlive V8's cheap collections, and the tables of one commit outgrow the processor's cache.
  */
 const COMMIT_BYTES = 6 << 20;
+/** Each group of a commit is merged into its pane, so a query of many groups commits less often, up to this size. */
+const MAX_COMMIT_BYTES = 32 << 20;
+const COMMIT_BYTES_PER_GROUP = 256;
 
 /** Takes one partition's log through the engine, and commits the changes. After any error, make a new one. */
 export class PartitionWorker {
+  private commitBytes = COMMIT_BYTES;
+
   private constructor(
     private readonly store: WorkerStore,
     private readonly lease: Lease,
@@ -31,13 +36,13 @@ export class PartitionWorker {
     partition: number,
     connection: DuckConnection,
     tables: LookupTables,
-    ownPanes?: PaneStore,
+    { ownPanes, threads }: { ownPanes?: PaneStore; threads?: AggregateThreads } = {},
   ): Promise<PartitionWorker> {
     await checkLayouts(plan, store);
     const progress = (await store.progress())[partition];
     const stored = { progress, changelogs: await store.changelogs(partition), blocks: store.blocks };
     const place = { index: partition, count: store.partitionCount, mayReplay: store.mayGoBack };
-    const processor = await PartitionProcessor.restore(plan, connection, stored, place);
+    const processor = await PartitionProcessor.restore(plan, connection, stored, place, threads);
     // A table that cannot be read is reported now, and not at the first event.
     await tables.forEvents();
     const finisher = ownPanes && new PartitionFinisher(plan, ownPanes, connection, progress);
@@ -54,15 +59,17 @@ export class PartitionWorker {
     const entries = await this.store.entries(this.partition, this.processor.progress.offset);
     for (const entry of entries) {
       await this.processor.apply(entry, await this.tables.forEvents()).catch((error) => stopWith(error, this.store));
-      if (this.processor.pendingBytes >= COMMIT_BYTES) await this.commit();
+      if (this.processor.pendingBytes >= this.commitBytes) await this.commit();
     }
     return entries.length > 0;
   }
 
   async commit(): Promise<void> {
-    const change = this.processor.takeChange();
+    const change = await this.processor.takeChange();
     if (!change) return;
     if (this.finisher) change.finished = await this.finisher.finish(change);
+    const groupCount = change.panes.reduce((count, { table }) => count + table.groupCount, 0);
+    this.commitBytes = Math.min(MAX_COMMIT_BYTES, Math.max(COMMIT_BYTES, groupCount * COMMIT_BYTES_PER_GROUP));
     await this.store.commit(this.lease, this.partition, change).catch((error) => stopWith(error, this.store));
   }
 }

@@ -44,6 +44,8 @@ export class Column {
   scale: i32;
   /** Of a time or a date, or 0 for the usual spellings. */
   format: usize;
+  /** Called through the table, so that it is not inlined into every scanner. */
+  readFormatted!: (start: i32, out: usize, column: Column) => i32;
   /** The last record that had the column's field, even as a null, and the last that gave it a value. */
   foundIn: i32;
   filledIn: i32;
@@ -95,10 +97,6 @@ export function defineColumn(kind: Kind, isRequired: bool, precision: i32, scale
 
 export function defineNesting(column: Column, nesting: Nesting): void {
   column.nesting = nesting;
-}
-
-export function defineFormat(column: Column, format: usize): void {
-  column.format = format;
 }
 
 export function defineDefault(column: Column, value: usize, sizeBytes: i32): void {

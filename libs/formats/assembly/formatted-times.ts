@@ -120,7 +120,7 @@ function readFields(start: i32, format: i32): i32 {
   return at;
 }
 
-export function readFormatted(start: i32, out: usize, column: Column): i32 {
+function readFormatted(start: i32, out: usize, column: Column): i32 {
   hour = minute = second = micros = 0;
   halfDayHours = -1;
   offsetSeconds = NO_OFFSET;
@@ -139,4 +139,9 @@ export function readFormatted(start: i32, out: usize, column: Column): i32 {
   const utc = offsetSeconds === NO_OFFSET ? column.utcSeconds : local - offsetSeconds;
   store<i64>(out, (utc + second) * 1_000_000 + micros);
   return end;
+}
+
+export function defineFormat(column: Column, format: usize): void {
+  column.format = format;
+  column.readFormatted = readFormatted;
 }

@@ -1,7 +1,6 @@
 // What the scanners of every format do with a record's values.
 
 import { Column, columnCount, copyText, DECLINED, endText, firstColumn, Kind, textStart } from './columns';
-import { readFormatted } from './formatted-times';
 import { INT64_DIGITS, readBoolean, readDecimal, readDouble, readLong } from './numbers';
 import { readDate, readTime } from './times';
 
@@ -33,7 +32,7 @@ export function beginRecord(): void {
 export function readValue(column: Column, at: i32): i32 {
   const out = column.values + (row << 3);
   const kind = column.kind;
-  if (column.format !== 0) return readFormatted(at, out, column);
+  if (column.format !== 0) return column.readFormatted(at, out, column);
   if (kind === Kind.Timestamp) return readTime(at, out, column);
   if (kind === Kind.Long) return readLong(at, out);
   if (kind === Kind.Double) return readDouble(at, out);

@@ -5,7 +5,6 @@ export {
   beginText,
   defineColumn,
   defineDefault,
-  defineFormat,
   defineNesting,
   forgetColumns,
   nullsOf,
@@ -14,6 +13,7 @@ export {
 } from './columns';
 export { defineCsv, scanCsv } from './csv';
 export { defineFields, readFieldInto } from './fields';
+export { defineFormat } from './formatted-times';
 export { defineKey, defineRoot, readKeyInto, scanJson } from './json';
 export { scanText } from './lines';
 export { beginScan, readOneValue, scannedLatestMicros, scannedRows } from './records';

@@ -63,9 +63,11 @@ export interface Block {
   decoded?: DecodedBlock;
 }
 
+/** Each chunk of a file becomes a block. Smaller ones cost more time for each event, and larger ones more memory in flight. */
+export const CHUNK_BYTES = 4 << 20;
 /** Fresh memory costs a page fault every 4 KB, so buffers of this size, enough for a file's chunk, are used again. */
-const POOLED_BYTES = (1 << 20) + (64 << 10);
-const MAX_POOLED = 32;
+const POOLED_BYTES = CHUNK_BYTES + (64 << 10);
+const MAX_POOLED = 10;
 const pool: ArrayBuffer[] = [];
 
 export function recycleBlockBuffer(buffer: ArrayBuffer): void {

@@ -2,6 +2,7 @@ export {
   allocateBlockBuffer,
   type Block,
   blockOf,
+  CHUNK_BYTES,
   type CsvLayout,
   countLines,
   type Defaults,
@@ -32,6 +33,7 @@ export {
   padSections,
 } from './frames/frame-codec.ts';
 export { encodeJsonLines, jsonLines } from './frames/json-lines.ts';
+export { keepRead } from './frames/prefetch.ts';
 export * from './frames/render.ts';
 export { Scratch } from './frames/scratch.ts';
 export * from './frames/vector.ts';
@@ -48,7 +50,7 @@ export { quoteNonFinite } from './json/json-fields.ts';
 export { type FieldSurvey, surveyJson } from './json/json-survey.ts';
 export { listPaths } from './json/paths.ts';
 export * from './keys/hashing.ts';
-export { CODE_WORDS, CODED_ROWS, encodeKeys, SHORT_TEXT_MASKS } from './keys/key-codes.ts';
+export { CODE_WORDS, CODED_ROWS, encodeKeys, pickShards, SHORT_TEXT_MASKS } from './keys/key-codes.ts';
 export { KeyTable } from './keys/key-table.ts';
 export { ACCESS_LOG_FIELDS, createAccessLogLayout } from './logs/access-log.ts';
 export { createW3cLayout, FIELDS_DIRECTIVE } from './logs/w3c.ts';

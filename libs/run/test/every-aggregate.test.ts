@@ -9,7 +9,7 @@ import {
   SEED,
 } from '@tidemark/testing';
 import { expect, test } from 'vitest';
-import { Job } from './job.ts';
+import { createLocalThreads, Job } from './job.ts';
 
 const W = 'tumble(events, INTERVAL 10 SECOND)';
 const callEach = (names, args) => names.split(' ').map((name) => `${name}(${args})`);
@@ -97,7 +97,7 @@ test('every aggregate that DuckDB lists gives its batch answer, across partition
 
   const batches = exampleBatches(SEED, 4, 50);
   const sql = `SELECT window_start, "user" < 'u4' AS half, ${listItems(calls)} FROM ${W} GROUP BY ALL`;
-  const { all } = await runOn(batches, { all: sql }, { partitionCount: 3 });
+  const { all } = await runOn(batches, { all: sql }, { partitionCount: 3, aggregateThreads: createLocalThreads(3) });
   expect(all.length).toBeGreaterThan(4);
   expect(tidy(all)).toEqual(tidy(await exampleAnswerTo(sql, exampleEvents(batches))));
 });

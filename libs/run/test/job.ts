@@ -1,7 +1,23 @@
+import { ShardServer } from '@tidemark/engine';
 import { loadPlan } from '@tidemark/loader';
 import { createSources } from '@tidemark/sources';
 import { fromLines, Project } from '@tidemark/testing';
 import { runEmbedded, stateDirectoryOf } from '../src/embedded/run-embedded.ts';
+
+/** Stands in for threads, with the same copying. Every aggregate that has keys uses them after its first commit. */
+export function createLocalThreads(count) {
+  const servers = Array.from({ length: count }, () => new ShardServer());
+  return {
+    count,
+    minRows: 0,
+    minTableBytes: 0,
+    addedCount: 0,
+    async request(thread, request) {
+      if (request.type === 'add') this.addedCount += request.rowsByPane.size;
+      return servers[thread].serve(structuredClone(request));
+    },
+  };
+}
 
 /** A pipeline over the folder `input`, one file to a batch, run in this process. */
 export class Job extends Project {

@@ -8,13 +8,13 @@ import {
   SQL_EXAMPLES,
 } from '@tidemark/testing';
 import { expect, test } from 'vitest';
-import { Job } from './job.ts';
+import { createLocalThreads, Job } from './job.ts';
 
 test.each([
   ['in one run', { restarts: false, partitionCount: 1, late: 'window' }],
   ['with a restart after each batch', { restarts: true, partitionCount: 1, late: 'window' }],
   ['on five partitions, with restarts', { restarts: true, partitionCount: 5, late: 'window' }],
-  ['under the strict late rule', { restarts: false, partitionCount: 2, late: 'event' }],
+  ['under the strict late rule, on threads', { restarts: false, partitionCount: 2, late: 'event' }],
 ])('every example gives the batch answer %s', async (title, { restarts, partitionCount, late }) => {
   const batches = exampleBatches(SEED + title.length, restarts ? 6 : 14);
   const job = new Job({ ...EXAMPLE_KEYS, time: { ...EXAMPLE_KEYS.time, late }, queries: exampleQueries() });
@@ -22,7 +22,9 @@ test.each([
     job.add(batch);
     if (restarts) await job.tables('once', { partitionCount });
   }
-  const tables = await job.tables('drain', { partitionCount });
+  const aggregateThreads = title.endsWith('on threads') ? createLocalThreads(2) : undefined;
+  const tables = await job.tables('drain', { partitionCount, aggregateThreads });
+  expect(aggregateThreads?.addedCount).not.toBe(0);
 
   for (const name of Object.keys(SQL_EXAMPLES)) {
     const expected = comparable(await exampleAnswer(name, batches, late));

@@ -1,5 +1,5 @@
+export type { ChosenRows } from './duck/chunks.ts';
 export { Database, DuckConnection, duckMessage, isValueError } from './duck/database.ts';
-export type { ChosenRows } from './duck/frame-scans.ts';
 export * from './duck/quote.ts';
 export type { RowFailure } from './duck-evaluation.ts';
 export { describeComputation } from './plan/columns/lineage.ts';

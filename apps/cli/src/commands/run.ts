@@ -2,6 +2,7 @@ import { dirname, resolve } from 'node:path';
 import type { TaskService } from '@tidemark/admin/tasks';
 import type { Host, Server } from '@tidemark/api';
 import { UsageError } from '@tidemark/common';
+import { AggregatePool } from '@tidemark/execution';
 import { pipelineStatus, statusSamples } from '@tidemark/inspection';
 import { loadPlan } from '@tidemark/loader';
 import { type RunOptions, runEmbedded, type ServedPipeline, stateDirectoryOf } from '@tidemark/run';
@@ -22,6 +23,7 @@ export interface RunFlags extends ClusterFlags, ServerFlags {
   reset?: string[];
   replay?: boolean;
   checkpointInterval: number;
+  aggregateThreads?: number;
 }
 
 function hostOf(served: ServedPipeline, taskService?: TaskService): Host {
@@ -102,15 +104,25 @@ export async function run(
     },
     onStopping: async () => server?.close(),
   };
+  const aggregateThreads = AggregatePool.create(
+    new URL('./aggregate-thread.js', decodeThreadUrl),
+    flags.aggregateThreads,
+  );
   try {
     const outcome = workers
       ? await (await import('../cluster/cluster-run.ts')).runCluster(plan, flags, workers, options)
-      : await runEmbedded(plan, { ...options, stateDirectory, checkpointIntervalMs: flags.checkpointInterval });
+      : await runEmbedded(plan, {
+          ...options,
+          stateDirectory,
+          checkpointIntervalMs: flags.checkpointInterval,
+          aggregateThreads,
+        });
     report.stop();
     report.conclude(outcome);
   } finally {
     report.stop();
     await server?.close();
     await taskService?.stop();
+    await aggregateThreads?.close();
   }
 }

@@ -1,5 +1,5 @@
 import type { OperatorPlan, StreamOperatorPlan } from '@tidemark/sql';
-import { Aggregate } from './aggregate.ts';
+import { Aggregate } from './aggregate/aggregate.ts';
 import { Archive } from './archive.ts';
 import { Blocklist } from './blocklist/blocklist.ts';
 import { Dedupe } from './dedupe/dedupe.ts';

@@ -14,6 +14,7 @@ import type { TimedRows } from '../state/rows/timed-rows.ts';
 import type { Spill } from '../state/spill.ts';
 import type { PaneChange } from '../state-change.ts';
 import type { EventTimes } from '../time/event-times.ts';
+import type { AggregateThreads } from './aggregate/shards.ts';
 
 /** Rows on their way from one operator to the next. Neither may change them. */
 export interface Batch {
@@ -57,6 +58,8 @@ export interface Operator {
   findStep?(watermarkMicros: number): number;
   /** Takes an entry of the log that is addressed to it. */
   control?(entry: BlocklistEntry): Promise<void>;
+  /** Waits for any work that it has given to threads. It comes before `takeChanges`. */
+  prepareCommit?(): Promise<void>;
   /** What has changed in its state since the last call. */
   takeChanges?(): OperatorChanges;
   /** About the size of the state that it holds. */
@@ -71,6 +74,8 @@ export interface OperatorContext {
   readonly changelogs: Changelogs;
   /** Absent where the host has no disk for state, as on Redis. All of it then stays in memory. */
   readonly spill?: Spill;
+  /** Absent where other cores have workers of their own, as on Redis. */
+  readonly threads?: AggregateThreads;
   /** The last that it was given, in this run or an earlier one. */
   readonly watermarkMicros: number | null;
   readonly lookups: Lookups;

@@ -1,7 +1,7 @@
 import type { Frame, Vector } from '@tidemark/formats';
-import { takeVector, VectorBuilder } from '@tidemark/formats';
+import { rowsWhere, takeVector, VectorBuilder } from '@tidemark/formats';
 
-const UNREAD: Vector = new VectorBuilder('int64');
+export const UNREAD: Vector = new VectorBuilder('int64');
 
 /** Rows of a query's inputs, of which one event may have become several. */
 export interface ExpandedRows {
@@ -12,18 +12,24 @@ export interface ExpandedRows {
   origins?: Int32Array;
 }
 
-/** The given rows, with NULL for -1, of the vectors that `isRead` picks. The rest are left empty, since copying them is most of a join's cost. */
+/** The given rows, with NULL for -1. */
+export function gatherVector(vector: Vector, rows: Int32Array): Vector {
+  if (!rows.includes(-1)) return takeVector(vector, rows);
+  const found = takeVector(
+    vector,
+    rowsWhere(rows, (row) => row >= 0),
+  );
+  const padded = new VectorBuilder(vector.storage, rows.length);
+  for (let at = 0, next = 0; at < rows.length; at++) {
+    if (rows[at] < 0) padded.appendNull();
+    else padded.appendFrom(found, next++);
+  }
+  return padded;
+}
+
+/** As `gatherVector`, of the vectors that `isRead` picks. The rest are left empty, since copying them is most of a join's cost. */
 export function gather(vectors: readonly Vector[], rows: Int32Array, isRead: (index: number) => boolean): Vector[] {
-  return vectors.map((vector, index) => {
-    if (!isRead(index)) return UNREAD;
-    if (!rows.includes(-1)) return takeVector(vector, rows);
-    const padded = new VectorBuilder(vector.storage, rows.length);
-    for (let at = 0; at < rows.length; at++) {
-      if (rows[at] < 0) padded.appendNull();
-      else padded.appendFrom(vector, rows[at]);
-    }
-    return padded;
-  });
+  return vectors.map((vector, index) => (isRead(index) ? gatherVector(vector, rows) : UNREAD));
 }
 
 /** The vectors at inputs from `firstInput` on. */

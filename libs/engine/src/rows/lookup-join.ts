@@ -1,8 +1,7 @@
 import type { Column, Frame, Vector } from '@tidemark/formats';
-import { allRows, rowsWhere } from '@tidemark/formats';
+import { allRows, KeyTable, rowsWhere } from '@tidemark/formats';
 import type { JoinKind, JoinStep, RowExpression, RowFailure, RowResults, RowStep } from '@tidemark/sql';
 import { type DuckConnection, RowProgram } from '@tidemark/sql';
-import { KeyTable } from '../state/key-table.ts';
 import { gather, placedAt } from './expanded-rows.ts';
 
 /** The rows of each lookup table, by its name. A table that is read again is a new frame. */
@@ -20,6 +19,8 @@ interface TableIndex {
   /** The table's rows of a key are a chain, in their order, that ends with -1. */
   firstOfKey: Int32Array;
   next: Int32Array;
+  /** No key has two rows. */
+  isUnique: boolean;
 }
 
 /** Pairs are tried against the other conditions this many at a time, however many share a key. */
@@ -29,7 +30,8 @@ const PAIRS_PER_TRIAL = 65_536;
 const indexes = new WeakMap<Frame, WeakMap<JoinStep, Promise<TableIndex>>>();
 
 function withoutNulls(rows: Int32Array, keys: readonly Vector[]): Int32Array {
-  return rowsWhere(rows, (row) => keys.every(({ nulls }) => nulls[row] === 0));
+  const nullable = keys.filter(({ nulls }) => nulls.includes(1));
+  return nullable.length === 0 ? rows : rowsWhere(rows, (row) => nullable.every(({ nulls }) => nulls[row] === 0));
 }
 
 interface Pairs {
@@ -57,6 +59,33 @@ function pairsOfKind(kind: JoinKind, rows: Int32Array, matched: Pairs): Pairs {
   return { parents, tableRows: parents.map(() => -1) };
 }
 
+/** With no other condition, a row has one match or none, so no pairs need be listed. */
+function matchUnique(
+  kind: JoinKind,
+  rows: Int32Array,
+  numbers: Int32Array,
+  index: TableIndex,
+): Omit<Matches, 'failures'> {
+  const { firstOfKey, next } = index;
+  const parents = new Int32Array(rows.length);
+  const tableRows = new Int32Array(rows.length);
+  // Where every row of the table has a key, each key's number is its row.
+  const isDense = firstOfKey.length === next.length;
+  const [keepsMatched, keepsUnmatched] = [kind !== 'anti', kind === 'anti' || kind === 'left'];
+  let count = 0;
+  for (let at = 0; at < rows.length; at++) {
+    const number = numbers[at];
+    if (number < 0 ? !keepsUnmatched : !keepsMatched) continue;
+    parents[count] = rows[at];
+    tableRows[count++] = isDense || number < 0 ? number : firstOfKey[number];
+  }
+  if (kind === 'semi') tableRows.fill(-1);
+  return {
+    parents: count === rows.length ? rows : parents.subarray(0, count),
+    tableRows: tableRows.subarray(0, count),
+  };
+}
+
 /** Finds each row's matches in a lookup table. */
 export class LookupJoin {
   private readonly readByConditions: Set<number>;
@@ -70,9 +99,12 @@ export class LookupJoin {
   }
 
   async match(frame: Frame, rows: Int32Array, table: Frame): Promise<Matches> {
-    const { keys, firstOfKey, next } = await this.indexOf(table);
+    const tableIndex = await this.indexOf(table);
+    const { keys, firstOfKey, next, isUnique } = tableIndex;
     const keyed = await this.run({ values: this.step.eventKeys }, frame, rows);
     const numbers = keys.find(keyed.values, keyed.rows);
+    if (isUnique && this.step.conditions.length === 0)
+      return { ...matchUnique(this.step.kind, keyed.rows, numbers, tableIndex), failures: keyed.failures };
     const found: Pairs & { failures: RowFailure[] } = { parents: [], tableRows: [], failures: keyed.failures };
     let trial: Pairs = { parents: [], tableRows: [] };
     for (let index = 0; index < numbers.length; index++) {
@@ -134,7 +166,12 @@ export class LookupJoin {
     const rows = withoutNulls(keyed.rows, keyed.values);
     const keys = new KeyTable(tableKeys.map(({ type }) => type.storage));
     const numbers = keys.numbersOf(keyed.values, rows);
-    const index = { keys, firstOfKey: new Int32Array(keys.rowCount).fill(-1), next: new Int32Array(rowCount) };
+    const index = {
+      keys,
+      firstOfKey: new Int32Array(keys.rowCount).fill(-1),
+      next: new Int32Array(rowCount),
+      isUnique: keys.rowCount === rows.length,
+    };
     for (let at = rows.length - 1; at >= 0; at--) {
       index.next[rows[at]] = index.firstOfKey[numbers[at]];
       index.firstOfKey[numbers[at]] = rows[at];

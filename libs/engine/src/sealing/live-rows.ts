@@ -6,6 +6,7 @@ import {
   type Frame,
   FrameBuilder,
   isSameRange,
+  KeyTable,
   narrowRows,
   rowsWhere,
   STRIDE_BYTES,
@@ -17,7 +18,6 @@ import {
   viewBytes,
 } from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
-import { KeyTable } from '../state/key-table.ts';
 import { decodeRows, encodeRows } from '../state/row-codec.ts';
 
 /** Two columns of bytes: each row's identity within its window, and the row, encoded. No identity comes twice. */

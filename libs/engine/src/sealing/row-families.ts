@@ -1,5 +1,4 @@
-import { allRows, type Frame, takeVector, type Vector, VectorBuilder, withRoom } from '@tidemark/formats';
-import { KeyTable } from '../state/key-table.ts';
+import { allRows, type Frame, KeyTable, takeVector, type Vector, VectorBuilder, withRoom } from '@tidemark/formats';
 import type { GroupedQuery } from '../state/partials.ts';
 import { keepsLeaders } from './leaders.ts';
 import { type Identities, isIncremental, type LiveRows } from './live-rows.ts';

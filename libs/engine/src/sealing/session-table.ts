@@ -1,24 +1,35 @@
-import type { Frame } from '@tidemark/formats';
-import { allRows, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
+import type { Frame, Vector } from '@tidemark/formats';
+import { allRows, KeyTable, keepRead, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
 import type { Accumulator } from '../state/accumulator.ts';
-import { vectorOver } from '../state/accumulator.ts';
+import { integersOver } from '../state/accumulator.ts';
 import { accumulatorFor } from '../state/aggregates/accumulators.ts';
 import { measureKeptInputs } from '../state/aggregates/kept-inputs.ts';
 import type { GroupedQuery, PartialGroups } from '../state/group-table.ts';
-import { KeyTable } from '../state/key-table.ts';
 import { paneFormOf, sessionsFormOf } from '../state/partials.ts';
+import { sortValues } from '../state/rows/sort-rows.ts';
 import { microsIn } from '../time/event-times.ts';
 
 const NONE = -1;
+/** Fragments are placed this many at a time, so that what they need can be fetched into the cache first. */
+const PLACED_ROWS = 1024;
 const [OPEN, GONE] = [0, 1];
 
 const timesIn = ({ rowCount, vectors }: Frame): Float64Array => microsIn(vectors[0], rowCount);
 
-function inOrderOf(times: Float64Array): Int32Array {
-  const rows = allRows(times.length).slice();
-  return times.every((time, row) => row === 0 || times[row - 1] <= time)
-    ? rows
-    : rows.sort((a, b) => times[a] - times[b] || a - b);
+function pickTimes(micros: Float64Array, slots: Int32Array, addedMicros = 0): Float64Array {
+  const picked = new Float64Array(slots.length);
+  for (let index = 0; index < slots.length; index++) picked[index] = micros[slots[index]] + addedMicros;
+  return picked;
+}
+
+function pickNumbers(numbers: Int32Array, indexes: Int32Array): Int32Array {
+  const picked = new Int32Array(indexes.length);
+  for (let at = 0; at < indexes.length; at++) picked[at] = numbers[indexes[at]];
+  return picked;
+}
+
+function toTimeVector(micros: Float64Array): Vector {
+  return integersOver(allRows(micros.length), 'int64', micros);
 }
 
 /** The sessions of one query. Each has a slot, which is not used again: copy the table to free those that are gone. */
@@ -63,12 +74,22 @@ export class SessionTable {
     );
     this.latestOfKey = withRoom(this.latestOfKey, this.keys.rowCount).fill(NONE, knownKeys, this.keys.rowCount);
     this.passedOfKey = withRoom(this.passedOfKey, this.keys.rowCount);
-    for (const key of keyNumbers) this.passedOfKey[key] = NONE;
-    this.makeRoom(this.slotCount + keys.rowCount);
+    for (let row = 0; row < keyNumbers.length; row++) this.passedOfKey[keyNumbers[row]] = NONE;
     const mergedInto = new Map<number, number>();
     const slots = new Int32Array(keys.rowCount);
-    for (const row of inOrderOf(lastMicros).reverse())
-      slots[row] = this.place(keyNumbers[row], firstMicros[row], lastMicros[row], watermarkMicros, mergedInto);
+    const { rows: order } = sortValues(lastMicros);
+    for (let end = order.length; end > 0; end -= PLACED_ROWS) {
+      const rows = order.subarray(Math.max(0, end - PLACED_ROWS), end);
+      const [numbers, firsts, lasts] = [
+        pickNumbers(keyNumbers, rows),
+        pickTimes(firstMicros, rows),
+        pickTimes(lastMicros, rows),
+      ];
+      this.makeRoom(this.slotCount + rows.length);
+      this.prefetch(numbers);
+      for (let at = rows.length - 1; at >= 0; at--)
+        slots[rows[at]] = this.place(numbers[at], firsts[at], lasts[at], watermarkMicros, mergedInto);
+    }
     this.mergeStates(states, slots, mergedInto);
   }
 
@@ -87,14 +108,10 @@ export class SessionTable {
 
   /** Takes out the sessions that have ended by then, and returns them in the order of their ends. */
   takeEnded(watermarkMicros: number): Int32Array {
-    const ended: number[] = [];
-    for (let slot = 0; slot < this.slotCount; slot++) {
-      if (this.standings[slot] !== OPEN || this.endOf(slot) > watermarkMicros) continue;
-      this.standings[slot] = GONE;
-      ended.push(slot);
-    }
+    const ended = rowsWhere(this.slots(), (slot) => this.endOf(slot) <= watermarkMicros);
+    for (let at = 0; at < ended.length; at++) this.standings[ended[at]] = GONE;
     this.openCount -= ended.length;
-    return Int32Array.from(ended).sort((a, b) => this.lastMicros[a] - this.lastMicros[b] || a - b);
+    return pickNumbers(ended, sortValues(pickTimes(this.lastMicros, ended)).rows);
   }
 
   /** The open session that ends first. */
@@ -108,10 +125,9 @@ export class SessionTable {
 
   /** The start, the end, the keys and the aggregates' values. */
   results(slots: Int32Array): Frame {
-    const bounds = [
-      vectorOver(slots, 'int64', (slot) => this.firstMicros[slot]),
-      vectorOver(slots, 'int64', (slot) => this.endOf(slot)),
-    ];
+    const bounds = [pickTimes(this.firstMicros, slots), pickTimes(this.lastMicros, slots, this.gapMicros)].map(
+      toTimeVector,
+    );
     return {
       rowCount: slots.length,
       vectors: [...bounds, ...this.keysOf(slots).vectors, ...this.accumulators.map((one) => one.result(slots))],
@@ -123,17 +139,14 @@ export class SessionTable {
     const slots = this.slots();
     const times = [this.firstMicros, this.lastMicros].map((micros) => ({
       rowCount: slots.length,
-      vectors: [vectorOver(slots, 'int64', (slot) => micros[slot])],
+      vectors: [integersOver(slots, 'int64', micros)],
     }));
     const states = this.accumulators.map((one) => one.partial(slots));
     return sessionsFormOf(this.query).write(this.keysOf(slots), [...states, ...times]);
   }
 
   private keysOf(slots: Int32Array): Frame {
-    return takeRows(
-      this.keys,
-      slots.map((slot) => this.keyOf[slot]),
-    );
+    return takeRows(this.keys, pickNumbers(this.keyOf, slots));
   }
 
   private makeRoom(slotCount: number): void {
@@ -142,6 +155,17 @@ export class SessionTable {
     this.firstMicros = withRoom(this.firstMicros, slotCount);
     this.lastMicros = withRoom(this.lastMicros, slotCount);
     this.standings = withRoom(this.standings, slotCount);
+  }
+
+  private prefetch(keys: Int32Array): void {
+    const { passedOfKey, earlier, firstMicros, lastMicros } = this;
+    const latest = pickNumbers(this.latestOfKey, keys);
+    let sum = 0;
+    for (let at = 0; at < keys.length; at++) {
+      const slot = Math.max(0, latest[at]);
+      sum += passedOfKey[keys[at]] + earlier[slot] + firstMicros[slot] + lastMicros[slot];
+    }
+    keepRead(sum);
   }
 
   /** Returns the session that a fragment opens or extends. Any other that it touches is noted as merged into that one. */
@@ -153,13 +177,11 @@ export class SessionTable {
     mergedInto: Map<number, number>,
   ): number {
     const { earlier, firstMicros, lastMicros, gapMicros } = this;
-    const canTouch = (other: number): boolean =>
-      other !== NONE && this.endOf(other) > watermarkMicros && this.endOf(other) >= first;
     let later = this.passedOfKey[key];
     let slot = later === NONE ? this.latestOfKey[key] : earlier[later];
     for (; slot !== NONE && firstMicros[slot] > last + gapMicros; slot = earlier[slot]) later = slot;
     this.passedOfKey[key] = later;
-    if (!canTouch(slot)) {
+    if (!this.canTouch(slot, first, watermarkMicros)) {
       const opened = this.slotCount++;
       this.openCount++;
       this.keyOf[opened] = key;
@@ -172,7 +194,7 @@ export class SessionTable {
     }
     firstMicros[slot] = Math.min(firstMicros[slot], first);
     lastMicros[slot] = Math.max(lastMicros[slot], last);
-    for (let other = earlier[slot]; canTouch(other); other = earlier[slot]) {
+    for (let other = earlier[slot]; this.canTouch(other, first, watermarkMicros); other = earlier[slot]) {
       firstMicros[slot] = Math.min(firstMicros[slot], firstMicros[other]);
       earlier[slot] = earlier[other];
       this.standings[other] = GONE;
@@ -180,6 +202,10 @@ export class SessionTable {
       mergedInto.set(other, slot);
     }
     return slot;
+  }
+
+  private canTouch(slot: number, firstMicros: number, watermarkMicros: number): boolean {
+    return slot !== NONE && this.endOf(slot) > watermarkMicros && this.endOf(slot) >= firstMicros;
   }
 
   private mergeStates(states: readonly Frame[], slots: Int32Array, mergedInto: ReadonlyMap<number, number>): void {

@@ -18,6 +18,8 @@ export interface Accumulator {
   partial(groups: Int32Array): Frame;
   /** Merges the state of the partial's i-th group, which holds later events, into `groups[i]`. */
   absorb(partial: Frame, groups: Int32Array): void;
+  /** As `absorb`, where that is faster for groups that have nothing yet. */
+  absorbNew?(partial: Frame, groups: Int32Array): void;
   result(groups: Int32Array): Vector;
   /** Frees what only `add` and `absorb` need, and can make again. */
   dropIndex?(): void;

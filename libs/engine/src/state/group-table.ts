@@ -1,11 +1,21 @@
-import { allRows, type Frame, frameSizeBytes, rowsWhere, Scratch, takeRows, type Vector } from '@tidemark/formats';
+import {
+  allRows,
+  type Frame,
+  frameSizeBytes,
+  KeyTable,
+  rowsWhere,
+  Scratch,
+  takeRows,
+  type Vector,
+} from '@tidemark/formats';
 import type { QueryPlan } from '@tidemark/sql';
 import type { Accumulator } from './accumulator.ts';
 import { accumulatorFor } from './aggregates/accumulators.ts';
 import { DistinctSketches } from './aggregates/distinct-sketches.ts';
 import { measureKeptInputs } from './aggregates/kept-inputs.ts';
 import { TopRows } from './aggregates/top-rows.ts';
-import { KeyTable } from './key-table.ts';
+import { FragmentIndex } from './fragment-index.ts';
+import { type GroupIndex, KeyIndex } from './group-index.ts';
 import { type GroupedQuery, type PartialForm, type PartialGroups, paneFormOf } from './partials.ts';
 
 export type { GroupedQuery, PartialGroups };
@@ -31,18 +41,21 @@ const eventGroups = new Scratch();
 
 /** The groups of one query in one pane. */
 export class GroupTable {
-  private readonly keys: KeyTable;
+  private readonly index: GroupIndex;
+  /** Without the first and last time of a session's fragments, which their index keeps. */
   private readonly accumulators: Accumulator[];
   private readonly form: PartialForm;
 
   constructor(readonly query: GroupedQuery) {
+    const { window, grouping, values } = query;
+    const storages = grouping.keys.map((index) => values[index].type.storage);
     this.form = paneFormOf(query);
-    this.keys = new KeyTable(this.form.keys.map((index) => query.values[index].type.storage));
-    this.accumulators = this.form.aggregates.map((aggregate) => accumulatorFor(aggregate, query, hasOneGroup(query)));
+    this.index = window?.type === 'session' ? new FragmentIndex(storages, window.gapMicros) : new KeyIndex(storages);
+    this.accumulators = grouping.aggregates.map((aggregate) => accumulatorFor(aggregate, query, hasOneGroup(query)));
   }
 
   get groupCount(): number {
-    return this.keys.rowCount;
+    return this.index.groupCount;
   }
 
   get keptBytes(): number {
@@ -53,16 +66,15 @@ export class GroupTable {
   add(values: readonly Vector[], rows: Int32Array, positions?: Float64Array): void {
     const { keys, aggregates } = this.form;
     const pick = (indexes: readonly number[]): Vector[] => indexes.map((index) => values[index]);
-    const groups = this.groupsOf(pick(keys), rows, eventGroups.take(rows.length));
+    const times = aggregates.slice(this.accumulators.length).flatMap(({ args }) => args);
+    const groups = this.groupsOf(pick([...keys, ...times]), rows, eventGroups.take(rows.length));
     for (const [index, accumulator] of this.accumulators.entries())
       accumulator.add(pick(aggregates[index].args), rows, groups, positions);
   }
 
-  /** Those of the other table's groups that this one lacks. */
+  /** Those of the other table's groups whose keys this one lacks. */
   findMissing(other: GroupTable): Int32Array {
-    const all = allRows(other.groupCount);
-    const numbers = this.keys.find(other.keys.vectors, all);
-    return rowsWhere(all, (group) => numbers[group] < 0);
+    return this.index.findMissing(other.index.readKeys(allRows(other.groupCount)));
   }
 
   /** Makes the one group of a query without keys, which has a row even before any event. */
@@ -71,12 +83,9 @@ export class GroupTable {
   }
 
   /** May share memory with the table, so use it before the table changes. */
-  partial(): PartialGroups {
-    const groups = allRows(this.groupCount);
-    return this.form.write(
-      { rowCount: groups.length, vectors: this.keys.vectors },
-      this.accumulators.map((accumulator) => accumulator.partial(groups)),
-    );
+  partial(groups = allRows(this.groupCount)): PartialGroups {
+    const states = this.accumulators.map((accumulator) => accumulator.partial(groups));
+    return this.form.write(this.index.readKeys(groups), [...states, ...this.index.readStates(groups)]);
   }
 
   /** About the size of its partial, from a sample of the groups. */
@@ -85,19 +94,27 @@ export class GroupTable {
     if (count === 0) return 0;
     const scale = this.groupCount / count;
     const groups = Int32Array.from({ length: count }, (_, index) => index * scale);
-    const frames = [
-      takeRows(this.keys, groups),
-      ...this.accumulators.map((accumulator) => accumulator.partial(groups)),
-    ];
+    const { frames } = this.partial(groups);
     return Math.round(scale * frames.reduce((size, frame) => size + frameSizeBytes(frame), 0));
   }
 
   /** Merges groups that hold later events, and returns their numbers in this table. */
   absorb(partial: PartialGroups): Int32Array {
-    const [keys, ...states] = this.form.read(partial);
-    const groups = this.groupsOf(keys.vectors, allRows(keys.rowCount));
+    const { given, states, rowCount } = this.open(partial);
+    const groups = this.groupsOf(given, allRows(rowCount));
     for (const [index, accumulator] of this.accumulators.entries()) accumulator.absorb(states[index], groups);
     return groups;
+  }
+
+  /** As `absorb`, for a partial that has none of this table's keys. */
+  absorbNew(partial: PartialGroups): void {
+    const { given, states, rowCount } = this.open(partial);
+    const groups = this.index.append(given, rowCount);
+    for (const [index, accumulator] of this.accumulators.entries()) {
+      accumulator.grow(this.groupCount);
+      if (accumulator.absorbNew) accumulator.absorbNew(states[index], groups);
+      else accumulator.absorb(states[index], groups);
+    }
   }
 
   /** The keys and the aggregates' values of the groups. For top rows, the keys, columns and rank of each row. */
@@ -105,16 +122,17 @@ export class GroupTable {
     const [first] = this.accumulators;
     if (first instanceof TopRows) {
       const rows = first.expand(groups);
-      return { rowCount: rows.groups.length, vectors: [...takeRows(this.keys, rows.groups).vectors, ...rows.vectors] };
+      return { rowCount: rows.groups.length, vectors: [...this.copyKeys(rows.groups), ...rows.vectors] };
     }
     const values = this.accumulators.map((accumulator) => accumulator.result(groups));
-    return { rowCount: groups.length, vectors: [...takeRows(this.keys, groups).vectors, ...values] };
+    return { rowCount: groups.length, vectors: [...this.copyKeys(groups), ...values] };
   }
 
   /** The groups that agree with one of these in the keys at those indexes. */
   findSharing(keyIndexes: readonly number[], groups: Int32Array): Int32Array {
-    if (keyIndexes.length === this.keys.vectors.length) return groups;
-    const keys = keyIndexes.map((index) => this.keys.vectors[index]);
+    const { vectors } = this.index.readKeys(allRows(this.groupCount));
+    if (keyIndexes.length === vectors.length) return groups;
+    const keys = keyIndexes.map((index) => vectors[index]);
     const wanted = new KeyTable(keys.map(({ storage }) => storage));
     wanted.numbersOf(keys, groups);
     const all = allRows(this.groupCount);
@@ -129,14 +147,25 @@ export class GroupTable {
 
   /** The number of the group that has each row's keys, adding those that are new. */
   groupsOf(keys: readonly Vector[], rows: Int32Array, into?: Int32Array): Int32Array {
-    const groups = this.keys.numbersOf(keys, rows, into);
+    const groups = this.index.assign(keys, rows, into);
     for (const accumulator of this.accumulators) accumulator.grow(this.groupCount);
     return groups;
   }
 
   /** Frees much of the memory of a table that is unlikely to get more. If it does, its indexes are built again. */
   dropIndexes(): void {
-    this.keys.dropIndex();
+    this.index.drop();
     for (const accumulator of this.accumulators) accumulator.dropIndex?.();
+  }
+
+  private copyKeys(groups: Int32Array): readonly Vector[] {
+    return takeRows(this.index.readKeys(allRows(this.groupCount)), groups).vectors;
+  }
+
+  /** What the index takes of a partial, and what the accumulators do. */
+  private open(partial: PartialGroups): { given: Vector[]; states: Frame[]; rowCount: number } {
+    const [{ rowCount, vectors }, ...states] = this.form.read(partial);
+    const times = states.splice(this.accumulators.length).flatMap((state) => state.vectors);
+    return { given: [...vectors, ...times], states, rowCount };
   }
 }

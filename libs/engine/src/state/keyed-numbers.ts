@@ -1,8 +1,7 @@
 import type { Storage, Vector } from '@tidemark/formats';
-import { allRows, decodeFrame, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
+import { allRows, decodeFrame, KeyTable, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
 import { vectorOver } from './accumulator.ts';
 import { type LoggedState, packRecord, unpackRecord } from './changelog.ts';
-import { KeyTable } from './key-table.ts';
 
 /** A number for each key, NaN until it is set. A record is one frame: the keys, and then the numbers. */
 export class KeyedNumbers implements LoggedState {

@@ -1,5 +1,5 @@
 import type { Vector } from '@tidemark/formats';
-import { int64AsNumber, storeInt64, VectorBuilder } from '@tidemark/formats';
+import { findBounds, groupRows, int64AsNumber, storeInt64, VectorBuilder } from '@tidemark/formats';
 import type { WindowPlan } from '@tidemark/sql';
 import type { Stretch } from './panes.ts';
 import { findOpening, windowEndOf, windowStartOf } from './windows.ts';
@@ -8,6 +8,24 @@ export function microsIn({ words }: Vector, rowCount: number): Float64Array {
   const micros = new Float64Array(rowCount);
   for (let row = 0; row < rowCount; row++) micros[row] = int64AsNumber(words, row);
   return micros;
+}
+
+const UNPLACED = -1;
+/** A frame's rows usually lie in a few panes, mixed. So the first stretches get a pass each, and later ones only their run. */
+const MAX_PASSES = 4;
+
+function markWithin(
+  { fromMicros, toMicros }: Stretch,
+  index: number,
+  { micros, rows, indexOfRow }: { micros: Float64Array; rows: Int32Array; indexOfRow: Int32Array },
+  from: number,
+  isWholePass: boolean,
+): void {
+  for (let at = from; at < rows.length; at++) {
+    const time = micros[rows[at]];
+    if (time >= fromMicros && time < toMicros) indexOfRow[at] = index;
+    else if (!isWholePass) return;
+  }
 }
 
 /** The times of one frame's rows. */
@@ -31,15 +49,8 @@ export class EventTimes {
   }
 
   static of(vector: Vector, rowCount: number): EventTimes {
-    const { words } = vector;
-    let min = Number.POSITIVE_INFINITY;
-    let max = Number.NEGATIVE_INFINITY;
-    for (let row = 0; row < rowCount; row++) {
-      const time = int64AsNumber(words, row);
-      if (time < min) min = time;
-      if (time > max) max = time;
-    }
-    return new EventTimes(min, max, () => microsIn(vector, rowCount));
+    const { least, greatest } = findBounds(vector.words, rowCount);
+    return new EventTimes(least, greatest, () => microsIn(vector, rowCount));
   }
 
   get micros(): Float64Array {
@@ -71,22 +82,16 @@ export class EventTimes {
     const earliest = stretchAt(this.min);
     if (this.max < earliest.toMicros) return new Map([[earliest.pane, rows]]);
     const { micros } = this;
-    let { pane, fromMicros, toMicros } = stretchAt(micros[rows[0]]);
-    const indexes = new Map([[pane, 0]]);
-    const counts = [0];
-    const indexOfRow = new Int32Array(rows.length);
-    for (let at = 0, index = 0; at < rows.length; at++) {
-      const time = micros[rows[at]];
-      if (time < fromMicros || time >= toMicros) {
-        ({ pane, fromMicros, toMicros } = stretchAt(time));
-        index = indexes.get(pane) ?? counts.push(0) - 1;
-        indexes.set(pane, index);
-      }
+    const indexes = new Map<number, number>();
+    const indexOfRow = new Int32Array(rows.length).fill(UNPLACED);
+    for (let at = 0, passes = 0; at >= 0 && at < rows.length; at = indexOfRow.indexOf(UNPLACED, at + 1)) {
+      const stretch = stretchAt(micros[rows[at]]);
+      const index = indexes.get(stretch.pane) ?? indexes.size;
+      indexes.set(stretch.pane, index);
       indexOfRow[at] = index;
-      counts[index]++;
+      markWithin(stretch, index, { micros, rows, indexOfRow }, at, passes++ < MAX_PASSES);
     }
-    const panes = counts.map((count) => new Int32Array(count));
-    for (let at = rows.length - 1; at >= 0; at--) panes[indexOfRow[at]][--counts[indexOfRow[at]]] = rows[at];
+    const panes = groupRows(rows, indexOfRow, indexes.size);
     return new Map([...indexes].map(([name, index]) => [name, panes[index]]));
   }
 

@@ -4,7 +4,8 @@
 // that is its "start" here and in the stores. `findOpening` gives the one that users see.
 
 import type { TimeConfig } from '@tidemark/pipeline';
-import { type HopPlan, isCumulative, type QueryPlan, type TumblePlan, type WindowPlan } from '@tidemark/sql';
+// Not from the package's index, which would load DuckDB into each aggregating thread.
+import { type HopPlan, isCumulative, type QueryPlan, type TumblePlan, type WindowPlan } from '@tidemark/sql/plan-types';
 import { oncePerPlan } from '../once-per-plan.ts';
 import { type Grid, makeGrid } from './grid.ts';
 

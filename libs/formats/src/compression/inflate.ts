@@ -1,6 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { codeOf, formatSize, messageOf } from '@tidemark/common';
+import { CHUNK_BYTES } from '../block.ts';
 import { type Chunks, peek } from '../framing/chunks.ts';
 import { DamagedInputError, InflationError } from '../framing/damage.ts';
 import { inflateZstd, isZstd } from './zstd.ts';
@@ -8,7 +9,6 @@ import { inflateZstd, isZstd } from './zstd.ts';
 export type Compression = 'gzip' | 'zstd';
 
 const MAGIC_BYTES = 4;
-const INFLATE_CHUNK_BYTES = 1 << 20;
 
 export function detectCompression(head: Buffer): Compression | undefined {
   if (head.toString('hex', 0, 2) === '1f8b') return 'gzip';
@@ -24,7 +24,7 @@ async function* inflateGzip(chunks: Chunks, maxBytes: number): AsyncGenerator<Bu
   try {
     const copies = Readable.from(copyChunks(chunks), { highWaterMark: 1 });
     // The failure of either stream reaches the reader of the last.
-    for await (const chunk of pipeline(copies, createGunzip({ chunkSize: INFLATE_CHUNK_BYTES }), () => {})) {
+    for await (const chunk of pipeline(copies, createGunzip({ chunkSize: CHUNK_BYTES }), () => {})) {
       sizeBytes += chunk.length;
       if (sizeBytes > maxBytes) throw new InflationError(`the gzip data inflates to over ${formatSize(maxBytes)}`);
       yield chunk;

@@ -3,10 +3,20 @@
 import { isUtf8 } from 'node:buffer';
 import { MICROS_PER_DAY, MICROS_PER_SECOND } from '@tidemark/common';
 import { columnTypeOf } from '../frames/column-type.ts';
-import { bytesAt, int64AsNumber, integerAt, storeInt64, textAt, type Vector } from '../frames/vector.ts';
+import {
+  asBuffer,
+  bytesAt,
+  findBounds,
+  int64AsNumber,
+  integerAt,
+  isFirstRows,
+  storeInt64,
+  textAt,
+  type Vector,
+} from '../frames/vector.ts';
 import { VectorBuilder } from '../frames/vector-builder.ts';
 import { Scanner } from '../scanning/scanner.ts';
-import type { EventRules } from '../values/event-rules.ts';
+import { type EventRules, MAX_EVENT_MICROS, MIN_EVENT_MICROS } from '../values/event-rules.ts';
 import { Unreadable } from '../values/numbers.ts';
 import { MAX_MICROS, MIN_MICROS } from '../values/timestamps.ts';
 import type { Zone } from '../values/zone.ts';
@@ -26,6 +36,8 @@ function checkUtf8(field: Vector, rowCount: number, name: string, reject: Reject
 
 /** A time that no text could spell becomes NULL, so that no later step meets it. */
 function checkTimes(field: Vector, rowCount: number, name: string, reject: Reject): void {
+  const { least, greatest } = findBounds(field.words, rowCount);
+  if (Number.isSafeInteger(least) && Number.isSafeInteger(greatest)) return;
   for (let row = 0; row < rowCount; row++) {
     if (field.nulls[row] !== 0 || Number.isSafeInteger(int64AsNumber(field.words, row))) continue;
     const micros = integerAt(field, row);
@@ -68,19 +80,23 @@ export class FieldConverter {
     if (type.name === 'date' && !isText) checkDates(field, rowCount, name, reject);
     if (form === 'local-time' && rules.schema.zone !== 'UTC') timesInUtc(field, rowCount, rules.zone);
     const values = isText && type.name !== 'string' ? this.readText(field, column, rowCount, reject) : field;
-    for (let row = rules.isRequired(column) ? 0 : rowCount; row < rowCount; row++)
+    const mayLack = rules.isRequired(column) && asBuffer(values.nulls.subarray(0, rowCount)).includes(1);
+    for (let row = mayLack ? 0 : rowCount; row < rowCount; row++)
       if (values.nulls[row] !== 0) reject(row, rules.missingFault(column));
     return values;
   }
 
   /** Rejects those of `rows` whose event time is out of bounds, and gives the greatest time of the others. */
   judgeTimes(times: Vector, rows: Int32Array, latestMicros: number, reject: Reject): number | undefined {
+    const { least, greatest } = findBounds(times.words, rows.length > 0 ? rows[rows.length - 1] + 1 : 0);
+    const areAllUsual = least >= MIN_EVENT_MICROS && greatest <= Math.min(latestMicros, MAX_EVENT_MICROS);
+    if (areAllUsual && rows.length > 0 && isFirstRows(rows)) return greatest;
     let maxMicros = Number.NEGATIVE_INFINITY;
     for (let index = 0; index < rows.length; index++) {
       const micros = int64AsNumber(times.words, rows[index]);
       const fault = this.rules.timeFault(micros, latestMicros);
       if (fault) reject(rows[index], fault);
-      else maxMicros = Math.max(micros, maxMicros);
+      else if (micros > maxMicros) maxMicros = micros;
     }
     return Number.isFinite(maxMicros) ? maxMicros : undefined;
   }

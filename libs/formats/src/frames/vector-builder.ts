@@ -1,4 +1,5 @@
-import { ByteCopier, STRIDE_BYTES } from './byte-copier.ts';
+import { STRIDE_BYTES } from './byte-copier.ts';
+import { gatherNulls, gatherOffsets, gatherTexts, gatherWords, shiftOffsets } from './gather.ts';
 import {
   allRows,
   type Cell,
@@ -27,7 +28,6 @@ const NO_DOUBLES = new Float64Array(0);
 const SHORT_COPY_BYTES = 48;
 /** Likewise for `fill`. */
 const BULK_ROWS = 32;
-const MAX_TEXT_BYTES = 2 ** 31 - 1;
 
 /** A vector that grows. Hot loops reserve room and then write to its arrays directly. */
 export class VectorBuilder implements Vector {
@@ -137,16 +137,13 @@ export class VectorBuilder implements Vector {
       this.appendRange(source, rows[0], rows.length);
       return;
     }
-    const { nulls, words, width, length: first } = this;
-    const { nulls: sourceNulls, words: sourceWords } = source;
-    for (let index = 0; index < rows.length; index++) nulls[first + index] = sourceNulls[rows[index]];
-    if (width === 0) this.copyText(source, rows);
-    for (let word = 0; word < width; word += 2) {
-      for (let index = 0, at = first * width + word; index < rows.length; index++, at += width) {
-        const from = rows[index] * width + word;
-        words[at] = sourceWords[from];
-        words[at + 1] = sourceWords[from + 1];
-      }
+    const { width, length: first } = this;
+    gatherNulls(source.nulls, rows, this.nulls, first);
+    if (width > 0) gatherWords(source.words, rows, this.words, first, width);
+    else {
+      gatherOffsets(source.offsets, rows, this.offsets, first);
+      this.reserveBytes(this.offsets[first + rows.length] - this.offsets[first] + STRIDE_BYTES);
+      gatherTexts(source, rows, this, first);
     }
     this.length += rows.length;
   }
@@ -157,26 +154,10 @@ export class VectorBuilder implements Vector {
     if (width > 0) this.words.set(words.subarray(from * width, (from + count) * width), first * width);
     else {
       this.reserveBytes(offsets[from + count] - offsets[from]);
-      const own = this.offsets;
-      const shift = own[first] - offsets[from];
-      this.bytes.set(bytes.subarray(offsets[from], offsets[from + count]), own[first]);
-      for (let row = 1; row <= count; row++) own[first + row] = offsets[from + row] + shift;
+      this.bytes.set(bytes.subarray(offsets[from], offsets[from + count]), this.offsets[first]);
+      shiftOffsets(offsets, from, count, this.offsets, first);
     }
     this.length += count;
-  }
-
-  private copyText({ offsets: from, bytes: text }: Vector, rows: Int32Array): void {
-    const { offsets, length: first } = this;
-    // The ends come first, so that no copy waits for memory to learn where it goes.
-    for (let index = 0, end = offsets[first]; index < rows.length; index++) {
-      end += from[rows[index] + 1] - from[rows[index]];
-      if (end > MAX_TEXT_BYTES) throw new RangeError('a column has more than 2 GB of text');
-      offsets[first + index + 1] = end;
-    }
-    this.reserveBytes(offsets[first + rows.length] - offsets[first] + STRIDE_BYTES);
-    const copier = new ByteCopier(text, this.bytes);
-    for (let index = 0; index < rows.length; index++)
-      copier.copy(from[rows[index]], from[rows[index] + 1], offsets[first + index]);
   }
 
   private addRow(isNull: 0 | 1): number {

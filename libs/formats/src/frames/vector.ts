@@ -37,6 +37,18 @@ export function int64AsNumber(words: Int32Array, row: number): number {
   return words[row * 2 + 1] * TWO_TO_32 + (words[row * 2] >>> 0);
 }
 
+/** The least and the greatest of the first rows of 64-bit integers, whether NULL or not, as `int64AsNumber` has them. */
+export function findBounds(words: Int32Array, rowCount: number): { least: number; greatest: number } {
+  let least = Number.POSITIVE_INFINITY;
+  let greatest = Number.NEGATIVE_INFINITY;
+  for (let row = 0; row < rowCount; row++) {
+    const value = int64AsNumber(words, row);
+    if (value < least) least = value;
+    if (value > greatest) greatest = value;
+  }
+  return { least, greatest };
+}
+
 /** Stores a safe integer in the two words from `at`. */
 export function storeInt64(words: Int32Array, at: number, value: number): void {
   const high = Math.floor(value / TWO_TO_32);
@@ -127,14 +139,25 @@ export function rowsWhere(rows: Int32Array, isKept: (row: number, index: number)
   return kept.subarray(0, count);
 }
 
+/** The rows of each group, in their order. `indexOfRow[i]` is the group of `rows[i]`. */
+export function groupRows(rows: Int32Array, indexOfRow: Int32Array, groupCount: number): Int32Array[] {
+  const counts = new Int32Array(groupCount);
+  for (let at = 0; at < rows.length; at++) counts[indexOfRow[at]]++;
+  const groups = Array.from(counts, (count) => new Int32Array(count));
+  for (let at = rows.length - 1; at >= 0; at--) groups[indexOfRow[at]][--counts[indexOfRow[at]]] = rows[at];
+  return groups;
+}
+
 export function viewBytes(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 /** Whether two ranges of this length are equal. It reads a word at a time. */
 export function isSameRange(a: DataView, aStart: number, b: DataView, bStart: number, length: number): boolean {
-  let at = 0;
-  for (; at + 4 <= length; at += 4) if (a.getInt32(aStart + at, true) !== b.getInt32(bStart + at, true)) return false;
-  for (; at < length; at++) if (a.getUint8(aStart + at) !== b.getUint8(bStart + at)) return false;
-  return true;
+  let difference = 0;
+  if (length < 4) for (let at = 0; at < length; at++) difference |= a.getUint8(aStart + at) ^ b.getUint8(bStart + at);
+  else difference = a.getInt32(aStart + length - 4, true) ^ b.getInt32(bStart + length - 4, true);
+  for (let at = 0; at < length - 4 && difference === 0; at += 4)
+    difference = a.getInt32(aStart + at, true) ^ b.getInt32(bStart + at, true);
+  return difference === 0;
 }

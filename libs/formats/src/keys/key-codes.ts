@@ -8,7 +8,7 @@
 // So the last word is negative just where two keys could share a code, and the table must compare the keys themselves.
 
 import { type Vector, viewBytes, WORDS_PER_VALUE } from '../frames/vector.ts';
-import { mix } from './hashing.ts';
+import { canonical, mix } from './hashing.ts';
 
 export const CODE_WORDS = 3;
 /** The most rows that are coded at a time. Their codes stay in the processor's first cache. */
@@ -110,4 +110,23 @@ export function encodeKeys(keys: readonly Vector[], rows: Int32Array, codes: Int
     encodeColumn(keys[column], rows, columnCodes);
     foldCodes(codes, columnCodes, rows.length);
   }
+}
+
+export function hashCode(words: Int32Array, at: number): number {
+  return Math.imul(mix(mix(Math.imul(words[at + 2], 0x5bd1e995), words[at + 1]), words[at]), 0x85ebca6b);
+}
+
+const shardCodes = new Int32Array(CODED_ROWS * CODE_WORDS);
+
+/** For each row, a number below `shardCount` that equal keys share. It leaves a table the top of the hash. */
+export function pickShards(given: readonly Vector[], rows: Int32Array, shardCount: number): Int32Array {
+  const keys = given.map(canonical);
+  const shards = new Int32Array(rows.length);
+  for (let from = 0; from < rows.length; from += CODED_ROWS) {
+    const some = rows.subarray(from, from + CODED_ROWS);
+    encodeKeys(keys, some, shardCodes);
+    for (let index = 0; index < some.length; index++)
+      shards[from + index] = ((hashCode(shardCodes, index * CODE_WORDS) & 0xffff) * shardCount) >> 16;
+  }
+  return shards;
 }

@@ -1,3 +1,4 @@
+import { CACHED_BYTES, keepRead, prefetchRows } from '../frames/prefetch.ts';
 import {
   allRows,
   type Frame,
@@ -8,14 +9,12 @@ import {
   WORDS_PER_VALUE,
 } from '../frames/vector.ts';
 import { VectorBuilder } from '../frames/vector-builder.ts';
-import { canonical, mix } from './hashing.ts';
-import { CODE_WORDS, CODED_ROWS, encodeKeys } from './key-codes.ts';
+import { canonical } from './hashing.ts';
+import { CODE_WORDS, CODED_ROWS, encodeKeys, hashCode } from './key-codes.ts';
 
 const SLOT_WORDS = 4;
 const INITIAL_SLOTS = 8;
 const MAX_LOAD = 0.7;
-/** A table of more slots than this has outgrown the processor's cache. */
-const CACHED_SLOTS = 1 << 13;
 const NO_SLOTS = new Int32Array(0);
 
 // What is known of the rows that are being looked up, by their index among them.
@@ -23,21 +22,63 @@ const codes = new Int32Array(CODED_ROWS * CODE_WORDS);
 const hashes = new Int32Array(CODED_ROWS);
 /** The rows whose keys are new. */
 const added = new Int32Array(CODED_ROWS);
-/** The indexes of those that found a key by a code which another could share, and whether it was another's. */
+/** The indexes of those that found a key by a code which another could share, that key, and whether it was another's. */
 const doubtful = new Int32Array(CODED_ROWS);
+const doubtfulKeys = new Int32Array(CODED_ROWS);
 const differs = new Uint8Array(CODED_ROWS);
 
-function hashCode(words: Int32Array, at: number): number {
-  return Math.imul(mix(mix(Math.imul(words[at + 2], 0x5bd1e995), words[at + 1]), words[at]), 0x85ebca6b);
+function hashCodes(count: number, attempt: number): void {
+  for (let index = 0; index < count; index++) {
+    codes[index * CODE_WORDS + 2] += attempt;
+    hashes[index] = hashCode(codes, index * CODE_WORDS);
+  }
+}
+
+/** A key's slot follows from the top of its hash, so a table that grows is gone through in order. */
+function findShift(slots: Int32Array): number {
+  return Math.clz32(slots.length / SLOT_WORDS) + 1;
+}
+
+function prefetchSlots(slots: Int32Array, count: number): void {
+  const shift = findShift(slots);
+  let sum = 0;
+  for (let index = 0; index < count; index++) sum ^= slots[(hashes[index] >>> shift) * SLOT_WORDS + 3];
+  keepRead(sum);
+}
+
+/** Gives a code a slot, unless it has one. */
+function place(slots: Int32Array, words: Int32Array, at: number, stored: number): boolean {
+  let slot = (hashCode(words, at) >>> findShift(slots)) * SLOT_WORDS;
+  for (; slots[slot + 3] !== 0; slot = (slot + SLOT_WORDS) & (slots.length - 1))
+    if (slots[slot] === words[at] && slots[slot + 1] === words[at + 1] && slots[slot + 2] === words[at + 2])
+      return false;
+  slots[slot] = words[at];
+  slots[slot + 1] = words[at + 1];
+  slots[slot + 2] = words[at + 2];
+  slots[slot + 3] = stored;
+  return true;
+}
+
+function placeCodes(slots: Int32Array, firstNumber: number, count: number): void {
+  for (let index = 0; index < count; index++)
+    while (!place(slots, codes, index * CODE_WORDS, firstNumber + index + 1)) codes[index * CODE_WORDS + 2]++;
+}
+
+function enlarge(old: Int32Array): Int32Array<ArrayBuffer> {
+  const slots = new Int32Array(old.length * (old.byteLength < CACHED_BYTES / 4 ? 4 : 2));
+  for (let from = 0; from < old.length; from += SLOT_WORDS)
+    if (old[from + 3] !== 0) place(slots, old, from, old[from + 3]);
+  return slots;
 }
 
 /** Sets `differs` for each doubtful row whose value in this column is not that of the key which it found. */
-function compareColumn(given: Vector, held: Vector, rows: Int32Array, numbers: Int32Array, count: number): void {
+function compareColumn(given: Vector, held: Vector, rows: Int32Array, count: number): void {
+  prefetchRows(held, doubtfulKeys, count);
   const width = WORDS_PER_VALUE[given.storage];
   const [givenText, heldText] = [viewBytes(given.bytes), viewBytes(held.bytes)];
   for (let at = 0; at < count; at++) {
     const row = rows[doubtful[at]];
-    const number = numbers[doubtful[at]];
+    const number = doubtfulKeys[at];
     if ((given.nulls[row] | held.nulls[number]) !== 0) differs[at] |= given.nulls[row] ^ held.nulls[number];
     else if (width === 0) {
       const start = given.offsets[row];
@@ -61,8 +102,6 @@ export class KeyTable implements Frame {
   /** The keys, one a row. */
   readonly vectors: VectorBuilder[];
   rowCount = 0;
-  /** Only written, so that the compiler keeps the reads ahead. */
-  protected prefetched = 0;
   private doubtfulCount = 0;
   /** Open addressing. A slot is a key's code, and then its number plus one. */
   private slots = NO_SLOTS;
@@ -87,6 +126,14 @@ export class KeyTable implements Frame {
     const numbers = new Int32Array(rows.length);
     if (keys.length === 0 || this.rowCount === 0) return numbers.fill(this.rowCount - 1);
     return this.lookUp(keys, rows, numbers, false);
+  }
+
+  /** Adds keys that are known to be new and distinct, and returns their numbers. It drops the index. */
+  appendDistinct(keys: readonly Vector[], rowCount: number): Int32Array {
+    for (const [column, vector] of this.vectors.entries()) vector.appendRows(keys[column], allRows(rowCount));
+    this.rowCount += rowCount;
+    this.dropIndex();
+    return allRows(this.rowCount).subarray(this.rowCount - rowCount);
   }
 
   /** Frees the index, which is most of the memory. The next look-up builds it again. */
@@ -114,22 +161,19 @@ export class KeyTable implements Frame {
   ): void {
     const known = this.rowCount;
     this.encode(keys, rows, codes);
-    for (let index = 0; index < rows.length; index++) {
-      codes[index * CODE_WORDS + 2] += attempt;
-      hashes[index] = hashCode(codes, index * CODE_WORDS);
-    }
-    if (this.slots.length > CACHED_SLOTS * SLOT_WORDS) this.prefetch(rows.length);
+    hashCodes(rows.length, attempt);
+    if (this.slots.byteLength > CACHED_BYTES / 4) prefetchSlots(this.slots, rows.length);
     this.doubtfulCount = 0;
     for (
       let from = this.probe(rows, numbers, 0, mayAdd);
       from < rows.length;
       from = this.probe(rows, numbers, from, mayAdd)
     )
-      this.grow();
+      this.slots = enlarge(this.slots);
     const fresh = added.subarray(0, this.rowCount - known);
     for (let column = 0; fresh.length > 0 && column < keys.length; column++)
       this.vectors[column].appendRows(keys[column], fresh);
-    const mistaken = this.findMistaken(keys, rows, numbers);
+    const mistaken = this.findMistaken(keys, rows);
     if (!mistaken) return;
     const others = new Int32Array(mistaken.length);
     this.resolve(
@@ -142,18 +186,10 @@ export class KeyTable implements Frame {
     for (const [at, index] of mistaken.entries()) numbers[index] = others[at];
   }
 
-  private prefetch(count: number): void {
-    const { slots } = this;
-    const shift = Math.clz32(slots.length / SLOT_WORDS) + 1;
-    let sum = 0;
-    for (let index = 0; index < count; index++) sum ^= slots[(hashes[index] >>> shift) * SLOT_WORDS + 3];
-    this.prefetched = sum;
-  }
-
   /** Returns where it stopped: at the end, or at a new key for which there is no room. */
   private probe(rows: Int32Array, numbers: Int32Array, from: number, mayAdd: boolean): number {
     const { slots } = this;
-    const shift = Math.clz32(slots.length / SLOT_WORDS) + 1;
+    const shift = findShift(slots);
     const mask = slots.length - 1;
     const maxCount = ((slots.length / SLOT_WORDS) * MAX_LOAD) | 0;
     const known = this.vectors[0].length;
@@ -170,7 +206,9 @@ export class KeyTable implements Frame {
         stored = slots[slot + 3];
       }
       if (stored !== 0) {
-        if (third < 0) doubtful[doubtfulCount++] = index;
+        doubtful[doubtfulCount] = index;
+        doubtfulKeys[doubtfulCount] = stored - 1;
+        doubtfulCount += third >>> 31;
       } else if (mayAdd) {
         if (rowCount >= maxCount) break;
         added[rowCount - known] = rows[index];
@@ -187,12 +225,11 @@ export class KeyTable implements Frame {
   }
 
   /** The indexes of the rows that found another key than their own, if any did. */
-  private findMistaken(keys: readonly Vector[], rows: Int32Array, numbers: Int32Array): Int32Array | undefined {
+  private findMistaken(keys: readonly Vector[], rows: Int32Array): Int32Array | undefined {
     const count = this.doubtfulCount;
     if (count === 0) return undefined;
     differs.fill(0, 0, count);
-    for (let column = 0; column < keys.length; column++)
-      compareColumn(keys[column], this.vectors[column], rows, numbers, count);
+    for (let column = 0; column < keys.length; column++) compareColumn(keys[column], this.vectors[column], rows, count);
     if (!differs.subarray(0, count).includes(1)) return undefined;
     return doubtful.subarray(0, count).filter((_, at) => differs[at] === 1);
   }
@@ -205,28 +242,7 @@ export class KeyTable implements Frame {
     for (let from = 0; from < rowCount; from += CODED_ROWS) {
       const rows = allRows(rowCount).subarray(from, from + CODED_ROWS);
       this.encode(vectors, rows, codes);
-      for (let index = 0; index < rows.length; index++)
-        while (!this.place(codes, index * CODE_WORDS, from + index + 1)) codes[index * CODE_WORDS + 2]++;
+      placeCodes(this.slots, from, rows.length);
     }
-  }
-
-  /** Gives a code a slot, unless it has one. */
-  private place(words: Int32Array, at: number, stored: number): boolean {
-    const { slots } = this;
-    let slot = (hashCode(words, at) >>> (Math.clz32(slots.length / SLOT_WORDS) + 1)) * SLOT_WORDS;
-    for (; slots[slot + 3] !== 0; slot = (slot + SLOT_WORDS) & (slots.length - 1))
-      if (slots[slot] === words[at] && slots[slot + 1] === words[at + 1] && slots[slot + 2] === words[at + 2])
-        return false;
-    for (let word = 0; word < CODE_WORDS; word++) slots[slot + word] = words[at + word];
-    slots[slot + 3] = stored;
-    return true;
-  }
-
-  /** A slot follows from the top of its hash, so both tables are gone through in order. */
-  private grow(): void {
-    const old = this.slots;
-    this.slots = new Int32Array(old.length * (old.length < CACHED_SLOTS * SLOT_WORDS ? 4 : 2));
-    for (let from = 0; from < old.length; from += SLOT_WORDS)
-      if (old[from + 3] !== 0) this.place(old, from, old[from + 3]);
   }
 }

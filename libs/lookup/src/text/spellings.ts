@@ -14,13 +14,15 @@ const SPACED_DIGITS = /^\d+(?:\s\d+)+$/;
 export const UNORDERED_DATE = /^(\d{1,2})([/-])(\d{1,2})\2(\d{4})(?!\d)/;
 const MONTHS = 12;
 
+export function mayBeNumber(text: string): boolean {
+  if (PLAIN_NUMBER.test(text)) return true;
+  const plain = plainNumber(text, markShownBy(text));
+  return plain instanceof Unreadable || PLAIN_NUMBER.test(plain);
+}
+
 export function looksNumeric(values: Values): boolean {
-  const isNumber = (text: string): boolean => {
-    const plain = plainNumber(text, markShownBy(text));
-    return plain instanceof Unreadable || PLAIN_NUMBER.test(plain);
-  };
   if (values.every((text) => PLAIN_NUMBER.test(text))) return values.length > 0;
-  return values.every(isNumber) && !values.every((text) => SPACED_DIGITS.test(text) || IP_ADDRESS.test(text));
+  return values.every(mayBeNumber) && !values.every((text) => SPACED_DIGITS.test(text) || IP_ADDRESS.test(text));
 }
 
 export function listShownMarks(values: Values): ('.' | ',')[] {

@@ -22,12 +22,21 @@ import {
   vectorOf,
 } from '@tidemark/formats';
 import type { ColumnConfig, DeclaredType } from '@tidemark/pipeline';
-import { createDateOrderer, looksNumeric, PLAIN_NUMBER, UNORDERED_DATE, type Values } from './spellings.ts';
+import {
+  createDateOrderer,
+  looksNumeric,
+  mayBeNumber,
+  PLAIN_NUMBER,
+  UNORDERED_DATE,
+  type Values,
+} from './spellings.ts';
 
 const DATE = columnTypeOf({ name: 'date' });
 const INSTANT: ColumnType = { ...TIMESTAMP, sql: 'TIMESTAMP WITH TIME ZONE' };
 const TIME: ColumnType = { ...STRING, sql: 'TIME', kind: 'text' };
 const MAX_DIGITS = 38;
+const SAMPLED_ROWS = 100;
+const TRUTH = /^(true|false|t|f|yes|no)$/i;
 const CLOCK = /^([01]?\d|2[0-4])(:[0-5]\d)(?:(:[0-5]\d)(\.\d{1,6})?)?$/;
 const DATED = /^(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d{4})(?<clock>[T ].+)?$/;
 const OFFSET = /:.*(?:Z|[+-]\d\d(?::?\d\d)?| (?!UTC$)[A-Z]{3,5}|\/[\w-]+)$/;
@@ -78,11 +87,16 @@ export class TextColumn {
     return this.texts.filter(Boolean);
   }
 
+  get isNumeric(): boolean {
+    return !this.hasWords && looksNumeric(this.values);
+  }
+
   /** From all rows, since a sample could miss the one that does not fit. An ambiguous value fails only when it is read. */
   findType(): FoundType {
+    if (this.hasWords) return { type: STRING };
     const { values } = this;
     const areAll = (pattern: RegExp): boolean => values.length > 0 && values.every((text) => pattern.test(text));
-    if (areAll(/^(true|false|t|f|yes|no)$/i)) return { type: BOOLEAN };
+    if (areAll(TRUTH)) return { type: BOOLEAN };
     if (areAll(CLOCK)) return { type: TIME };
     if (looksNumeric(values)) return { type: this.findNumberType(values), isRespelt: !areAll(PLAIN_NUMBER) };
     if (values.length === 0 || !values.every((text) => DATED.test(text) || ENDLESS.test(text))) return { type: STRING };
@@ -121,6 +135,16 @@ export class TextColumn {
       vector.nulls[row] = 0;
     }
     return vector;
+  }
+
+  /** One of the first values fits no type but text, so a large table need not be made into strings. */
+  private get hasWords(): boolean {
+    const { field } = this;
+    const fitsSomeType = (text: string): boolean =>
+      text === '' || mayBeNumber(text) || [TRUTH, CLOCK, DATED, ENDLESS].some((pattern) => pattern.test(text));
+    return this.lines
+      .slice(0, SAMPLED_ROWS)
+      .some((_, row) => field.nulls[row] === 0 && !fitsSomeType(textAt(field, row).trim()));
   }
 
   private get texts(): readonly string[] {

@@ -4,7 +4,7 @@ import { quoted } from '@tidemark/common';
 import { type Column, indexOfField, type Layout, STRING } from '@tidemark/formats';
 import type { ColumnConfig } from '@tidemark/pipeline';
 import { describeMissing, findNamesake, type TableContent, type TableReading } from '../table-content.ts';
-import { chooseMark, listShownMarks, looksNumeric } from './spellings.ts';
+import { chooseMark, listShownMarks } from './spellings.ts';
 import { readCsvNames, readFields, type TableFile } from './table-file.ts';
 import { TextColumn } from './text-column.ts';
 
@@ -121,7 +121,7 @@ export async function readTextTable(
   const findConfig = (column: Column): ColumnConfig | undefined => findNamesake(declared ?? [], column.name);
   const pick = (column: Column): TextColumn =>
     pickColumn(table, (named ? undefined : findConfig(column)?.from) ?? column.name);
-  const numeric = new Set(named ? [] : table.columns.filter(({ values }) => looksNumeric(values)));
+  const numeric = new Set(named ? [] : table.columns.filter(({ isNumeric }) => isNumeric));
   for (const column of reading.columns ?? []) if (NUMERIC_KINDS.includes(column.type.kind)) numeric.add(pick(column));
   settleMarks(file, table, [...numeric]);
   const { columns, doubts } = reading.columns

@@ -4,7 +4,7 @@ import { isPaused, reconcile, withStoredPartitioning } from '@tidemark/catalog';
 import { RunError } from '@tidemark/common';
 import { Loop, Turns } from '@tidemark/concurrency';
 import { backoffMs, Deliveries, type GuardedDelivery, trimOutbox } from '@tidemark/delivery';
-import type { Clock } from '@tidemark/engine';
+import type { AggregateThreads, Clock } from '@tidemark/engine';
 import { type Counters, type Output, sumCounters } from '@tidemark/engine';
 import { PartitionWorker, Sealer } from '@tidemark/execution';
 import type { Turn } from '@tidemark/ingest';
@@ -26,6 +26,7 @@ const LONG_BATCH_MS = 5000;
 
 export interface EmbeddedRunOptions extends RunOptions {
   checkpointIntervalMs: number;
+  aggregateThreads?: AggregateThreads;
 }
 
 /** The directory's lock keeps other processes out, so a lease here never runs out. */
@@ -101,6 +102,7 @@ export class EmbeddedRun implements Runner {
           partition,
           connection,
           tables,
+          { threads: options.aggregateThreads },
         ),
       );
     }

@@ -19,8 +19,9 @@ export interface FileWriter {
   ): Promise<void>;
 }
 
-/** Level 3, the default, takes nearly twice as long for files of much the same size. */
-const PARQUET_OPTIONS = 'FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, USE_TMP_FILE false';
+/** DuckDB's defaults, level 3 and dictionaries of 24,576 values, take twice as long for files of much the same size. */
+const PARQUET_OPTIONS =
+  'FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, DICTIONARY_SIZE_LIMIT 4096, USE_TMP_FILE false';
 /** Most hashes of 128 bits have 39 digits, which no decimal holds. */
 const EXACT_TYPES: Readonly<Record<string, string>> = { HUGEINT: 'DECIMAL(38,0)', UHUGEINT: 'VARCHAR' };
 

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
+import { RequestThread } from '@tidemark/concurrency';
 import { type Block, BlockDecoder, type DecodedBlock, type EventSchema, recycleBlockBuffer } from '@tidemark/formats';
 import type { Reply, Request } from './serve-decoding.ts';
 
@@ -7,40 +7,14 @@ import type { Reply, Request } from './serve-decoding.ts';
 const BYTES_BEFORE_THREADS = 4 << 20;
 /** A block smaller than this costs more to send than to decode. */
 const MIN_THREAD_BLOCK_BYTES = 32 << 10;
-/** More decoders than this only wait for the thread that aggregates. */
-const MAX_THREADS = 3;
+/** More decoders than this only wait for the thread that reads the input. */
+const MAX_THREADS = 7;
 /** Enough that a thread does not run dry while this one aggregates, or decodes a block of its own. */
-const BLOCKS_PER_THREAD = 3;
+const BLOCKS_PER_THREAD = 2;
 /** A decoder keeps nothing between blocks, so a larger young heap would hold only garbage. */
 const YOUNG_HEAP_MB = 3;
 
-class DecodeThread {
-  readonly waiting: { resolve: (decoded: DecodedBlock) => void; reject: (error: unknown) => void }[] = [];
-  private readonly worker: Worker;
-  private failure?: unknown;
-
-  constructor(url: URL, schema: EventSchema) {
-    this.worker = new Worker(url, { workerData: schema, resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB } });
-    this.worker.on('message', ({ decoded, buffer }: Reply) => {
-      recycleBlockBuffer(buffer);
-      this.waiting.shift()?.resolve(decoded);
-    });
-    this.worker.on('error', (error) => {
-      this.failure = error;
-      for (const { reject } of this.waiting.splice(0)) reject(error);
-    });
-  }
-
-  decode(request: Request): Promise<DecodedBlock> {
-    if (this.failure) return Promise.reject(this.failure);
-    this.worker.postMessage(request, [request.block.buffer]);
-    return new Promise((resolve, reject) => this.waiting.push({ resolve, reject }));
-  }
-
-  async close(): Promise<void> {
-    await this.worker.terminate();
-  }
-}
+type DecodeThread = RequestThread<Request, Reply>;
 
 /** Decodes blocks, on other threads once there is enough work for them. */
 export class DecodePool {
@@ -66,9 +40,10 @@ export class DecodePool {
   async decode(block: Block, latestMicros: number): Promise<DecodedBlock> {
     this.bytesSeen += block.length;
     const thread = this.threadFor(block);
-    if (thread) return thread.decode({ block, latestMicros });
-    const decoded = this.decoder.decode(block, latestMicros);
-    recycleBlockBuffer(block.buffer);
+    const { decoded, buffer } = thread
+      ? await thread.request({ block, latestMicros }, [block.buffer])
+      : { decoded: this.decoder.decode(block, latestMicros), buffer: block.buffer };
+    recycleBlockBuffer(buffer);
     return decoded;
   }
 
@@ -76,9 +51,11 @@ export class DecodePool {
   private threadFor(block: Block): DecodeThread | undefined {
     const { threadUrl, threads } = this;
     if (!threadUrl || this.bytesSeen < BYTES_BEFORE_THREADS || block.length < MIN_THREAD_BLOCK_BYTES) return undefined;
-    while (threads.length < this.threadCount) threads.push(new DecodeThread(threadUrl, this.schema));
-    const [leastBusy] = threads.toSorted((a, b) => a.waiting.length - b.waiting.length);
-    return leastBusy?.waiting.length < BLOCKS_PER_THREAD ? leastBusy : undefined;
+    const areAllBusy = threads.every(({ waitingCount }) => waitingCount > 0);
+    if (areAllBusy && threads.length < this.threadCount)
+      threads.push(new RequestThread(threadUrl, this.schema, YOUNG_HEAP_MB));
+    const [leastBusy] = threads.toSorted((a, b) => a.waitingCount - b.waitingCount);
+    return leastBusy?.waitingCount < BLOCKS_PER_THREAD ? leastBusy : undefined;
   }
 
   async close(): Promise<void> {

@@ -1,10 +1,7 @@
 // Streams of what a file holds.
 
 import type { FileHandle } from 'node:fs/promises';
-import { allocateBlockBuffer, recycleBlockBuffer } from '@tidemark/formats';
-
-/** Each chunk becomes a block. Smaller ones cost more time for each event, and larger ones more memory in flight. */
-const CHUNK_BYTES = 1 << 20;
+import { allocateBlockBuffer, CHUNK_BYTES, recycleBlockBuffer } from '@tidemark/formats';
 
 /** The file under a name is no longer the one that was listed, or has lost bytes that it had. */
 export class FileChangedError extends Error {}

@@ -15,6 +15,7 @@ const RECORD_COLUMNS = [
   { name: 'row', type: LONG },
   { name: 'record', type: STRING },
 ];
+const FRAME_ROWS = 32_768;
 /** The most rows that are held at once while closing in on damage. */
 const CAREFUL_ROWS = 65_536;
 
@@ -85,7 +86,7 @@ export class ParquetFile {
     const select = `SELECT ${selections.map(({ sql }, index) => `${sql} AS v${index}`).join(', ')} FROM ${this.table}`;
     for (let row = firstRow; row < this.rowCount; ) {
       try {
-        for await (const frame of streaming.stream(`${select} WHERE file_row_number >= ${row}`, columns)) {
+        for await (const frame of streaming.stream(`${select} WHERE file_row_number >= ${row}`, columns, FRAME_ROWS)) {
           row += frame.rowCount;
           yield frame;
         }

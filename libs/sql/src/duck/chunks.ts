@@ -4,6 +4,7 @@ import duckdb from '@duckdb/node-bindings';
 import {
   asBuffer,
   type ColumnType,
+  type Frame,
   isRowRange,
   storeInt64,
   takeVector,
@@ -19,7 +20,6 @@ const WIDEST_BYTES = 16;
 const scratch = new ArrayBuffer(CHUNK_ROWS * WIDEST_BYTES);
 const scratchBytes = new Uint8Array(scratch);
 const scratchWords = new Int32Array(scratch);
-const validity = new Uint8Array(CHUNK_ROWS / 8);
 
 /** Booleans and dates are narrower in DuckDB than in a vector. */
 function narrowBytes(type: ColumnType): 1 | 4 | undefined {
@@ -27,7 +27,14 @@ function narrowBytes(type: ColumnType): 1 | 4 | undefined {
   return type.kind === 'date' ? 4 : undefined;
 }
 
-function writeFixed(target: duckdb.Vector, type: ColumnType, { words }: Vector, first: number, count: number): void {
+function writeFixed(
+  target: duckdb.Vector,
+  at: number,
+  type: ColumnType,
+  { words }: Vector,
+  first: number,
+  count: number,
+): void {
   const width = WORDS_PER_VALUE[type.storage];
   const narrow = narrowBytes(type);
   if (narrow === undefined) scratchWords.set(words.subarray(first * width, (first + count) * width));
@@ -35,26 +42,46 @@ function writeFixed(target: duckdb.Vector, type: ColumnType, { words }: Vector, 
     const values = narrow === 1 ? scratchBytes : scratchWords;
     for (let index = 0; index < count; index++) values[index] = words[(first + index) * 2];
   }
-  duckdb.copy_data_to_vector(target, 0, scratch, 0, count * (narrow ?? width * 4));
+  const valueBytes = narrow ?? width * 4;
+  duckdb.copy_data_to_vector(target, at * valueBytes, scratch, 0, count * valueBytes);
 }
 
-/** Writes up to CHUNK_ROWS rows into a chunk's column of the type's wire type. The chunk is new, or has been reset. */
-export function writeChunkColumn(
-  chunk: duckdb.DataChunk,
-  column: number,
-  type: ColumnType,
-  vector: Vector,
-  rows: Int32Array,
-): void {
-  const target = duckdb.data_chunk_get_vector(chunk, column);
-  const [source, first] = isRowRange(rows) ? [vector, rows[0]] : [takeVector(vector, rows), 0];
-  if (type.storage === 'bytes') writeStrings(target, source, first, rows.length);
-  else writeFixed(target, type, source, first, rows.length);
+function clearValidity(validity: Uint8Array, at: number, nulls: Uint8Array): void {
+  for (let index = 0; index < nulls.length; index++) validity[(at + index) >> 3] ^= nulls[index] << ((at + index) & 7);
+}
 
-  const nulls = asBuffer(source.nulls.subarray(first, first + rows.length));
-  if (!nulls.includes(1)) return;
-  validity.fill(0xff);
-  for (let index = 0; index < rows.length; index++) validity[index >> 3] ^= nulls[index] << (index & 7);
+/** Some rows of a frame, in order. */
+export interface ChosenRows {
+  frame: Frame;
+  rows: Int32Array;
+}
+
+/** Writes a column of these rows into a vector of the type's wire type, which has room for them and no NULLs yet. */
+export function writeColumn(
+  target: duckdb.Vector,
+  type: ColumnType,
+  pieces: readonly ChosenRows[],
+  column: number,
+): void {
+  const rowCount = pieces.reduce((count, { rows }) => count + rows.length, 0);
+  let validity: Uint8Array<ArrayBuffer> | undefined;
+  let at = 0;
+  for (const { frame, rows } of pieces) {
+    for (let start = 0; start < rows.length; start += CHUNK_ROWS) {
+      const some = rows.subarray(start, start + CHUNK_ROWS);
+      const vector = frame.vectors[column];
+      const [source, first] = isRowRange(some) ? [vector, some[0]] : [takeVector(vector, some), 0];
+      if (type.storage === 'bytes') writeStrings(target, at, source, first, some.length);
+      else writeFixed(target, at, type, source, first, some.length);
+      const nulls = asBuffer(source.nulls.subarray(first, first + some.length));
+      if (nulls.includes(1)) {
+        validity ??= new Uint8Array(Math.ceil(rowCount / 64) * 8).fill(0xff);
+        clearValidity(validity, at, nulls);
+      }
+      at += some.length;
+    }
+  }
+  if (!validity) return;
   duckdb.vector_ensure_validity_writable(target);
   duckdb.copy_data_to_vector_validity(target, 0, validity.buffer, 0, validity.length);
 }

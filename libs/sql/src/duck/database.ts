@@ -2,14 +2,17 @@ import { randomUUID } from 'node:crypto';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type DuckDBConnection, DuckDBDataChunk, DuckDBInstance, type JS, ResultReturnType } from '@duckdb/node-api';
+import duckdb from '@duckdb/node-bindings';
 import { messageOf } from '@tidemark/common';
-import { allRows, type Column, type Frame, FrameBuilder, storagesOf } from '@tidemark/formats';
+import { allRows, type Column, type Frame, FrameBuilder, frameSizeBytes, storagesOf } from '@tidemark/formats';
 import type { FunctionConfig } from '@tidemark/pipeline';
-import { CHUNK_ROWS, readChunkColumn, writeChunkColumn } from './chunks.ts';
+import { CHUNK_ROWS, type ChosenRows, readChunkColumn, writeColumn } from './chunks.ts';
 import { CodeFunctions } from './code-functions.ts';
-import { type ChosenRows, FrameScans } from './frame-scans.ts';
+import { FrameScans } from './frame-scans.ts';
 import { quoteName } from './quote.ts';
 import { fromWire, toWire, typeFromDuck, wireType } from './types.ts';
+
+const MAX_STREAMED_BYTES = 2 << 20;
 
 /** DuckDB's message, without the excerpt of SQL that we generated and the user never saw. */
 export function duckMessage(error: unknown): string {
@@ -62,18 +65,22 @@ export class DuckConnection {
   }
 
   /** As `read`, a frame at a time, for results of any size. */
-  async *stream(sql: string, columns: readonly Column[]): AsyncGenerator<Frame> {
+  async *stream(sql: string, columns: readonly Column[], frameRows = CHUNK_ROWS): AsyncGenerator<Frame> {
     const result = await this.native.stream(DuckConnection.onWire(sql, columns));
+    let frame = new FrameBuilder(storagesOf(columns));
     let next = result.fetchChunk();
     try {
       for (let chunk = await next; chunk?.rowCount; chunk = await next) {
         // DuckDB makes the next while this one is in use.
         next = result.fetchChunk();
         next.catch(() => {});
-        const frame = new FrameBuilder(storagesOf(columns));
+        if (frame.rowCount === 0) for (const vector of frame.vectors) vector.reserveRows(frameRows);
         DuckConnection.appendChunk(chunk, columns, frame);
+        if (frame.rowCount + CHUNK_ROWS <= frameRows && frameSizeBytes(frame) < MAX_STREAMED_BYTES) continue;
         yield frame;
+        frame = new FrameBuilder(storagesOf(columns));
       }
+      if (frame.rowCount > 0) yield frame;
     } finally {
       await next.catch(() => {});
     }
@@ -113,7 +120,7 @@ export class DuckConnection {
           chunk.reset();
           chunk.rowCount = slice.length;
           for (const [index, { type }] of columns.entries())
-            writeChunkColumn(chunk.chunk, index, type, frame.vectors[index], slice);
+            writeColumn(duckdb.data_chunk_get_vector(chunk.chunk, index), type, [{ frame, rows: slice }], index);
           appender.appendDataChunk(chunk);
         }
       }

@@ -1,16 +1,20 @@
 // Lets a query read frames where they are, through a table function. A table would cost a copy, statistics on every
 // value, and three more statements.
+//
+// DuckDB waits for this thread at each call, and a chunk has room for only 2,048 rows. So a call gives one row of long
+// lists, which the query unnests.
 
 import { randomInt } from 'node:crypto';
 import type { DuckDBConnection } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import { messageOf } from '@tidemark/common';
-import type { Column, ColumnType, Frame } from '@tidemark/formats';
-import { CHUNK_ROWS, writeChunkColumn } from './chunks.ts';
+import type { Column, ColumnType } from '@tidemark/formats';
+import { type ChosenRows, writeColumn } from './chunks.ts';
 import { quoteName } from './quote.ts';
 import { fromWire, wireType } from './types.ts';
 
 const FUNCTION_NAME = '__frames';
+const LISTED_ROWS = 1 << 15;
 const WIRE_TYPES: Readonly<Record<string, duckdb.Type>> = {
   VARCHAR: duckdb.Type.VARCHAR,
   BLOB: duckdb.Type.BLOB,
@@ -22,11 +26,6 @@ const WIRE_TYPES: Readonly<Record<string, duckdb.Type>> = {
   TIMESTAMP: duckdb.Type.TIMESTAMP,
   'TIMESTAMP WITH TIME ZONE': duckdb.Type.TIMESTAMP_TZ,
 };
-
-export interface ChosenRows {
-  frame: Frame;
-  rows: Int32Array;
-}
 
 interface Scan {
   columns: readonly Column[];
@@ -40,22 +39,32 @@ function createLogicalType(type: ColumnType): duckdb.LogicalType {
   return precision ? duckdb.create_decimal_type(precision, scale) : duckdb.create_logical_type(WIRE_TYPES[wire]);
 }
 
+function takePieces(scan: Scan): { pieces: ChosenRows[]; rowCount: number } {
+  const pieces: ChosenRows[] = [];
+  let rowCount = 0;
+  while (rowCount < LISTED_ROWS) {
+    const piece: ChosenRows | undefined = scan.rest ?? scan.pieces.next().value;
+    if (!piece) break;
+    const rows = piece.rows.subarray(0, LISTED_ROWS - rowCount);
+    scan.rest = rows.length < piece.rows.length ? { ...piece, rows: piece.rows.subarray(rows.length) } : undefined;
+    pieces.push({ ...piece, rows });
+    rowCount += rows.length;
+  }
+  return { pieces, rowCount };
+}
+
 /** An empty chunk ends the scan. */
 function fillChunk(scan: Scan, chunk: duckdb.DataChunk): void {
-  while (!scan.rest?.rows.length) {
-    const next = scan.pieces.next();
-    if (next.done) {
-      duckdb.data_chunk_set_size(chunk, 0);
-      return;
-    }
-    scan.rest = next.value;
+  const { pieces, rowCount } = takePieces(scan);
+  const { buffer: entry } = BigUint64Array.of(0n, BigInt(rowCount));
+  for (const [index, { type }] of scan.columns.entries()) {
+    const list = duckdb.data_chunk_get_vector(chunk, index);
+    duckdb.list_vector_reserve(list, rowCount);
+    duckdb.list_vector_set_size(list, rowCount);
+    duckdb.copy_data_to_vector(list, 0, entry, 0, entry.byteLength);
+    writeColumn(duckdb.list_vector_get_child(list), type, pieces, index);
   }
-  const { frame, rows } = scan.rest;
-  const slice = rows.subarray(0, CHUNK_ROWS);
-  scan.rest = { frame, rows: rows.subarray(CHUNK_ROWS) };
-  for (const [index, { type }] of scan.columns.entries())
-    writeChunkColumn(chunk, index, type, frame.vectors[index], slice);
-  duckdb.data_chunk_set_size(chunk, slice.length);
+  duckdb.data_chunk_set_size(chunk, Math.min(rowCount, 1));
 }
 
 /** The scans in progress in one database. */
@@ -72,7 +81,7 @@ export class FrameScans {
   ): Promise<Result> {
     if (!this.isRegistered) this.register(connection);
     const id = randomInt(2 ** 47);
-    const list = columns.map(({ name, type }, index) => `${fromWire(`c${index}`, type)} AS ${quoteName(name)}`);
+    const list = columns.map(({ name, type }, index) => `${fromWire(`unnest(c${index})`, type)} AS ${quoteName(name)}`);
     this.scans.set(id, { columns, pieces: pieces[Symbol.iterator]() });
     try {
       return await use(`(SELECT ${list.join(', ')} FROM ${FUNCTION_NAME}(${id}))`);
@@ -88,7 +97,7 @@ export class FrameScans {
     duckdb.table_function_set_bind(definition, (info) => {
       const id = Number(duckdb.get_int64(duckdb.bind_get_parameter(info, 0)));
       for (const [index, { type }] of this.scans.get(id)?.columns.entries() ?? [])
-        duckdb.bind_add_result_column(info, `c${index}`, createLogicalType(type));
+        duckdb.bind_add_result_column(info, `c${index}`, duckdb.create_list_type(createLogicalType(type)));
       duckdb.bind_set_bind_data(info, { id });
     });
     duckdb.table_function_set_init(definition, () => {});

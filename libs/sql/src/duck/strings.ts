@@ -16,11 +16,11 @@ const scratchBytes = new Uint8Array(scratch);
 const scratchWords = new Uint32Array(scratch);
 
 /** Has DuckDB keep all the text as one string, and returns where. Undefined if DuckDB refuses it. */
-function keepText(target: duckdb.Vector, text: Uint8Array): [low: number, high: number] | undefined {
+function keepText(target: duckdb.Vector, at: number, text: Uint8Array): [low: number, high: number] | undefined {
   scratchWords.fill(0, 0, 4);
-  duckdb.copy_data_to_vector(target, 0, scratch, 0, STRING_BYTES);
-  duckdb.vector_assign_string_element_len(target, 0, text);
-  scratchBytes.set(duckdb.vector_get_data(target, STRING_BYTES));
+  duckdb.copy_data_to_vector(target, at * STRING_BYTES, scratch, 0, STRING_BYTES);
+  duckdb.vector_assign_string_element_len(target, at, text);
+  scratchBytes.set(duckdb.vector_get_data(target, (at + 1) * STRING_BYTES).subarray(at * STRING_BYTES));
   return scratchWords[0] === text.length ? [scratchWords[2], scratchWords[3]] : undefined;
 }
 
@@ -29,12 +29,12 @@ function hasLongString(offsets: Int32Array, first: number, count: number): boole
   return false;
 }
 
-/** Writes `count` consecutive rows of a vector. */
-export function writeStrings(target: duckdb.Vector, vector: Vector, first: number, count: number): void {
+/** Writes `count` consecutive rows of a vector, from `at` on in the target. */
+export function writeStrings(target: duckdb.Vector, at: number, vector: Vector, first: number, count: number): void {
   const { nulls, offsets, bytes } = vector;
   const view = viewBytes(bytes);
   const address = hasLongString(offsets, first, count)
-    ? keepText(target, bytes.subarray(offsets[first], offsets[first + count]))
+    ? keepText(target, at, bytes.subarray(offsets[first], offsets[first + count]))
     : undefined;
   const [low, high] = address ?? [0, 0];
   const unkept: number[] = [];
@@ -59,8 +59,8 @@ export function writeStrings(target: duckdb.Vector, vector: Vector, first: numbe
       unkept.push(row);
     }
   }
-  duckdb.copy_data_to_vector(target, 0, scratch, 0, count * STRING_BYTES);
-  for (const row of unkept) duckdb.vector_assign_string_element_len(target, row - first, bytesAt(vector, row));
+  duckdb.copy_data_to_vector(target, at * STRING_BYTES, scratch, 0, count * STRING_BYTES);
+  for (const row of unkept) duckdb.vector_assign_string_element_len(target, at + row - first, bytesAt(vector, row));
 }
 
 /** Finds the long strings from `first` on that follow each other in memory: the row after them, and their span. */

@@ -1,12 +1,5 @@
-import {
-  type Identities,
-  KeyTable,
-  LIVE_STORAGES,
-  type LiveRows,
-  NO_LIVE_ROWS,
-  type RowChanges,
-} from '@tidemark/engine';
-import { allRows, FrameBuilder, frameSizeBytes, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
+import { type Identities, LIVE_STORAGES, type LiveRows, NO_LIVE_ROWS, type RowChanges } from '@tidemark/engine';
+import { allRows, FrameBuilder, frameSizeBytes, KeyTable, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
 
 /** Fewer bytes than this are not worth copying to free some. */
 const MIN_SWEPT_BYTES = 64 << 10;

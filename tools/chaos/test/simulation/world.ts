@@ -172,7 +172,9 @@ export class World {
     if (!lease) return 'idle';
     // Now and then it finishes no window, like a worker of an earlier release.
     const panes = this.random.below(8) === 0 ? undefined : store.sealing.openPanes(partition);
-    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.duck, this.lookups, panes);
+    const worker = await PartitionWorker.start(this.plan, store, lease, partition, this.duck, this.lookups, {
+      ownPanes: panes,
+    });
     const { offset } = worker.progress;
     while (await worker.step()) await worker.commit();
     await store.release(lease);

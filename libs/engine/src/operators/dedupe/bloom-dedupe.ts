@@ -4,7 +4,7 @@
 // A change has two parts: the two hashes of each key that was added, as i32, and its slice, as f64.
 
 import type { Vector } from '@tidemark/formats';
-import { rowsWhere } from '@tidemark/formats';
+import { canonical, hashRows, rowsWhere } from '@tidemark/formats';
 import {
   Changelog,
   type Changelogs,
@@ -13,7 +13,6 @@ import {
   packRecord,
   unpackRecord,
 } from '../../state/changelog.ts';
-import { canonical, hashRows } from '../../state/hashing.ts';
 import type { FilterShape } from './bloom-filter.ts';
 import { GrowingBloomFilter } from './bloom-filter.ts';
 import type { SeenKeys } from './seen-keys.ts';

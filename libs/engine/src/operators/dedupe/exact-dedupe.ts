@@ -5,9 +5,8 @@
 // By the event clock a key may have many entries that matter. So time is cut into slots, and an entry's slot is part of
 // its hash. An event can only repeat one in its own slot or in the nearer of the two beside it.
 
-import { allRows, decodeFrame, rowsWhere, type Vector, VectorBuilder, withRoom } from '@tidemark/formats';
+import { allRows, canonical, decodeFrame, rowsWhere, type Vector, VectorBuilder, withRoom } from '@tidemark/formats';
 import { type ChangelogRecord, type ChangelogWrite, loadRecord, unpackRecord } from '../../state/changelog.ts';
-import { canonical } from '../../state/hashing.ts';
 import { Entries, finishHash, foldWord } from '../../state/keys/entries.ts';
 import { KeyLog } from '../../state/keys/key-log.ts';
 import { type KeySegment, PREFETCHED_ENTRIES, type Search } from '../../state/keys/key-segment.ts';

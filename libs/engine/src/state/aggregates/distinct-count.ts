@@ -75,6 +75,13 @@ export class DistinctCount implements Accumulator {
     this.add([values], rows, renumberOwners(owners, rows, groups));
   }
 
+  absorbNew({ rowCount, vectors: [owners, values] }: Frame, groups: Int32Array): void {
+    const rows = allRows(rowCount);
+    const renumbered = renumberOwners(owners, rows, groups);
+    this.pairs.appendDistinct([spreadOwners(renumbered, rows), values], rowCount);
+    for (let pair = 0; pair < rowCount; pair++) this.counts[renumbered[pair]]++;
+  }
+
   result(groups: Int32Array): Vector {
     return integersOver(groups, 'int64', this.counts);
   }

@@ -15,6 +15,32 @@ import { type Accumulator, integersOver, vectorOver } from '../accumulator.ts';
 
 const [EMPTY, NUMBER, OBJECT] = [0, 1, 2];
 
+/** Whether no row is NULL, and each is within 2^52. */
+function areAllSafe(nulls: Uint8Array, words: Int32Array, rows: Int32Array): boolean {
+  let faults = 0;
+  for (let index = 0; index < rows.length; index++)
+    faults |= nulls[rows[index]] | ((words[rows[index] * 2 + 1] + (1 << 20)) >>> 21);
+  return faults === 0;
+}
+
+/** It has no branch on what it reads of a group, so the waits for many groups overlap. */
+function raiseAll(
+  words: Int32Array,
+  rows: Int32Array,
+  groups: Int32Array,
+  forms: Uint8Array,
+  numbers: Float64Array,
+  direction: number,
+): void {
+  for (let index = 0; index < rows.length; index++) {
+    const group = groups[index];
+    const value = int64AsNumber(words, rows[index]);
+    const isLead = Number((value - numbers[group]) * direction > 0) | (forms[group] ^ NUMBER);
+    numbers[group] = isLead * value + (1 - isLead) * numbers[group];
+    forms[group] = NUMBER;
+  }
+}
+
 /** One value for each group. Numbers stay unboxed, since a maximum of times is replaced by nearly every event. */
 class Values {
   forms = new Uint8Array(0);
@@ -48,6 +74,10 @@ class Values {
   /** Does the work of min or max for rows of int64, and returns the index of the first that needs more than a double. */
   raiseIntegers({ nulls, words }: Vector, rows: Int32Array, groups: Int32Array, direction: number): number {
     const { forms, numbers } = this;
+    if (this.objects.length === 0 && areAllSafe(nulls, words, rows)) {
+      raiseAll(words, rows, groups, forms, numbers, direction);
+      return rows.length;
+    }
     for (let index = 0; index < rows.length; index++) {
       if (nulls[rows[index]] !== 0) continue;
       const group = groups[index];

@@ -3,6 +3,7 @@ import {
   type Frame,
   FrameBuilder,
   frameSizeBytes,
+  KeyTable,
   rowsWhere,
   type Storage,
   takeRows,
@@ -10,7 +11,6 @@ import {
   withRoom,
 } from '@tidemark/formats';
 import { integersOver } from '../accumulator.ts';
-import { KeyTable } from '../key-table.ts';
 import { renumberOwners, spreadOwners } from './owners.ts';
 
 /** Rows held for groups. A partial has each row's group, and then its columns, with the rows of one group together. */

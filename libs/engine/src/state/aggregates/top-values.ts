@@ -1,6 +1,7 @@
 import {
   bytesAt,
   type ColumnType,
+  canonical,
   type Frame,
   type Vector,
   VectorBuilder,
@@ -9,7 +10,6 @@ import {
 } from '@tidemark/formats';
 import { encodeTopK, mergeEncodedTopK, TopKSketch } from '@tidemark/sketches';
 import { type Accumulator, vectorOver } from '../accumulator.ts';
-import { canonical } from '../hashing.ts';
 
 // A sketch breaks ties by bytes, so a number is given to it in bytes that sort as the number does: big-endian, with the
 // sign bit flipped, and with every bit flipped for a negative double. Partials hold these, so they are a format.

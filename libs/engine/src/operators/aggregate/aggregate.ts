@@ -1,17 +1,16 @@
 import type { Vector } from '@tidemark/formats';
 import { isBlocklistName } from '@tidemark/pipeline';
 import type { HopPlan, RowFailure } from '@tidemark/sql';
-import { breaksTiesByArrival } from '../arrival-order.ts';
-import { checkGroupCount, longKeys } from '../limits.ts';
-import { RowStage } from '../rows/row-stage.ts';
-import { GroupTable } from '../state/group-table.ts';
-import type { GroupedQuery } from '../state/partials.ts';
-import { maySpillGroups } from '../state/spill.ts';
-import { BEFORE_ANY_WATERMARK, stretchAt, WHOLE_STREAM, windowsOfPane } from '../time/panes.ts';
-import { findNextStart, firstOpenStart } from '../time/windows.ts';
-import type { Batch, Operator, OperatorChanges, OperatorContext } from './operator.ts';
-
-const MIN_RESTED_GROUPS = 1024;
+import { breaksTiesByArrival } from '../../arrival-order.ts';
+import { checkGroupCount, longKeys } from '../../limits.ts';
+import { RowStage } from '../../rows/row-stage.ts';
+import type { GroupedQuery } from '../../state/partials.ts';
+import { maySpillGroups } from '../../state/spill.ts';
+import { BEFORE_ANY_WATERMARK, stretchAt, WHOLE_STREAM, windowsOfPane } from '../../time/panes.ts';
+import { findNextStart, firstOpenStart } from '../../time/windows.ts';
+import type { Batch, Operator, OperatorChanges, OperatorContext } from '../operator.ts';
+import { OpenPanes } from './open-panes.ts';
+import { Shards } from './shards.ts';
 
 /**
  * A worker's half of an aggregate, in any kind of window or in none, and of the top rows of each key. It gathers what rows
@@ -21,18 +20,20 @@ export class Aggregate implements Operator {
   private readonly stage: RowStage;
   private readonly needsPositions: boolean;
   private readonly budgetBytes?: number;
-  private panes = new Map<number, GroupTable>();
-  /** The tables that have had rows since the last pane was opened, those worth resting, and those that have rested. */
-  private readonly busy = new Set<GroupTable>();
-  private readonly large = new Set<GroupTable>();
-  private readonly rested = new WeakSet<GroupTable>();
+  private panes: OpenPanes;
+  /** Since the last commit. */
+  private rowCount = 0;
+  private shards?: Shards;
+  /** It changes only between commits, when no shard holds a group. */
+  private isSharded = false;
 
   constructor(
     private readonly query: GroupedQuery,
-    context: OperatorContext,
+    private readonly context: OperatorContext,
   ) {
     this.stage = new RowStage(query, context);
     this.needsPositions = breaksTiesByArrival(query);
+    this.panes = new OpenPanes(query);
     // The store holds one table for all partitions.
     if (context.spill && maySpillGroups(query)) this.budgetBytes = context.spill.budgetBytes * context.partition.count;
   }
@@ -48,26 +49,29 @@ export class Aggregate implements Operator {
         window && window.type !== 'session' && times
           ? times.byPane((micros) => stretchAt(window, micros, firstOpenMicros), rows)
           : new Map([[window ? (watermarkMicros ?? BEFORE_ANY_WATERMARK) : WHOLE_STREAM, rows]]);
-      for (const [pane, paneRows] of rowsByPane) {
-        const table = this.openPane(pane);
-        table.add(frame.vectors, paneRows, positions);
-        checkGroupCount(query, table.groupCount);
-      }
+      const added = { values: frame.vectors, rowsByPane, positions };
+      this.rowCount += rows.length;
+      if (this.isSharded) await this.shards?.add(this.panes, added, frame.rowCount);
+      else this.panes.add(added);
+      for (const pane of rowsByPane.keys()) checkGroupCount(query, this.panes.tables.get(pane)?.groupCount ?? 0);
     }
+  }
+
+  async prepareCommit(): Promise<void> {
+    if (this.isSharded) await this.shards?.gather(this.panes);
+    this.isSharded = false;
   }
 
   takeChanges(): OperatorChanges {
     const { window } = this.query;
+    if (this.isSharded) throw new TypeError('an aggregate was committed before its shards were gathered');
+    this.chooseSharding();
+    this.panes.restIdle();
     if (window?.type === 'hop' && window.sharing === 'commit') this.spreadToWindows(window);
-    const panes = [...this.panes].map(([startMicros, table]) => ({
-      startMicros,
-      table,
-      budgetBytes: this.budgetBytes,
-    }));
-    this.panes = new Map();
-    for (const table of this.large) table.dropIndexes();
-    this.large.clear();
-    this.busy.clear();
+    const { budgetBytes } = this;
+    const panes = [...this.panes.tables].map(([startMicros, table]) => ({ startMicros, table, budgetBytes }));
+    this.rowCount = 0;
+    this.panes = new OpenPanes(this.query);
     return { panes };
   }
 
@@ -83,34 +87,23 @@ export class Aggregate implements Operator {
     );
   };
 
+  /** The next commit is taken to be like this one. */
+  private chooseSharding(): void {
+    const { threads } = this.context;
+    if (!threads || this.query.grouping.keys.length === 0 || this.rowCount < threads.minRows) return;
+    const sizeBytes = [...this.panes.tables.values()].reduce((size, table) => size + table.estimateBytes(), 0);
+    this.isSharded = sizeBytes >= threads.minTableBytes;
+    if (this.isSharded) this.shards ??= new Shards(this.query, threads);
+  }
+
   private spreadToWindows(window: HopPlan): void {
-    const shared = [...this.panes].sort(([a], [b]) => a - b);
-    this.panes = new Map();
+    const shared = [...this.panes.tables].sort(([a], [b]) => a - b);
+    this.panes = new OpenPanes(this.query);
     for (const [pane, table] of shared) {
       const partial = table.partial();
       const { firstMicros, lastMicros } = windowsOfPane(window, pane);
       for (let start = firstMicros; start <= lastMicros; start = findNextStart(window, start))
-        this.openPane(start).absorb(partial);
+        this.panes.open(start).absorb(partial);
     }
-  }
-
-  private openPane(pane: number): GroupTable {
-    if (!this.panes.has(pane)) this.restIdlePanes();
-    const table = this.panes.get(pane) ?? new GroupTable(this.query);
-    this.panes.set(pane, table);
-    if (table.groupCount >= MIN_RESTED_GROUPS && !this.rested.has(table)) this.large.add(table);
-    this.busy.add(table);
-    return table;
-  }
-
-  /** In a backlog, panes wait long for the watermark after their last row. Each rests only once, in case more come. */
-  private restIdlePanes(): void {
-    for (const table of this.large) {
-      if (this.busy.has(table)) continue;
-      table.dropIndexes();
-      this.rested.add(table);
-      this.large.delete(table);
-    }
-    this.busy.clear();
   }
 }

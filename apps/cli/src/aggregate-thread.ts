@@ -1,0 +1,3 @@
+import { serveAggregating } from '@tidemark/execution/serve-aggregating';
+
+serveAggregating();

@@ -1,0 +1,50 @@
+import type { Vector } from '@tidemark/formats';
+import { type GroupedQuery, GroupTable } from '../../state/group-table.ts';
+
+const MIN_RESTED_GROUPS = 1024;
+
+/** Rows of one frame, by their panes. */
+export interface PaneRows {
+  /** The query's `values`. */
+  values: readonly Vector[];
+  rowsByPane: ReadonlyMap<number, Int32Array>;
+  positions?: Float64Array;
+}
+
+/** What rows have added to each pane since the last commit. */
+export class OpenPanes {
+  readonly tables = new Map<number, GroupTable>();
+  /** The tables that have had rows since the last pane was opened, and those that have dropped their indexes. */
+  private readonly busy = new Set<GroupTable>();
+  private readonly rested = new Set<GroupTable>();
+  private readonly large = new Set<GroupTable>();
+
+  constructor(private readonly query: GroupedQuery) {}
+
+  add({ values, rowsByPane, positions }: PaneRows): void {
+    if ([...rowsByPane.keys()].some((pane) => !this.tables.has(pane))) this.restIdle();
+    for (const [pane, rows] of rowsByPane) {
+      const table = this.open(pane);
+      table.add(values, rows, positions);
+      this.busy.add(table);
+      if (table.groupCount >= MIN_RESTED_GROUPS && !this.rested.has(table)) this.large.add(table);
+    }
+  }
+
+  open(pane: number): GroupTable {
+    const table = this.tables.get(pane) ?? new GroupTable(this.query);
+    this.tables.set(pane, table);
+    return table;
+  }
+
+  /** In a backlog, panes wait long for the watermark after their last row. Each rests only once, in case more come. */
+  restIdle(): void {
+    for (const table of this.large) {
+      if (this.busy.has(table)) continue;
+      table.dropIndexes();
+      this.rested.add(table);
+      this.large.delete(table);
+    }
+    this.busy.clear();
+  }
+}

@@ -1,0 +1,71 @@
+import {
+  allRows,
+  type Frame,
+  isFirstRows,
+  KeyTable,
+  rowsWhere,
+  type Storage,
+  takeRows,
+  type Vector,
+} from '@tidemark/formats';
+
+/** Decides which group of a table each row belongs to. */
+export interface GroupIndex {
+  readonly groupCount: number;
+  /** Adds the groups that are new. `given` has the columns that `readKeys` gives, and then those of `readStates`. */
+  assign(given: readonly Vector[], rows: Int32Array, into?: Int32Array): Int32Array;
+  /** As `assign`, for groups that are known to be new and distinct. */
+  append(given: readonly Vector[], rowCount: number): Int32Array;
+  /** It may share memory with the index. */
+  readKeys(groups: Int32Array): Frame;
+  /** The aggregates that it keeps itself, which are the last of a partial. */
+  readStates(groups: Int32Array): Frame[];
+  /** The rows whose keys it lacks. */
+  findMissing(keys: Frame): Int32Array;
+  /** Frees what only `assign` needs, and can make again. */
+  drop(): void;
+}
+
+export function findMissingKeys(table: KeyTable, { rowCount, vectors }: Frame): Int32Array {
+  const numbers = table.find(vectors.slice(0, table.vectors.length), allRows(rowCount));
+  return rowsWhere(allRows(rowCount), (row) => numbers[row] < 0);
+}
+
+/** A group for each key. */
+export class KeyIndex implements GroupIndex {
+  private readonly keys: KeyTable;
+
+  constructor(storages: readonly Storage[]) {
+    this.keys = new KeyTable(storages);
+  }
+
+  get groupCount(): number {
+    return this.keys.rowCount;
+  }
+
+  assign(keys: readonly Vector[], rows: Int32Array, into?: Int32Array): Int32Array {
+    return this.keys.numbersOf(keys, rows, into);
+  }
+
+  append(keys: readonly Vector[], rowCount: number): Int32Array {
+    return this.keys.appendDistinct(keys, rowCount);
+  }
+
+  readKeys(groups: Int32Array): Frame {
+    const { keys } = this;
+    const isAll = groups.length === keys.rowCount && isFirstRows(groups);
+    return isAll ? { rowCount: keys.rowCount, vectors: keys.vectors } : takeRows(keys, groups);
+  }
+
+  readStates(): Frame[] {
+    return [];
+  }
+
+  findMissing(keys: Frame): Int32Array {
+    return findMissingKeys(this.keys, keys);
+  }
+
+  drop(): void {
+    this.keys.dropIndex();
+  }
+}

@@ -1,1 +1,0 @@
-export { canonical, hashRows, mix } from '@tidemark/formats';

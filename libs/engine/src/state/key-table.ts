@@ -1,1 +1,0 @@
-export { KeyTable } from '@tidemark/formats';
