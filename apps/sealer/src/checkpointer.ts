@@ -10,6 +10,8 @@ export class Checkpointer {
   lastTakenAtMs = 0;
   failures = 0;
   private notBeforeMs = 0;
+  /** High-water marks that were read while it was being answered still show this request as open. */
+  private answered?: { lease: Lease; request: number };
   private publishing?: Promise<void>;
 
   constructor(private readonly member: Member) {}
@@ -23,7 +25,8 @@ export class Checkpointer {
   async step(lease: Lease, highWater: HighWaterMarks): Promise<void> {
     const { plan, store, leaseTtlMs } = this.member;
     const { intervalMs } = plan.pipeline.checkpoints;
-    const request = openRequest(highWater, 'checkpoint');
+    const asked = openRequest(highWater, 'checkpoint');
+    const request = this.answered?.lease === lease && this.answered.request === asked ? undefined : asked;
     const nowMs = Date.now();
     const isDue = request !== undefined || (intervalMs > 0 && nowMs - this.lastTakenAtMs >= intervalMs);
     if (!isDue || this.publishing || nowMs < this.notBeforeMs) return;
@@ -34,7 +37,9 @@ export class Checkpointer {
     const finish = async (): Promise<void> => {
       await publish?.();
       this.lastTakenAtMs = nowMs;
-      if (request !== undefined) await answer(store, 'checkpoint', request);
+      if (request === undefined) return;
+      await answer(store, 'checkpoint', request);
+      this.answered = { lease, request };
     };
     if (!publish) return;
     this.publishing = finish()
