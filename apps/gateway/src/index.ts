@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { isPaused } from '@tidemark/catalog';
-import { GatewayPeers, type Member, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
+import { failureLogger, GatewayPeers, type Member, type Service, sampleOf, whenLeading } from '@tidemark/cluster';
 import { Loop, rest, Turns } from '@tidemark/concurrency';
 import { BacklogGauge, ShareLostError, ShareReader, SourceReaders, type Turn } from '@tidemark/ingest';
 import { DEFAULT_STREAM } from '@tidemark/pipeline';
@@ -43,12 +43,14 @@ async function readShares(
   createReader: () => ShareReader,
   signal: AbortSignal,
 ): Promise<void> {
+  // No failure here ends a run: the leader reads the share itself, and judges what it finds.
+  const logFailure = failureLogger(member.log);
   while (!signal.aborted) {
     try {
       const name = `${member.owner}/${randomBytes(4).toString('hex')}`;
       await createReader().serve(peers.attend(name, member.leaseTtlMs), signal);
     } catch (error) {
-      member.onFailure(error);
+      (isPassing(error) ? member.onFailure : logFailure)(error);
       await rest(isPassing(error) ? REJOIN_MS : REJOIN_AFTER_FAULT_MS, signal);
     }
   }

@@ -4,7 +4,8 @@
 -- ARGV[3]  send: the message. receive: the id of the last one that the owner has had
 -- Returns  receive: the later messages, as XRANGE gives them
 
-local KEEP_MS = 60000
+-- A message must outlast any freeze of its receiver that a lease can, since its sender waits for the answer.
+local KEEP_MS = 24 * 3600 * 1000
 
 if ARGV[2] == 'send' then
   redis.call('XADD', KEYS[2], '*', 'text', ARGV[3])
