@@ -21,8 +21,8 @@ const POLL_MS = 50;
 const ANSWER_TIMEOUT_MS = 120_000;
 
 /**
- * Dumps the state, during which the caller, as sealer, seals nothing. Returns the rest of the work, which may run
- * beside sealing.
+ * Dumps the state, during which the caller, as leader, frees and relays nothing. Returns the rest of the work, which may
+ * run beside that.
  */
 export async function beginCheckpoint(
   { plan, store, storage }: Member,

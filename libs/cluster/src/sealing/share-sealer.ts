@@ -1,6 +1,6 @@
 import type { PartitionProgress } from '@tidemark/engine';
 import { QueryTurn, type SealingContext, type Share } from '@tidemark/execution';
-import { type Lease, type PaneStore, RECOVERED_KEY } from '@tidemark/store';
+import { isPassing, type Lease, type PaneStore, RECOVERED_KEY } from '@tidemark/store';
 import type { RedisStore } from '@tidemark/store/redis';
 
 export type ShareContext = Pick<SealingContext, 'plan' | 'connection' | 'now' | 'tables' | 'pace'> & {
@@ -47,12 +47,23 @@ export class ShareSealer {
     this.recoveredOffsets ??= (await readRecoveredOffsets(store)).filter((_, index) => index === (partition ?? index));
     if (hasReached(partitions, this.recoveredOffsets)) {
       if (partition !== undefined) await this.collect(partitions[0]);
-      for (const turn of this.turns) await turn.step(partitions, isFlushing ? 'now' : 'on-trigger');
+      await this.takeTurns(partitions, isFlushing);
     }
     if (!isFlushing) return;
     await store.record({ highWater: new Map([[flushedKey(this.share), flush]]) }, this.lease);
     this.flushed = flush;
     await store.announce('flushed');
+  }
+
+  /** A query that fails would otherwise keep those after it from ever having a turn. */
+  private async takeTurns(partitions: readonly PartitionProgress[], isFlushing: boolean): Promise<void> {
+    const when = isFlushing ? 'now' : 'on-trigger';
+    const failures: unknown[] = [];
+    for (const turn of this.turns)
+      await turn
+        .step(partitions, when)
+        .catch((error) => (isPassing(error) ? Promise.reject(error) : failures.push(error)));
+    if (failures.length > 0) throw failures[0];
   }
 
   private async collect({ offset }: PartitionProgress): Promise<void> {
