@@ -113,7 +113,11 @@ export class RedisConnection implements Transport {
   }
 
   command(name: string, args: readonly Argument[]): Promise<unknown> {
-    return this.explained(this.client.callBuffer(name, [...args]));
+    const reply = this.explained(this.client.callBuffer(name, [...args]));
+    // ioredis makes an object of this one reply, where a script gives fields and values in turn.
+    return name === 'hgetall'
+      ? reply.then((hash) => Object.entries(Object(hash)).flatMap(([field, value]) => [Buffer.from(field), value]))
+      : reply;
   }
 
   async replicate(touches: readonly ScriptCall[], replicaCount: number): Promise<void> {
