@@ -6,6 +6,7 @@ import { benchAccessLog } from './access-log.ts';
 import { compare } from './compare.ts';
 import { ENGINES } from './engines/index.ts';
 import { benchEveryday } from './everyday/everyday.ts';
+import { benchEverydayGrowth } from './everyday/growth.ts';
 import { JOBS } from './everyday/jobs.ts';
 import { benchGateways } from './gateways.ts';
 import { benchHttp } from './http.ts';
@@ -29,6 +30,7 @@ const PARTS: Record<string, Part> = {
     WORKLOADS.map((workload): [string, Part] => [workload.name, (options) => compare(workload, options)]),
   ),
   everyday: benchEveryday,
+  'everyday-growth': benchEverydayGrowth,
   nexmark: benchNexmark,
   'join-growth': benchJoinGrowth,
   'access-log': benchAccessLog,

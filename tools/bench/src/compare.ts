@@ -8,11 +8,13 @@ import { runInTurns, type TimedRun } from './timed-run.ts';
 import { prepareInput } from './workloads/input.ts';
 import type { Workload } from './workloads/workload.ts';
 
-/** The warmed-up rate of `ours` must be so many times that of the fastest of `peers`. */
+/** The rate of `ours` must be so many times that of the fastest of `peers`. */
 interface SpeedTarget {
   ours: string;
   peers: string[];
   times: number;
+  /** Default: the warmed-up rate. */
+  isWholeProcess?: true;
 }
 
 const TWICE_THE_FASTER = [{ ours: 'embedded', peers: ['spark', 'flink'], times: 2 }];
@@ -20,7 +22,8 @@ const SPEED_TARGETS: Record<string, SpeedTarget[]> = {
   clicks: [
     { ours: 'embedded', peers: ['spark'], times: 5 },
     { ours: 'embedded', peers: ['flink'], times: 3 },
-    { ours: 'embedded', peers: ['duckdb'], times: 0.7 },
+    { ours: 'embedded', peers: ['duckdb'], times: 1, isWholeProcess: true },
+    { ours: 'redis', peers: ['duckdb'], times: 0.35, isWholeProcess: true },
     { ours: 'redis', peers: ['spark'], times: 2 },
     { ours: 'redis', peers: ['plain'], times: 2 },
   ],
@@ -55,8 +58,10 @@ function reportMedians(engines: readonly string[], medianOf: MedianOf): void {
 
 /** A target is left out if one of its engines was. */
 function reportTargets({ name }: Workload, medianOf: MedianOf): void {
-  for (const { ours, peers, times } of SPEED_TARGETS[name] ?? []) {
-    const ratio = medianOf(ours, 'warmRate') / Math.max(...peers.map((peer) => medianOf(peer, 'warmRate')));
+  for (const { ours, peers, times, isWholeProcess } of SPEED_TARGETS[name] ?? []) {
+    const findRate = (engine: string): number =>
+      isWholeProcess ? 1 / medianOf(engine, 'seconds') : medianOf(engine, 'warmRate');
+    const ratio = findRate(ours) / Math.max(...peers.map(findRate));
     if (Number.isNaN(ratio)) continue;
     const against = peers.length > 1 ? `the faster of ${peers.join(' and ')}` : peers[0];
     reportTarget(`${name}: ${ours} is ${rounded(ratio)} times ${against}`, `${times} or more`, ratio >= times);

@@ -7,7 +7,7 @@ import { reportTarget } from './report.ts';
 import { clicks } from './workloads/clicks.ts';
 
 export const GROWTH_FACTOR = 10;
-const MAX_TIME_RATIO = 12;
+const MAX_TIME_RATIO = 10;
 const MAX_MEMORY_RATIO = 1.5;
 const LINES_PER_WRITE = 10_000;
 

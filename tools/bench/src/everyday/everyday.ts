@@ -1,6 +1,6 @@
 // Ordinary jobs on wide events, each beside DuckDB's batch query for the same answer.
 
-import { mkdir, rm } from 'node:fs/promises';
+import { mkdir, readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { install } from '../engines/index.ts';
 import type { Measurement } from '../measure.ts';
@@ -27,19 +27,38 @@ const SPEED_TARGETS = { embedded: { mean: 0.7, least: 0.3 }, redis: { mean: 0.3,
 const TIMES_THE_PEERS = 3;
 const MAX_MEGABYTES = 400;
 
+interface InputSize {
+  events: number;
+  files?: number;
+  filesPerBatch?: number;
+}
+
 type Runs = Map<string, Measurement[]>;
 
+/** So that no engine pays for reading the disk. */
+async function cacheFiles(folder: string): Promise<void> {
+  for (const name of await readdir(folder)) await readFile(join(folder, name));
+}
+
 /** Runs a job on these engines in turns, and checks every result. A JVM takes long, so it runs once. */
-export async function runJob(job: Job, engines: readonly string[], events: number, options: Options): Promise<Runs> {
-  const input = await prepareViews(options.root, events, job.format ?? 'jsonl');
+export async function runJob(job: Job, engines: readonly string[], size: InputSize, options: Options): Promise<Runs> {
+  const input = await prepareViews(options.root, size.events, job.format ?? 'jsonl', size.files);
   const answer = await BatchAnswer.compute(job, input);
   const directory = join(options.root, 'everyday', job.name);
-  const run: JobRun = { job, input, directory, columns: answer.columns, isWide: options.everyday.isWide };
+  const run: JobRun = {
+    job,
+    input,
+    directory,
+    columns: answer.columns,
+    isWide: options.everyday.isWide,
+    filesPerBatch: size.filesPerBatch,
+  };
   const runs: Runs = new Map();
   for (let round = 0; round < options.runs; round++) {
     for (const engine of engines.filter((name) => round === 0 || !PEERS.includes(name))) {
       await rm(directory, { recursive: true, force: true });
       await mkdir(directory, { recursive: true });
+      await cacheFiles(join(input, job.format ?? 'jsonl'));
       const measured = await RUNNERS[engine](run);
       if (!measured) continue;
       runs.set(engine, [...(runs.get(engine) ?? []), measured]);
@@ -88,7 +107,7 @@ export async function benchEveryday(options: Options): Promise<void> {
   const engines = Object.keys(RUNNERS).filter((name) => options.engines.some((engine) => engine.name === name));
   const results = new Map<string, Runs>();
   for (const job of options.everyday.jobs)
-    results.set(job.name, await runJob(job, engines, options.events * EVERYDAY_SHARE, options));
+    results.set(job.name, await runJob(job, engines, { events: options.events * EVERYDAY_SHARE }, options));
   const describe = (runs: Runs): object => {
     const figures = {
       ...Object.fromEntries([...runs].map(([engine, some]) => [`${engine} s`, medianSeconds(some)])),

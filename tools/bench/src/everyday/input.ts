@@ -53,10 +53,10 @@ function drawUuid(random: () => number): string {
 }
 
 /** More events last longer at the same rate, so the state that is live at any moment stays the same. */
-async function writeEvents(folder: string, events: number): Promise<void> {
+async function writeEvents(folder: string, events: number, files: number): Promise<void> {
   const random = seededRandom(14);
   const drawPage = zipfSampler(PAGES, 1, random);
-  const orders: string[][] = Array.from({ length: FILES }, () => []);
+  const orders: string[][] = Array.from({ length: files }, () => []);
   const describeView = (user: string, atMs: number): string => {
     const page = drawPage();
     const url = `https://example.com/${SECTIONS[page % SECTIONS.length]}/${page}?ref=${oneOf(REFERRERS, random)}`;
@@ -66,18 +66,18 @@ async function writeEvents(folder: string, events: number): Promise<void> {
   const describeOrder = (id: number, user: string, atMs: number): string =>
     `{"order_id":${id},"user_id":"${user}","cents":${between(100, 20_000, random)},"event_time":"${isoTime(atMs)}"}\n`;
   const recent: string[] = [];
-  await writeLines(join(folder, 'jsonl'), events, FILES, (index) => {
+  await writeLines(join(folder, 'jsonl'), events, files, (index) => {
     if (recent.length === 1000 && random() < RESENT_SHARE) return oneOf(recent, random);
     const atMs = START_MS + Math.floor((index * 2 * HOUR_MS) / EVENTS_IN_TWO_HOURS) + between(0, MAX_DELAY_MS, random);
     const user = `u${between(0, USERS - 1, random)}`;
     if (random() < ORDERING_SHARE)
-      orders[Math.floor((index * FILES) / events)].push(describeOrder(index, user, atMs + between(0, 60_000, random)));
+      orders[Math.floor((index * files) / events)].push(describeOrder(index, user, atMs + between(0, 60_000, random)));
     recent[Math.min(recent.length, index % 1000)] = describeView(user, atMs);
     return recent[Math.min(recent.length - 1, index % 1000)];
   });
   const names = (await readdir(join(folder, 'jsonl'))).sort();
-  await appendFile(join(folder, 'jsonl', names[FILES - 1]), `${describeView('closing', CLOSING_MS)}\n`);
-  orders[FILES - 1].push(describeOrder(-1, 'closing', CLOSING_MS));
+  await appendFile(join(folder, 'jsonl', names[files - 1]), `${describeView('closing', CLOSING_MS)}\n`);
+  orders[files - 1].push(describeOrder(-1, 'closing', CLOSING_MS));
   await mkdir(join(folder, 'orders'));
   for (const [file, name] of names.entries()) await appendFile(join(folder, 'orders', name), orders[file].join(''));
   const users = Array.from(
@@ -113,10 +113,10 @@ async function writeOnce(folder: string, write: (unfinished: string) => Promise<
 }
 
 /** Returns a folder that has one for the format, `orders/` and `users.csv`. What an earlier benchmark left is used again. */
-export async function prepareViews(root: string, wanted: number, format: Format): Promise<string> {
-  const events = Math.ceil(wanted / FILES) * FILES;
-  const folder = join(root, `views-${events}`);
-  await writeOnce(folder, (unfinished) => writeEvents(unfinished, events));
+export async function prepareViews(root: string, wanted: number, format: Format, files = FILES): Promise<string> {
+  const events = Math.ceil(wanted / files) * files;
+  const folder = join(root, `views-${events}${files === FILES ? '' : `-in-${files}`}`);
+  await writeOnce(folder, (unfinished) => writeEvents(unfinished, events, files));
   await writeOnce(join(folder, format), (unfinished) => convert(join(folder, 'jsonl'), unfinished, format));
   return folder;
 }

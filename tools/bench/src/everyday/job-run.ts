@@ -11,6 +11,8 @@ export interface JobRun {
   columns: Record<string, string>;
   /** The schema declares every field of the events, and not only those that the job reads. */
   isWide?: boolean;
+  /** Default: all. */
+  filesPerBatch?: number;
 }
 
 /** Undefined if the engine cannot run the job. */

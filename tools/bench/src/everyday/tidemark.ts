@@ -17,12 +17,17 @@ const FIELDS: Record<Field, unknown> = {
   ms: 'long',
 };
 
-/** It has the defaults wherever it can, so all the files are one batch. */
-export function describePipeline({ job, input, isWide }: JobRun): object {
+/** It has the defaults wherever it can. */
+export function describePipeline({ job, input, isWide, filesPerBatch }: JobRun): object {
   const { format = 'jsonl' } = job;
   const fields = format === 'csv' ? { ...FIELDS, os: 'string' } : FIELDS;
   const events = {
-    source: { type: 'files', path: join(input, format), format: format === 'gzip' ? 'jsonl' : format },
+    source: {
+      type: 'files',
+      path: join(input, format),
+      format: format === 'gzip' ? 'jsonl' : format,
+      max_files_per_trigger: filesPerBatch,
+    },
     schema: {
       ...(isWide ? fields : Object.fromEntries(job.fields.map((name) => [name, fields[name]]))),
       event_time: format === 'csv' ? { type: 'timestamp', format: CSV_TIME_FORMAT } : 'timestamp',
@@ -31,7 +36,7 @@ export function describePipeline({ job, input, isWide }: JobRun): object {
     dedupe: job.dedupes && { key: ['event_id'], within: '10m' },
   };
   const orders = {
-    source: { type: 'files', path: join(input, 'orders'), format: 'jsonl' },
+    source: { type: 'files', path: join(input, 'orders'), format: 'jsonl', max_files_per_trigger: filesPerBatch },
     schema: { order_id: 'long', user_id: 'string', cents: 'long', event_time: 'timestamp' },
     time: TIME,
   };
