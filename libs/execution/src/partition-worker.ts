@@ -12,7 +12,7 @@ import { stopWith } from './stop-at-limit.ts';
  */
 const COMMIT_BYTES = 6 << 20;
 /** Each group of a commit is merged into its pane, so a query of many groups commits less often, up to this size. */
-const MAX_COMMIT_BYTES = 32 << 20;
+const MAX_COMMIT_BYTES = 20 << 20;
 const COMMIT_BYTES_PER_GROUP = 256;
 
 /** Takes one partition's log through the engine, and commits the changes. After any error, make a new one. */

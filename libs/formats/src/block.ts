@@ -81,6 +81,28 @@ export function allocateBlockBuffer(sizeBytes: number): Buffer<ArrayBuffer> {
   return pooled ? Buffer.from(pooled) : Buffer.allocUnsafeSlow(POOLED_BYTES);
 }
 
+/** The chunks whose buffers a block may take over, which spares a copy. */
+const offered = new WeakSet<Uint8Array>();
+
+/** The chunk begins a buffer from `allocateBlockBuffer`, which has room for padding after it. */
+export function offerChunk(chunk: Uint8Array): void {
+  offered.add(chunk);
+}
+
+/** Returns whether the chunk's buffer is still its owner's. */
+export function withdrawChunk(chunk: Uint8Array): boolean {
+  return offered.delete(chunk);
+}
+
+/** Undefined unless the chunk is on offer. */
+export function adoptChunk(chunk: Buffer, layout: Layout, skippedLines: number): Block | undefined {
+  if (!offered.delete(chunk)) return undefined;
+  const { length } = chunk;
+  const buffer = chunk.buffer as ArrayBuffer;
+  new Uint8Array(buffer).fill(0, length, length + BLOCK_PADDING_BYTES);
+  return { buffer, length, layout, skippedLines };
+}
+
 export function blockOf(pieces: readonly Uint8Array[], layout: Layout, skippedLines = 0): Block {
   const length = pieces.reduce((size, piece) => size + piece.length, 0);
   const bytes = allocateBlockBuffer(length + BLOCK_PADDING_BYTES);

@@ -1,5 +1,6 @@
 export {
   allocateBlockBuffer,
+  BLOCK_PADDING_BYTES,
   type Block,
   blockOf,
   CHUNK_BYTES,
@@ -9,7 +10,9 @@ export {
   isLogLayout,
   type Layout,
   type LogLayout,
+  offerChunk,
   recycleBlockBuffer,
+  withdrawChunk,
 } from './block.ts';
 export { BlockDecoder } from './block-decoder.ts';
 export { type Compression, detectCompression, inflated } from './compression/inflate.ts';
@@ -33,7 +36,7 @@ export {
   padSections,
 } from './frames/frame-codec.ts';
 export { encodeJsonLines, jsonLines } from './frames/json-lines.ts';
-export { keepRead } from './frames/prefetch.ts';
+export { keepRead, PREFETCHED_ROWS } from './frames/prefetch.ts';
 export * from './frames/render.ts';
 export { Scratch } from './frames/scratch.ts';
 export * from './frames/vector.ts';

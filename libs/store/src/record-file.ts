@@ -6,10 +6,10 @@
 // A checkpoint's stamp is the record's index, or the file's length. Elsewhere it is the time of the write, in milliseconds.
 
 import type { FileHandle } from 'node:fs/promises';
-import { crc32 } from 'node:zlib';
 import { checkVersion, LaterVersionError, RunError } from '@tidemark/common';
 import { readRange } from '@tidemark/disk';
 import { asBuffer, CorruptDataError } from '@tidemark/formats';
+import { crc32 } from './checksum.ts';
 
 export const FILE_HEADER_BYTES = 16;
 export const RECORD_HEADER_BYTES = 16;
@@ -55,9 +55,8 @@ export function sumLengths(pieces: readonly Uint8Array[]): number {
   return pieces.reduce((size, { length }) => size + length, 0);
 }
 
-/** Node's `crc32` forgets the sum so far when it is given nothing. */
 function sumRecord(header: Buffer, pieces: readonly Uint8Array[]): number {
-  return pieces.reduce((sum, piece) => (piece.length > 0 ? crc32(piece, sum) : sum), crc32(header.subarray(8)));
+  return pieces.reduce((sum, piece) => crc32(piece, sum), crc32(header.subarray(8)));
 }
 
 /** The payload may come in pieces. */

@@ -1,5 +1,5 @@
 import { formatSize } from '@tidemark/common';
-import { type Block, blockOf, countLines, type Layout } from '../block.ts';
+import { adoptChunk, type Block, blockOf, countLines, type Layout } from '../block.ts';
 import { wholeCsvRecordsLength } from '../csv/records.ts';
 
 export const MAX_LINE_BYTES = 16 << 20;
@@ -35,13 +35,14 @@ export class BlockCutter implements Cutter {
       return;
     }
     const cut = chunk.lastIndexOf(10) + 1;
+    const isWhole = cut === chunk.length;
     if (cut > 0) {
-      const block = this.blockWith(chunk.subarray(0, cut));
+      const block = this.blockWith(isWhole ? chunk : chunk.subarray(0, cut));
       this.holdBackOpenQuote(block);
       if (block.length > 0) yield block;
       else this.skippedLines = block.skippedLines;
     }
-    this.hold(chunk.subarray(cut));
+    if (!isWhole) this.hold(chunk.subarray(cut));
   }
 
   *end(): Generator<Block> {
@@ -61,11 +62,15 @@ export class BlockCutter implements Cutter {
         this.skippedLines++;
       }
     }
-    return chunk.subarray(at);
+    return at === 0 ? chunk : chunk.subarray(at);
   }
 
   private blockWith(last: Buffer): Block {
-    const block = blockOf([...this.pending, last], this.layout, this.skippedLines);
+    const { layout, pending, skippedLines } = this;
+    // The cutter of W3C logs goes on reading a chunk after its first block.
+    const mayAdopt = pending.length === 0 && layout.type !== 'w3c';
+    const block =
+      (mayAdopt && adoptChunk(last, layout, skippedLines)) || blockOf([...pending, last], layout, skippedLines);
     this.pending = [];
     this.pendingBytes = this.skippedLines = 0;
     return block;

@@ -63,7 +63,7 @@ export class BatchReader {
       this.pieces(batch, complete),
       this.pool.depth,
     )) {
-      let decoded = await decoding;
+      let decoded = decoding && (await this.pool.helpUntil(decoding));
       let linesBefore = block && !isDamage ? lines + block.skippedLines : Math.max(lines, input.linesRead);
       if (decoded && messages) [decoded, linesBefore] = [numberedByMessage(decoded, messages), messages.numbers[0] - 1];
       const linesAfter = linesBefore + (decoded && !isDamage ? decoded.lineCount : 0);

@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { RequestThread } from '@tidemark/concurrency';
 import { type Block, BlockDecoder, type DecodedBlock, type EventSchema, recycleBlockBuffer } from '@tidemark/formats';
 import type { Reply, Request } from './serve-decoding.ts';
@@ -10,17 +11,24 @@ const MIN_THREAD_BLOCK_BYTES = 32 << 10;
 /** More decoders than this only wait for the thread that reads the input. */
 const MAX_THREADS = 7;
 /** Enough that a thread does not run dry while this one aggregates, or decodes a block of its own. */
-const BLOCKS_PER_THREAD = 2;
+const BLOCKS_PER_THREAD = 3;
 /** A decoder keeps nothing between blocks, so a larger young heap would hold only garbage. */
 const YOUNG_HEAP_MB = 3;
 
 type DecodeThread = RequestThread<Request, Reply>;
+
+interface Waiting {
+  request: Request;
+  resolve: (reply: Reply | Promise<Reply>) => void;
+}
 
 /** Decodes blocks, on other threads once there is enough work for them. */
 export class DecodePool {
   private readonly decoder: BlockDecoder;
   private threadCount: number;
   private threads: DecodeThread[] = [];
+  /** The blocks for which no thread has room yet. */
+  private readonly queue: Waiting[] = [];
   private bytesSeen = 0;
 
   constructor(
@@ -33,26 +41,60 @@ export class DecodePool {
 
   /** How many blocks in flight keep every thread busy. */
   get depth(): number {
-    return 2 + (BLOCKS_PER_THREAD + 1) * this.threadCount;
+    return 2 + BLOCKS_PER_THREAD * this.threadCount;
   }
 
   /** Takes over the block's buffer. */
   async decode(block: Block, latestMicros: number): Promise<DecodedBlock> {
     this.bytesSeen += block.length;
-    const thread = this.threadFor(block);
-    const { decoded, buffer } = thread
-      ? await thread.request({ block, latestMicros }, [block.buffer])
-      : { decoded: this.decoder.decode(block, latestMicros), buffer: block.buffer };
+    const request = { block, latestMicros };
+    const isForThread =
+      this.threadCount > 0 && this.bytesSeen >= BYTES_BEFORE_THREADS && block.length >= MIN_THREAD_BLOCK_BYTES;
+    const { decoded, buffer } = await (isForThread ? this.enqueue(request) : this.decodeHere(request));
     recycleBlockBuffer(buffer);
     return decoded;
   }
 
-  /** When every thread is behind, decoding is what holds the run back, and so this one helps. */
-  private threadFor(block: Block): DecodeThread | undefined {
+  /** For as long as this thread would only wait for a block, it decodes those that no other has room for. */
+  async helpUntil<Result>(awaited: Promise<Result>): Promise<Result> {
+    let isSettled = false;
+    const settle = (): void => {
+      isSettled = true;
+    };
+    awaited.then(settle, settle);
+    while (this.queue.length > 0) {
+      await yieldToEvents();
+      const waiting = isSettled ? undefined : this.queue.shift();
+      if (!waiting) break;
+      waiting.resolve(this.decodeHere(waiting.request));
+    }
+    return awaited;
+  }
+
+  private async decodeHere({ block, latestMicros }: Request): Promise<Reply> {
+    return { decoded: this.decoder.decode(block, latestMicros), buffer: block.buffer };
+  }
+
+  private enqueue(request: Request): Promise<Reply> {
+    return new Promise((resolve) => {
+      this.queue.push({ request, resolve });
+      this.dispatch();
+    });
+  }
+
+  private readonly dispatch = (): void => {
+    while (this.queue.length > 0) {
+      const thread = this.findThreadWithRoom();
+      const waiting = thread && this.queue.shift();
+      if (!thread || !waiting) return;
+      waiting.resolve(thread.request(waiting.request, [waiting.request.block.buffer]).finally(this.dispatch));
+    }
+  };
+
+  private findThreadWithRoom(): DecodeThread | undefined {
     const { threadUrl, threads } = this;
-    if (!threadUrl || this.bytesSeen < BYTES_BEFORE_THREADS || block.length < MIN_THREAD_BLOCK_BYTES) return undefined;
     const areAllBusy = threads.every(({ waitingCount }) => waitingCount > 0);
-    if (areAllBusy && threads.length < this.threadCount)
+    if (threadUrl && areAllBusy && threads.length < this.threadCount)
       threads.push(new RequestThread(threadUrl, this.schema, YOUNG_HEAP_MB));
     const [leastBusy] = threads.toSorted((a, b) => a.waitingCount - b.waitingCount);
     return leastBusy?.waitingCount < BLOCKS_PER_THREAD ? leastBusy : undefined;

@@ -1,14 +1,24 @@
 // Streams of what a file holds.
 
 import type { FileHandle } from 'node:fs/promises';
-import { allocateBlockBuffer, CHUNK_BYTES, recycleBlockBuffer } from '@tidemark/formats';
+import {
+  allocateBlockBuffer,
+  BLOCK_PADDING_BYTES,
+  CHUNK_BYTES,
+  offerChunk,
+  recycleBlockBuffer,
+  withdrawChunk,
+} from '@tidemark/formats';
+
+/** A chunk ends at a newline if there is one this near its end. */
+const MAX_REREAD_BYTES = 64 << 10;
 
 /** The file under a name is no longer the one that was listed, or has lost bytes that it had. */
 export class FileChangedError extends Error {}
 
 /**
- * Streams a range through two buffers, reading one while the other is in use. `check` follows each read, and throws if
- * its bytes cannot be trusted.
+ * Streams a range, reading the next chunk while one is in use. A chunk of whole lines can become a block as it is. `check`
+ * follows each read, and throws if its bytes cannot be trusted.
  */
 export async function* readChunks(
   file: FileHandle,
@@ -16,29 +26,37 @@ export async function* readChunks(
   end: number,
   check?: () => Promise<void>,
 ): AsyncGenerator<Buffer> {
-  const buffers: Buffer<ArrayBuffer>[] = [];
-  const readAt = async (position: number, turn: number): Promise<Buffer> => {
+  const readAt = async (position: number): Promise<Buffer<ArrayBuffer>> => {
     const length = Math.min(CHUNK_BYTES, end - position);
-    buffers[turn] ??= allocateBlockBuffer(length);
-    const { bytesRead } = await file.read(buffers[turn], 0, length, position);
+    const buffer = allocateBlockBuffer(length + BLOCK_PADDING_BYTES);
+    const { bytesRead } = await file.read(buffer, 0, length, position);
     if (bytesRead === 0) throw new FileChangedError();
     await check?.();
-    return buffers[turn].subarray(0, bytesRead);
+    const tailStart = bytesRead - MAX_REREAD_BYTES;
+    const newline = bytesRead === CHUNK_BYTES ? buffer.subarray(tailStart, bytesRead).lastIndexOf(10) : -1;
+    return buffer.subarray(0, newline < 0 ? bytesRead : tailStart + newline + 1);
   };
-  let ahead: Promise<Buffer> | undefined;
+  let ahead: Promise<Buffer<ArrayBuffer>> | undefined;
   try {
-    for (let position = start, turn = 0; position < end; turn ^= 1) {
-      const chunk = await (ahead ?? readAt(position, turn));
+    for (let position = start; position < end; ) {
+      const chunk = await (ahead ?? readAt(position));
       position += chunk.length;
-      ahead = position < end ? readAt(position, turn ^ 1) : undefined;
+      ahead = position < end ? readAt(position) : undefined;
       // A failure surfaces at the next turn's await; until then it must not count as unhandled.
       ahead?.catch(() => {});
-      yield chunk;
+      offerChunk(chunk);
+      try {
+        yield chunk;
+      } finally {
+        if (withdrawChunk(chunk)) recycleBlockBuffer(chunk.buffer);
+      }
     }
   } finally {
-    // Nothing may write to the buffers once they are given back.
-    await ahead?.catch(() => {});
-    for (const { buffer } of buffers) recycleBlockBuffer(buffer);
+    // The file must not be closed under a read.
+    await ahead?.then(
+      ({ buffer }) => recycleBlockBuffer(buffer),
+      () => {},
+    );
   }
 }
 

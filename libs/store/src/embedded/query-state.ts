@@ -19,6 +19,9 @@ export class QueryState {
   readonly liveRows = new Map<number, LiveRowTable>();
   sealProgress?: SealProgress;
   carried?: Uint8Array;
+  /** The tables that commits have been merged into since the last pane was opened, and those that have rested once. */
+  private readonly merged = new Set<GroupTable>();
+  private readonly rested = new WeakSet<GroupTable>();
 
   /** Throws if the change would take its pane past the limit. Only near the limit does it look at the keys. */
   checkRoom({ startMicros, table, budgetBytes }: PaneChange, spilledCount: number): void {
@@ -36,11 +39,13 @@ export class QueryState {
   add({ startMicros, table }: PaneChange): void {
     const pane = this.panes.get(startMicros);
     if (!pane) {
+      this.restMerged();
       this.panes.set(startMicros, new SavedPane(table));
       return;
     }
     pane.absorb(table.query, table.partial());
     pane.version++;
+    if (table.query.window) this.merged.add(pane.table(table.query));
   }
 
   read(query: GroupedQuery, startMicros: number, which: 'all' | 'changed'): PaneState {
@@ -60,5 +65,14 @@ export class QueryState {
       this.panes.delete(startMicros);
       this.liveRows.delete(startMicros);
     }
+  }
+
+  /** The input has moved on, so the earlier panes are unlikely to need their indexes again. */
+  private restMerged(): void {
+    for (const table of this.merged) {
+      if (!this.rested.has(table)) table.dropIndexes();
+      this.rested.add(table);
+    }
+    this.merged.clear();
   }
 }

@@ -7,6 +7,8 @@ import {
   type Frame,
   int64AsNumber,
   integerAt,
+  keepRead,
+  PREFETCHED_ROWS,
   type Storage,
   type Vector,
   withRoom,
@@ -23,7 +25,13 @@ function areAllSafe(nulls: Uint8Array, words: Int32Array, rows: Int32Array): boo
   return faults === 0;
 }
 
-/** It has no branch on what it reads of a group, so the waits for many groups overlap. */
+function prefetchGroups(groups: Int32Array, forms: Uint8Array, numbers: Float64Array): void {
+  let sum = 0;
+  for (let index = 0; index < groups.length; index++) sum += forms[groups[index]] + numbers[groups[index]];
+  keepRead(sum);
+}
+
+/** It has no branch to mispredict. */
 function raiseAll(
   words: Int32Array,
   rows: Int32Array,
@@ -75,7 +83,11 @@ class Values {
   raiseIntegers({ nulls, words }: Vector, rows: Int32Array, groups: Int32Array, direction: number): number {
     const { forms, numbers } = this;
     if (this.objects.length === 0 && areAllSafe(nulls, words, rows)) {
-      raiseAll(words, rows, groups, forms, numbers, direction);
+      for (let from = 0; from < rows.length; from += PREFETCHED_ROWS) {
+        const some = groups.subarray(from, from + PREFETCHED_ROWS);
+        prefetchGroups(some, forms, numbers);
+        raiseAll(words, rows.subarray(from, from + PREFETCHED_ROWS), some, forms, numbers, direction);
+      }
       return rows.length;
     }
     for (let index = 0; index < rows.length; index++) {

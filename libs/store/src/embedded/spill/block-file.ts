@@ -7,8 +7,8 @@
 
 import { closeSync, fstatSync, openSync, readSync, writevSync } from 'node:fs';
 import { join } from 'node:path';
-import { crc32 } from 'node:zlib';
 import { namingPath } from '@tidemark/disk';
+import { crc32 } from '../../checksum.ts';
 import { checkHeaderBytes, damaged, FILE_HEADER_BYTES, fileHeader, sumLengths, withPath } from '../../record-file.ts';
 
 const BLOCKS = { magic: 'tidemark-blk', version: 1, title: 'the spill file' };
