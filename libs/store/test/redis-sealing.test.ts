@@ -6,7 +6,7 @@ import { allRows, vectorOf } from '@tidemark/formats';
 import { parsePipeline } from '@tidemark/pipeline';
 import { planPipeline } from '@tidemark/sql';
 import { startRedis } from '@tidemark/testing';
-import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
 import { FencedError, LEASES } from '../src/index.ts';
 import { parseRedisAddress, RedisConnection, RedisStore } from '../src/redis/index.ts';
 import { changes, listLiveRows } from './live-rows.ts';
@@ -93,6 +93,31 @@ test('a leader that has been replaced frees no pane, since its successor may be 
   expect(await server.call('EXISTS', pane)).toBe(1);
   await store.sealing.sweep(successor, [query]);
   expect(await server.call('EXISTS', pane)).toBe(0);
+});
+
+test('a new leader frees the finished rows of panes that a sealer of an earlier release has freed', async () => {
+  const [slot] = store.slots.partitions;
+  const [sealed, open] = [0, 10].map((start) => slot.key('finished', 'totals', start));
+  for (const key of [sealed, open])
+    await Promise.all([server.call('SET', key, ''), server.call('SADD', slot.key('keys'), key)]);
+  await publish(store, leader, { sealed: [0] });
+  await store.sealing.sweep(leader, [query]);
+  expect(await server.call('KEYS', slot.key('finished', '*'))).toEqual([open]);
+  expect(await server.call('SMEMBERS', slot.key('keys'))).toEqual([open]);
+});
+
+test('a sweep that a recovery overtakes frees no pane, since its result may be gone', async () => {
+  await commit(await store.acquire(LEASES.partition(0), 'worker', LONG_MS), 0, ['a']);
+  await publish(store, leader, { sealed: [0] });
+  const [slot] = store.slots.partitions;
+  const call = slot.call.bind(slot);
+  vi.spyOn(slot, 'call').mockImplementation(async (command, ...args) => {
+    const reply = await call(command, ...args);
+    if (command === 'HKEYS') await store.acceptLoss().then(() => store.check().catch(() => {}));
+    return reply;
+  });
+  await expect(store.sealing.sweep(leader, [query])).rejects.toThrow(FencedError);
+  expect(await server.call('EXISTS', slot.key('pane', 'totals', 0))).toBe(1);
 });
 
 test("an earlier release's hash of live rows is read, and replaced by a list that such a release cannot misread", async () => {

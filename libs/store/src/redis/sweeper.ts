@@ -12,17 +12,36 @@ import { collectedField } from './partition-outputs.ts';
 import type { RedisLog } from './redis-log.ts';
 import type { Needs, Slot, Slots } from './slots.ts';
 
-/** Deletes what a field of the sealers' record shows to be in the outbox. */
-type Deletion = (through: number, needs: Needs) => Promise<unknown>;
+interface Sweep {
+  /** The incarnation in which the record was read. */
+  id: string;
+  needs: Needs;
+  /** It is the leader's first. */
+  isFirst: boolean;
+}
 
-async function freePanes(slot: Slot, query: GroupedQuery, throughMicros: number, needs: Needs): Promise<void> {
+/** Deletes what a field of the sealers' record shows to be in the outbox. */
+type Deletion = (through: number, sweep: Sweep) => Promise<unknown>;
+
+/** A sealer of an earlier release frees a pane, but not the rows that a worker has finished from it. */
+async function listFinishedStarts(slot: Slot, query: string): Promise<number[]> {
+  const prefix = slot.key('finished', query, '');
+  const keys = ((await slot.call('SMEMBERS', slot.key('keys'))) as Buffer[]).map(String);
+  return keys.filter((key) => key.startsWith(prefix)).map((key) => Number(key.slice(prefix.length)));
+}
+
+async function freePanes(slot: Slot, query: GroupedQuery, throughMicros: number, sweep: Sweep): Promise<void> {
   const index = slot.key('panes', query.name);
-  const starts = ((await slot.call('HKEYS', index)) as Buffer[]).map(Number).filter((start) => start <= throughMicros);
+  const indexed = ((await slot.call('HKEYS', index)) as Buffer[]).map(Number);
+  const finished = sweep.isFirst ? await listFinishedStarts(slot, query.name) : [];
+  const starts = [...new Set([...indexed, ...finished])].filter((start) => start <= throughMicros);
   const keys = starts.flatMap((start) => {
     const { list, followed, sketches } = paneKeysOf(slot, query, start);
     return [list, followed, finishedKeyOf(slot, query.name, start), ...sketches];
   });
-  if (starts.length > 0) await slot.run('free', [slot.key('keys'), index, ...keys], starts, needs);
+  // A restore may have brought these panes back, and taken their results away.
+  slot.incarnation.checkStill(sweep.id);
+  if (starts.length > 0) await slot.run('free', [slot.key('keys'), index, ...keys], starts, sweep.needs);
 }
 
 export class Sweeper {
@@ -43,8 +62,8 @@ export class Sweeper {
     if (due.length === 0) return;
     // If another leader had begun by now, its checkpoint could be older than the record.
     await this.log.record({}, lease);
-    const needs = await this.dependencies.settle(id, [all]);
-    await Promise.all(due.map(([field, remove]) => remove(Number(record.get(field)), needs)));
+    const sweep = { id, needs: await this.dependencies.settle(id, [all]), isFirst: before === undefined };
+    await Promise.all(due.map(([field, remove]) => remove(Number(record.get(field)), sweep)));
     this.swept.set(lease, record);
   }
 
@@ -52,11 +71,11 @@ export class Sweeper {
     return this.slots.partitions.flatMap((slot): [string, Deletion][] => [
       [
         collectedField(slot.index),
-        (lastId, needs) => slot.run('guarded', [slot.key('outputs')], ['XTRIM', 'MINID', lastId + 1], needs),
+        (lastId, { needs }) => slot.run('guarded', [slot.key('outputs')], ['XTRIM', 'MINID', lastId + 1], needs),
       ],
       ...queries.map((query): [string, Deletion] => [
         sealedField(query.name),
-        (throughMicros, needs) => freePanes(slot, query, throughMicros, needs),
+        (throughMicros, sweep) => freePanes(slot, query, throughMicros, sweep),
       ]),
     ]);
   }
