@@ -59,6 +59,7 @@ export { ACCESS_LOG_FIELDS, createAccessLogLayout } from './logs/access-log.ts';
 export { createW3cLayout, FIELDS_DIRECTIVE } from './logs/w3c.ts';
 export { findW3cLayout } from './logs/w3c-sections.ts';
 export { SCANNED_NESTINGS } from './scanning/scanner-setup.ts';
+export { compileTimeFormat } from './scanning/time-format.ts';
 export { type DecimalMark, markShownBy, plainNumber } from './values/decimal-mark.ts';
 export { EventRules, type EventSchema, indexOfField } from './values/event-rules.ts';
 export { isJson, splitJson } from './values/json-text.ts';

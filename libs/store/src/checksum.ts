@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { crc32 as portableCrc32 } from 'node:zlib';
 
 /** Below this, the addon is not worth loading. */
-const LARGE_BYTES = 64 << 10;
+const LARGE_BYTES = 2 << 10;
 
 let addon: typeof import('@node-rs/crc32') | undefined;
 

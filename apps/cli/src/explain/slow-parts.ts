@@ -1,4 +1,4 @@
-import { columnTypeOf, SCANNED_NESTINGS } from '@tidemark/formats';
+import { columnTypeOf, compileTimeFormat, SCANNED_NESTINGS } from '@tidemark/formats';
 import type { OperatorPlan, QueryPlan, RowExpression, StreamPlan } from '@tidemark/sql';
 import { isJoin, rowExpressionsOf } from '@tidemark/sql';
 
@@ -28,7 +28,8 @@ function listSlowSteps(query: QueryPlan): string[] {
 function listSlowColumns({ config, readSchema, computed }: StreamPlan): string[] {
   const isJson = config.source.format.type === 'json';
   const ofFields = readSchema.columns.flatMap(({ name, type, format }) => {
-    if (format) return [`column ${name} has a time format, so lines that hold it take the general decoder`];
+    if (format && !compileTimeFormat(format, type.name === 'date'))
+      return [`column ${name} has an unusual time format, so lines that hold it take the general decoder`];
     const { kind, sql } = columnTypeOf(type);
     const isScanned = kind !== 'json' || (isJson && SCANNED_NESTINGS.includes(sql));
     return isScanned ? [] : [`column ${name} is a ${sql}, so the general decoder reads it`];

@@ -64,7 +64,7 @@ export class BatchAnswer {
     const table = files[0].endsWith('.parquet')
       ? `read_parquet(${list}, hive_partitioning = false)`
       : `read_json(${list}, format = 'newline_delimited', columns = {${types.map(([name, type]) => `'${name}': '${type}'`)}})`;
-    const latest = job.updatesBy
+    const latest = job.updatesBy && engine === 'spark'
       ? `QUALIFY row_number() OVER (PARTITION BY ${job.updatesBy} ORDER BY pv DESC) = 1`
       : '';
     await connection.run(`CREATE OR REPLACE TABLE given AS
@@ -79,7 +79,8 @@ export class BatchAnswer {
     const [[isEqual, rowCount]] = await this.read(`SELECT ${sum('given')} = ${sum('expected')}, count(*) FROM given`);
     const checks = isEqual ? [] : Object.entries(faults);
     if (job.estimate && engine !== 'duckdb') {
-      const beyond = `FROM given JOIN expected USING (${exact}) WHERE NOT coalesce(${job.estimate.isClose}, false)`;
+      const isClose = (engine === 'spark' && job.estimate.isCloseInSpark) || job.estimate.isClose;
+      const beyond = `FROM given JOIN expected USING (${exact}) WHERE NOT coalesce(${isClose}, false)`;
       checks.push(['has an estimate beyond its error:', beyond]);
     }
     for (const [fault, sql] of checks) {

@@ -14,10 +14,10 @@ export interface Job {
   /** It drops repeats of `event_id` within ten minutes. */
   dedupes?: true;
   joins?: 'orders' | 'users';
-  /** The columns of a row's key, if a later row replaces it. */
+  /** The columns of a row's key, if a later row replaces it. Spark writes every version. */
   updatesBy?: string;
   /** A column `estimate` must satisfy this condition. The batch query gives the `exact` that it names. */
-  estimate?: { isClose: string; exact: string };
+  estimate?: { isClose: string; isCloseInSpark?: string; exact: string };
   tidemark: string;
   duckdb: string;
   /** Absent where the engine cannot run the job. */
@@ -86,8 +86,8 @@ export const JOBS: readonly Job[] = [
     name: 'approx-visitors',
     title: 'Approximate visitors by page',
     fields: ['page_id', 'user_id'],
-    // Spark's sketch is the coarsest, with a standard error of 4.6%. DuckDB's own is too coarse to check.
-    estimate: { exact: 'count(DISTINCT user_id)', isClose: 'abs(estimate - exact) <= 3 + 0.25 * exact' },
+    // Our standard error is 0.81%, and Spark's 4.6%. DuckDB's own sketch is too coarse to check.
+    estimate: { exact: 'count(DISTINCT user_id)', isClose: 'abs(estimate - exact) <= 2 + 0.035 * exact', isCloseInSpark: 'abs(estimate - exact) <= 3 + 0.25 * exact' },
     ...inWindows('page_id', {
       tidemark: 'approx_count_distinct(user_id) AS estimate',
       spark: 'approx_count_distinct(user_id) AS estimate',
