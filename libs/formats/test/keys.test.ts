@@ -56,7 +56,8 @@ test('keys that share a code are told apart, even after the index is built again
   const table = new KeyTable(['bytes'], byFirstByte);
   const numbers = table.numbersOf(keys, allRows(texts.length));
   expect([...numbers].map((number) => textAt(table.vectors[0], number))).toEqual(texts);
-  expect(table.rowCount).toBe(new Set(texts).size);
+  expect([...numbers]).toEqual(numbered(texts));
+  expect(table.find(keys, allRows(texts.length))).toEqual(numbers);
   table.dropIndex();
   expect(table.find(keys, allRows(texts.length))).toEqual(numbers);
   expect([...table.find([vectorOf('bytes', ['1x'])], allRows(1))]).toEqual([-1]);

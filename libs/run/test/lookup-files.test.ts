@@ -1,4 +1,5 @@
 import { gzipSync } from 'node:zlib';
+import { allRows, CODE_WORDS, encodeKeys, vectorOf } from '@tidemark/formats';
 import { expect, test } from 'vitest';
 import { Job } from './job.ts';
 
@@ -43,6 +44,25 @@ test.each([
   ],
 ])('a table is read as a source is: %j', async (content, keys, rates) => {
   expect(await readRates(content, keys)).toEqual(rates);
+});
+
+test('keys that share a hash keep their own rows, and count as distinct', async () => {
+  const shops = ['user-0000001', '2eqmvIVgeWWa', 'third'];
+  const codes = new Int32Array(2 * CODE_WORDS);
+  encodeKeys([vectorOf('bytes', shops)], allRows(2), codes);
+  expect(codes.subarray(0, CODE_WORDS)).toEqual(codes.subarray(CODE_WORDS));
+  const job = new Job({
+    schema: { shop: 'string' },
+    tables: { shops: { path: 'shops.csv' } },
+    queries: {
+      joined: 'SELECT list(rate) AS rates FROM events JOIN shops USING (shop)',
+      listed: 'SELECT list(DISTINCT shop) AS shops FROM events',
+    },
+  });
+  job.write('shops.csv', `shop,rate\n${shops.map((shop, rate) => `${shop},${rate}\n`).join('')}`);
+  const { joined, listed } = await job.add(shops.map((shop) => ({ shop }))).tables();
+  expect(joined).toEqual([{ rates: [0, 1, 2] }]);
+  expect(listed).toEqual([{ shops: shops.toSorted() }]);
 });
 
 test('a guessed encoding is warned of', async () => {

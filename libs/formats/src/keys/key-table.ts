@@ -8,7 +8,7 @@ import {
   viewBytes,
   WORDS_PER_VALUE,
 } from '../frames/vector.ts';
-import { VectorBuilder } from '../frames/vector-builder.ts';
+import { takeVector, VectorBuilder } from '../frames/vector-builder.ts';
 import { canonical } from './hashing.ts';
 import { CODE_WORDS, CODED_ROWS, encodeKeys, hashCode } from './key-codes.ts';
 
@@ -184,6 +184,22 @@ export class KeyTable implements Frame {
       attempt + 1,
     );
     for (const [at, index] of mistaken.entries()) numbers[index] = others[at];
+    if (this.rowCount > known + fresh.length) this.renumber(known, numbers);
+  }
+
+  /** Puts the keys from `known` on in order of arrival again, after some were added at a later attempt. */
+  private renumber(known: number, numbers: Int32Array): void {
+    const order = Int32Array.from(new Set(numbers.filter((number) => number >= known)));
+    const renumbered = new Map(Array.from(order, (number, at) => [number, known + at]));
+    for (const vector of this.vectors) {
+      const keys = takeVector(vector, order);
+      vector.length = known;
+      vector.appendRows(keys, allRows(order.length));
+    }
+    numbers.set(numbers.map((number) => renumbered.get(number) ?? number));
+    const { slots } = this;
+    for (let at = CODE_WORDS; at < slots.length; at += SLOT_WORDS)
+      if (slots[at] > known) slots[at] = (renumbered.get(slots[at] - 1) ?? 0) + 1;
   }
 
   /** Returns where it stopped: at the end, or at a new key for which there is no room. */
