@@ -116,6 +116,7 @@ test('every function and join gives the same rows in the same order, in memory a
     ),
     whole: over(
       'PARTITION BY word, n ORDER BY t, id',
+      'row_number()',
       'lag(x IGNORE NULLS)',
       'sum(n) [ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING]',
     ),
@@ -146,5 +147,17 @@ test('a backlog of several slices goes through chained operators within a limit 
     [0, 1, 2],
     [3],
   ]);
+  await expectBatchAnswers(job, queries);
+});
+
+test('ties keep their order in a slice that DuckDB took over, when every row is held', async () => {
+  const queries = {
+    tied: over(
+      'PARTITION BY id = 0, id % 4 ORDER BY t, id DESC',
+      'lag(id IGNORE NULLS)',
+      'sum(if(id = 0, huge, n)) [ROWS BETWEEN UNBOUNDED PRECEDING AND 2 PRECEDING]',
+    ),
+  };
+  const job = await runInRounds(queries, { count: 8000, keyCount: 60 }, {}, [[0], [1, 2, 3]]);
   await expectBatchAnswers(job, queries);
 });

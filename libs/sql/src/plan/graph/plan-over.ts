@@ -184,6 +184,9 @@ export async function addOver(
   // Rows are released by time. Where the order is finer than that, DuckDB says which of them comes last.
   const givesPosition = retention.rows > 0 && (orders.length > 1 || choice.spreadMicros > 0);
   const position = givesPosition ? { ...(await binder.template('row_number() OVER ()')), orders } : undefined;
+  // Without positions, earlier rows of one time are held as they came, and only DuckDB sorts them again.
+  const holdsUnsortedTies = orders.length > 1 && !givesPosition && retention.micros > 0;
+  const needsDuck = choice.isInstant || choice.spreadMicros > 0 || holdsUnsortedTies;
   const functions: string[] = [];
   for (const written of choice.functions) functions.push(await binder.printExpression(written));
   const operator = builder.add<OverPlan>({
@@ -204,8 +207,7 @@ export async function addOver(
     givesPosition,
     retention,
     reference: await planReference(terms, calls, values, binder),
-    compiled:
-      choice.isInstant || choice.spreadMicros > 0 ? undefined : await compileOver(terms, orders, input.columns, binder),
+    compiled: needsDuck ? undefined : await compileOver(terms, orders, input.columns, binder),
   });
   await binder.connection.load(OVER_TABLE, operator.table, []);
   await binder.describe(operator.sql);
