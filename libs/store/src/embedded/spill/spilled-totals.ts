@@ -34,7 +34,7 @@ export interface SpillHost {
 }
 
 export function isOfSpilledTotals(changelog: string): boolean {
-  return changelog.includes(`${SUFFIX}:`);
+  return changelog.includes(`${SUFFIX}:`) || changelog.endsWith(SUFFIX);
 }
 
 export class SpilledTotals {
