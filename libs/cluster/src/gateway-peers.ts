@@ -8,12 +8,13 @@ const POLL_MS = 200;
 const RENEWALS_PER_TTL = 6;
 
 /** All that decides which entries an input becomes. A new revision is not needed to change some of it. */
-function digestDecoding({ streams }: PipelinePlan): string {
+function digestDecoding({ streams, pipeline }: PipelinePlan): string {
   const rules = streams.map(({ name, partitionBy, config: { source, columns, time } }) => [
-    [name, partitionBy, columns, source.type, 'format' in source && source.format],
+    [name, partitionBy, columns, source.type, 'format' in source && source.format, 'topic' in source && source.topic],
     [time?.column, time?.zone, time?.maxFutureMs],
   ]);
-  const text = JSON.stringify([SHARING_VERSION, rules]);
+  const functions = pipeline.functions.map(({ line: _line, module: _module, ...definition }) => definition);
+  const text = JSON.stringify([SHARING_VERSION, rules, functions]);
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }
 
