@@ -70,7 +70,7 @@ test('a run that stops within a batch is resumed there, under the same watermark
     time: { column: 'ts' },
     queries: { q: 'SELECT window_start, count(*) AS n FROM tumble(events, INTERVAL 1 SECOND) GROUP BY ALL' },
   });
-  job.add('{"ts":2000}\n'.repeat(300_000), [{ ts: 1000 }]);
+  job.add('{"ts":2000}\n'.repeat(1_000_000), [{ ts: 1000 }]);
   const controller = new AbortController();
   let status;
   const now = () => {
@@ -84,10 +84,10 @@ test('a run that stops within a batch is resumed there, under the same watermark
       status = given;
     },
   });
-  expect(job.outcome.summary.events).toBeLessThan(300_000);
+  expect(job.outcome.summary.events).toBeLessThan(1_000_000);
 
   const { q, summary } = await job.add([{ ts: 1000 }]).tables('drain');
-  expect([q.map(({ n }) => n), summary.late.q]).toEqual([[1, 300_000], 1]);
+  expect([q.map(({ n }) => n), summary.late.q]).toEqual([[1, 1_000_000], 1]);
 });
 
 test('a renamed file is not read again, though a copy is', async () => {

@@ -64,9 +64,10 @@ export class BatchAnswer {
     const table = files[0].endsWith('.parquet')
       ? `read_parquet(${list}, hive_partitioning = false)`
       : `read_json(${list}, format = 'newline_delimited', columns = {${types.map(([name, type]) => `'${name}': '${type}'`)}})`;
-    const latest = job.updatesBy && engine === 'spark'
-      ? `QUALIFY row_number() OVER (PARTITION BY ${job.updatesBy} ORDER BY pv DESC) = 1`
-      : '';
+    const latest =
+      job.updatesBy && engine === 'spark'
+        ? `QUALIFY row_number() OVER (PARTITION BY ${job.updatesBy} ORDER BY pv DESC) = 1`
+        : '';
     await connection.run(`CREATE OR REPLACE TABLE given AS
       FROM (SELECT ${types.map(([name, type]) => `${name}::${type} AS ${name}`)} FROM ${table}) WHERE ${this.isReal()} ${latest}`);
     const exact = Object.keys(columns).filter((name) => name !== 'estimate');

@@ -87,7 +87,11 @@ export const JOBS: readonly Job[] = [
     title: 'Approximate visitors by page',
     fields: ['page_id', 'user_id'],
     // Our standard error is 0.81%, and Spark's 4.6%. DuckDB's own sketch is too coarse to check.
-    estimate: { exact: 'count(DISTINCT user_id)', isClose: 'abs(estimate - exact) <= 2 + 0.035 * exact', isCloseInSpark: 'abs(estimate - exact) <= 3 + 0.25 * exact' },
+    estimate: {
+      exact: 'count(DISTINCT user_id)',
+      isClose: 'abs(estimate - exact) <= 2 + 0.035 * exact',
+      isCloseInSpark: 'abs(estimate - exact) <= 3 + 0.25 * exact',
+    },
     ...inWindows('page_id', {
       tidemark: 'approx_count_distinct(user_id) AS estimate',
       spark: 'approx_count_distinct(user_id) AS estimate',
