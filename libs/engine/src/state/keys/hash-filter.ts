@@ -38,7 +38,8 @@ export class HashFilter {
     for (let index = from; index < to; index++) passed[index - from] = words[findBlock(hashes[index], blocksPerHash)];
     let count = 0;
     for (let index = from; index < to; index++)
-      if ((pickBits(hashes[index], salt) & ~passed[index - from]) === 0 && this.has(hashes[index])) passed[count++] = index;
+      if ((pickBits(hashes[index], salt) & ~passed[index - from]) === 0 && this.has(hashes[index]))
+        passed[count++] = index;
     return count;
   }
 
