@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { runFlink } from '../engines/flink.ts';
 import { runSpark } from '../engines/spark.ts';
+import { CLOSING_MS } from './input.ts';
 import type { RunJob } from './job-run.ts';
 import type { Field, Job } from './jobs.ts';
 
@@ -58,8 +59,9 @@ export const runOnFlink: RunJob = ({ job, input, directory, columns }) => {
   // The file source reads in no set order, so the delay must span the input. Its end then closes every window.
   const watermark = "WATERMARK FOR event_time AS event_time - INTERVAL '60' DAY";
   const fields = listFields(job, 'ROW<os STRING>');
-  // Flink cannot skip a header, so that row gets a time that no result counts.
-  const csvTime = `written STRING, event_time AS coalesce(to_timestamp(written, '${JAVA_TIME_FORMAT}'), TIMESTAMP '2030-01-01 00:00:00')`;
+  // Flink cannot skip a header, so that row gets the closing time, which no result counts.
+  const closing = new Date(CLOSING_MS).toISOString().slice(0, 19).replace('T', ' ');
+  const csvTime = `written STRING, event_time AS coalesce(to_timestamp(written, '${JAVA_TIME_FORMAT}'), TIMESTAMP '${closing}')`;
   const results = Object.entries(columns).map(
     ([name, type]) => `\`${name}\` ${name === 'estimate' ? 'DOUBLE' : (FLINK_TYPES[type] ?? type)}`,
   );
