@@ -50,7 +50,12 @@ export class HyperLogLog {
   }
 
   addRegisters(registers: Int32Array): void {
-    for (let index = 0; index < registers.length; index++) this.addRegister(registers[index]);
+    let index = 0;
+    while (this.dense === null && index < registers.length) this.raiseSparse(registers[index++]);
+    for (const { dense } = this; dense && index < registers.length; index++) {
+      const register = registers[index];
+      if (dense[register >> RANK_BITS] < (register & RANK_MASK)) dense[register >> RANK_BITS] = register & RANK_MASK;
+    }
   }
 
   raise(index: number, rank: number): void {

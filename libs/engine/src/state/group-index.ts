@@ -8,11 +8,16 @@ import {
   takeRows,
   type Vector,
 } from '@tidemark/formats';
+import { repeatsIn } from './repeats.ts';
+
+/** With more groups than this, few keys repeat within a frame. */
+const MAX_REPEATING_GROUPS = 4096;
 
 /** Decides which group of a table each row belongs to. */
 export interface GroupIndex {
   readonly groupCount: number;
-  /** Adds the groups that are new. `given` has the columns that `readKeys` gives, and then those of `readStates`. */
+  /** Adds the groups that are new. `given` has the columns that `readKeys` gives, and then those of `readStates`.
+   * `into` is given for events, whose rows ascend. */
   assign(given: readonly Vector[], rows: Int32Array, into?: Int32Array): Int32Array;
   /** As `assign`, for groups that are known to be new and distinct. */
   append(given: readonly Vector[], rowCount: number): Int32Array;
@@ -44,7 +49,12 @@ export class KeyIndex implements GroupIndex {
   }
 
   assign(keys: readonly Vector[], rows: Int32Array, into?: Int32Array): Int32Array {
-    return this.keys.numbersOf(keys, rows, into);
+    const repeats = into && this.groupCount <= MAX_REPEATING_GROUPS ? repeatsIn(keys, rows) : undefined;
+    if (!into || !repeats) return this.keys.numbersOf(keys, rows, into);
+    const { codes, firstRows } = repeats;
+    const distinct = this.keys.numbersOf(keys, firstRows);
+    for (let index = 0; index < codes.length; index++) into[index] = distinct[codes[index]];
+    return into;
   }
 
   append(keys: readonly Vector[], rowCount: number): Int32Array {

@@ -1,4 +1,4 @@
-import { allRows, bytesAt, type Frame, type Vector, VectorBuilder } from '@tidemark/formats';
+import { allRows, asBuffer, bytesAt, type Frame, type Vector, VectorBuilder } from '@tidemark/formats';
 import {
   encodeSketch,
   findRegister,
@@ -9,14 +9,11 @@ import {
   writeSketch,
 } from '@tidemark/sketches';
 import { type Accumulator, vectorOver } from '../accumulator.ts';
+import { isWorthCopying } from '../repeats.ts';
 import { GroupSketches } from './group-sketches.ts';
 
 /** PFADD of this many values costs Redis less than one PFMERGE, which visits every register. */
 const MAX_KEPT_VALUES = 256;
-const MIN_COPIED_ROWS = 256;
-/** WebAssembly's memory never shrinks. */
-const MAX_COPIED_ROWS = 1 << 18;
-const MAX_ROWS_COPIED_FOR_ONE = 8;
 
 /** What to add to a stored sketch: values for PFADD, or a sketch for PFMERGE. */
 export type SketchChange = { values: Uint8Array[] } | { encoded: Uint8Array };
@@ -24,12 +21,6 @@ export type SketchChange = { values: Uint8Array[] } | { encoded: Uint8Array };
 const encoded = new Uint8Array(MAX_SKETCH_BYTES);
 /** Stands in for each group that has only a list. */
 const standIn = new HyperLogLog();
-
-/** WebAssembly reads only its own memory, so it gets a copy of all from the first of the ascending rows to the last. */
-function isWorthCopying(rows: Int32Array): boolean {
-  const span = rows[rows.length - 1] - rows[0] + 1;
-  return rows.length >= MIN_COPIED_ROWS && span <= Math.min(MAX_COPIED_ROWS, rows.length * MAX_ROWS_COPIED_FOR_ONE);
-}
 
 const createSketch = (): HyperLogLog => new HyperLogLog();
 const addRegister = (sketch: HyperLogLog, register: number): void => sketch.addRegister(register);
@@ -95,7 +86,8 @@ export class DistinctSketches implements Accumulator {
     const registers = isWorthCopying(rows)
       ? registersOf(bytes, offsets.subarray(first, rows[rows.length - 1] + 2))
       : undefined;
-    const takesAll = registers?.length === rows.length && !nulls.subarray(first, first + rows.length).includes(1);
+    const takesAll =
+      registers?.length === rows.length && !asBuffer(nulls.subarray(first, first + rows.length)).includes(1);
     if (takesAll && this.groupCount === 1) {
       sketches.ensureSketch(0).addRegisters(registers);
       return;
