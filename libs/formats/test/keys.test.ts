@@ -2,43 +2,12 @@ import { seeded } from '@tidemark/testing';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { allRows, KeyTable, textAt, vectorOf } from '../src/index.ts';
-
-/** Each text's number, in order of arrival. */
-function numbered(texts) {
-  const numbers = new Map();
-  return texts.map((text) => numbers.get(text) ?? numbers.set(text, numbers.size).size - 1);
-}
-
-const ALIKE = {
-  bytes: [
-    '',
-    '\0',
-    'a',
-    'a\0',
-    '12345678',
-    '123456789',
-    '12345678\0',
-    '12345678123',
-    '123456781234',
-    '1234567812345678a',
-    '1234567812345678b',
-  ],
-  int64: [0, 1, -1, 2 ** 32, 2n ** 63n - 1n],
-  int128: [0, 1, 2n ** 64n, 2n ** 64n + 1n, -(2n ** 100n)],
-  float64: [0, -0, 1, Number.NaN, -Number.NaN, Number.POSITIVE_INFINITY],
-};
+import { alikeKeys, numbered } from './alike-keys.ts';
 
 test('rows share a number exactly when they share a key', () => {
-  const column = fc.constantFrom(...Object.keys(ALIKE)).chain((storage) => {
-    const values = fc.array(fc.constantFrom(null, ...ALIKE[storage]), { minLength: 900, maxLength: 900 });
-    return fc.record({ storage: fc.constant(storage), values });
-  });
   fc.assert(
-    fc.property(fc.array(column, { minLength: 1, maxLength: 3 }), fc.nat(99), fc.nat(2), (columns, first, skipped) => {
-      const rows = allRows(900).filter((row) => row >= first && row % (skipped + 1) === 0);
-      const keys = columns.map(({ storage, values }) => vectorOf(storage, values));
-      const expected = numbered([...rows].map((row) => columns.map(({ values }) => `${values[row]}`).join('|')));
-      const table = new KeyTable(columns.map(({ storage }) => storage));
+    fc.property(alikeKeys, ({ storages, keys, rows, expected }) => {
+      const table = new KeyTable(storages);
       expect([...table.numbersOf(keys, rows)]).toEqual(expected);
       table.dropIndex();
       expect([...table.find(keys, rows)]).toEqual(expected);
