@@ -6,6 +6,7 @@ import { isBuiltin } from 'node:module';
 import { dirname } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { BuildOptions, Plugin } from 'esbuild';
+import { importUrl } from './import-url.ts';
 
 /** Packages are left to Node, as some load files of their own. The joined code has no folder, so they get full paths. */
 const locatePackages: Plugin = {
@@ -52,11 +53,9 @@ export async function importModule(path: string): Promise<Record<string, unknown
       js: `import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(${url});`,
     },
   });
-  const exported = await import(
-    /* @vite-ignore */ `data:text/javascript;base64,${Buffer.from(code).toString('base64')}`
-  );
+  const exported = await importUrl(`data:text/javascript;base64,${Buffer.from(code).toString('base64')}`);
   // What CommonJS exports is all under `default`.
-  return { ...exported.default, ...exported };
+  return { ...(exported.default as object), ...exported };
 }
 
 /** The code that one export reaches, without types, comments, layout or packages. It is the same in any folder. */

@@ -1,8 +1,8 @@
 // Stands in for a release whose planner orders columns otherwise. Given to Node's `--import`, it has the built command
 // reverse the keys and the aggregates of every query. With `?stored` after its URL, it reverses the stored order too.
 
-import { register } from 'node:module';
-import { isMainThread } from 'node:worker_threads';
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
 
 function reverseQuery(query, reversesStored) {
   const { grouping } = query;
@@ -33,18 +33,20 @@ function reverseQuery(query, reversesStored) {
   };
 }
 
-export async function load(url, context, nextLoad) {
-  const loaded = await nextLoad(url, context);
-  if (!loaded.source?.includes?.('async function planPipeline(')) return loaded;
-  const replacement = `
-    const planAsUsual = planPipeline;
-    planPipeline = async (...args) => {
-      const plan = await planAsUsual(...args);
-      const reverse = (query) => (${reverseQuery})(query, ${import.meta.url.endsWith('?stored')});
-      for (const { type, select } of plan.operators) if (type === 'aggregate') Object.assign(select, reverse(select));
-      return plan;
-    };`;
-  return { ...loaded, source: `${loaded.source}\n${replacement}` };
-}
+const REPLACEMENT = `
+  async function planPipeline(...args) {
+    const plan = await planAsUsual(...args);
+    const reverse = (query) => (${reverseQuery})(query, ${import.meta.url.endsWith('?stored')});
+    for (const { type, select } of plan.operators) if (type === 'aggregate') Object.assign(select, reverse(select));
+    return plan;
+  }
+  async function planAsUsual(`;
 
-if (isMainThread) register(import.meta.url);
+const { readFileSync } = fs;
+fs.readFileSync = (path, ...rest) => {
+  const content = readFileSync(path, ...rest);
+  return String(path).endsWith('command.js')
+    ? content.replace('async function planPipeline(', () => REPLACEMENT)
+    : content;
+};
+syncBuiltinESMExports();

@@ -19,16 +19,6 @@ export const sorted = (rows) => rows.toSorted((a, b) => (JSON.stringify(a) < JSO
 /** The time that many seconds after noon on a fixed day. */
 export const at = (seconds) => new Date(Date.UTC(2025, 7, 27, 12) + seconds * 1000).toISOString();
 
-/**
- * Most processes end before optimised code has paid for its compiling, so only code that is very hot gets it. Later
- * versions of Node refuse that flag. A small young heap would be collected again and again while modules load.
- */
-const SHORT_LIFE_FLAGS = [
-  ...(process.versions.node.startsWith('20.') ? ['--interrupt-budget=2000000'] : []),
-  '--min-semi-space-size=16',
-  '--single-threaded-gc',
-];
-
 /** A Node process that is ended, at the latest, with the test. */
 export function startNode(args, options = {}) {
   // Tests reach only their own servers, and reading the host's certificates would add a tenth of a second to each start.
@@ -101,7 +91,7 @@ export class Project {
   }
 
   start(args, env = {}) {
-    return startNode([...SHORT_LIFE_FLAGS, join(ROOT, 'apps/cli/bin/tidemark.js'), ...args], {
+    return startNode([join(ROOT, 'apps/cli/bin/tidemark.js'), ...args], {
       cwd: this.directory,
       env,
     });
