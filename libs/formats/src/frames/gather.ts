@@ -2,12 +2,18 @@
 
 import { ByteCopier } from './byte-copier.ts';
 import { CACHED_BYTES, PREFETCHED_ROWS, prefetchText } from './prefetch.ts';
-import type { Vector } from './vector.ts';
+import { asBuffer, type Vector } from './vector.ts';
 
 const MAX_TEXT_BYTES = 2 ** 31 - 1;
+/** Most columns have no NULLs. To search this many rows for one costs less than to copy one row's flag. */
+const SEARCH_SPEEDUP = 64;
+/** Fewer are not worth the call. */
+const MIN_SEARCHED_ROWS = 128;
 
 export function gatherNulls(from: Uint8Array, rows: Int32Array, to: Uint8Array, first: number): void {
-  for (let index = 0; index < rows.length; index++) to[first + index] = from[rows[index]];
+  const isSearched = rows.length >= MIN_SEARCHED_ROWS && from.length < rows.length * SEARCH_SPEEDUP;
+  if (isSearched && !asBuffer(from).includes(1)) to.fill(0, first, first + rows.length);
+  else for (let index = 0; index < rows.length; index++) to[first + index] = from[rows[index]];
 }
 
 export function gatherWords(from: Int32Array, rows: Int32Array, to: Int32Array, first: number, width: number): void {
