@@ -139,13 +139,17 @@ test('every function and join gives the same rows in the same order, in memory a
 test('a backlog of several slices goes through chained operators within a limit that it far exceeds', async () => {
   const recent =
     'SELECT id, who, t, sum(n) OVER (PARTITION BY who ORDER BY t RANGE INTERVAL 5 MINUTE PRECEDING) AS total FROM a';
+  // Against so few rows, most of the other side's are sifted out before they are sorted.
+  const few = '(FROM events WHERE id % 16 = 0)';
   const queries = {
     ...JOINS,
+    fewLeft: `SELECT a.id, b.id AS other, b.word FROM ${few} a LEFT JOIN events b ON ${NEAR} AND a.id <> b.id`,
+    fewRight: `SELECT a.id, a.word FROM events a SEMI JOIN ${few} b ON ${NEAR} AND a.x = b.x`,
     chained: `SELECT id, total, count(*) OVER (PARTITION BY total ORDER BY t) AS seen FROM (${recent})`,
   };
   const job = await runInRounds(queries, { count: 120_000, keyCount: 20_000 }, { memory: '2MB', max_state: '2MB' }, [
-    [0, 1, 2],
-    [3],
+    [0],
+    [1, 2, 3],
   ]);
   await expectBatchAnswers(job, queries);
 });

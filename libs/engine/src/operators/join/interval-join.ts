@@ -14,6 +14,10 @@ import { compactRows } from '../operator.ts';
 import { IntervalScan } from './interval-scan.ts';
 import { IntervalSide } from './interval-side.ts';
 import { PairJoiner, type PairRows, Pairs } from './pairs.ts';
+import { PartnerFilter } from './partner-filter.ts';
+
+/** A side is sifted only if this many times more rows wait on it than on the other. */
+const SIFTED_RATIO = 4;
 
 export class IntervalJoin implements Operator {
   private readonly sides: IntervalSide[];
@@ -21,6 +25,9 @@ export class IntervalJoin implements Operator {
   private readonly trial = new Pairs();
   private readonly matches = new Pairs();
   private isReplay = false;
+  private releasedMicros = Number.NEGATIVE_INFINITY;
+  /** The watermark for which a side was last sifted. */
+  private siftedMicros = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly plan: JoinPlan,
@@ -56,11 +63,13 @@ export class IntervalJoin implements Operator {
   }
 
   findStep(watermarkMicros: number): number {
+    if (this.releasedMicros >= this.siftedMicros) for (const port of [0, 1]) this.sift(port, watermarkMicros);
     return this.sides.reduce((micros, { pending }) => pending.queue.findSliceEnd(micros), watermarkMicros);
   }
 
   async advance(watermarkMicros: number): Promise<void> {
     const { sides } = this;
+    this.releasedMicros = watermarkMicros;
     const released = sides.map((side) => side.release(watermarkMicros, this.measureKept(side)));
     const hashes = sides.map(({ rows }, port) => rows.hash(released[port]));
     const isJoined = !(this.isReplay && this.plan.kind === 'inner');
@@ -80,6 +89,19 @@ export class IntervalJoin implements Operator {
   /** To know again whether a row has had a match, the rows that it may have matched must outlast it. */
   private measureKept({ reachMicros }: IntervalSide): number {
     return this.plan.kind === 'inner' ? reachMicros : this.sides[0].reachMicros + this.sides[1].reachMicros;
+  }
+
+  /** Drops waiting rows that can have no match. Only those are judged whose partners all wait too, and have all come. */
+  private sift(port: number, watermarkMicros: number): void {
+    const [own, other] = [this.sides[port], this.sides[1 - port]];
+    const [queue, partners] = [own.pending.queue, other.pending.queue];
+    const [fromMicros, toMicros] = [this.releasedMicros + other.reachMicros, watermarkMicros - own.reachMicros];
+    const isWorthwhile = fromMicros < toMicros && queue.rowCount > SIFTED_RATIO * partners.rowCount;
+    if (own.keepsUnmatched || !isWorthwhile || queue.findSliceEnd(toMicros) === toMicros) return;
+    const filter = new PartnerFilter(this.plan, port, fromMicros, toMicros, partners.rowCount);
+    for (const rows of partners.scan(watermarkMicros)) filter.addPartners(rows);
+    queue.sift(toMicros, (rows) => filter.pick(rows));
+    this.siftedMicros = watermarkMicros;
   }
 
   private async join([left, right]: readonly HashedRows[]): Promise<void> {

@@ -7,7 +7,7 @@ import { RowRecords } from './row-records.ts';
 import { Segments } from './segments.ts';
 import { TimeQueue } from './time-queue.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { takeTimedRows } from './timed-rows.ts';
+import { findTimeSpan, takeTimedRows } from './timed-rows.ts';
 
 /** An input's rows that wait for the watermark. Those for which there is no room are read back from their segments. */
 export class PendingRows {
@@ -32,7 +32,8 @@ export class PendingRows {
   }
 
   add(rows: TimedRows): void {
-    this.queue.add(rows, this.segments.add(rows, this.queue.isFull));
+    const span = findTimeSpan(rows.times);
+    this.queue.add(rows, this.segments.add(rows, this.queue.isFull, span), span);
   }
 
   /** `keptMicros` is how long the rows that leave are still needed after a restart. */

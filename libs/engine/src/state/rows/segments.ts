@@ -4,7 +4,7 @@
 import { type ChangelogRecord, type Changelogs, type ChangelogWrite, loadRecord } from '../changelog.ts';
 import type { Block, Spill } from '../spill.ts';
 import type { RowRecords } from './row-records.ts';
-import type { TimedRows } from './timed-rows.ts';
+import type { TimedRows, TimeSpan } from './timed-rows.ts';
 import { findTimeSpan } from './timed-rows.ts';
 import { UnwrittenRows } from './unwritten-rows.ts';
 
@@ -48,8 +48,8 @@ export class Segments {
   }
 
   /** Returns the rows' record if it is on disk already, where it stays for as long as any of them is needed. */
-  add(rows: TimedRows, prefersDisk = false): Block | undefined {
-    return this.unwritten.add(rows, prefersDisk);
+  add(rows: TimedRows, prefersDisk = false, span?: TimeSpan): Block | undefined {
+    return this.unwritten.add(rows, prefersDisk, span);
   }
 
   /** Rows that expire before the next commit are never stored. */

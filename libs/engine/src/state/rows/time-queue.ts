@@ -3,7 +3,7 @@ import type { Block, Spill } from '../spill.ts';
 import type { RowRecords } from './row-records.ts';
 import { type RunSpace, TimeRun } from './time-run.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { concatTimedRows, measureTimedRows, sortTimedRows } from './timed-rows.ts';
+import { concatTimedRows, findTimeSpan, measureTimedRows, sortTimedRows, takeTimedRows } from './timed-rows.ts';
 
 const SLICE_ROWS = 32_768;
 const SLICE_BYTES = 4 << 20;
@@ -16,7 +16,7 @@ const MAX_RUN_BYTES = 16 << 20;
 export class TimeQueue {
   /** Of the rows that wait, in memory or not. */
   sizeBytes = 0;
-  private rowCount = 0;
+  rowCount = 0;
   /** In the order of arrival. */
   private runs: TimeRun[] = [];
   private readonly space: RunSpace;
@@ -36,14 +36,14 @@ export class TimeQueue {
   }
 
   /** `saved` is a record of the rows that outlasts them, and is held in their place. */
-  add(rows: TimedRows, saved?: Block): void {
+  add(rows: TimedRows, saved?: Block, { earliestMicros } = findTimeSpan(rows.times)): void {
     if (rows.frame.rowCount === 0) return;
     const { space, runs } = this;
     const runBytes = Math.max(PIECES_PER_RUN * space.pieceBytes, Math.min(MAX_RUN_BYTES, this.sizeBytes / 128));
     const last = runs.at(-1);
     if (!last || last.isSorted || last.sizeBytes >= runBytes) runs.push(new TimeRun(space));
     const run = runs[runs.length - 1];
-    run.add(rows, saved);
+    run.add(rows, earliestMicros, saved);
     this.rowCount += rows.frame.rowCount;
     this.sizeBytes += measureTimedRows(rows);
     if (!saved && run.sizeBytes >= runBytes && space.memoryBytes > space.budgetBytes) run.sort();
@@ -78,6 +78,26 @@ export class TimeQueue {
     }
   }
 
+  /** At least the rows before this time, in no order. They go on waiting. */
+  *scan(micros: number): Generator<TimedRows> {
+    for (const run of this.runs) if (run.earliestMicros < micros) yield* run.scan();
+  }
+
+  /** Keeps only the rows that `pick` gives, ascending. It must give all those from this time on. */
+  sift(micros: number, pick: (rows: TimedRows) => Int32Array): void {
+    for (const run of this.runs.splice(0)) {
+      if (run.earliestMicros >= micros) {
+        this.runs.push(run);
+        continue;
+      }
+      for (const rows of run.scan()) {
+        this.deduct(rows);
+        this.add(takeTimedRows(rows, pick(rows)));
+      }
+      run.discard();
+    }
+  }
+
   takeBefore(micros: number): TimedRows {
     const parts = this.runs.flatMap((run, index) => {
       if (run.earliestMicros >= micros) return [];
@@ -86,9 +106,13 @@ export class TimeQueue {
     });
     if (parts.length > 0) this.runs = this.runs.filter((run) => run.earliestMicros < Number.POSITIVE_INFINITY);
     const rows = sortTimedRows(concatTimedRows(this.space.storages, parts));
+    this.deduct(rows);
+    return rows;
+  }
+
+  private deduct(rows: TimedRows): void {
     this.rowCount -= rows.frame.rowCount;
     this.sizeBytes -= measureTimedRows(rows);
-    return rows;
   }
 }
 

@@ -3,7 +3,7 @@ import type { Block, Spill } from '../spill.ts';
 import type { RowRecords } from './row-records.ts';
 import { sortValues } from './sort-rows.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { concatTimedRows, findFirstAt, findTimeSpan, measureTimedRows, viewTimedRows } from './timed-rows.ts';
+import { concatTimedRows, findFirstAt, measureTimedRows, viewTimedRows } from './timed-rows.ts';
 
 /** What the runs of one queue share. */
 export interface RunSpace {
@@ -41,10 +41,10 @@ export class TimeRun {
   }
 
   /** `saved` is a record of the rows that outlasts them, and is held in their place. */
-  add(rows: TimedRows, saved?: Block): void {
+  add(rows: TimedRows, earliestMicros: number, saved?: Block): void {
     const sizeBytes = measureTimedRows(rows);
     this.sizeBytes += sizeBytes;
-    this.unreadMicros = Math.min(this.unreadMicros, findTimeSpan(rows.times).earliestMicros);
+    this.unreadMicros = Math.min(this.unreadMicros, earliestMicros);
     this.batches.push(saved ?? rows);
     if (!saved) this.space.memoryBytes += sizeBytes;
   }
@@ -81,7 +81,7 @@ export class TimeRun {
   readPiece(): void {
     const { space } = this;
     const [{ rows: held }] = this.unread.splice(0, 1);
-    const rows = 'read' in held ? space.records.decode(held.read()) : held;
+    const rows = this.load(held);
     if ('read' in held) {
       space.spill?.free(held);
       space.memoryBytes += measureTimedRows(rows);
@@ -114,6 +114,26 @@ export class TimeRun {
     return taken;
   }
 
+  /** The rows that have not left. Among those of one time, the order is that of arrival. */
+  *scan(): Generator<TimedRows> {
+    for (const [index, rows] of this.read.entries())
+      yield viewTimedRows(rows, index > 0 ? 0 : this.next, rows.times.length);
+    for (const held of [...this.batches, ...this.unread.map(({ rows }) => rows)]) yield this.load(held);
+  }
+
+  /** Gives up its memory and its pieces on disk. A saved batch is not its own to free. */
+  discard(): void {
+    const { space } = this;
+    const pieces = this.unread.map(({ rows }) => rows);
+    for (const held of pieces) if ('read' in held) space.spill?.free(held);
+    for (const held of [...this.read, ...this.batches, ...pieces])
+      if (!('read' in held)) space.memoryBytes -= measureTimedRows(held);
+  }
+
+  private load(held: TimedRows | Block): TimedRows {
+    return 'read' in held ? this.space.records.decode(held.read()) : held;
+  }
+
   private prepend(rows: TimedRows): void {
     const sizeBytes = measureTimedRows(rows);
     this.batches.unshift(rows);
@@ -123,11 +143,11 @@ export class TimeRun {
 
   private takeBatches(): TimedRows {
     const { space } = this;
-    const batches = this.batches.splice(0).map((batch) => {
-      if ('read' in batch) return space.records.decode(batch.read());
-      space.memoryBytes -= measureTimedRows(batch);
-      return batch;
-    });
-    return concatTimedRows(space.storages, batches);
+    const batches = this.batches.splice(0);
+    for (const held of batches) if (!('read' in held)) space.memoryBytes -= measureTimedRows(held);
+    return concatTimedRows(
+      space.storages,
+      batches.map((held) => this.load(held)),
+    );
   }
 }

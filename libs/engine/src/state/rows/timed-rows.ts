@@ -9,6 +9,11 @@ export interface TimedRows {
   times: Float64Array;
 }
 
+export interface TimeSpan {
+  earliestMicros: number;
+  latestMicros: number;
+}
+
 export function takeTimes(times: Float64Array, rows: Int32Array): Float64Array {
   const taken = new Float64Array(rows.length);
   for (let index = 0; index < rows.length; index++) taken[index] = times[rows[index]];
@@ -35,7 +40,7 @@ export function findFirstAt(times: Float64Array, micros: number, start = 0, end 
   return low;
 }
 
-export function findTimeSpan(times: Float64Array): { earliestMicros: number; latestMicros: number } {
+export function findTimeSpan(times: Float64Array): TimeSpan {
   let earliestMicros = Number.POSITIVE_INFINITY;
   let latestMicros = Number.NEGATIVE_INFINITY;
   for (let row = 0; row < times.length; row++) {

@@ -17,14 +17,14 @@ export class UnwrittenRows {
   ) {}
 
   /** Returns the rows' record, if it is on disk already. */
-  add(rows: TimedRows, prefersDisk = false): Block | undefined {
+  add(rows: TimedRows, prefersDisk = false, { latestMicros } = findTimeSpan(rows.times)): Block | undefined {
     if (rows.frame.rowCount === 0) return undefined;
     const isSaved = prefersDisk || this.memoryBytes >= shareBudget(this.spill, 'unwritten');
     const saved = isSaved ? this.spill?.write(this.records.listParts(rows)) : undefined;
     const sizeBytes = measureTimedRows(rows);
     this.sizeBytes += sizeBytes;
     if (!saved) this.memoryBytes += sizeBytes;
-    this.batches.push({ rows: saved ?? rows, latestMicros: findTimeSpan(rows.times).latestMicros, sizeBytes });
+    this.batches.push({ rows: saved ?? rows, latestMicros, sizeBytes });
     return saved;
   }
 
