@@ -6,6 +6,7 @@ import { Database, ROWS_TABLE, RowProgram } from '../src/index.ts';
 import { RowExpressions } from '../src/plan/select/row-expressions.ts';
 import { Binder } from '../src/plan/syntax/binder.ts';
 import { plan } from './helpers.ts';
+import { regexpCall, regexpText } from './regexps.ts';
 
 const one = (...options) => fc.constantFrom(...options);
 const nullable = (value) => fc.option(value, { freq: 8 });
@@ -193,10 +194,11 @@ async function duckAnswers(sql, type, frame) {
   return answers;
 }
 
-test.each(['integer', 'number', 'text', 'time', 'truth'])('compiled %s expressions equal DuckDB', async (kind) => {
+/** Returns the share of the rows that compiled code did not leave to DuckDB. */
+async function expectEqualToDuck(expressions, rowsOfCase, caseCount) {
   let [rowCount, compiledCount] = [0, 0];
   await fc.assert(
-    fc.asyncProperty(grammar[kind], fc.array(row, { minLength: 12, maxLength: 12 }), async (sql, rows) => {
+    fc.asyncProperty(expressions, rowsOfCase, async (sql, rows) => {
       const expression = await planned(sql).catch((error) =>
         /Out of Range|Conversion|scale|DECIMAL/.test(error.message) ? undefined : Promise.reject(error),
       );
@@ -215,10 +217,35 @@ test.each(['integer', 'number', 'text', 'time', 'truth'])('compiled %s expressio
       rowCount += rows.length;
       compiledCount += rows.length - left.length;
     }),
-    seeded(150),
+    seeded(caseCount),
   );
-  // Code that left every row to DuckDB would be equal too.
-  expect(compiledCount).toBeGreaterThan(rowCount / 2);
+  return compiledCount / rowCount;
+}
+
+// Code that left every row to DuckDB would be equal too.
+test.each(['integer', 'number', 'text', 'time', 'truth'])('compiled %s expressions equal DuckDB', async (kind) => {
+  expect(await expectEqualToDuck(grammar[kind], fc.array(row, { minLength: 12, maxLength: 12 }), 150)).toBeGreaterThan(
+    0.5,
+  );
+});
+
+const onlyText = (text) => [text, ...Array(8).fill(null)];
+
+test('compiled regular expressions equal DuckDB', async () => {
+  const rows = fc.array(nullable(regexpText).map(onlyText), { minLength: 40, maxLength: 40 });
+  expect(await expectEqualToDuck(regexpCall, rows, 120)).toBeGreaterThan(0.8);
+});
+
+test.each([
+  ["regexp_matches(s, '^(a+)+$')", `${'a'.repeat(64)}b`, 'false'],
+  ["length(regexp_extract(s, '(ab)*'))", 'ab'.repeat(5000), '10000'],
+  ["regexp_extract(s, '/(.)', 1)", '/😀', '"😀"'],
+  ["regexp_matches(s, 'k', 'i')", '\u212a', 'true'],
+])('%s gets the answer of DuckDB where backtracking is long, or the text is not ASCII', async (sql, text, expected) => {
+  const expression = await planned(sql);
+  const program = new RowProgram({ inputs, filters: [], values: [expression] }, connection);
+  const { values } = await program.run(frameOf([onlyText(text)]), allRows(1));
+  expect([expression.evaluation.by, valueJson(expression.type, values[0], 0)]).toEqual(['kernel', expected]);
 });
 
 test.each([
@@ -257,6 +284,9 @@ test.each([
   "strpos(s, '?')",
   "concat(s, '-', t)",
   "strftime(ts, '%Y-%m-%d %H:%M')",
+  "regexp_extract(s, '^https://[^/]+/([a-z]+)/', 1)",
+  "regexp_replace(s, '\\d+', ':id', 'g')",
+  "s ~ '(?i).*(bot|spider).*'",
   'year(ts) + dayofweek(ts)',
 ])('%s is compiled', async (sql) => {
   expect((await planned(sql)).evaluation).toMatchObject({ by: 'kernel' });
@@ -265,7 +295,7 @@ test.each([
 test('many failing rows are told apart from the rest', async () => {
   const texts = Array.from({ length: 5000 }, (_, index) => (index % 3 === 0 ? 'n/a' : String(index)));
   const expression = await planned('s::INTEGER');
-  const frame = frameOf(texts.map((text) => [text, ...Array(8).fill(null)]));
+  const frame = frameOf(texts.map(onlyText));
   const { rows, values, failures } = await new RowProgram(
     { inputs, filters: [], values: [expression] },
     connection,

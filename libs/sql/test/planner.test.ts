@@ -160,7 +160,7 @@ test('the default mode is append, or update for an aggregate without a window', 
 
 test('only what has no compiled form goes to DuckDB, and a shared value is computed once', async () => {
   const { queries } = await plan({
-    q: "SELECT md5(s), sum(n + 1), max(n + 1), min(x) FROM events WHERE n > 0 AND regexp_matches(t, 'a+') GROUP BY 1",
+    q: "SELECT md5(s), sum(n + 1), max(n + 1), min(x) FROM events WHERE n > 0 AND jaccard(t, 'a') > 0.5 GROUP BY 1",
   });
   expect(queries[0].filters.map(({ evaluation }) => evaluation.by)).toEqual(['kernel', 'duckdb']);
   expect(queries[0].values.map(({ evaluation }) => evaluation.by)).toEqual(['duckdb', 'kernel', 'column']);

@@ -3,6 +3,7 @@
 import { type BoundExpression, NotCompiled, type ValueType } from './bound.ts';
 import { type Code, DECLINE, type Slot } from './code.ts';
 import { are, type Emitter, numeric } from './emitter.ts';
+import { emitRegexp } from './regexp/regexp-functions.ts';
 import { emitPiece, TEXT_FUNCTIONS } from './text-functions.ts';
 import { emitTimeCall, TIME_FUNCTIONS } from './time-functions.ts';
 
@@ -55,7 +56,8 @@ export function emitFunction(
   emit: (child: BoundExpression) => Slot,
 ): Slot {
   const { name = '', children = [] } = call;
-  const special = emitTimeCall(code, type, call, emit) ?? emitPiece(code, type, call, emit);
+  const special =
+    emitTimeCall(code, type, call, emit) ?? emitPiece(code, type, call, emit) ?? emitRegexp(code, type, call, emit);
   if (special) return special;
   if (!Object.hasOwn(FUNCTIONS, name)) throw new NotCompiled(`the function ${name}`);
   const args = children.map(emit);
