@@ -34,6 +34,16 @@ export function keepRows<Some extends Result>(result: Some, isNew: (row: number)
   return takeResultRows(result, rowsWhere(allRows(result.rows.rowCount), isNew));
 }
 
+function findRange(lines: Float64Array): { least: number; greatest: number } {
+  let least = Number.POSITIVE_INFINITY;
+  let greatest = Number.NEGATIVE_INFINITY;
+  for (let row = 0; row < lines.length; row++) {
+    if (lines[row] < least) least = lines[row];
+    if (lines[row] > greatest) greatest = lines[row];
+  }
+  return { least, greatest };
+}
+
 function withoutRepeats(
   query: QueryPlan | undefined,
   result: Result,
@@ -47,9 +57,9 @@ function withoutRepeats(
   }
   if (provenance) {
     const [input, line] = places?.[provenance.channel] ?? [0, 0];
-    return provenance.input > input
-      ? result
-      : only((row) => provenance.input === input && provenance.lines[row] > line);
+    const isAllNew =
+      provenance.input > input || (provenance.input === input && findRange(provenance.lines).least > line);
+    return isAllNew ? result : only((row) => provenance.input === input && provenance.lines[row] > line);
   }
   const window = query?.grouping && query.window;
   if (!query || !window || sealedThroughMicros === undefined) return result;
@@ -74,7 +84,7 @@ function markAfter(mark: Mark, { sequence, sealedThroughMicros, provenance }: St
       coverages: { ...mark.coverages, [channel]: addCoverage(mark.coverages?.[channel] ?? [], joined.coverage) },
     };
   const [input, line] = mark.places?.[provenance.channel] ?? [0, 0];
-  const lastLine = provenance.lines.reduce((last, one) => Math.max(last, one), Number.NEGATIVE_INFINITY);
+  const lastLine = findRange(provenance.lines).greatest;
   const isLater = provenance.input > input || (provenance.input === input && lastLine > line);
   return isLater ? { ...next, places: { ...mark.places, [provenance.channel]: [provenance.input, lastLine] } } : next;
 }

@@ -5,8 +5,9 @@ import type { Database, QueryPlan } from '@tidemark/sql';
 import { ConsoleSink } from './console-sink.ts';
 import { feedOf, ownerOf, topicOf } from './describe.ts';
 import { DirectorySink } from './files/directory-sink.ts';
-import { JsonLinesWriter, ParquetWriter } from './files/file-writers.ts';
+import { JsonLinesWriter } from './files/file-writers.ts';
 import { OutputDirectory } from './files/output-directory.ts';
+import { ParquetWriter } from './files/parquet/parquet-writer.ts';
 import { SingleFileSink } from './files/single-file-sink.ts';
 import { resultLines } from './result-lines.ts';
 import type { DeliveryBatch, RefusedRow, Screen, Sink } from './sink.ts';
@@ -43,7 +44,7 @@ export async function createSink(config: SinkConfig, query: QueryPlan, context: 
     return new SingleFileSink(config, await openFolder(dirname(config.path)), feed, owner, linesOf);
   const writer =
     config.type === 'parquet'
-      ? new ParquetWriter(await database.connect())
+      ? new ParquetWriter(database)
       : new JsonLinesWriter(feed === 'changes' ? linesOf : undefined);
   return new DirectorySink(config, new OutputDirectory(await openFolder(config.path), owner), {
     feed,
@@ -63,6 +64,6 @@ export async function createArchiveSink(
     feed: 'final',
     storeId,
     columns: [],
-    writer: new ParquetWriter(await database.connect()),
+    writer: new ParquetWriter(database),
   });
 }

@@ -123,7 +123,11 @@ function noNulls(rowCount: number): Uint8Array {
 
 function checkOffsets({ offsets, bytes }: Vector): void {
   let signs = offsets[0] | (bytes.length - offsets[offsets.length - 1]);
-  for (let row = 1; row < offsets.length; row++) signs |= offsets[row] | (offsets[row] - offsets[row - 1]);
+  for (let row = 1, count = offsets.length, last = offsets[0]; row < count; row++) {
+    const offset = offsets[row];
+    signs |= offset | (offset - last);
+    last = offset;
+  }
   if (signs < 0) throw new CorruptDataError('text offsets are out of order');
 }
 

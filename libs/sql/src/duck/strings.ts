@@ -14,14 +14,18 @@ const MAX_GAP_BYTES = 256;
 const scratch = new ArrayBuffer(duckdb.vector_size() * STRING_BYTES);
 const scratchBytes = new Uint8Array(scratch);
 const scratchWords = new Uint32Array(scratch);
+const signedWords = new Int32Array(scratch);
+
+type Address = readonly [low: number, high: number];
+const NOWHERE: Address = [0, 0];
 
 /** Has DuckDB keep all the text as one string, and returns where. Undefined if DuckDB refuses it. */
-function keepText(target: duckdb.Vector, at: number, text: Uint8Array): [low: number, high: number] | undefined {
+function keepText(target: duckdb.Vector, at: number, text: Uint8Array): Address | undefined {
   scratchWords.fill(0, 0, 4);
   duckdb.copy_data_to_vector(target, at * STRING_BYTES, scratch, 0, STRING_BYTES);
   duckdb.vector_assign_string_element_len(target, at, text);
   scratchBytes.set(duckdb.vector_get_data(target, (at + 1) * STRING_BYTES).subarray(at * STRING_BYTES));
-  return scratchWords[0] === text.length ? [scratchWords[2], scratchWords[3]] : undefined;
+  return scratchWords[0] === text.length ? [signedWords[2], signedWords[3]] : undefined;
 }
 
 function hasLongString(offsets: Int32Array, first: number, count: number): boolean {
@@ -29,38 +33,45 @@ function hasLongString(offsets: Int32Array, first: number, count: number): boole
   return false;
 }
 
+/** Fills in `words` for rows whose text is kept at `address`. Twelve bytes can be read from the start of each. */
+function describeStrings(words: Int32Array, view: DataView, offsets: Int32Array, [low, high]: Address): void {
+  const masks = SHORT_TEXT_MASKS;
+  const count = offsets.length - 1;
+  const base = (low - offsets[0]) | 0;
+  for (let row = 0, start = offsets[0]; row < count; row++) {
+    const end = offsets[row + 1];
+    const length = (end - start) | 0;
+    const to = row << 2;
+    words[to] = length;
+    if (length > MAX_INLINE_BYTES) {
+      const pointer = (base + start) | 0;
+      words[to + 1] = view.getInt32(start, true);
+      words[to + 2] = pointer;
+      words[to + 3] = pointer >>> 0 < low >>> 0 ? high + 1 : high;
+    } else {
+      words[to + 1] = view.getInt32(start, true) & masks[length << 2];
+      words[to + 2] = view.getInt32(start + 4, true) & masks[(length << 2) + 1];
+      words[to + 3] = view.getInt32(start + 8, true) & masks[(length << 2) + 2];
+    }
+    start = end;
+  }
+}
+
 /** Writes `count` consecutive rows of a vector, from `at` on in the target. */
 export function writeStrings(target: duckdb.Vector, at: number, vector: Vector, first: number, count: number): void {
   const { nulls, offsets, bytes } = vector;
-  const view = viewBytes(bytes);
   const address = hasLongString(offsets, first, count)
     ? keepText(target, at, bytes.subarray(offsets[first], offsets[first + count]))
-    : undefined;
-  const [low, high] = address ?? [0, 0];
-  const unkept: number[] = [];
-  for (let row = first, to = 0; row < first + count; row++, to += 4) {
-    const start = offsets[row];
-    const length = nulls[row] === 0 ? offsets[row + 1] - start : 0;
-    scratchWords[to] = length;
-    if (length <= MAX_INLINE_BYTES && start + MAX_INLINE_BYTES <= bytes.length) {
-      scratchWords[to + 1] = view.getInt32(start, true) & SHORT_TEXT_MASKS[length * 4];
-      scratchWords[to + 2] = view.getInt32(start + 4, true) & SHORT_TEXT_MASKS[length * 4 + 1];
-      scratchWords[to + 3] = view.getInt32(start + 8, true) & SHORT_TEXT_MASKS[length * 4 + 2];
-    } else if (length <= MAX_INLINE_BYTES) {
-      scratchWords.fill(0, to + 1, to + 4);
-      scratchBytes.set(bytes.subarray(start, start + length), to * 4 + 4);
-    } else if (address) {
-      const pointer = low + (start - offsets[first]);
-      scratchWords[to + 1] = view.getInt32(start, true);
-      scratchWords[to + 2] = pointer;
-      scratchWords[to + 3] = high + (pointer > 0xffffffff ? 1 : 0);
-    } else {
-      scratchWords.fill(0, to, to + 4);
-      unkept.push(row);
-    }
-  }
+    : NOWHERE;
+  // The rest are too near the end of the text, or DuckDB has refused it as a whole. They go one by one.
+  let bulkCount = address ? count : 0;
+  while (bulkCount > 0 && offsets[first + bulkCount - 1] + MAX_INLINE_BYTES > bytes.length) bulkCount--;
+  if (address) describeStrings(signedWords, viewBytes(bytes), offsets.subarray(first, first + bulkCount + 1), address);
+  scratchWords.fill(0, bulkCount * 4, count * 4);
   duckdb.copy_data_to_vector(target, at * STRING_BYTES, scratch, 0, count * STRING_BYTES);
-  for (const row of unkept) duckdb.vector_assign_string_element_len(target, at + row - first, bytesAt(vector, row));
+  for (let row = first + bulkCount; row < first + count; row++)
+    if (nulls[row] === 0 && offsets[row + 1] > offsets[row])
+      duckdb.vector_assign_string_element_len(target, at + row - first, bytesAt(vector, row));
 }
 
 /** Finds the long strings from `first` on that follow each other in memory: the row after them, and their span. */

@@ -36,6 +36,8 @@ export class TopicFiles {
   private readonly written: TopicState;
   private durable: TopicState;
   private readonly unsynced = new Set<string>();
+  /** Of the full segments. A sync that has failed cannot be trusted if it is tried again, so a failure stays. */
+  private earlySyncs = Promise.resolve();
   /** Where recent results begin in their segments, to save scanning for them. */
   private readonly positions = new Map<number, number>();
 
@@ -90,6 +92,7 @@ export class TopicFiles {
     segment.sizeBytes += sumLengths(parts);
     written.head += results.length;
     this.unsynced.add(this.pathOf(segment));
+    if (segment.sizeBytes >= SEGMENT_BYTES) this.syncEarly(this.pathOf(segment));
   }
 
   /** Returns whether a checkpoint would now free enough disk to be worth taking for that alone. */
@@ -101,8 +104,8 @@ export class TopicFiles {
 
   /** Puts all that was appended on disk, and returns the state for a checkpoint to record. */
   async prepare(): Promise<TopicState> {
-    for (const path of this.unsynced) await syncFile(path);
-    if (this.unsynced.size > 0) await syncDirectory(this.directory);
+    await Promise.all([this.earlySyncs, ...[...this.unsynced].map(syncFile)]);
+    if (this.written.head > this.durable.head) await syncDirectory(this.directory);
     this.unsynced.clear();
     this.written.segments = this.written.segments.filter((_, index) => this.isNeeded(index));
     return structuredClone(this.written);
@@ -164,6 +167,13 @@ export class TopicFiles {
       return left <= 0;
     });
     return Math.max(this.written.trimmed, (first?.firstSequence ?? 1) - 1);
+  }
+
+  /** The disk then works while the run does, and not while a checkpoint holds everything up. */
+  private syncEarly(path: string): void {
+    this.unsynced.delete(path);
+    this.earlySyncs = this.earlySyncs.then(() => syncFile(path));
+    this.earlySyncs.catch(() => {});
   }
 
   private isNeeded(index: number): boolean {
