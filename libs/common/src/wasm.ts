@@ -7,6 +7,9 @@ declare const WebAssembly: {
   Instance: new (module: object, imports: object) => { exports: { memory: Memory } };
 };
 
+/** Instances of one module share its compiled code. */
+const modules = new Map<string, object>();
+
 /** An instance of one of the modules that the build compiles from a library's `assembly` folder. */
 export class WasmInstance<Exports> {
   readonly exports: Exports;
@@ -15,7 +18,9 @@ export class WasmInstance<Exports> {
   private wordView = new Int32Array(0);
 
   constructor(base64: string, imports: object = {}) {
-    const { exports } = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(base64, 'base64')), imports);
+    const module = modules.get(base64) ?? new WebAssembly.Module(Buffer.from(base64, 'base64'));
+    modules.set(base64, module);
+    const { exports } = new WebAssembly.Instance(module, imports);
     this.exports = exports as Exports;
     this.memory = exports.memory;
   }

@@ -16,20 +16,17 @@ test('rows share a number exactly when they share a key', () => {
   );
 });
 
-test('keys that share a code are told apart, even after the index is built again', () => {
-  const byFirstByte = ([{ bytes, offsets }], rows, codes) => {
-    for (const [index, row] of rows.entries()) codes.set([bytes[offsets[row]], 0, 1 << 31], index * 3);
-  };
-  const texts = Array.from({ length: 3000 }, (_, row) => String((row * row) % 211));
+test('long keys that share a hash are told apart, even after the index is built again', () => {
+  const texts = Array.from({ length: 3000 }, (_, row) => `a long key: ${(row * row) % 211}`);
   const keys = [vectorOf('bytes', texts)];
-  const table = new KeyTable(['bytes'], byFirstByte);
+  const table = new KeyTable(['bytes'], 1);
   const numbers = table.numbersOf(keys, allRows(texts.length));
   expect([...numbers].map((number) => textAt(table.vectors[0], number))).toEqual(texts);
   expect([...numbers]).toEqual(numbered(texts));
   expect(table.find(keys, allRows(texts.length))).toEqual(numbers);
   table.dropIndex();
   expect(table.find(keys, allRows(texts.length))).toEqual(numbers);
-  expect([...table.find([vectorOf('bytes', ['1x'])], allRows(1))]).toEqual([-1]);
+  expect([...table.find([vectorOf('bytes', ['a long key: 1x'])], allRows(1))]).toEqual([-1]);
 });
 
 test('a table too large for the cache numbers its keys in order of arrival', () => {
@@ -45,4 +42,27 @@ test('a table too large for the cache numbers its keys in order of arrival', () 
   ];
   const numbers = new KeyTable(['bytes', 'int64']).numbersOf(keys, allRows(texts.length));
   expect([...numbers]).toEqual(numbered(texts.map((text, row) => `${text} ${row % 2}`)));
+});
+
+test('tables that take turns, grow and are dropped keep their own keys, from rows in any order', () => {
+  const lengths = [0, 3, 11, 12, 40, 252, 253, 254];
+  const texts = Array.from({ length: 40_000 }, (_, row) => String(row).padEnd(lengths[row % lengths.length], '.'));
+  texts.fill('x'.repeat(1 << 20), 100, 102);
+  const keys = [vectorOf('bytes', texts)];
+  const orders = [(at) => at, (at) => (at * 7919) % 30_000, (at) => (at % 500) * 80, (at) => at >> 1];
+  const tables = orders.map((order) => ({
+    table: new KeyTable(['bytes']),
+    rows: allRows(texts.length).map(order),
+    numbers: new Int32Array(texts.length),
+  }));
+  for (let from = 0, size = 1; from < texts.length; from += size, size *= 2) {
+    for (const { table, rows, numbers } of tables)
+      numbers.set(table.numbersOf(keys, rows.subarray(from, from + size)), from);
+    if (size === 64 || size === 8192) tables[0].table.dropIndex();
+  }
+  for (const { table, rows, numbers } of tables) {
+    expect(numbers.join()).toBe(numbered([...rows].map((row) => texts[row])).join());
+    expect(table.find(keys, rows).join()).toBe(numbers.join());
+    expect(rows.every((row, at) => textAt(table.vectors[0], numbers[at]) === texts[row])).toBe(true);
+  }
 });

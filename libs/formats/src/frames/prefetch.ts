@@ -1,7 +1,7 @@
 // A loop that branches on what it reads waits for memory at every row. These loops do not branch, so the waits of many
 // rows overlap, and the loop that follows finds its data in the cache.
 
-import { type Vector, WORDS_PER_VALUE } from './vector.ts';
+import type { Vector } from './vector.ts';
 
 /** Anything larger has outgrown the processor's own cache. */
 export const CACHED_BYTES = 1 << 19;
@@ -20,16 +20,4 @@ export function prefetchText({ offsets, bytes }: Vector, rows: Int32Array, count
   for (let index = 0; index < count; index++)
     sum ^= bytes[Math.min(last, offsets[rows[index]])] ^ bytes[Math.min(last, offsets[rows[index] + 1])];
   keepRead(sum);
-}
-
-/** Reads all that a vector has of the first `count` of these rows, if it is large. */
-export function prefetchRows(vector: Vector, rows: Int32Array, count: number): void {
-  const { storage, nulls, words, offsets, bytes } = vector;
-  if (words.byteLength + bytes.length <= CACHED_BYTES) return;
-  const width = WORDS_PER_VALUE[storage];
-  const values = width === 0 ? offsets : words;
-  let sum = 0;
-  for (let index = 0; index < count; index++) sum ^= nulls[rows[index]] ^ values[rows[index] * (width || 1)];
-  keepRead(sum);
-  if (width === 0) prefetchText(vector, rows, count);
 }

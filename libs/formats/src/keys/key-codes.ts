@@ -1,11 +1,11 @@
-// A key as three words, so that a hash table can compare keys without leaving its slots. Codes are never stored.
+// A key as three words, from which its hash is made. Codes are never stored.
 //
 //   a 64-bit value           low word | high word | EXACT
 //   text of up to 11 bytes   the bytes, padded with zeros | in the top byte, their number plus 1
 //   NULL                     0 | 0 | NULL_CODE
 //   any other key            a hash of 64 bits | HASHED
 //
-// So the last word is negative just where two keys could share a code, and the table must compare the keys themselves.
+// So the last word is negative just where two keys could share a code.
 
 import { type Vector, viewBytes, WORDS_PER_VALUE } from '../frames/vector.ts';
 import { canonical, mix } from './hashing.ts';
@@ -112,13 +112,13 @@ export function encodeKeys(keys: readonly Vector[], rows: Int32Array, codes: Int
   }
 }
 
-export function hashCode(words: Int32Array, at: number): number {
+function hashCode(words: Int32Array, at: number): number {
   return Math.imul(mix(mix(Math.imul(words[at + 2], 0x5bd1e995), words[at + 1]), words[at]), 0x85ebca6b);
 }
 
 const shardCodes = new Int32Array(CODED_ROWS * CODE_WORDS);
 
-/** For each row, a number below `shardCount` that equal keys share. It leaves a table the top of the hash. */
+/** For each row, a number below `shardCount` that equal keys share. */
 export function pickShards(given: readonly Vector[], rows: Int32Array, shardCount: number): Int32Array {
   const keys = given.map(canonical);
   const shards = new Int32Array(rows.length);

@@ -1,6 +1,5 @@
 import {
   allRows,
-  CODE_WORDS,
   type Frame,
   isFirstRows,
   KeyTable,
@@ -9,20 +8,10 @@ import {
   type Storage,
   takeVector,
   type Vector,
-  WORDS_PER_VALUE,
   withRoom,
 } from '@tidemark/formats';
 import { type Accumulator, integersOver } from '../accumulator.ts';
 import { renumberOwners, spreadOwners } from './owners.ts';
-
-/** A group's number and a value of 64 bits fill a code exactly, so the table need never read the pairs themselves. */
-function encodeNumberPairs([owners, { words }]: readonly Vector[], rows: Int32Array, codes: Int32Array): void {
-  for (let index = 0, to = 0; index < rows.length; index++, to += CODE_WORDS) {
-    codes[to] = words[rows[index] * 2];
-    codes[to + 1] = words[rows[index] * 2 + 1];
-    codes[to + 2] = owners.words[rows[index] * 2];
-  }
-}
 
 const pairNumbers = new Scratch();
 
@@ -33,7 +22,7 @@ export class DistinctCount implements Accumulator {
   private groupCount = 0;
 
   constructor(storage: Storage) {
-    this.pairs = new KeyTable(['int64', storage], WORDS_PER_VALUE[storage] === 2 ? encodeNumberPairs : undefined);
+    this.pairs = new KeyTable(['int64', storage]);
   }
 
   grow(groupCount: number): void {

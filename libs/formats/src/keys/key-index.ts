@@ -1,0 +1,175 @@
+import { WasmInstance } from '@tidemark/common';
+import code from '../../assembly/key-index.wasm';
+import { allRows, type Vector, WORDS_PER_VALUE } from '../frames/vector.ts';
+import { takeVector } from '../frames/vector-builder.ts';
+
+/** A larger index gets a memory of its own, which costs about 0.1 ms. Smaller ones take turns in one. */
+const MAX_SHARING_BYTES = 300 << 10;
+const MAX_SPARES = 4;
+/** Rows are gathered first, where copying all from the first to the last would take more than this many for each. */
+const MAX_ROWS_COPIED_FOR_ONE = 16;
+const MAX_COPIED_BYTES = 1 << 20;
+const MAX_LOAD = 0.7;
+const MIN_SLOT_BITS = 3;
+
+type Constant = { value: number };
+
+interface Exports {
+  MAX_ROWS: Constant;
+  rows: Constant;
+  numbers: Constant;
+  addedRows: Constant;
+  clear(slotBits: number, hashBits: number): void;
+  measureTable(): number;
+  placeTable(sizeBytes: number): number;
+  areRowsAscending(count: number): number;
+  begin(columnCount: number, sizeBytes: number): number;
+  addColumn(widthBytes: number, nulls: number, offsets: number, values: number): void;
+  lookUp(rowCount: number, mayAdd: boolean): number;
+}
+
+type Home = WasmInstance<Exports>;
+
+function refuseToGrow(): never {
+  throw new RangeError('an index of keys needs more memory than there is, or more than 4 GB');
+}
+
+const createHome = (): Home => new WasmInstance(code, { 'key-slots': { refuseToGrow } });
+
+let shared: Home | undefined;
+/** The index that is in the shared memory. */
+let tenant: KeyIndex | undefined;
+/** The memories of dropped indexes. Their pages have been touched, so they cost less than new ones until they are collected. */
+const spares: WeakRef<Home>[] = [];
+
+function takeHome(): Home {
+  while (spares.length > 0) {
+    const spare = spares.pop()?.deref();
+    if (spare) return spare;
+  }
+  return createHome();
+}
+
+function viewTable(home: Home, sizeBytes = home.exports.measureTable()): Uint8Array {
+  const start = home.exports.placeTable(sizeBytes);
+  return home.bytes.subarray(start, start + sizeBytes);
+}
+
+function viewWords(home: Home, { value: address }: Constant, count: number): Int32Array {
+  return home.words.subarray(address / 4, address / 4 + count);
+}
+
+/** At least what `copyColumns` writes, and what the keys take once they are serialised. */
+function measureColumns(keys: readonly Vector[], from: number, to: number): number {
+  let sizeBytes = 0;
+  for (const { storage, offsets } of keys) {
+    const valueBytes = storage === 'bytes' ? offsets[to] - offsets[from] : (to - from) * WORDS_PER_VALUE[storage] * 4;
+    sizeBytes += valueBytes + (to - from) * 5 + 8;
+  }
+  return sizeBytes;
+}
+
+/** WebAssembly reads only its own memory. Each address that it gets is the one that row 0 would have. */
+function copyColumns(home: Home, keys: readonly Vector[], from: number, to: number): void {
+  let at = home.exports.begin(keys.length, measureColumns(keys, from, to));
+  for (const { storage, nulls, words, offsets, bytes } of keys) {
+    const width = WORDS_PER_VALUE[storage];
+    const fixed = width === 0 ? offsets.subarray(from, to + 1) : words.subarray(from * width, to * width);
+    const nullsAt = at + fixed.byteLength;
+    const textAt = nullsAt + to - from;
+    home.words.set(fixed, at / 4);
+    home.bytes.set(nulls.subarray(from, to), nullsAt);
+    if (width === 0) {
+      home.bytes.set(bytes.subarray(offsets[from], offsets[to]), textAt);
+      home.exports.addColumn(0, nullsAt - from, at - from * 4, textAt - offsets[from]);
+    } else home.exports.addColumn(width * 4, nullsAt - from, 0, at - from * width * 4);
+    at = (textAt + (width === 0 ? offsets[to] - offsets[from] : 0) + 3) & ~3;
+  }
+}
+
+/** Is given rows whose keys were new, in memory that is used again. */
+export type KeepKeys = (keys: readonly Vector[], rows: Int32Array) => void;
+
+/** A hash table in WebAssembly that numbers keys in order of arrival. Doubles must be canonical. */
+export class KeyIndex {
+  private own?: Home;
+  /** The table, while it is neither in the shared memory nor in its own. */
+  private parked?: Uint8Array;
+  private hasChanged = true;
+
+  constructor(
+    private readonly expectedCount: number,
+    private readonly hashBits: number,
+  ) {}
+
+  /** Fills `numbers`. With `keep` it adds the keys that are new, and without it they get -1. */
+  lookUp(keys: readonly Vector[], rows: Int32Array, numbers: Int32Array, keep?: KeepKeys): void {
+    for (let done = 0; done < rows.length; )
+      done += this.lookUpSome(keys, rows.subarray(done), numbers.subarray(done), keep);
+  }
+
+  /** Hands its memory on. It must not be used again. */
+  release(): void {
+    if (tenant === this) tenant = undefined;
+    if (this.own && spares.push(new WeakRef(this.own)) > MAX_SPARES) spares.shift();
+    this.own = undefined;
+  }
+
+  /** Returns how many of the rows it has done. */
+  private lookUpSome(keys: readonly Vector[], given: Int32Array, numbers: Int32Array, keep?: KeepKeys): number {
+    const home = this.enter();
+    const { exports } = home;
+    const rows = given.subarray(0, exports.MAX_ROWS.value);
+    let count = rows.length;
+    home.words.set(rows, exports.rows.value / 4);
+    if (rows[count - 1] - rows[0] > count * MAX_ROWS_COPIED_FOR_ONE || !exports.areRowsAscending(count)) {
+      const gathered = keys.map((key) => takeVector(key, rows));
+      this.lookUp(gathered, allRows(count), numbers, keep);
+      return count;
+    }
+    while (count > 1 && measureColumns(keys, rows[0], rows[count - 1] + 1) > MAX_COPIED_BYTES) count >>= 1;
+    copyColumns(home, keys, rows[0], rows[count - 1] + 1);
+    const addedCount = exports.lookUp(count, keep !== undefined);
+    numbers.set(viewWords(home, exports.numbers, count));
+    this.hasChanged ||= addedCount > 0;
+    // Where all are new, their own rows may be known to be consecutive, and those are copied faster.
+    if (addedCount === count) keep?.(keys, rows.subarray(0, count));
+    else if (addedCount > 0) keep?.(keys, viewWords(home, exports.addedRows, addedCount));
+    return count;
+  }
+
+  /** The memory that has the table. */
+  private enter(): Home {
+    if (this.own) return this.own;
+    shared ??= createHome();
+    if (tenant === this)
+      return shared.exports.measureTable() > MAX_SHARING_BYTES ? this.moveOut(viewTable(shared)) : shared;
+    if ((this.parked?.length ?? this.expectedCount * 32) > MAX_SHARING_BYTES) return this.moveOut(this.parked);
+    tenant?.park(shared);
+    tenant = this;
+    this.fill(shared, this.parked);
+    return shared;
+  }
+
+  private moveOut(table?: Uint8Array): Home {
+    this.own = takeHome();
+    this.fill(this.own, table);
+    this.parked = undefined;
+    if (tenant === this) tenant = undefined;
+    return this.own;
+  }
+
+  private fill(home: Home, table?: Uint8Array): void {
+    const slotBits = Math.max(MIN_SLOT_BITS, Math.ceil(Math.log2(this.expectedCount / MAX_LOAD + 1)));
+    if (table) viewTable(home, table.length).set(table);
+    else home.exports.clear(slotBits, this.hashBits);
+  }
+
+  private park(home: Home): void {
+    if (!this.hasChanged) return;
+    const table = viewTable(home);
+    if (this.parked?.length === table.length) this.parked.set(table);
+    else this.parked = new Uint8Array(table);
+    this.hasChanged = false;
+  }
+}
