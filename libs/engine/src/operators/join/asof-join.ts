@@ -65,7 +65,7 @@ export class AsofJoin implements Operator {
     const keys = pickColumns(left.frame, plan.keys[0]);
     const rows = versions.open(keys, left.frame.rowCount);
     const first = rows.rowCount;
-    rows.append(right);
+    rows.add(right);
     const found = this.match(left.times, rows.findKeys(keys, left.frame.rowCount), rows, first);
     await this.emit(left, rows, found);
     versions.add(right, rows);
@@ -83,17 +83,18 @@ export class AsofJoin implements Operator {
 
   /** Links the versions from `first` on as the left rows' times reach them, so that few are passed over. */
   private match(times: Float64Array, keys: Int32Array, rows: KeyedRows, first: number): Pairs {
+    rows.linkBefore(first);
     const { latest, earlier, times: versionTimes, rowCount } = rows;
     const found = new Pairs();
     let linked = first;
     for (let row = 0; row < keys.length; row++) {
       const latestMicros = times[row] + this.plan.maxGapMicros;
-      for (; linked < rowCount && versionTimes[linked] <= latestMicros; linked++) rows.link(linked, linked + 1);
+      while (linked < rowCount && versionTimes[linked] <= latestMicros) linked++;
+      rows.linkBefore(linked);
       let version = keys[row] < 0 ? NO_ROW : latest[keys[row]];
       while (version !== NO_ROW && versionTimes[version] > latestMicros) version = earlier[version];
       if (version !== NO_ROW) found.add(row, version);
     }
-    rows.link(linked, rowCount);
     return found;
   }
 

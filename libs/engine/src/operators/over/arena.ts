@@ -1,6 +1,7 @@
 const ALIGNMENT = Float64Array.BYTES_PER_ELEMENT;
 /** An arena keeps no more than this from one use to the next. */
 const MAX_KEPT_BYTES = 32 << 20;
+const SLACK = 1.25;
 
 /** Memory for the arrays of one slice. New arrays for each would be out of the cache, and bring on collections. */
 export class Arena {
@@ -10,7 +11,7 @@ export class Arena {
   /** Ends the life of every array that it has given. */
   reset(): void {
     if (this.usedBytes > this.buffer.byteLength && this.buffer.byteLength < MAX_KEPT_BYTES)
-      this.buffer = new ArrayBuffer(Math.min(MAX_KEPT_BYTES, 2 * this.usedBytes));
+      this.buffer = new ArrayBuffer(Math.min(MAX_KEPT_BYTES, Math.ceil(SLACK * this.usedBytes)));
     this.usedBytes = 0;
   }
 

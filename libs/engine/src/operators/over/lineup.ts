@@ -36,6 +36,9 @@ export class Lineup {
   readonly earlierCount: number;
   /** Whether the further terms of ORDER BY have changed the order of any rows. */
   isReordered = false;
+  /** The place and the partition of each of `newRows`. */
+  private readonly newPlaces: Int32Array;
+  private readonly newPartitions: Int32Array;
 
   constructor(
     private readonly slice: TimedRows,
@@ -49,6 +52,8 @@ export class Lineup {
     this.places = arena.takeIntegers(count);
     this.times = arena.takeDoubles(count);
     this.newRows = arena.takeIntegers(slice.times.length);
+    this.newPlaces = arena.takeIntegers(slice.times.length);
+    this.newPartitions = arena.takeIntegers(slice.times.length);
     this.starts = arena.takeIntegers(reach.partitionCount + 1).fill(0);
     this.firstNew = arena.takeIntegers(reach.partitionCount).fill(0);
     this.measurePartitions();
@@ -66,28 +71,50 @@ export class Lineup {
 
   /** For each frame, its first place or the one after its last. These never fall. */
   findEdges(bound: FrameBound, edge: 'start' | 'end'): Int32Array {
-    const { starts, firstNew, newRows, places, earlierCount, times } = this;
-    const { partitionOfNew } = this.reach;
-    const { unit } = bound;
     const past = edge === 'end' ? 1 : 0;
-    const back = 'count' in bound ? bound.count - past : 0;
-    const edges = this.arena.takeIntegers(newRows.length);
+    const edges = this.arena.takeIntegers(this.newRows.length);
+    if (bound.unit === 'rows') this.stepBackRows(bound.count - past, edges);
+    else if (bound.unit === 'micros') this.stepBackMicros(bound.count - past, edges);
+    else if (bound.unit === 'first') this.stepBackRows(this.sources.length, edges);
+    else if (bound.unit === 'seed') this.findSeeds(edges);
+    else if (edge === 'start') this.findFirstPeers(edges);
+    else this.findLastPeers(edges);
+    return edges;
+  }
+
+  private stepBackRows(count: number, edges: Int32Array): void {
+    const { starts, newPlaces, newPartitions } = this;
+    for (let frame = 0; frame < edges.length; frame++)
+      edges[frame] = Math.max(starts[newPartitions[frame]], newPlaces[frame] - count);
+  }
+
+  private stepBackMicros(count: number, edges: Int32Array): void {
+    const { starts, newPlaces, newPartitions, times } = this;
     for (let frame = 0, found = 0; frame < edges.length; frame++) {
-      const partition = partitionOfNew[newRows[frame]];
-      const place = places[earlierCount + newRows[frame]];
-      const start = starts[partition];
-      if (unit === 'rows') found = Math.max(start, place - back);
-      else if (unit === 'seed') found = Math.max(start, firstNew[partition] - 1);
-      else if (unit === 'first') found = start;
-      else if (unit === 'peers')
-        found = this.findPeerEdge(place, Math.max(found, firstNew[partition]), starts[partition + 1], past);
-      else {
-        const micros = times[place] - back;
-        for (found = Math.max(found, start); found < starts[partition + 1] && times[found] < micros; ) found++;
-      }
+      const partition = newPartitions[frame];
+      const micros = times[newPlaces[frame]] - count;
+      found = Math.max(found, starts[partition]);
+      while (found < starts[partition + 1] && times[found] < micros) found++;
       edges[frame] = found;
     }
-    return edges;
+  }
+
+  private findSeeds(edges: Int32Array): void {
+    const { starts, firstNew, newPartitions } = this;
+    for (let frame = 0; frame < edges.length; frame++)
+      edges[frame] = Math.max(starts[newPartitions[frame]], firstNew[newPartitions[frame]] - 1);
+  }
+
+  private findFirstPeers(edges: Int32Array): void {
+    const { newPlaces } = this;
+    for (let frame = 0; frame < edges.length; frame++)
+      edges[frame] = frame > 0 && this.isPeerOfNext(frame - 1) ? edges[frame - 1] : newPlaces[frame];
+  }
+
+  private findLastPeers(edges: Int32Array): void {
+    const { newPlaces } = this;
+    for (let frame = edges.length - 1; frame >= 0; frame--)
+      edges[frame] = frame < edges.length - 1 && this.isPeerOfNext(frame) ? edges[frame + 1] : newPlaces[frame] + 1;
   }
 
   private measurePartitions(): void {
@@ -123,25 +150,25 @@ export class Lineup {
   }
 
   private listNewRows(): void {
-    const { sources, newRows, earlierCount } = this;
+    const { sources, newRows, newPlaces, newPartitions, earlierCount } = this;
+    const { partitionOfNew } = this.reach;
     // The last place is a new row's, so nothing is written past the end.
     for (let place = 0, at = 0; place < sources.length; place++) {
-      newRows[at] = sources[place] - earlierCount;
-      at += ~newRows[at] >>> 31;
+      newPlaces[at] = place;
+      at += (earlierCount - 1 - sources[place]) >>> 31;
+    }
+    for (let frame = 0; frame < newRows.length; frame++) {
+      const row = sources[newPlaces[frame]] - earlierCount;
+      newRows[frame] = row;
+      newPartitions[frame] = partitionOfNew[row];
     }
   }
 
-  /** `found` is the edge for the place before. */
-  private findPeerEdge(place: number, found: number, end: number, past: number): number {
-    if (past === 0) return this.arePeers(found, place) ? found : place;
-    if (found > place) return found;
-    let next = place + 1;
-    while (next < end && this.arePeers(place, next)) next++;
-    return next;
-  }
-
-  private arePeers(a: number, b: number): boolean {
-    return this.times[a] === this.times[b] && this.compare(this.sources[a], this.sources[b]) === 0;
+  private isPeerOfNext(frame: number): boolean {
+    const { newPartitions, newPlaces, times, sources } = this;
+    if (newPartitions[frame] !== newPartitions[frame + 1]) return false;
+    const place = newPlaces[frame];
+    return times[place] === times[place + 1] && this.compare(sources[place], sources[place + 1]) === 0;
   }
 
   private compare(a: number, b: number): number {

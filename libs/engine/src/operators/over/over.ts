@@ -5,7 +5,7 @@ import { checkStateSize } from '../../limits.ts';
 import { History } from '../../state/rows/history.ts';
 import { PendingRows } from '../../state/rows/pending-rows.ts';
 import { pickColumns } from '../../state/rows/row-keys.ts';
-import { type TimedRows, takeTimedRows } from '../../state/rows/timed-rows.ts';
+import { measureTimedRows, type TimedRows, takeTimedRows } from '../../state/rows/timed-rows.ts';
 import { batchMadeRows, traceRelease } from '../made-rows.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from '../operator.ts';
 import { compactRows } from '../operator.ts';
@@ -16,6 +16,13 @@ import { findReach } from './reach.ts';
 
 /** Slices grow no further than this to keep up with the earlier rows that they read. */
 const MAX_SLICE_ROWS = 1 << 19;
+/** Slices double up to this size in any backlog, since a longer one finds its earlier rows closer together. */
+const BACKLOG_SLICE_BYTES = 4 << 20;
+
+function sizeNextSlice(slice: TimedRows, earlierCount: number): number {
+  const growth = Math.min(2, BACKLOG_SLICE_BYTES / measureTimedRows(slice));
+  return Math.min(MAX_SLICE_ROWS, Math.max(earlierCount >> 1, Math.floor(growth * slice.frame.rowCount)));
+}
 
 /**
  * Window functions in the order of time. As the watermark releases a slice of rows, the functions are computed over them and
@@ -25,7 +32,7 @@ export class Over implements Operator {
   private readonly pending: PendingRows;
   /** Each row has the keys, the operands, and the running results. */
   private readonly history: History;
-  private readonly arena = new Arena();
+  private arena = new Arena();
   private own?: OwnTerms;
   private isBehind = false;
   /** Under a backlog a slice is as long as what the last one read, so that long frames are not read too often. */
@@ -75,9 +82,11 @@ export class Over implements Operator {
     const { plan, context } = this;
     const slice = this.pending.takeBefore(watermarkMicros);
     const { frame, times } = slice;
+    const endsBacklog = this.sliceRows > 0 && !this.isBehind;
     this.sliceRows = 0;
     const results = frame.rowCount > 0 && (await this.compute(slice));
     this.history.settle(watermarkMicros);
+    if (endsBacklog) this.arena = new Arena();
     if (!results) return;
     const rows = { frame: { rowCount: frame.rowCount, vectors: [...frame.vectors, ...results] }, times };
     await context.emit(batchMadeRows(rows, plan.columns, traceRelease(plan.id, context, times), context));
@@ -101,7 +110,7 @@ export class Over implements Operator {
     const table = history.open(keys, rowCount);
     const numbers = table.numberKeys(keys, allRows(rowCount));
     const reach = findReach(table, numbers, times, plan.retention, arena);
-    if (this.isBehind) this.sliceRows = Math.min(MAX_SLICE_ROWS, reach.rows.length >> 1);
+    if (this.isBehind) this.sliceRows = sizeNextSlice(slice, reach.rows.length);
     const { results, order } =
       this.own?.compute(slice, table, reach, arena) ??
       (await computeInDuck(plan, this.context.connection, slice, table, reach));

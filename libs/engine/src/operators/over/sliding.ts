@@ -1,5 +1,6 @@
 // Functions over frames whose edges never fall. Each takes constant time for a row, however long its frame.
 
+import { asBuffer } from '@tidemark/formats';
 import { NO_ROW } from '../../state/rows/timed-rows.ts';
 import type { Arena } from './arena.ts';
 
@@ -34,13 +35,25 @@ export function slideSums(values: Float64Array, { starts, ends }: Frames, arena:
 
 /** How many places of each frame are present. */
 export function slideCounts(isPresent: Uint8Array, { starts, ends }: Frames, arena: Arena): Int32Array {
-  const before = arena.takeIntegers(isPresent.length + 1);
-  before[0] = 0;
-  for (let place = 0; place < isPresent.length; place++) before[place + 1] = before[place] + isPresent[place];
   const counts = arena.takeIntegers(starts.length);
+  if (!asBuffer(isPresent).includes(0)) {
+    for (let frame = 0; frame < counts.length; frame++) counts[frame] = Math.max(0, ends[frame] - starts[frame]);
+    return counts;
+  }
+  const before = countBefore(isPresent, arena);
   for (let frame = 0; frame < counts.length; frame++)
     counts[frame] = Math.max(0, before[ends[frame]] - before[starts[frame]]);
   return counts;
+}
+
+function countBefore(isPresent: Uint8Array, arena: Arena): Int32Array {
+  const before = arena.takeIntegers(isPresent.length + 1);
+  before[0] = 0;
+  for (let place = 0, count = 0; place < isPresent.length; place++) {
+    count += isPresent[place];
+    before[place + 1] = count;
+  }
+  return before;
 }
 
 /** The present place of each frame that no other beats, or NO_ROW. `beats` is given a later place and an earlier one. */

@@ -1,5 +1,6 @@
 import type { Storage, Vector } from '@tidemark/formats';
 import { allRows, int64AsNumber, storeInt64, TWO_TO_32, VectorBuilder } from '@tidemark/formats';
+import { UNREAD } from '../../rows/expanded-rows.ts';
 import { hasNulls } from '../../state/rows/row-keys.ts';
 import type { Lineup } from './lineup.ts';
 
@@ -9,10 +10,8 @@ export interface SplitColumn {
   added?: Vector;
 }
 
-/** An integer beyond 2^53 gives a number that is beyond it too. */
-function readNumber({ storage, words, doubles }: Vector, row: number): number {
-  if (storage === 'float64') return doubles[row];
-  if (storage === 'int64') return int64AsNumber(words, row);
+/** One beyond 2^53 gives a number that is beyond it too. */
+function readWideInteger(words: Int32Array, row: number): number {
   const sign = words[row * 4 + 1] >> 31;
   const fits = words[row * 4 + 2] === sign && words[row * 4 + 3] === sign;
   return fits ? words[row * 4 + 1] * TWO_TO_32 + (words[row * 4] >>> 0) : Number.POSITIVE_INFINITY;
@@ -51,10 +50,14 @@ function placeNumbers(
   isPresent: Uint8Array,
   numbers: Float64Array,
 ): number {
+  const { storage, words, doubles } = vector ?? UNREAD;
+  const [isAbsent, isDouble, isWide] = [!vector, storage === 'float64', storage === 'int128'];
   let magnitude = 0;
   for (let row = 0; row < places.length; row++) {
     const place = places[row];
-    const number = isPresent[place] === 0 ? 0 : vector ? readNumber(vector, row) : 1;
+    let number = isPresent[place];
+    if (number !== 0 && !isAbsent)
+      number = isDouble ? doubles[row] : isWide ? readWideInteger(words, row) : int64AsNumber(words, row);
     numbers[place] = number;
     magnitude += Math.abs(number);
   }
@@ -98,14 +101,16 @@ export function writeNumbers(
 ): Vector {
   const vector = new VectorBuilder(storage, rows.length);
   const { nulls, words, doubles } = vector;
-  const width = storage === 'int128' ? 4 : 2;
+  const [isDouble, width] = [storage === 'float64', storage === 'int128' ? 4 : 2];
   for (let frame = 0; frame < rows.length; frame++) {
     const row = rows[frame];
-    if (counts && counts[frame] === 0) nulls[row] = 1;
-    else if (storage === 'float64') doubles[row] = numbers[frame];
+    const number = numbers[frame];
+    if (counts !== undefined && counts[frame] === 0) nulls[row] = 1;
+    else if (isDouble) doubles[row] = number;
+    else if (number >>> 0 === number) words[row * width] = number;
     else {
-      storeInt64(words, row * width, numbers[frame]);
-      if (width === 4 && numbers[frame] < 0) words[row * 4 + 2] = words[row * 4 + 3] = -1;
+      storeInt64(words, row * width, number);
+      if (width === 4 && number < 0) words[row * 4 + 2] = words[row * 4 + 3] = -1;
     }
   }
   return vector;

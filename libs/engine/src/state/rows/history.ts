@@ -85,10 +85,12 @@ export class History {
 
   /** Frees the rows that this watermark leaves unneeded, and moves the rest to disk if they are too many. */
   settle(watermarkMicros: number, when?: 'now'): void {
-    const { hot, cold, retention } = this;
+    const { cold, retention } = this;
     this.watermarkMicros = watermarkMicros;
-    const isFull = hot.sizeBytes > this.budgetBytes;
-    hot.sweep(watermarkMicros, retention, isFull ? 'now' : when);
+    const isFull = this.hot.sizeBytes > this.budgetBytes;
+    this.hot.sweep(watermarkMicros, retention, isFull ? 'now' : when);
+    if (this.hot.isOversized) this.shrink();
+    const { hot } = this;
     if (retention.rows === 0) {
       cold?.expire(watermarkMicros - retention.micros);
       this.unwritten.dropBefore(watermarkMicros - retention.micros);
@@ -109,6 +111,12 @@ export class History {
     const writes = this.unwritten.take().map(({ record }) => ({ name, record, isWhole: false }));
     this.changeBytes += writes.length * RECORD_BYTES;
     return isWhole ? [{ name, isWhole }, ...writes] : writes;
+  }
+
+  private shrink(): void {
+    const { frame, times, rowCount, doneCount } = this.hot;
+    this.hot = this.tabulate({ frame, times: times.subarray(0, rowCount) });
+    this.hot.doneCount = doneCount;
   }
 
   private noteChanges(): void {

@@ -3,32 +3,46 @@ import { allRows, FrameBuilder, frameSizeBytes, KeyTable, rowsWhere, withRoom } 
 import type { Retention } from '@tidemark/sql';
 import { dropFirstRows, keepRows, shiftChains } from './keep-rows.ts';
 import { pickColumns } from './row-keys.ts';
+import { isAscending } from './sort-rows.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { measureTimedRows, NO_ROW } from './timed-rows.ts';
+import { findFirstAt, measureTimedRows, NO_ROW, rowRange } from './timed-rows.ts';
 
 /** Fewer rows than this are not worth copying to free some. */
 const MIN_SWEPT_ROWS = 4096;
-/** How far the rows may grow between sweeps. The oldest rows are much cheaper to free than scattered ones. */
-const SWEPT_GROWTH = { oldest: 1.35, scattered: 2 };
+/** The oldest rows are freed once they are this share of all. */
+const SWEPT_SHARE = 1 / 5;
+/** Scattered rows cost much more to find and free, so the rows may grow this far between those sweeps. */
+const SWEPT_GROWTH = 2;
 /** What a row takes beside its columns and its time, and a key beside its columns. */
 const INDEX_BYTES = { row: 8, key: 32 };
 /** Keys without rows are forgotten once they are more than this share of all. Many come back before then. */
 const MAX_IDLE_KEY_SHARE = 2 / 3;
+/** How far the keys may grow before the idle ones are counted again. */
+const COUNTED_GROWTH = 1.25;
+const MAX_ROOM_RATIO = 32;
 
-/** Rows by key. Those of one key are a chain, from the latest back, and are linked in the order of their times. */
+/**
+ * Rows by key. Those of one key are added in the order of their times, and are a chain from the latest back. Rows are
+ * linked only when a reader asks, since one that wants many keys does better to read all the rows in order.
+ */
 export class KeyedRows {
   readonly frame: FrameBuilder;
   times = new Float64Array(0);
+  /** The number of each row's key. */
+  keyOf = new Int32Array(0);
   /** For each key's number, and for each row. */
   latest = new Int32Array(0);
   earlier = new Int32Array(0);
   /** Its owner has dealt with the rows before this one. It stays right when rows are freed. */
   doneCount = 0;
   private keys: KeyTable;
-  private keyOf = new Int32Array(0);
-  /** For counting each key's rows. All are 0 between uses. */
-  private tallies = new Int32Array(0);
+  private notes = new Int32Array(0);
+  /** The rows before this one are in the chains. */
+  private linkedCount = 0;
+  /** Rows that come back from a store or from disk may not be. */
+  private isInTimeOrder = true;
   private sweptCount = 0;
+  private countedKeys = 0;
 
   constructor(
     private readonly storages: readonly Storage[],
@@ -51,12 +65,23 @@ export class KeyedRows {
     );
   }
 
+  /** Whether it has room for far more rows than it holds, as after a burst. */
+  get isOversized(): boolean {
+    return this.times.length > MAX_ROOM_RATIO * (this.rowCount + MIN_SWEPT_ROWS);
+  }
+
   /** The number of each key, adding those that are new. */
   numberKeys(keys: readonly Vector[], rows: Int32Array): Int32Array {
     const known = this.keys.rowCount;
     const numbers = this.keys.numbersOf(keys, rows);
     this.latest = withRoom(this.latest, this.keys.rowCount).fill(NO_ROW, known, this.keys.rowCount);
     return numbers;
+  }
+
+  /** A 0 for each key's number. The borrower may note anything there, and then leaves them all 0 again. */
+  lendNotes(): Int32Array {
+    this.notes = withRoom(this.notes, this.keys.rowCount);
+    return this.notes;
   }
 
   /** The number of each key, or -1 for one that is not there or has a NULL in it. */
@@ -66,8 +91,8 @@ export class KeyedRows {
     return numbers;
   }
 
-  /** Adds rows, which no chain holds until they are linked. `numbers` are those of their keys. */
-  append({ frame, times }: TimedRows, numbers?: Int32Array): void {
+  /** `numbers` are those of the rows' keys. */
+  add({ frame, times }: TimedRows, numbers?: Int32Array): void {
     const first = this.rowCount;
     const keys = numbers ?? this.numberKeys(pickColumns(frame, this.keyColumns), allRows(frame.rowCount));
     this.frame.appendRows(frame);
@@ -76,27 +101,29 @@ export class KeyedRows {
     this.times.set(times, first);
     this.keyOf = withRoom(this.keyOf, rowCount);
     this.keyOf.set(keys, first);
-    this.earlier = withRoom(this.earlier, rowCount);
+    this.isInTimeOrder &&= isAscending(this.times.subarray(Math.max(0, first - 1), rowCount));
   }
 
-  link(from: number, to: number): void {
+  /** Brings the chains up to this row, and makes room for the links of all rows. */
+  linkBefore(end: number): void {
+    this.earlier = withRoom(this.earlier, this.rowCount);
     const { keyOf, earlier, latest } = this;
-    for (let row = from; row < to; row++) {
+    for (let row = this.linkedCount; row < end; row++) {
       earlier[row] = latest[keyOf[row]];
       latest[keyOf[row]] = row;
     }
+    this.linkedCount = Math.max(this.linkedCount, end);
   }
 
-  /** Appends and links. */
-  add(rows: TimedRows, numbers?: Int32Array): void {
-    const first = this.rowCount;
-    this.append(rows, numbers);
-    this.link(first, this.rowCount);
+  /** A row before which all are earlier than this time. */
+  skipBefore(micros: number): number {
+    return this.isInTimeOrder ? findFirstAt(this.times, micros, 0, this.rowCount) : 0;
   }
 
   /** The rows of these keys. Those of one key are in their order. */
   findRows(keys: readonly Vector[], rowCount: number): Int32Array {
     const found: number[] = [];
+    this.linkBefore(this.rowCount);
     for (const key of new Set(this.keys.find(keys, allRows(rowCount))))
       for (let row = key < 0 ? NO_ROW : this.latest[key]; row !== NO_ROW; row = this.earlier[row]) found.push(row);
     return Int32Array.from(found).reverse();
@@ -106,9 +133,9 @@ export class KeyedRows {
   findLive(watermarkMicros: number, { micros, rows }: Retention, first = 0): Int32Array {
     const { times, keyOf, rowCount } = this;
     const fromMicros = watermarkMicros - micros;
+    if (rows === 0 && this.isInTimeOrder) return rowRange(Math.max(first, this.skipBefore(fromMicros)), rowCount);
     const live = new Int32Array(rowCount - first);
-    if (rows > 0) this.tallies = withRoom(this.tallies, this.keys.rowCount);
-    const counts = this.tallies;
+    const counts = this.lendNotes();
     let at = live.length;
     for (let row = rowCount - 1; row >= first; row--)
       if (times[row] >= fromMicros || (rows > 0 && counts[keyOf[row]]++ < rows)) live[--at] = row;
@@ -116,17 +143,22 @@ export class KeyedRows {
     return live.subarray(at);
   }
 
-  /** Frees the rows that are no longer needed, once there are enough more than after the last time. All must be linked. */
-  sweep(watermarkMicros: number, retention: Retention, when: 'if-grown' | 'now' = 'if-grown'): void {
-    const growth = retention.rows === 0 ? SWEPT_GROWTH.oldest : SWEPT_GROWTH.scattered;
-    if (when !== 'now' && this.rowCount < growth * this.sweptCount + MIN_SWEPT_ROWS) return;
+  /** Frees the rows that are no longer needed, once they are many. */
+  sweep(watermarkMicros: number, retention: Retention, when: 'if-many' | 'now' = 'if-many'): void {
+    const isDue =
+      retention.rows === 0 && this.isInTimeOrder
+        ? this.skipBefore(watermarkMicros - retention.micros) >= SWEPT_SHARE * this.rowCount + MIN_SWEPT_ROWS
+        : this.rowCount >= SWEPT_GROWTH * this.sweptCount + MIN_SWEPT_ROWS;
+    if (when !== 'now' && !isDue) return;
     const live = this.findLive(watermarkMicros, retention);
     const deadCount = this.rowCount - live.length;
     this.sweptCount = live.length;
     if (deadCount === 0) return;
-    if (live[0] === deadCount) this.dropFirst(deadCount);
+    if (live.length === 0 || live[0] === deadCount) this.dropFirst(deadCount);
     else this.keep(live);
-    this.forgetIdleKeys();
+    const keyCount = this.keys.rowCount;
+    const hasFewRows = this.rowCount < keyCount * (1 - MAX_IDLE_KEY_SHARE);
+    if (when === 'now' || hasFewRows || keyCount > COUNTED_GROWTH * this.countedKeys) this.forgetIdleKeys();
   }
 
   private dropFirst(count: number): void {
@@ -136,7 +168,8 @@ export class KeyedRows {
     this.times.copyWithin(0, count, rowCount);
     this.keyOf.copyWithin(0, count, rowCount);
     this.doneCount = Math.max(0, this.doneCount - count);
-    shiftChains(this, count, rowCount);
+    if (this.linkedCount > 0) shiftChains(this, count, this.linkedCount);
+    this.linkedCount = Math.max(0, this.linkedCount - count);
   }
 
   private keep(live: Int32Array): void {
@@ -149,26 +182,23 @@ export class KeyedRows {
       keyOf[row] = keyOf[live[row]];
       if (live[row] < doneCount) this.doneCount++;
     }
-    this.relink();
-  }
-
-  private relink(): void {
-    this.latest.fill(NO_ROW);
-    this.link(0, this.rowCount);
+    this.isInTimeOrder ||= isAscending(times.subarray(0, live.length));
+    if (this.linkedCount > 0) this.latest.fill(NO_ROW);
+    this.linkedCount = 0;
   }
 
   private forgetIdleKeys(): void {
-    const { keys: old, keyOf, latest } = this;
-    let idleCount = 0;
-    for (let key = 0; key < old.rowCount; key++) idleCount += latest[key] >>> 31;
-    if (idleCount <= old.rowCount * MAX_IDLE_KEY_SHARE) return;
-    const live = rowsWhere(allRows(old.rowCount), (key) => latest[key] !== NO_ROW);
-    this.keys = new KeyTable(this.keyColumns.map((column) => this.storages[column]));
-    [this.latest, this.tallies] = [new Int32Array(0), new Int32Array(0)];
-    const numbers = this.numberKeys(old.vectors, live);
-    // The old heads of the chains are done with, and serve to map old numbers to new.
-    for (let index = 0; index < live.length; index++) latest[live[index]] = numbers[index];
-    for (let row = 0; row < this.rowCount; row++) keyOf[row] = latest[keyOf[row]];
-    this.relink();
+    const { keys: old, keyOf, rowCount } = this;
+    const notes = this.lendNotes();
+    for (let row = 0; row < rowCount; row++) notes[keyOf[row]] = 1;
+    const live = rowsWhere(allRows(old.rowCount), (key) => notes[key] === 1);
+    if (live.length < old.rowCount * (1 - MAX_IDLE_KEY_SHARE)) {
+      this.keys = new KeyTable(this.keyColumns.map((column) => this.storages[column]));
+      [this.latest, this.notes, this.linkedCount] = [new Int32Array(0), new Int32Array(0), 0];
+      const numbers = this.numberKeys(old.vectors, live);
+      for (let index = 0; index < live.length; index++) notes[live[index]] = numbers[index];
+      for (let row = 0; row < rowCount; row++) keyOf[row] = notes[keyOf[row]];
+    } else notes.fill(0);
+    this.countedKeys = this.keys.rowCount;
   }
 }

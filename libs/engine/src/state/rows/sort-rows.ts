@@ -15,7 +15,7 @@ export interface Sorted {
   values: Float64Array;
 }
 
-function isAscending(values: Float64Array): boolean {
+export function isAscending(values: Float64Array): boolean {
   for (let row = 1; row < values.length; row++) if (values[row] < values[row - 1]) return false;
   return true;
 }
