@@ -19,10 +19,10 @@ export class RequestThread<Request, Reply> {
     return this.waiting.length;
   }
 
-  /** The thread takes over the `moved` buffers. */
-  request(request: Request, moved: readonly ArrayBuffer[]): Promise<Reply> {
+  /** The thread gets a copy of all that is not in shared memory. Transferring would slow this thread's typed arrays for good. */
+  request(request: Request): Promise<Reply> {
     if (this.failure) return Promise.reject(this.failure);
-    this.worker.postMessage(request, moved);
+    this.worker.postMessage(request);
     return new Promise((resolve, reject) => this.waiting.push({ resolve, reject }));
   }
 

@@ -1,3 +1,4 @@
+import { allocateBlockBuffer, copyBytes } from './block-buffers.ts';
 import type { DecodedBlock } from './decoded-block.ts';
 import type { DecimalMark } from './values/decimal-mark.ts';
 
@@ -48,7 +49,7 @@ export const BLOCK_PADDING_BYTES = 32;
 /** Whole records of UTF-8, ending with a newline: the unit of decoding. Plain data, so that it can go to a thread. */
 export interface Block {
   /** Memory of its own: `length` bytes, then padding. */
-  buffer: ArrayBuffer;
+  buffer: ArrayBufferLike;
   length: number;
   layout: Layout;
   /** Lines just before these that hold no events: a header, or what an earlier run read. */
@@ -61,24 +62,6 @@ export interface Block {
   fault?: string;
   /** Stands in for the bytes where the input is not text, and its reader has done the decoding. */
   decoded?: DecodedBlock;
-}
-
-/** Each chunk of a file becomes a block. Smaller ones cost more time for each event, and larger ones more memory in flight. */
-export const CHUNK_BYTES = 4 << 20;
-/** Fresh memory costs a page fault every 4 KB, so buffers of this size, enough for a file's chunk, are used again. */
-const POOLED_BYTES = CHUNK_BYTES + (64 << 10);
-const MAX_POOLED = 10;
-const pool: ArrayBuffer[] = [];
-
-export function recycleBlockBuffer(buffer: ArrayBuffer): void {
-  if (buffer.byteLength === POOLED_BYTES && pool.length < MAX_POOLED) pool.push(buffer);
-}
-
-/** At least `sizeBytes` long, and not cleared. */
-export function allocateBlockBuffer(sizeBytes: number): Buffer<ArrayBuffer> {
-  if (sizeBytes > POOLED_BYTES || sizeBytes < POOLED_BYTES / 8) return Buffer.allocUnsafeSlow(sizeBytes);
-  const pooled = pool.pop();
-  return pooled ? Buffer.from(pooled) : Buffer.allocUnsafeSlow(POOLED_BYTES);
 }
 
 /** The chunks whose buffers a block may take over, which spares a copy. */
@@ -97,8 +80,7 @@ export function withdrawChunk(chunk: Uint8Array): boolean {
 /** Undefined unless the chunk is on offer. */
 export function adoptChunk(chunk: Buffer, layout: Layout, skippedLines: number): Block | undefined {
   if (!offered.delete(chunk)) return undefined;
-  const { length } = chunk;
-  const buffer = chunk.buffer as ArrayBuffer;
+  const { length, buffer } = chunk;
   new Uint8Array(buffer).fill(0, length, length + BLOCK_PADDING_BYTES);
   return { buffer, length, layout, skippedLines };
 }
@@ -108,7 +90,7 @@ export function blockOf(pieces: readonly Uint8Array[], layout: Layout, skippedLi
   const bytes = allocateBlockBuffer(length + BLOCK_PADDING_BYTES);
   let at = 0;
   for (const piece of pieces) {
-    bytes.set(piece, at);
+    copyBytes(piece, bytes, at);
     at += piece.length;
   }
   bytes.fill(0, length, length + BLOCK_PADDING_BYTES);

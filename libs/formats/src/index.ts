@@ -1,9 +1,7 @@
 export {
-  allocateBlockBuffer,
   BLOCK_PADDING_BYTES,
   type Block,
   blockOf,
-  CHUNK_BYTES,
   type CsvLayout,
   countLines,
   type Defaults,
@@ -11,9 +9,9 @@ export {
   type Layout,
   type LogLayout,
   offerChunk,
-  recycleBlockBuffer,
   withdrawChunk,
 } from './block.ts';
+export { allocateBlockBuffer, CHUNK_BYTES, cloneBytes, recycleBlockBuffer } from './block-buffers.ts';
 export { BlockDecoder } from './block-decoder.ts';
 export { type Compression, detectCompression, inflated } from './compression/inflate.ts';
 export { type CsvNames, findCsvNames } from './csv/find-names.ts';

@@ -33,7 +33,7 @@ export class AggregatePool implements AggregateThreads {
   request(index: number, request: ShardRequest): Promise<ShardReply> {
     const thread = this.threads.get(index) ?? new RequestThread(this.url, undefined, YOUNG_HEAP_MB);
     this.threads.set(index, thread);
-    return thread.request(request, request.type === 'add' ? [request.frame.buffer] : []);
+    return thread.request(request);
   }
 
   async close(): Promise<void> {

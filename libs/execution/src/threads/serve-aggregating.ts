@@ -6,11 +6,5 @@ import { type ShardRequest, ShardServer } from '@tidemark/engine/shards';
 /** The body of an aggregating thread. The application bundles a file that calls this, and passes its URL to the pool. */
 export function serveAggregating(): void {
   const server = new ShardServer();
-  parentPort?.on('message', (request: ShardRequest) => {
-    const reply = server.serve(request);
-    parentPort?.postMessage(
-      reply,
-      reply.map(([, { buffer }]) => buffer as ArrayBuffer),
-    );
-  });
+  parentPort?.on('message', (request: ShardRequest) => parentPort?.postMessage(server.serve(request)));
 }

@@ -1,6 +1,7 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { codeOf, formatSize, messageOf } from '@tidemark/common';
+import { cloneBytes } from '../block-buffers.ts';
 import { type Chunks, peek } from '../framing/chunks.ts';
 import { DamagedInputError, InflationError } from '../framing/damage.ts';
 import { inflateZstd, isZstd } from './zstd.ts';
@@ -17,7 +18,7 @@ export function detectCompression(head: Buffer): Compression | undefined {
 }
 
 async function* copyChunks(chunks: Chunks): AsyncGenerator<Buffer> {
-  for await (const chunk of chunks) yield Buffer.from(chunk);
+  for await (const chunk of chunks) yield cloneBytes(chunk);
 }
 
 async function* inflateGzip(chunks: Chunks, maxBytes: number, chunkSize: number): AsyncGenerator<Buffer> {

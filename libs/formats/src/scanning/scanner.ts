@@ -1,4 +1,5 @@
 import { BLOCK_PADDING_BYTES, type Layout } from '../block.ts';
+import { copyBytes } from '../block-buffers.ts';
 import { WORDS_PER_VALUE } from '../frames/vector.ts';
 import type { VectorBuilder } from '../frames/vector-builder.ts';
 import { type EventRules, isNested, MAX_EVENT_MICROS, MIN_EVENT_MICROS } from '../values/event-rules.ts';
@@ -66,7 +67,7 @@ export class Scanner {
   load(bytes: Uint8Array): void {
     this.inputBytes = bytes.length;
     this.input = this.module.exports.reallocate(this.input, bytes.length + BLOCK_PADDING_BYTES);
-    this.module.bytes.set(bytes, this.input);
+    copyBytes(bytes, this.module.bytes, this.input);
   }
 
   /** Appends some of the records from `start`. It appends none only if it declines the first. */

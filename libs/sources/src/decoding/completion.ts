@@ -1,4 +1,11 @@
-import { type Block, type Column, type CompleteBlock, type DecodedBlock, findRecords } from '@tidemark/formats';
+import {
+  type Block,
+  type Column,
+  type CompleteBlock,
+  cloneBytes,
+  type DecodedBlock,
+  findRecords,
+} from '@tidemark/formats';
 import type { ColumnConfig } from '@tidemark/pipeline';
 
 /** Adds a stream's computed columns to the events that were decoded. */
@@ -17,7 +24,7 @@ export async function decodeCompletely(
   complete: CompleteBlock,
 ): Promise<DecodedBlock> {
   // Decoding takes the block's bytes away.
-  const kept = { ...block, buffer: block.buffer.slice(0, block.length) };
+  const kept = { ...block, buffer: cloneBytes(new Uint8Array(block.buffer, 0, block.length)).buffer };
   const decoded = await decode();
   const completed = await complete(decoded);
   const earlier = new Set(decoded.rejected);

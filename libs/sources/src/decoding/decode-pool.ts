@@ -2,10 +2,10 @@ import { availableParallelism } from 'node:os';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { RequestThread } from '@tidemark/concurrency';
 import { type Block, BlockDecoder, type DecodedBlock, type EventSchema, recycleBlockBuffer } from '@tidemark/formats';
-import type { Reply, Request } from './serve-decoding.ts';
+import type { Request } from './serve-decoding.ts';
 
 /** A thread takes as long to start as this much takes to decode, so small runs start none. */
-const BYTES_BEFORE_THREADS = 4 << 20;
+const BYTES_BEFORE_THREADS = 3 << 20;
 /** A block smaller than this costs more to send than to decode. */
 const MIN_THREAD_BLOCK_BYTES = 32 << 10;
 /** More decoders than this only wait for the thread that reads the input. */
@@ -15,11 +15,11 @@ const BLOCKS_PER_THREAD = 3;
 /** A decoder keeps nothing between blocks, so a larger young heap would hold only garbage. */
 const YOUNG_HEAP_MB = 3;
 
-type DecodeThread = RequestThread<Request, Reply>;
+type DecodeThread = RequestThread<Request, DecodedBlock>;
 
 interface Waiting {
   request: Request;
-  resolve: (reply: Reply | Promise<Reply>) => void;
+  resolve: (decoded: DecodedBlock | Promise<DecodedBlock>) => void;
 }
 
 /** Decodes blocks, on other threads once there is enough work for them. */
@@ -50,8 +50,8 @@ export class DecodePool {
     const request = { block, latestMicros };
     const isForThread =
       this.threadCount > 0 && this.bytesSeen >= BYTES_BEFORE_THREADS && block.length >= MIN_THREAD_BLOCK_BYTES;
-    const { decoded, buffer } = await (isForThread ? this.enqueue(request) : this.decodeHere(request));
-    recycleBlockBuffer(buffer);
+    const decoded = await (isForThread ? this.enqueue(request) : this.decodeHere(request));
+    recycleBlockBuffer(block.buffer);
     return decoded;
   }
 
@@ -71,11 +71,11 @@ export class DecodePool {
     return awaited;
   }
 
-  private async decodeHere({ block, latestMicros }: Request): Promise<Reply> {
-    return { decoded: this.decoder.decode(block, latestMicros), buffer: block.buffer };
+  private async decodeHere({ block, latestMicros }: Request): Promise<DecodedBlock> {
+    return this.decoder.decode(block, latestMicros);
   }
 
-  private enqueue(request: Request): Promise<Reply> {
+  private enqueue(request: Request): Promise<DecodedBlock> {
     return new Promise((resolve) => {
       this.queue.push({ request, resolve });
       this.dispatch();
@@ -87,7 +87,7 @@ export class DecodePool {
       const thread = this.findThreadWithRoom();
       const waiting = thread && this.queue.shift();
       if (!thread || !waiting) return;
-      waiting.resolve(thread.request(waiting.request, [waiting.request.block.buffer]).finally(this.dispatch));
+      waiting.resolve(thread.request(waiting.request).finally(this.dispatch));
     }
   };
 

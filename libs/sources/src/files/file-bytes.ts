@@ -26,7 +26,7 @@ export async function* readChunks(
   end: number,
   check?: () => Promise<void>,
 ): AsyncGenerator<Buffer> {
-  const readAt = async (position: number): Promise<Buffer<ArrayBuffer>> => {
+  const readAt = async (position: number): Promise<Buffer> => {
     const length = Math.min(CHUNK_BYTES, end - position);
     const buffer = allocateBlockBuffer(length + BLOCK_PADDING_BYTES);
     const { bytesRead } = await file.read(buffer, 0, length, position);
@@ -36,7 +36,7 @@ export async function* readChunks(
     const newline = bytesRead === CHUNK_BYTES ? buffer.subarray(tailStart, bytesRead).lastIndexOf(10) : -1;
     return buffer.subarray(0, newline < 0 ? bytesRead : tailStart + newline + 1);
   };
-  let ahead: Promise<Buffer<ArrayBuffer>> | undefined;
+  let ahead: Promise<Buffer> | undefined;
   try {
     for (let position = start; position < end; ) {
       const chunk = await (ahead ?? readAt(position));
