@@ -5,7 +5,7 @@ import {
   decodeFrame,
   type Frame,
   packEnvelope,
-  takeRows,
+  takeRuns,
   unpackEnvelope,
   vectorOf,
 } from '@tidemark/formats';
@@ -88,7 +88,7 @@ export function originOf(entry: EventsEntry, row: number): { origin: string; lin
 
 export function withRows(entry: EventsEntry, rows: Int32Array): EventsEntry {
   const { lines } = entry;
-  return { ...entry, events: takeRows(entry.events, rows), lines: lines ? rows.map((row) => lines[row]) : rows };
+  return { ...entry, events: takeRuns(entry.events, rows), lines: lines ? rows.map((row) => lines[row]) : rows };
 }
 
 /** The entry without the lines that its partition already has. */

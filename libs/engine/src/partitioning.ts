@@ -13,9 +13,15 @@ export function partitionsByKey(events: Frame, keyColumn: number, partitionCount
 }
 
 export function partitionsByLine(entry: EventsEntry, input: number, partitionCount: number): Int32Array {
-  return allRows(entry.events.rowCount).map(
-    (row) => (input + Math.floor(lineOf(entry, row) / LINES_PER_RUN)) % partitionCount,
-  );
+  const partitions = new Int32Array(entry.events.rowCount);
+  for (let row = 0; row < partitions.length; ) {
+    const line = lineOf(entry, row);
+    // Where every line is an event, the rest of the run is in the next rows.
+    const endRow = row + (entry.lines ? 1 : LINES_PER_RUN - (line % LINES_PER_RUN));
+    const partition = (input + Math.floor(line / LINES_PER_RUN)) % partitionCount;
+    for (const end = Math.min(endRow, partitions.length); row < end; row++) partitions[row] = partition;
+  }
+  return partitions;
 }
 
 /** The rows of each partition, given each row's. */
