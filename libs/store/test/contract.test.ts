@@ -326,6 +326,34 @@ describe.each([
     ]);
   });
 
+  test('large entries and outputs are stored once and in order, and not at all by a stale owner', async () => {
+    const large = (letter) => letter.repeat(150_000);
+    const shorten = (text) => (typeof text === 'string' ? text.replaceAll(large(text[0]), text[0]) : text);
+    await appendAt([0, 0], [1, 1], entryOf(0, large('a')));
+    await Promise.all([
+      appendAt([0, 0], [1, 1], entryOf(0, large('a'))),
+      appendAt([0, 0], [1, 2], entryOf(0, large('a'), large('b'))),
+      store.mark(5),
+    ]);
+    expect((await log(1)).map(shorten)).toEqual(['a', 'b', 5]);
+
+    const outputs = [output('s', large('c')), output('other', 'z'), output('s', large('d'))];
+    const { lease, change } = await commit(1, { outputs, progress: { offset: 4 } });
+    await store.commit(lease, 1, change);
+    expect((await store.logs())[1]).toEqual({ end: 4, backlogBytes: 0 });
+    await store.mark(6);
+    await take(LEASES.partition(1));
+    const next = { ...change, fromOffset: 4, progress: { ...change.progress, offset: 5 } };
+    await expect(store.commit(lease, 1, next)).rejects.toThrow(FencedError);
+
+    const sealer = await take('sealer');
+    await store.collect(sealer);
+    await store.collect(sealer);
+    const [c, d, ...more] = await resultsOf('s');
+    expect([shorten(c.text), shorten(d.text), d.previous, more]).toEqual(['c', 'd', c.sequence, []]);
+    expect((await store.backlog('s', c.sequence)).sizeBytes).toBe(d.sizeBytes);
+  });
+
   test('dropping a query leaves the others', async () => {
     const counters = { [COUNTERS.late('pages')]: 1, [COUNTERS.late('users')]: 2 };
     await commit(0, { panes: [paneOf(pages, 0, ['a']), paneOf(users, 0, ['a'])], progress: { counters } });

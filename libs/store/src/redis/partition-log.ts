@@ -4,6 +4,7 @@ import { DEFAULT_STREAM, nameForStream } from '@tidemark/pipeline';
 import { FencedError } from '../errors.ts';
 import { judgeAppend } from '../rules/append.ts';
 import type { PlaceGuard, SourcePlace, TokenGuard } from '../store.ts';
+import { writeEntries } from './attachments.ts';
 import { type Written, writtenIn } from './dependencies.ts';
 import { describeSlot, lostState, type Needs, type Slot, textMapOf } from './slots.ts';
 
@@ -94,8 +95,11 @@ export class PartitionLog {
     const { slot } = this;
     slot.incarnation.checkStill(id);
     const keys = ['log', 'tokens', 'peaks'].map((name) => slot.key(name));
-    const args = [slot.key('appended'), entry ? asBuffer(encodeEntry(entry)) : '', JSON.stringify(plan)];
-    const [changedAt, pushedAt, found] = (await slot.run(script, keys, args, needs)) as (Buffer | Buffer[] | null)[];
+    const payloads = entry ? [asBuffer(encodeEntry(entry))] : [];
+    // Later writes wait only for those at a place.
+    const write = { script, keys, payloads, needs, mayAttach: plan.expect !== undefined };
+    const reply = await writeEntries(slot, { ...write, plan: { ...plan, channel: slot.key('appended') } });
+    const [changedAt, pushedAt, found] = reply as (Buffer | Buffer[] | null)[];
     return { ...writtenIn(slot, [changedAt, pushedAt]), found: found ? textMapOf(found) : undefined };
   }
 }

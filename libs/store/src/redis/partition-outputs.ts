@@ -3,9 +3,11 @@
 //
 // A partition that has lost commits makes their outputs again, under new ids but at the same places.
 
-import type { PartitionOutput } from '@tidemark/engine';
+import { encodeResult, type PartitionOutput } from '@tidemark/engine';
+import { asBuffer } from '@tidemark/formats';
 import type { Lease } from '../store.ts';
 import type { Dependencies } from './dependencies.ts';
+import type { PlacedOutput, StoredOutput } from './recent-outputs.ts';
 import type { RedisOutbox } from './redis-outbox.ts';
 import type { Slot, SlotName, Slots, StreamReply } from './slots.ts';
 
@@ -17,11 +19,12 @@ export type OutputPlace = readonly [offset: number, index: number];
 export const collectedField = (partition: SlotName): string => `collected ${partition}`;
 export const collectedPlaceField = (partition: SlotName): string => `collected ${partition} place`;
 
-export function placeOutputs(outputs: readonly PartitionOutput[]): { topic: string; place: string }[] {
+export function placeOutputs(outputs: readonly PartitionOutput[]): PlacedOutput[] {
   let index = 0;
-  return outputs.map(({ topic, offset }, at) => {
+  return outputs.map(({ topic, offset, result }, at) => {
     index = offset === outputs[at - 1]?.offset ? index + 1 : 0;
-    return { topic, place: offset === undefined ? '' : JSON.stringify([offset, index]) };
+    const place = offset === undefined ? '' : JSON.stringify([offset, index]);
+    return { topic, place, encoded: asBuffer(encodeResult(result)) };
   });
 }
 
@@ -37,6 +40,17 @@ interface Collector {
   dependencies: Dependencies;
 }
 
+async function readOutputs(slot: Slot, afterId: number): Promise<StoredOutput[]> {
+  const args = [slot.key('outputs'), afterId + 1, '+', 'COUNT', OUTPUTS_PER_READ];
+  const reply = (await slot.transport.command('xrange', args)) as StreamReply;
+  return reply.map(([id, [, topic, , encoded, , place]]) => ({
+    id: Number.parseInt(id.toString(), 10),
+    topic: topic.toString(),
+    encoded,
+    place: place?.toString() ?? '',
+  }));
+}
+
 async function collectFrom(
   { slots, outbox, dependencies }: Collector,
   slot: Slot,
@@ -46,21 +60,12 @@ async function collectFrom(
   const { id } = slot.incarnation;
   const [idField, placeField] = [collectedField(slot.index), collectedPlaceField(slot.index)];
   const stored = (await slots.all.call('HMGET', slots.all.key('sealing'), idField, placeField)) as (Buffer | null)[];
-  const key = slot.key('outputs');
   let place = stored[1]?.toString();
   for (let cursor = Number(stored[0]); cursor < lastId; ) {
-    const reply = (await slot.transport.command('xrange', [
-      key,
-      cursor + 1,
-      '+',
-      'COUNT',
-      OUTPUTS_PER_READ,
-    ])) as StreamReply;
-    if (reply.length === 0) return;
-    cursor = Number.parseInt(reply[reply.length - 1][0].toString(), 10);
-    const outputs = reply
-      .map(([, [, topic, , encoded, , at]]) => ({ topic: topic.toString(), encoded, place: at?.toString() }))
-      .filter((output) => isAfter(output.place, place));
+    const next = outbox.recent.take(slot, cursor, OUTPUTS_PER_READ) ?? (await readOutputs(slot, cursor));
+    if (next.length === 0) return;
+    cursor = next[next.length - 1].id;
+    const outputs = next.filter((output) => isAfter(output.place, place));
     place = outputs.at(-1)?.place || place;
     const set = [[idField, String(cursor)] as const, ...(place ? [[placeField, place] as const] : [])];
     await outbox.write({ outputs, set, needs: await dependencies.settle(id, [slot]) }, lease);

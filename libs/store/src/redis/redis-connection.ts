@@ -3,8 +3,9 @@ import type { RedisAddress } from '@tidemark/redis';
 import { createClient, masterOf, mastersOf, type RedisClient, type RedisServer } from '@tidemark/redis';
 import { UnavailableError } from '../errors.ts';
 import { SCRIPTS, type ScriptName } from './scripts.ts';
+import { type Argument, type CommandCall, runTransaction } from './transaction.ts';
 
-export type Argument = string | number | Buffer;
+export type { Argument };
 
 export interface ScriptCall {
   keys: readonly string[];
@@ -16,6 +17,11 @@ export interface Transport {
   readonly label: string;
   script(name: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<unknown>;
   command(name: string, args: readonly Argument[]): Promise<unknown>;
+  /**
+   * Runs a script and then commands on its slot, as one step. Undefined if nothing was written, since Redis declined or the
+   * script said STALE. A command that finds no key has not failed.
+   */
+  transact(name: ScriptName, call: ScriptCall, then: readonly CommandCall[]): Promise<{ reply: unknown } | undefined>;
   /** Makes these calls of `touch`, and resolves once this many replicas of each one's server hold all up to there. */
   replicate(touches: readonly ScriptCall[], replicaCount: number): Promise<void>;
 }
@@ -67,6 +73,7 @@ export class RedisConnection implements Transport {
   private subscriber?: RedisClient;
   /** WAIT blocks its connection, so it has one of its own. */
   private waiter?: Promise<RedisClient>;
+  private mayTransact = false;
 
   private constructor(
     readonly address: RedisAddress,
@@ -118,6 +125,23 @@ export class RedisConnection implements Transport {
     return name === 'hgetall'
       ? reply.then((hash) => Object.entries(Object(hash)).flatMap(([field, value]) => [Buffer.from(field), value]))
       : reply;
+  }
+
+  async transact(
+    name: ScriptName,
+    { keys, args }: ScriptCall,
+    then: readonly CommandCall[],
+  ): Promise<{ reply: unknown } | undefined> {
+    const master = masterOf(this.client, keys[0]);
+    if (master?.status !== 'ready') return undefined;
+    // For a user who may not say MULTI, Redis would run the commands one by one.
+    this.mayTransact ||= Array.isArray(await runTransaction(master, []).catch(() => undefined));
+    if (!this.mayTransact || master.status !== 'ready') return undefined;
+    const calls = [{ name: 'eval', args: [SCRIPTS[name], keys.length, ...keys, ...args] }, ...then];
+    const replies = await this.explained(runTransaction(master, calls));
+    const failure = replies?.find((reply) => reply instanceof Error && reply.message !== 'ERR no such key');
+    if (!replies || (failure && /^STALE\b/.test(messageOf(failure)))) return undefined;
+    return failure ? this.explained(Promise.reject(failure)) : { reply: replies[0] };
   }
 
   async replicate(touches: readonly ScriptCall[], replicaCount: number): Promise<void> {

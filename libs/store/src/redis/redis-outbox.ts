@@ -1,8 +1,10 @@
 import { decodeResult, encodeResult, type Output, type StoredResult } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
 import type { Backlog, Lease, Outbox, TopicBounds } from '../store.ts';
+import { writeEntries } from './attachments.ts';
 import { type Dependencies, type Written, writtenIn } from './dependencies.ts';
 import type { LiveWrite } from './panes/live-row-log.ts';
+import { RecentOutputs } from './recent-outputs.ts';
 import type { RedisLeases } from './redis-leases.ts';
 import { KeyList, type Needs, type Slot, type StreamReply, textMapOf } from './slots.ts';
 
@@ -30,6 +32,8 @@ export function encodeOutputs(outputs: readonly Output[]): EncodedOutput[] {
 
 /** A result's sequence is the time of its making in microseconds, so none is used twice even after a restore. */
 export class RedisOutbox implements Outbox {
+  /** What is on its way here from the partitions. */
+  readonly recent = new RecentOutputs();
   private writeCount = 0;
 
   constructor(
@@ -43,9 +47,9 @@ export class RedisOutbox implements Outbox {
     lease?: Lease,
   ): Promise<Written> {
     const { slot } = this;
-    const keys = new KeyList(slot.key('leases'), slot.key('sealing'), slot.key('keys'));
-    const payloads = [...outputs.map(({ encoded }) => encoded), ...live.flatMap(({ records }) => records)];
-    if (carried) payloads.push(asBuffer(carried.state));
+    const keys = new KeyList(slot.key('leases'), slot.key('sealing'), slot.key('keys'), slot.key('turn'));
+    const args = live.flatMap(({ records }) => records);
+    if (carried) args.push(asBuffer(carried.state));
     const plan = {
       ...(lease && { lease: lease.name, epoch: this.leases.epochOf(lease), id: `${lease.epoch} ${++this.writeCount}` }),
       channel: slot.key('published'),
@@ -64,7 +68,9 @@ export class RedisOutbox implements Outbox {
       drop: drop.map((key) => keys.positionOf(key)),
       carried: carried && keys.positionOf(carried.key),
     };
-    return writtenIn(slot, await slot.run('publish', keys.keys, [JSON.stringify(plan), ...payloads], needs));
+    const payloads = outputs.map(({ encoded }) => encoded);
+    const write = { keys: keys.keys, plan, args, payloads, needs, mayAttach: lease !== undefined };
+    return writtenIn(slot, await writeEntries(slot, { script: 'publish', ...write }));
   }
 
   async addResults(outputs: readonly Output[]): Promise<void> {

@@ -2,7 +2,6 @@ import {
   type Changelogs,
   decodeEntry,
   encodePartial,
-  encodeResult,
   initialProgress,
   type LogEntry,
   loadRecord,
@@ -15,10 +14,12 @@ import { asBuffer } from '@tidemark/formats';
 import { FencedError } from '../errors.ts';
 import { judgeCommit } from '../rules/commit.ts';
 import type { Lease, PartitionStore } from '../store.ts';
+import { writeEntries } from './attachments.ts';
 import { Compactor } from './panes/compactor.ts';
 import { encodeFinished, finishedKeyOf } from './panes/finished-panes.ts';
 import { paneKeysOf } from './panes/pane-lists.ts';
 import { placeOutputs } from './partition-outputs.ts';
+import type { RecentOutputs } from './recent-outputs.ts';
 import type { RedisLeases } from './redis-leases.ts';
 import { KeyList, type Slot, type Slots, type StreamReply } from './slots.ts';
 
@@ -31,11 +32,15 @@ export async function progressIn(slot: Slot): Promise<PartitionProgress> {
 
 export class RedisPartitions implements PartitionStore {
   private readonly compactors: Compactor[];
+  /** For each partition, the bytes that had been appended up to each offset that was read and is not yet committed. */
+  private readonly bytesThrough: Map<number, string>[];
 
   constructor(
     private readonly slots: Slots,
     private readonly leases: RedisLeases,
+    private readonly recent: RecentOutputs,
   ) {
+    this.bytesThrough = slots.partitions.map(() => new Map());
     this.compactors = slots.partitions.map((slot) => new Compactor(slot));
   }
 
@@ -50,7 +55,8 @@ export class RedisPartitions implements PartitionStore {
     ])) as StreamReply;
     if (reply.length > 0 && String(reply[0][0]) !== `${offset + 1}-0`)
       throw new FencedError(`partition ${partition} has moved on under another owner.`);
-    return reply.map(([, [, encoded, , repeated, , , , stamp]]) => {
+    return reply.map(([, [, encoded, , repeated, , bytes, , stamp]], index) => {
+      this.bytesThrough[partition].set(offset + index + 1, bytes.toString());
       const entry = decodeEntry(encoded);
       if (entry.type !== 'events') return entry;
       // A pushed entry that a checkpoint holds is applied again after a restore, and its rows must then be known.
@@ -80,30 +86,48 @@ export class RedisPartitions implements PartitionStore {
     const slot = this.slots.partitions[partition];
     const epoch = this.leases.epochOf(lease);
     const keys = new KeyList(...['leases', 'log', 'outputs', 'keys', 'scratch'].map((name) => slot.key(name)));
-    const payloads: Buffer[] = [];
+    const { id } = slot.incarnation;
+    const args: Buffer[] = [];
+    const placed = placeOutputs(outputs);
     const plan = {
       lease: lease.name,
       epoch,
       from: fromOffset,
       to: progress.offset,
+      bytes: this.takeBytesThrough(partition, progress.offset),
       progress: JSON.stringify(progress),
       channel: this.slots.all.key('committed'),
-      panes: panes.map((pane) => this.planPane(partition, pane, keys, payloads)),
+      panes: panes.map((pane) => this.planPane(partition, pane, keys, args)),
       changelogs: changelogs.map(({ name, isWhole, record }) => ({
         key: keys.positionOf(slot.key('journal', name)),
         isWhole,
         hasRecord: record !== undefined,
       })),
-      outputs: placeOutputs(outputs),
+      outputs: placed.map(({ topic, place }) => ({ topic, place })),
       finished: finished.map(({ query, startMicros }) => keys.positionOf(finishedKeyOf(slot, query, startMicros))),
     };
-    for (const { record } of changelogs) if (record) payloads.push(asBuffer(loadRecord(record)));
-    for (const { result } of outputs) payloads.push(asBuffer(encodeResult(result)));
-    for (const pane of finished) payloads.push(encodeFinished(pane, this.leases.revision));
-    const foundOffset = await slot.run('commit', keys.keys, [JSON.stringify(plan), ...payloads]);
-    if (foundOffset !== null && judgeCommit(Number(foundOffset), change) === 'next')
+    for (const { record } of changelogs) if (record) args.push(asBuffer(loadRecord(record)));
+    for (const pane of finished) args.push(encodeFinished(pane, this.leases.revision));
+    const payloads = placed.map(({ encoded }) => encoded);
+    const reply = await writeEntries(slot, {
+      script: 'commit',
+      keys: keys.keys,
+      plan,
+      args,
+      payloads,
+      mayAttach: true,
+    });
+    if (Array.isArray(reply)) this.recent.add(slot, id, reply, placed);
+    else if (judgeCommit(Number(reply), change) === 'next')
       throw new FencedError(`partition ${partition} no longer has the entries that a change was made from.`);
     await this.compactors[partition].step(lease.name, epoch, progress);
+  }
+
+  private takeBytesThrough(partition: number, offset: number): string | undefined {
+    const known = this.bytesThrough[partition];
+    const bytes = known.get(offset);
+    for (const earlier of known.keys()) if (earlier <= offset) known.delete(earlier);
+    return bytes;
   }
 
   private planPane(partition: number, { startMicros, table }: PaneChange, keys: KeyList, payloads: Buffer[]): object {

@@ -74,7 +74,7 @@ export class RedisStore extends ComposedStore<Parts> {
       leases,
       outbox,
       log,
-      partitions: new RedisPartitions(slots, leases),
+      partitions: new RedisPartitions(slots, leases, outbox.recent),
       panes: new RedisPanes(slots, outbox, leases, dependencies),
     });
     this.mail = new RedisMail(slots.all);

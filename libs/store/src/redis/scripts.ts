@@ -4,6 +4,7 @@ import commit from './lua/commit.lua';
 import compact from './lua/compact.lua';
 import create from './lua/create.lua';
 import dump from './lua/dump.lua';
+import entries from './lua/entries.lua';
 import free from './lua/free.lua';
 import guarded from './lua/guarded.lua';
 import heartbeat from './lua/heartbeat.lua';
@@ -33,10 +34,10 @@ const draining = (body: string): string => `#!lua flags=allow-oom\n${helpers}${b
 
 export const SCRIPTS = {
   create: admitting(create),
-  append: admitting(prelude + append),
+  append: admitting(prelude + entries + append),
   claim: admitting(prelude + claim),
-  mark: draining(prelude + append),
-  commit: draining(prelude + commit),
+  mark: draining(prelude + entries + append),
+  commit: draining(prelude + entries + commit),
   compact: draining(prelude + compact),
   dump: draining(prelude + dump),
   free: draining(prelude + free),
@@ -45,7 +46,7 @@ export const SCRIPTS = {
   lease: draining(prelude + lease),
   mail: draining(prelude + mail),
   measure: draining(prelude + measure),
-  publish: draining(prelude + publish),
+  publish: draining(prelude + entries + publish),
   readPane: draining(prelude + readPane),
   record: draining(prelude + record),
   revise: draining(prelude + revise),

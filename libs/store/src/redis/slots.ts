@@ -7,6 +7,8 @@
 //                                        results:STREAM  index:STREAM  live:QUERY:START[:PART]  carried:QUERY
 //                                        gateways  mail:ADDRESS
 //
+// `turn` and `gate:N` last only for a write: see `attachments.ts`.
+//
 // `keys` lists the keys whose names vary, so that a slot can be dumped or deleted without a scan. Version 1 had none
 // of the fields of `meta` that `recovery/slot-state.ts` describes, and a recovery adds them.
 

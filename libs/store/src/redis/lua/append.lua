@@ -3,13 +3,12 @@
 --          bytes appended up to its end, and a stamp that rises even across a restore
 -- KEYS[3]  tokens, scored by when they are forgotten
 -- KEYS[4]  high-water marks
--- ARGV[2]  the channel on which to wake the worker
--- ARGV[3]  the entry, or '' for none
--- ARGV[4]  the plan as JSON, as `AppendPlan` in `partition-log.ts` describes it
+-- ARGV[2]  the plan as JSON, as `AppendPlan` in `partition-log.ts` describes it, with the channel that wakes the worker
+-- ARGV[3]  the entry, if there is one
 -- Returns  the slot's changedAt and pushedAt, and then the meta hash if it is not as the plan expects
 -- Errors   OUTDATED
 
-local plan = cjson.decode(ARGV[4])
+assert(not (attached and (plan.raise or plan.spans)), 'a rehearsal may not write')
 if plan.revision and redis.call('HGET', meta, 'revision') ~= plan.revision then
   return redis.error_reply('OUTDATED revision')
 end
@@ -43,6 +42,20 @@ if plan.spans then
   end
 end
 
+local size = plan.sizes[1]
+local offset = digits(numberAt(meta, 'end') + 1)
+local bytes = digits(numberAt(meta, 'appendedBytes') + (size or 0))
+local entryStamp = digits(nextIdAfter(numberAt(meta, 'stamp')))
+for index, lines in ipairs(repeated) do
+  repeated[index] = '[' .. digits(lines[1]) .. ',' .. digits(lines[2]) .. ']'
+end
+entries[1] = { 2, offset .. '-0', 'entry', false,
+  'repeated', '[' .. table.concat(repeated, ',') .. ']', 'bytes', bytes, 'stamp', entryStamp }
+local refusal = checkEntries()
+if refusal then
+  return refusal
+end
+
 for field, number in pairs(plan.set or {}) do
   redis.call('HSET', meta, field, digits(number))
 end
@@ -52,23 +65,17 @@ end
 for _, field in ipairs(plan.stamps) do
   stamp(field)
 end
-if ARGV[3] == '' then
+if not size then
   return answer()
 end
 
 for _, highWater in ipairs(plan.highWater or {}) do
   raise(KEYS[4], highWater[1], highWater[2])
 end
-for index, lines in ipairs(repeated) do
-  repeated[index] = '[' .. digits(lines[1]) .. ',' .. digits(lines[2]) .. ']'
-end
-local offset = redis.call('HINCRBY', meta, 'end', 1)
-local bytes = redis.call('HINCRBY', meta, 'appendedBytes', #ARGV[3])
-local entryStamp = stamp('stamp')
+redis.call('HSET', meta, 'end', offset, 'appendedBytes', bytes, 'stamp', entryStamp)
 if redis.call('HEXISTS', meta, 'server') == 1 then
   redis.call('HSET', meta, 'knownStamp', entryStamp)
 end
-redis.call('XADD', KEYS[2], digits(offset) .. '-0', 'entry', ARGV[3],
-  'repeated', '[' .. table.concat(repeated, ',') .. ']', 'bytes', digits(bytes), 'stamp', entryStamp)
-redis.call('PUBLISH', ARGV[2], '')
+addEntries()
+redis.call('PUBLISH', plan.channel, '')
 return answer()

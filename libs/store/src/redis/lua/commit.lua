@@ -5,23 +5,34 @@
 -- KEYS[5]   the names of the slot's changing keys
 -- KEYS[6]   a scratch key
 -- KEYS[7..] the indexes, lists, sketches and changelogs that the plan refers to by position
--- ARGV[2]   JSON: { lease, epoch, from, to, progress, channel, outputs: [{ topic, place }], finished: [key],
+-- ARGV[2]   JSON: { lease, epoch, from, to, bytes, progress, channel, outputs: [{ topic, place }], finished: [key],
 --                   changelogs: [{ key, isWhole, hasRecord }], panes: [{ index, list, start, sketches: [{ key, valueCount }] }] }
 -- ARGV[3..] for each pane its partial, then for each sketch its values, or with a valueCount of -1 one sketch;
---           then each changelog's record, each output, and each finished pane
--- Returns   nil; or the partition's offset, having written nothing, unless its log runs from `from` to at least `to`
+--           then each changelog's record, each finished pane, and each output
+-- Returns   the id of the last output before these, and then theirs; or the partition's offset, having written nothing,
+--           unless its log runs from `from` to at least `to`
 -- Errors    FENCED
 
-local plan = cjson.decode(ARGV[2])
 local offset = numberAt(meta, 'offset')
 if not holds(KEYS[2], plan.lease, plan.epoch) then
   return FENCED
 end
-local id = digits(plan.to) .. '-0'
-local last = offset == plan.from and redis.call('XRANGE', KEYS[3], id, id)[1]
-if not last then
+if offset ~= plan.from or plan.to <= offset or redis.call('XLEN', KEYS[3]) < plan.to - offset then
   return offset
 end
+
+local ids = { numberAt(meta, 'lastOutput') }
+for index, output in ipairs(plan.outputs) do
+  ids[index + 1] = nextIdAfter(ids[index])
+  entries[index] = { 4, digits(ids[index + 1]) .. '-0', 'stream', output.topic, 'result', false, 'place', output.place }
+end
+local refusal = checkEntries()
+if refusal then
+  return refusal
+end
+-- Reading the entry would bring its whole payload into Lua, so the caller says what it has read there.
+local lastId = digits(plan.to) .. '-0'
+local committedBytes = plan.bytes or redis.call('XRANGE', KEYS[3], lastId, lastId)[1][2][6]
 
 for _, pane in ipairs(plan.panes) do
   redis.call('RPUSH', KEYS[pane.list], take())
@@ -49,15 +60,16 @@ for _, changelog in ipairs(plan.changelogs) do
   redis.call(changelog.hasRecord and 'SADD' or 'SREM', KEYS[5], KEYS[changelog.key])
 end
 
-for _, output in ipairs(plan.outputs) do
-  redis.call('XADD', KEYS[4], stamp('lastOutput') .. '-0', 'stream', output.topic, 'result', take(), 'place', output.place)
-end
 for _, key in ipairs(plan.finished) do
   redis.call('SET', KEYS[key], take())
   redis.call('SADD', KEYS[5], KEYS[key])
 end
 
-redis.call('HSET', meta, 'offset', digits(plan.to), 'progress', plan.progress, 'committedBytes', last[2][6])
+redis.call('HSET', meta, 'offset', digits(plan.to), 'progress', plan.progress, 'committedBytes', committedBytes)
 redis.call('XTRIM', KEYS[3], 'MINID', digits(plan.to + 1))
+if #entries > 0 then
+  redis.call('HSET', meta, 'lastOutput', digits(ids[#ids]))
+end
+addEntries()
 redis.call('PUBLISH', plan.channel, '')
-return nil
+return ids
