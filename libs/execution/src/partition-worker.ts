@@ -14,10 +14,15 @@ const COMMIT_BYTES = 6 << 20;
 /** Each group of a commit is merged into its pane, so a query of many groups commits less often, up to this size. */
 const MAX_COMMIT_BYTES = 20 << 20;
 const COMMIT_BYTES_PER_GROUP = 256;
+/** With more groups in a commit, a longer one saves no time, and its tables are much of the process's memory. */
+const MAX_COMMIT_GROUPS = 150_000;
+/** A commit may be cut short, so an earlier one's groups are remembered, less this share for each commit since. */
+const FADED_SHARE = 1 / 32;
 
 /** Takes one partition's log through the engine, and commits the changes. After any error, make a new one. */
 export class PartitionWorker {
   private commitBytes = COMMIT_BYTES;
+  private peakGroupCount = 0;
 
   private constructor(
     private readonly store: WorkerStore,
@@ -68,8 +73,13 @@ export class PartitionWorker {
     const change = await this.processor.takeChange();
     if (!change) return;
     if (this.finisher) change.finished = await this.finisher.finish(change);
-    const groupCount = change.panes.reduce((count, { table }) => count + table.groupCount, 0);
-    this.commitBytes = Math.min(MAX_COMMIT_BYTES, Math.max(COMMIT_BYTES, groupCount * COMMIT_BYTES_PER_GROUP));
+    this.sizeNextCommit(change.panes.reduce((count, { table }) => count + table.groupCount, 0));
     await this.store.commit(this.lease, this.partition, change).catch((error) => stopWith(error, this.store));
+  }
+
+  private sizeNextCommit(groupCount: number): void {
+    this.peakGroupCount = Math.max(groupCount, this.peakGroupCount * (1 - FADED_SHARE));
+    const wantedBytes = this.peakGroupCount > MAX_COMMIT_GROUPS ? 0 : groupCount * COMMIT_BYTES_PER_GROUP;
+    this.commitBytes = Math.min(MAX_COMMIT_BYTES, Math.max(COMMIT_BYTES, wantedBytes));
   }
 }

@@ -34,7 +34,7 @@ export {
   padSections,
 } from './frames/frame-codec.ts';
 export { encodeJsonLines, jsonLines } from './frames/json-lines.ts';
-export { keepRead, PREFETCHED_ROWS } from './frames/prefetch.ts';
+export { CACHED_BYTES, keepRead, PREFETCHED_ROWS } from './frames/prefetch.ts';
 export * from './frames/render.ts';
 export * from './frames/row-runs.ts';
 export { Scratch } from './frames/scratch.ts';

@@ -1,5 +1,5 @@
 import type { Frame, Vector } from '@tidemark/formats';
-import { allRows, takeRows } from '@tidemark/formats';
+import { allRows, repeatedInteger, takeRows } from '@tidemark/formats';
 import type { HopPlan, QueryPlan, RowFailure, WindowPlan } from '@tidemark/sql';
 import { readsWindowColumns } from '@tidemark/sql';
 import type { Batch, OperatorContext } from '../operators/operator.ts';
@@ -103,11 +103,13 @@ export class RowStage {
       ? { rowCount, vectors: [...vectors, integersOver(allRows(rowCount), 'int64', times.micros)] }
       : batch.frame;
     if (!window || !times) yield { frame, rows, times };
-    else if (window.type !== 'hop' || window.sharing !== 'never') {
-      const stretches: WindowPlan =
-        window.type === 'session' ? { type: 'tumble', sizeMicros: window.gapMicros } : window;
-      yield { frame: this.withWindowColumns(frame, times, stretches), rows, times, window };
-    } else if (inheritsWindow)
+    else if (window.type === 'session') {
+      // A session's bounds are not known yet, so nothing depends on these.
+      const bound = repeatedInteger(0, rowCount);
+      yield { frame: { rowCount, vectors: [...frame.vectors, bound, bound] }, rows, times, window };
+    } else if (window.type !== 'hop' || window.sharing !== 'never')
+      yield { frame: this.withWindowColumns(frame, times, window), rows, times, window };
+    else if (inheritsWindow)
       yield {
         ...this.inSlidingWindows(
           frame,

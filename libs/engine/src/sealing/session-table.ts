@@ -1,35 +1,29 @@
-import type { Frame, Vector } from '@tidemark/formats';
+import type { Frame } from '@tidemark/formats';
 import { allRows, KeyTable, keepRead, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
 import type { Accumulator } from '../state/accumulator.ts';
 import { integersOver } from '../state/accumulator.ts';
 import { accumulatorFor } from '../state/aggregates/accumulators.ts';
 import { measureKeptInputs } from '../state/aggregates/kept-inputs.ts';
-import type { GroupedQuery, PartialGroups } from '../state/group-table.ts';
+import type { GroupedQuery, GroupTable, PartialGroups } from '../state/group-table.ts';
 import { paneFormOf, sessionsFormOf } from '../state/partials.ts';
 import { sortValues } from '../state/rows/sort-rows.ts';
+import { takeTimes } from '../state/rows/timed-rows.ts';
 import { microsIn } from '../time/event-times.ts';
 
 const NONE = -1;
 /** Fragments are placed this many at a time, so that what they need can be fetched into the cache first. */
 const PLACED_ROWS = 1024;
+const MIN_SLICE_FRAGMENTS = 1 << 15;
+/** Some aggregates go through all that they hold to give the state of a few groups. */
+const MAX_SLICES = 16;
 const [OPEN, GONE] = [0, 1];
 
 const timesIn = ({ rowCount, vectors }: Frame): Float64Array => microsIn(vectors[0], rowCount);
-
-function pickTimes(micros: Float64Array, slots: Int32Array, addedMicros = 0): Float64Array {
-  const picked = new Float64Array(slots.length);
-  for (let index = 0; index < slots.length; index++) picked[index] = micros[slots[index]] + addedMicros;
-  return picked;
-}
 
 function pickNumbers(numbers: Int32Array, indexes: Int32Array): Int32Array {
   const picked = new Int32Array(indexes.length);
   for (let at = 0; at < indexes.length; at++) picked[at] = numbers[indexes[at]];
   return picked;
-}
-
-function toTimeVector(micros: Float64Array): Vector {
-  return integersOver(allRows(micros.length), 'int64', micros);
 }
 
 /** The sessions of one query. Each has a slot, which is not used again: copy the table to free those that are gone. */
@@ -54,6 +48,15 @@ export class SessionTable {
   ) {
     this.keys = new KeyTable(query.grouping.keys.map((index) => query.values[index].type.storage));
     this.accumulators = query.grouping.aggregates.map((aggregate) => accumulatorFor(aggregate, query, false));
+  }
+
+  /** As `absorb`. It takes some at a time, so that no copy of them all is made, and what is sorted stays in the cache. */
+  absorbPane(fragments: GroupTable, watermarkMicros: number): void {
+    const all = allRows(fragments.groupCount);
+    this.makeRoom(this.slotCount + all.length);
+    const size = Math.max(MIN_SLICE_FRAGMENTS, Math.ceil(all.length / MAX_SLICES));
+    for (let from = 0; from < all.length; from += size)
+      this.absorb(fragments.partial(all.subarray(from, from + size)), watermarkMicros);
   }
 
   /**
@@ -82,8 +85,8 @@ export class SessionTable {
       const rows = order.subarray(Math.max(0, end - PLACED_ROWS), end);
       const [numbers, firsts, lasts] = [
         pickNumbers(keyNumbers, rows),
-        pickTimes(firstMicros, rows),
-        pickTimes(lastMicros, rows),
+        takeTimes(firstMicros, rows),
+        takeTimes(lastMicros, rows),
       ];
       this.makeRoom(this.slotCount + rows.length);
       this.prefetch(numbers);
@@ -106,12 +109,19 @@ export class SessionTable {
     return this.lastMicros[slot] + this.gapMicros;
   }
 
-  /** Takes out the sessions that have ended by then, and returns them in the order of their ends. */
-  takeEnded(watermarkMicros: number): Int32Array {
-    const ended = rowsWhere(this.slots(), (slot) => this.endOf(slot) <= watermarkMicros);
-    for (let at = 0; at < ended.length; at++) this.standings[ended[at]] = GONE;
+  /** Takes out the sessions that have ended by then, and returns those that end after `emittedMicros`, in that order. */
+  takeEnded(watermarkMicros: number, emittedMicros = watermarkMicros): Int32Array {
+    const { standings, lastMicros } = this;
+    const latestMicros = watermarkMicros - this.gapMicros;
+    const ended = rowsWhere(
+      allRows(this.slotCount),
+      (slot) => standings[slot] === OPEN && lastMicros[slot] <= latestMicros,
+    );
+    for (let at = 0; at < ended.length; at++) standings[ended[at]] = GONE;
     this.openCount -= ended.length;
-    return pickNumbers(ended, sortValues(pickTimes(this.lastMicros, ended)).rows);
+    const sorted = sortValues(takeTimes(lastMicros, ended));
+    const first = sorted.values.findIndex((last) => last + this.gapMicros > emittedMicros);
+    return pickNumbers(ended, sorted.rows.subarray(first < 0 ? ended.length : first));
   }
 
   /** The open session that ends first. */
@@ -125,9 +135,9 @@ export class SessionTable {
 
   /** The start, the end, the keys and the aggregates' values. */
   results(slots: Int32Array): Frame {
-    const bounds = [pickTimes(this.firstMicros, slots), pickTimes(this.lastMicros, slots, this.gapMicros)].map(
-      toTimeVector,
-    );
+    const ends = takeTimes(this.lastMicros, slots);
+    for (let index = 0; index < ends.length; index++) ends[index] += this.gapMicros;
+    const bounds = [integersOver(slots, 'int64', this.firstMicros), integersOver(allRows(slots.length), 'int64', ends)];
     return {
       rowCount: slots.length,
       vectors: [...bounds, ...this.keysOf(slots).vectors, ...this.accumulators.map((one) => one.result(slots))],

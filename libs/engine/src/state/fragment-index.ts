@@ -8,6 +8,27 @@ const NONE = -1;
 const PLACED_ROWS = 512;
 
 const keyNumbers = new Scratch();
+/** For the rows that are being placed: their keys' latest fragments, and their first and last times side by side. */
+const latest = new Int32Array(PLACED_ROWS);
+const times = new Float64Array(2 * PLACED_ROWS);
+
+function findLatest(latestOfKey: Int32Array, keys: Int32Array, found: Int32Array): void {
+  for (let index = 0; index < keys.length; index++) found[index] = latestOfKey[keys[index]];
+}
+
+function prefetchBounds(bounds: Float64Array, groups: Int32Array, count: number): void {
+  const words = new Int32Array(bounds.buffer);
+  let sum = 0;
+  for (let index = 0; index < count; index++) sum ^= words[(groups[index] & ~(groups[index] >> 31)) << 2];
+  keepRead(sum);
+}
+
+function readTimes(firsts: Int32Array, lasts: Int32Array, rows: Int32Array, read: Float64Array): void {
+  for (let index = 0; index < rows.length; index++) {
+    read[2 * index] = int64AsNumber(firsts, rows[index]);
+    read[2 * index + 1] = int64AsNumber(lasts, rows[index]);
+  }
+}
 
 /**
  * The groups of a session query: fragments, each a part of one session. A row joins its key's latest fragment if it
@@ -37,18 +58,17 @@ export class FragmentIndex implements GroupIndex {
     const knownKeys = this.keys.rowCount;
     const numbers = this.keys.numbersOf(given.slice(0, -3), rows, keyNumbers.take(rows.length));
     this.latestOfKey = withRoom(this.latestOfKey, this.keys.rowCount).fill(NONE, knownKeys, this.keys.rowCount);
+    let strayCount = 0;
     for (let from = 0; from < rows.length; from += PLACED_ROWS) {
       const to = Math.min(rows.length, from + PLACED_ROWS);
       this.makeRoom(to - from);
-      this.prefetch(numbers, from, to);
-      for (let index = from; index < to; index++)
-        groups[index] = this.place(
-          numbers[index],
-          int64AsNumber(firsts, rows[index]),
-          int64AsNumber(lasts, rows[index]),
-        );
+      const some = numbers.subarray(from, to);
+      findLatest(this.latestOfKey, some, latest);
+      prefetchBounds(this.bounds, latest, some.length);
+      readTimes(firsts, lasts, rows.subarray(from, to), times);
+      strayCount += this.place(some, times, groups.subarray(from, to));
     }
-    if (groups.includes(NONE)) this.placeStrays(numbers, rows, groups, firsts, lasts);
+    if (strayCount > 0) this.placeStrays(numbers, rows, groups, firsts, lasts);
     return groups;
   }
 
@@ -95,22 +115,24 @@ export class FragmentIndex implements GroupIndex {
     this.bounds = withRoom(this.bounds, 2 * (this.groupCount + count));
   }
 
-  private prefetch(numbers: Int32Array, from: number, to: number): void {
-    const { latestOfKey, bounds } = this;
-    let sum = 0;
-    for (let index = from; index < to; index++) sum += latestOfKey[numbers[index]];
-    for (let index = from; index < to; index++) sum += bounds[2 * Math.max(0, latestOfKey[numbers[index]])];
-    keepRead(sum);
-  }
-
-  /** Returns NONE for a row that lies before its key's latest fragment. */
-  private place(key: number, first: number, last: number): number {
-    const latest = this.latestOfKey[key];
-    if (latest === NONE || first > this.bounds[2 * latest + 1] + this.gapMicros) {
-      this.latestOfKey[key] = this.groupCount;
-      return this.open(key, first, last);
+  /** A row that lies before its key's latest fragment gets NONE. Returns how many do. */
+  private place(keys: Int32Array, times: Float64Array, groups: Int32Array): number {
+    const { latestOfKey, bounds, gapMicros } = this;
+    let strayCount = 0;
+    for (let index = 0; index < keys.length; index++) {
+      const first = times[2 * index];
+      const last = times[2 * index + 1];
+      let group = latestOfKey[keys[index]];
+      if (group < 0 || first > bounds[2 * group + 1] + gapMicros)
+        group = latestOfKey[keys[index]] = this.open(keys[index], first, last);
+      else if (last + gapMicros >= bounds[2 * group]) this.extend(group, first, last);
+      else {
+        group = NONE;
+        strayCount++;
+      }
+      groups[index] = group;
     }
-    return last + this.gapMicros < this.bounds[2 * latest] ? NONE : this.extend(latest, first, last);
+    return strayCount;
   }
 
   private open(key: number, first: number, last: number): number {

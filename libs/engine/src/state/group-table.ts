@@ -45,6 +45,7 @@ export class GroupTable {
   /** Without the first and last time of a session's fragments, which their index keeps. */
   private readonly accumulators: Accumulator[];
   private readonly form: PartialForm;
+  private hasRested = false;
 
   constructor(readonly query: GroupedQuery) {
     const { window, grouping, values } = query;
@@ -156,6 +157,12 @@ export class GroupTable {
   dropIndexes(): void {
     this.index.drop();
     for (const accumulator of this.accumulators) accumulator.dropIndex?.();
+  }
+
+  /** For a table that the input seems to have moved past. It drops its indexes only once, in case more rows keep coming. */
+  rest(): void {
+    if (!this.hasRested) this.dropIndexes();
+    this.hasRested = true;
   }
 
   private copyKeys(groups: Int32Array): readonly Vector[] {

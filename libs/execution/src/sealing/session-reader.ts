@@ -62,7 +62,7 @@ export class SessionReader {
   private async absorb(table: SessionTable, pane: number): Promise<{ version: number; groupCount: number }> {
     const { table: fragments, version } = await this.store.readPane(this.query, pane, 'all');
     if (table === this.table) fragments.dropIndexes();
-    table.absorb(fragments.partial(), this.query.mode === 'complete' ? Number.NEGATIVE_INFINITY : pane);
+    table.absorbPane(fragments, this.query.mode === 'complete' ? Number.NEGATIVE_INFINITY : pane);
     return { version, groupCount: fragments.groupCount };
   }
 

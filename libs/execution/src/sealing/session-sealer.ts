@@ -1,4 +1,4 @@
-import type { GroupedQuery, PaneVersion, Publication } from '@tidemark/engine';
+import type { GroupedQuery, PaneVersion, Publication, SealProgress } from '@tidemark/engine';
 import {
   BEFORE_ANY_WATERMARK,
   changesOutput,
@@ -72,35 +72,61 @@ export class SessionSealer implements QuerySealer {
   ): Promise<boolean> {
     const { query } = this;
     const { table } = reader;
-    const ended = table.takeEnded(throughMicros).filter((slot) => table.endOf(slot) > this.throughMicros);
+    let ended = table.takeEnded(throughMicros, this.throughMicros);
     checkGroupCount(query, table.openCount);
     checkKeptBytes(query, table.keptBytes);
     if (ended.length === 0 && !hasNews) return false;
+    const progress = { openCount: table.openCount, oldest: table.oldest() };
+    if (query.mode === 'append') ended = await this.emitEarliest(table, ended, progress);
     this.throughMicros = Math.max(this.throughMicros, throughMicros);
-    const sealed = ended.length > 0 ? await this.finisher.sessions(table.results(ended)) : undefined;
-    const publication: Publication = { query, outputs: [], sealed: [], emitted: [], liveRows: [] };
-    if (sealed?.rows.rowCount) {
-      const times = sealed.endMicros.map((end) => end - this.window.gapMicros);
-      publication.outputs.push({
-        topic: TOPICS.final(query.name),
-        result: { rows: sealed.rows, times, sealedThroughMicros: throughMicros },
-      });
-    }
+    const { publication, sealed } = await this.finish(table, ended, throughMicros);
     if (query.mode !== 'append') {
       const { table: current, versions } = await reader.with(panes.growing);
       publication.emitted = [...panes.versions, ...versions];
-      await this.addLiveRows(publication, current, sealed?.rows);
+      await this.addLiveRows(publication, current, sealed);
     }
     // Carrying the open sessions over costs as much as there are, so it waits until as much has come or gone.
     const isWorthCompacting =
       reader.fragmentCount + table.slotCount - table.openCount >= table.openCount || reader.taken.length >= BATCH_PANES;
-    const sealProgress = { throughMicros: this.throughMicros, openCount: table.openCount, oldest: table.oldest() };
     await this.publisher.publish({
       ...publication,
-      sealProgress,
+      sealProgress: { throughMicros: this.throughMicros, ...progress },
       ...(isWorthCompacting && throughMicros >= this.throughMicros && reader.compact()),
     });
     return true;
+  }
+
+  /** Publishes all but the last batch of these sessions, and returns that. Sessions that end together stay together. */
+  private async emitEarliest(
+    table: SessionTable,
+    ended: Int32Array,
+    progress: Omit<SealProgress, 'throughMicros'>,
+  ): Promise<Int32Array> {
+    for (let rest = ended; ; ) {
+      if (rest.length <= BATCH_GROUPS) return rest;
+      const throughMicros = table.endOf(rest[BATCH_GROUPS - 1]);
+      let count = BATCH_GROUPS;
+      while (count < rest.length && table.endOf(rest[count]) === throughMicros) count++;
+      if (count === rest.length) return rest;
+      const { publication } = await this.finish(table, rest.subarray(0, count), throughMicros);
+      await this.publisher.publish({ ...publication, sealProgress: { throughMicros, ...progress } });
+      rest = rest.subarray(count);
+    }
+  }
+
+  private async finish(
+    table: SessionTable,
+    ended: Int32Array,
+    sealedThroughMicros: number,
+  ): Promise<{ publication: Publication; sealed?: Frame }> {
+    const { query } = this;
+    const publication: Publication = { query, outputs: [], sealed: [], emitted: [], liveRows: [] };
+    if (ended.length === 0) return { publication };
+    const { rows, endMicros: times } = await this.finisher.sessions(table.results(ended));
+    for (let row = 0; row < times.length; row++) times[row] -= this.window.gapMicros;
+    if (rows.rowCount > 0)
+      publication.outputs.push({ topic: TOPICS.final(query.name), result: { rows, times, sealedThroughMicros } });
+    return { publication, sealed: rows };
   }
 
   /** `sealed` are the last rows of sessions that have ended: sinks keep them, and the live rows do not. */

@@ -30,11 +30,12 @@ export interface Frame {
 /** A value as stored. An integer is a bigint only when a number could not hold it exactly. */
 export type Cell = number | bigint | Uint8Array | null;
 
+/** In the bundle this is a variable, which V8 reads at each use. So the hottest functions spell the number out. */
 export const TWO_TO_32 = 2 ** 32;
 
 /** Exact up to 2^53; beyond that, the nearest double. */
 export function int64AsNumber(words: Int32Array, row: number): number {
-  return words[row * 2 + 1] * TWO_TO_32 + (words[row * 2] >>> 0);
+  return words[row * 2 + 1] * 2 ** 32 + (words[row * 2] >>> 0);
 }
 
 /** The least and the greatest of the first rows of 64-bit integers, whether NULL or not, as `int64AsNumber` has them. */
@@ -51,8 +52,8 @@ export function findBounds(words: Int32Array, rowCount: number): { least: number
 
 /** Stores a safe integer in the two words from `at`. */
 export function storeInt64(words: Int32Array, at: number, value: number): void {
-  const high = Math.floor(value / TWO_TO_32);
-  words[at] = value - high * TWO_TO_32;
+  const high = Math.floor(value * 2 ** -32);
+  words[at] = value - high * 2 ** 32;
   words[at + 1] = high;
 }
 

@@ -19,9 +19,8 @@ export class QueryState {
   readonly liveRows = new Map<number, LiveRowTable>();
   sealProgress?: SealProgress;
   carried?: Uint8Array;
-  /** The tables that commits have been merged into since the last pane was opened, and those that have rested once. */
+  /** The tables that commits have been merged into since the last pane was opened. */
   private readonly merged = new Set<GroupTable>();
-  private readonly rested = new WeakSet<GroupTable>();
 
   /** Throws if the change would take its pane past the limit. Only near the limit does it look at the keys. */
   checkRoom({ startMicros, table, budgetBytes }: PaneChange, spilledCount: number): void {
@@ -69,10 +68,7 @@ export class QueryState {
 
   /** The input has moved on, so the earlier panes are unlikely to need their indexes again. */
   private restMerged(): void {
-    for (const table of this.merged) {
-      if (!this.rested.has(table)) table.dropIndexes();
-      this.rested.add(table);
-    }
+    for (const table of this.merged) table.rest();
     this.merged.clear();
   }
 }

@@ -66,10 +66,11 @@ export class Aggregate implements Operator {
     const { window } = this.query;
     if (this.isSharded) throw new TypeError('an aggregate was committed before its shards were gathered');
     this.chooseSharding();
-    this.panes.restIdle();
     if (window?.type === 'hop' && window.sharing === 'commit') this.spreadToWindows(window);
     const { budgetBytes } = this;
     const panes = [...this.panes.tables].map(([startMicros, table]) => ({ startMicros, table, budgetBytes }));
+    // Most are only read from here on, and the next commit's tables take over the memory.
+    for (const { table } of panes) table.dropIndexes();
     this.rowCount = 0;
     this.panes = new OpenPanes(this.query);
     return { panes };

@@ -14,9 +14,8 @@ export interface PaneRows {
 /** What rows have added to each pane since the last commit. */
 export class OpenPanes {
   readonly tables = new Map<number, GroupTable>();
-  /** The tables that have had rows since the last pane was opened, and those that have dropped their indexes. */
+  /** The tables that have had rows since the last pane was opened, and those that are large enough to rest. */
   private readonly busy = new Set<GroupTable>();
-  private readonly rested = new Set<GroupTable>();
   private readonly large = new Set<GroupTable>();
 
   constructor(private readonly query: GroupedQuery) {}
@@ -27,7 +26,7 @@ export class OpenPanes {
       const table = this.open(pane);
       table.add(values, rows, positions);
       this.busy.add(table);
-      if (table.groupCount >= MIN_RESTED_GROUPS && !this.rested.has(table)) this.large.add(table);
+      if (table.groupCount >= MIN_RESTED_GROUPS) this.large.add(table);
     }
   }
 
@@ -37,12 +36,11 @@ export class OpenPanes {
     return table;
   }
 
-  /** In a backlog, panes wait long for the watermark after their last row. Each rests only once, in case more come. */
-  restIdle(): void {
+  /** In a backlog, panes wait long for the watermark after their last row. */
+  private restIdle(): void {
     for (const table of this.large) {
       if (this.busy.has(table)) continue;
-      table.dropIndexes();
-      this.rested.add(table);
+      table.rest();
       this.large.delete(table);
     }
     this.busy.clear();

@@ -5,8 +5,8 @@ import { Count } from './counts.ts';
 import { Covariance } from './covariance.ts';
 import { DistinctCount } from './distinct-count.ts';
 import { DistinctSketches } from './distinct-sketches.ts';
-import { Extreme } from './extremes.ts';
 import { Fold } from './fold.ts';
+import { createExtreme } from './integer-extreme.ts';
 import { KeptInputs } from './kept-inputs.ts';
 import { Moments } from './moments.ts';
 import { Quantiles } from './quantiles.ts';
@@ -50,10 +50,10 @@ export function accumulatorFor(aggregate: AggregatePlan, query: QueryPlan, hasOn
       return new Quantiles(aggregate.parameter ?? [], types[0], aggregate.type);
     case 'min':
     case 'arg_min':
-      return new Extreme(storages, -1);
+      return createExtreme(storages, -1);
     case 'max':
     case 'arg_max':
-      return new Extreme(storages, 1);
+      return createExtreme(storages, 1);
     case 'stddev_samp':
     case 'stddev_pop':
     case 'var_samp':

@@ -5,10 +5,7 @@ import {
   compareBytes,
   compareDoubles,
   type Frame,
-  int64AsNumber,
   integerAt,
-  keepRead,
-  PREFETCHED_ROWS,
   type Storage,
   type Vector,
   withRoom,
@@ -17,39 +14,7 @@ import { type Accumulator, integersOver, vectorOver } from '../accumulator.ts';
 
 const [EMPTY, NUMBER, OBJECT] = [0, 1, 2];
 
-/** Whether no row is NULL, and each is within 2^52. */
-function areAllSafe(nulls: Uint8Array, words: Int32Array, rows: Int32Array): boolean {
-  let faults = 0;
-  for (let index = 0; index < rows.length; index++)
-    faults |= nulls[rows[index]] | ((words[rows[index] * 2 + 1] + (1 << 20)) >>> 21);
-  return faults === 0;
-}
-
-function prefetchGroups(groups: Int32Array, forms: Uint8Array, numbers: Float64Array): void {
-  let sum = 0;
-  for (let index = 0; index < groups.length; index++) sum += forms[groups[index]] + numbers[groups[index]];
-  keepRead(sum);
-}
-
-/** It has no branch to mispredict. */
-function raiseAll(
-  words: Int32Array,
-  rows: Int32Array,
-  groups: Int32Array,
-  forms: Uint8Array,
-  numbers: Float64Array,
-  direction: number,
-): void {
-  for (let index = 0; index < rows.length; index++) {
-    const group = groups[index];
-    const value = int64AsNumber(words, rows[index]);
-    const isLead = Number((value - numbers[group]) * direction > 0) | (forms[group] ^ NUMBER);
-    numbers[group] = isLead * value + (1 - isLead) * numbers[group];
-    forms[group] = NUMBER;
-  }
-}
-
-/** One value for each group. Numbers stay unboxed, since a maximum of times is replaced by nearly every event. */
+/** One value for each group. Numbers stay unboxed. */
 class Values {
   forms = new Uint8Array(0);
   private numbers = new Float64Array(0);
@@ -77,28 +42,6 @@ class Values {
       return compareBytes(vector.bytes, vector.offsets[row], vector.offsets[row + 1], held, 0, held.length);
     const value = integerAt(vector, row);
     return Number(value > held) - Number(value < held);
-  }
-
-  /** Does the work of min or max for rows of int64, and returns the index of the first that needs more than a double. */
-  raiseIntegers({ nulls, words }: Vector, rows: Int32Array, groups: Int32Array, direction: number): number {
-    const { forms, numbers } = this;
-    if (this.objects.length === 0 && areAllSafe(nulls, words, rows)) {
-      for (let from = 0; from < rows.length; from += PREFETCHED_ROWS) {
-        const some = groups.subarray(from, from + PREFETCHED_ROWS);
-        prefetchGroups(some, forms, numbers);
-        raiseAll(words, rows.subarray(from, from + PREFETCHED_ROWS), some, forms, numbers, direction);
-      }
-      return rows.length;
-    }
-    for (let index = 0; index < rows.length; index++) {
-      if (nulls[rows[index]] !== 0) continue;
-      const group = groups[index];
-      const value = int64AsNumber(words, rows[index]);
-      if (forms[group] === OBJECT || Math.abs(value) > Number.MAX_SAFE_INTEGER) return index;
-      if (forms[group] === EMPTY || (value - numbers[group]) * direction > 0) numbers[group] = value;
-      forms[group] = NUMBER;
-    }
-    return rows.length;
   }
 
   vector(groups: Int32Array): Vector {
@@ -141,9 +84,7 @@ export class Extreme implements Accumulator {
     const compared = args[held.length - 1];
     const best = held[held.length - 1];
     const order = held.length > 1 ? positions : undefined;
-    const isPlain = held.length === 1 && compared.storage === 'int64';
-    const first = isPlain ? best.raiseIntegers(compared, rows, groups, this.direction) : 0;
-    for (let index = first; index < rows.length; index++) {
+    for (let index = 0; index < rows.length; index++) {
       const row = rows[index];
       const group = groups[index];
       if ((compared.nulls[row] | args[0].nulls[row]) !== 0) continue;

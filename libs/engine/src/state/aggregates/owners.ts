@@ -9,11 +9,14 @@ export function renumberOwners({ words }: Vector, rows: Int32Array, numbers: Int
   return owners;
 }
 
-/** A column that has `owners[i]` in the row `rows[i]`. */
+const spread = new VectorBuilder('int64');
+
+/** A column that has `owners[i]` in the row `rows[i]`. It is valid until the next call. */
 export function spreadOwners(owners: Int32Array, rows: Int32Array): Vector {
-  let rowCount = 0;
-  for (let index = 0; index < rows.length; index++) rowCount = Math.max(rowCount, rows[index] + 1);
-  const column = new VectorBuilder('int64', rowCount);
-  for (let index = 0; index < rows.length; index++) column.words[rows[index] * 2] = owners[index];
-  return column;
+  let lastRow = 0;
+  for (let index = 0; index < rows.length; index++) if (rows[index] > lastRow) lastRow = rows[index];
+  spread.reserveRows(lastRow + 1);
+  const { words } = spread;
+  for (let index = 0; index < rows.length; index++) words[rows[index] * 2] = owners[index];
+  return spread;
 }

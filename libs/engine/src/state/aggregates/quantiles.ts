@@ -12,8 +12,8 @@ import {
 } from '@tidemark/formats';
 import { type Histogram, QuantileSketch, readHistogram, sharedHistogram, writeHistogram } from '@tidemark/sketches';
 import type { Accumulator } from '../accumulator.ts';
-import { Extreme } from './extremes.ts';
 import { GroupSketches, MAX_LISTED } from './group-sketches.ts';
+import { createExtreme } from './integer-extreme.ts';
 
 const createSketch = (): QuantileSketch => new QuantileSketch();
 const addValue = (sketch: QuantileSketch, value: number): void => sketch.add(value);
@@ -43,7 +43,7 @@ function integerOf(estimate: number, fraction: number, least: number | bigint, g
 export class Quantiles implements Accumulator {
   private readonly sketches = new GroupSketches(createSketch, addValue);
   /** A sketch holds doubles, which could round a large integer past the true extremes, or out of its type. */
-  private readonly extremes: Extreme[];
+  private readonly extremes: Accumulator[];
   private readonly fractions: readonly number[];
   private readonly givesList: boolean;
 
@@ -53,7 +53,7 @@ export class Quantiles implements Accumulator {
     private readonly resultType: ColumnType,
   ) {
     const { storage } = argument;
-    this.extremes = storage === 'float64' ? [] : [new Extreme([storage], -1), new Extreme([storage], 1)];
+    this.extremes = storage === 'float64' ? [] : [createExtreme([storage], -1), createExtreme([storage], 1)];
     this.fractions = [fractions].flat();
     this.givesList = typeof fractions !== 'number';
   }
