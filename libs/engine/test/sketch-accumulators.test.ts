@@ -1,5 +1,19 @@
-import { allRows, BOOLEAN, DOUBLE, decimalType, LONG, STRING, TIMESTAMP, valueJson, vectorOf } from '@tidemark/formats';
+import {
+  allRows,
+  BOOLEAN,
+  bytesAt,
+  DOUBLE,
+  decimalType,
+  LONG,
+  STRING,
+  TIMESTAMP,
+  valueJson,
+  vectorOf,
+} from '@tidemark/formats';
+import { encodeQuantiles, encodeSketch, HyperLogLog, QuantileSketch } from '@tidemark/sketches';
 import { expect, test } from 'vitest';
+import { DistinctSketches } from '../src/state/aggregates/distinct-sketches.ts';
+import { IntegerExtreme } from '../src/state/aggregates/integer-extreme.ts';
 import { Quantiles } from '../src/state/aggregates/quantiles.ts';
 import { TopValues } from '../src/state/aggregates/top-values.ts';
 
@@ -54,6 +68,44 @@ test.each([
   [TIMESTAMP, 0.5, [1e15, 1e15 + 1, 1e15 + 2], '"2001-09-09T01:46:40.000001Z"'],
 ])('quantiles of $sql at %j have the type of the argument', (type, fractions, values, expected) => {
   expect(quantilesOf(fractions, type, values)).toBe(expected);
+});
+
+test('groups of every size are stored as the sketches of their values, though most keep lists', () => {
+  const sizes = Array.from({ length: 140 }, (_, size) => size);
+  const groups = Int32Array.from(sizes.flatMap((round) => sizes.filter((size) => size > round)));
+  const numbers = Array.from(groups, (_, row) => [Number.NaN, -0][row % 211] ?? ((row * row) % 499) / 7 - 20);
+  const texts = numbers.map((number) => Buffer.from(String(number)));
+  const kinds = [
+    [new Quantiles(0.5, DOUBLE, DOUBLE), 'float64', numbers, QuantileSketch, encodeQuantiles],
+    [new DistinctSketches(true, false), 'bytes', texts, HyperLogLog, encodeSketch],
+  ];
+  for (const [accumulator, storage, values, Sketch, encode] of kinds) {
+    const expected = sizes.map(() => new Sketch());
+    const vector = vectorOf(storage, values);
+    accumulator.grow(sizes.length);
+    for (const rows of [allRows(groups.length).subarray(0, 3000), allRows(groups.length).subarray(3000)]) {
+      accumulator.add(
+        [vector],
+        rows,
+        rows.map((row) => groups[row]),
+      );
+      for (const row of rows) expected[groups[row]].add(values[row]);
+      const [stored] = accumulator.partial(allRows(sizes.length)).vectors;
+      expect(sizes.map((group) => bytesAt(stored, group).join())).toEqual(expected.map((one) => encode(one).join()));
+    }
+  }
+});
+
+test.each([
+  [[0, null, -1, 1], -1, 1],
+  [[2 ** 52 - 2 ** 32 - 1, -(2 ** 52) + 2 ** 32], -(2 ** 52) + 2 ** 32, 2 ** 52 - 2 ** 32 - 1],
+  [[-(2 ** 52)], -(2 ** 52), -(2 ** 52)],
+  [[2 ** 52], 2 ** 52, 2 ** 52],
+  [[MAX_LONG, -5, MAX_LONG - 1n, 3], -5, MAX_LONG],
+  [[7, MIN_LONG], MIN_LONG, 7],
+])('the extremes of integers are exact at any size: %s', (values, least, greatest) => {
+  expect(resultOf(() => new IntegerExtreme(-1), LONG, LONG, values)).toBe(String(least));
+  expect(resultOf(() => new IntegerExtreme(1), LONG, LONG, values)).toBe(String(greatest));
 });
 
 test('rounding to an integer keeps the bound', () => {

@@ -81,6 +81,20 @@ test('sessions that touch merge, and one that is sealed takes no more', async ()
   expect(summary.late.q).toBe(1);
 });
 
+test('a backlog of sessions is sealed in parts, without losing or repeating one that ends with others', async () => {
+  const job = new Job({ ...KEYS, queries: { q: `${SESSIONS} HAVING who IS NULL OR who LIKE '%00'` } });
+  const names = Array.from({ length: 52_000 }, (_, index) => (index === 0 ? null : `a long name, ${index}`));
+  const findSecond = (index) => (index % 7) + (index % 200) / 100;
+  const visitAll = (offset) => names.flatMap((who, index) => visits(who, findSecond(index) + offset));
+  job.add([...visitAll(0), ...visitAll(100), ...visits(null, 20)]);
+  const expected = names.flatMap((who, index) => {
+    const start = findSecond(index);
+    const first = index === 0 ? session(who, 0, 50, 2) : session(who, start, start + 30, 1);
+    return index % 100 === 0 ? [first, session(who, start + 100, start + 130, 1)] : [];
+  });
+  expect(comparable((await job.tables('drain')).q)).toEqual(comparable(expected));
+});
+
 test('a session that never ends keeps no old panes, and sealing frees all state', async () => {
   const job = new Job({
     ...KEYS,

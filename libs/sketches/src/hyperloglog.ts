@@ -8,10 +8,15 @@ export const STANDARD_ERROR = 1.04 / Math.sqrt(REGISTER_COUNT);
 
 export const RANK_BITS = 6;
 export const RANK_MASK = (1 << RANK_BITS) - 1;
-/** A sorted list of this many registers takes an eighth of the dense form's memory, and inserts begin to drag. */
-const MAX_SPARSE_REGISTERS = 512;
+/** A table of this many slots takes as much memory as the dense form. */
+const MAX_SPARSE_SLOTS = REGISTER_COUNT / 4;
 /** V8 keeps a typed array of up to this many words on its heap, where it is cheap to make. */
-const INITIAL_REGISTERS = 16;
+const INITIAL_SLOTS = 16;
+/** With no more registers set than this, the estimate rounds to their number, whatever their ranks. */
+const MAX_COUNTED_REGISTERS = 100;
+
+/** Is given the registers that are set, ascending, in memory that is used again. */
+export type ReadRegisters<Result> = (registers: Int32Array, count: number) => Result;
 
 const hash = new Int32Array(2);
 const histogram = new Int32Array(MAX_RANK + 1);
@@ -33,8 +38,8 @@ export function findRegister(bytes: Uint8Array, start: number, end: number): num
 
 /** A HyperLogLog whose registers, and so whose estimates, are those of Redis after `PFADD` of the same bytes. */
 export class HyperLogLog {
-  /** The registers that are set, in ascending order, until `dense` takes over. */
-  private sparse = new Int32Array(INITIAL_REGISTERS);
+  /** The registers that are set, until `dense` takes over. It has open addressing by the top of the index, so they nearly ascend. */
+  private sparse = new Int32Array(INITIAL_SLOTS);
   private sparseCount = 0;
   private dense: Uint8Array | null = null;
 
@@ -49,32 +54,22 @@ export class HyperLogLog {
     else if (dense[register >> RANK_BITS] < (register & RANK_MASK)) dense[register >> RANK_BITS] = register & RANK_MASK;
   }
 
-  addRegisters(registers: Int32Array): void {
+  addRegisters(registers: Int32Array, count = registers.length): void {
     let index = 0;
-    while (this.dense === null && index < registers.length) this.raiseSparse(registers[index++]);
-    for (const { dense } = this; dense && index < registers.length; index++) {
+    while (this.dense === null && index < count) this.raiseSparse(registers[index++]);
+    for (const { dense } = this; dense && index < count; index++) {
       const register = registers[index];
       if (dense[register >> RANK_BITS] < (register & RANK_MASK)) dense[register >> RANK_BITS] = register & RANK_MASK;
     }
   }
 
-  raise(index: number, rank: number): void {
-    this.addRegister((index << RANK_BITS) | rank);
-  }
-
   merge(other: HyperLogLog): void {
-    other.withRegisters((registers, count) => this.addRegisters(registers.subarray(0, count)));
+    other.withRegisters((registers, count) => this.addRegisters(registers, count));
   }
 
-  clear(): void {
-    this.sparseCount = 0;
-    this.dense = null;
-  }
-
-  /** Gives `read` the registers that are set, ascending, in memory that is used again. */
-  withRegisters<Result>(read: (registers: Int32Array, count: number) => Result): Result {
+  withRegisters<Result>(read: ReadRegisters<Result>): Result {
     const { dense } = this;
-    if (dense === null) return read(this.sparse, this.sparseCount);
+    if (dense === null) return read(listed, listSparse(this.sparse));
     let count = 0;
     for (let index = 0; index < REGISTER_COUNT; index++) {
       listed[count] = (index << RANK_BITS) | dense[index];
@@ -88,37 +83,51 @@ export class HyperLogLog {
   }
 
   private raiseSparse(register: number): void {
-    const count = this.sparseCount;
-    let { sparse } = this;
-    let low = 0;
-    for (let high = count; low < high; ) {
-      const middle = (low + high) >> 1;
-      if (sparse[middle] < (register & ~RANK_MASK)) low = middle + 1;
-      else high = middle;
-    }
-    if (low < count && sparse[low] >> RANK_BITS === register >> RANK_BITS) {
-      if (sparse[low] < register) sparse[low] = register;
-      return;
-    }
-    if (count === MAX_SPARSE_REGISTERS) {
-      this.dense = new Uint8Array(REGISTER_COUNT);
-      this.sparse = new Int32Array(INITIAL_REGISTERS);
-      this.addRegisters(sparse);
-      this.addRegister(register);
-      return;
-    }
-    if (count === sparse.length) {
-      sparse = new Int32Array(count < 64 ? 64 : count * 2);
-      sparse.set(this.sparse);
-      this.sparse = sparse;
-    }
-    if (low < count) sparse.copyWithin(low + 1, low, count);
-    sparse[low] = register;
-    this.sparseCount++;
+    const { sparse } = this;
+    const index = register >> RANK_BITS;
+    let slot = (index * sparse.length) >> INDEX_BITS;
+    while (sparse[slot] !== 0 && sparse[slot] >> RANK_BITS !== index) slot = (slot + 1) & (sparse.length - 1);
+    const held = sparse[slot];
+    if (held < register) sparse[slot] = register;
+    if (held === 0 && ++this.sparseCount * 4 > sparse.length * 3) this.enlarge();
+  }
+
+  private enlarge(): void {
+    const old = this.sparse;
+    if (old.length === MAX_SPARSE_SLOTS) this.dense = new Uint8Array(REGISTER_COUNT);
+    this.sparse = new Int32Array(this.dense ? 0 : Math.max(8 * INITIAL_SLOTS, 2 * old.length));
+    this.sparseCount = 0;
+    for (let slot = 0; slot < old.length; slot++) if (old[slot] !== 0) this.addRegister(old[slot]);
   }
 }
 
-function estimateRegisters(registers: Int32Array, count: number): number {
+function listSparse(sparse: Int32Array): number {
+  let count = 0;
+  for (let slot = 0; slot < sparse.length; slot++) {
+    listed[count] = sparse[slot];
+    count += -sparse[slot] >>> 31;
+  }
+  for (let next = 1; next < count; next++) {
+    const register = listed[next];
+    let at = next;
+    for (; at > 0 && listed[at - 1] > register; at--) listed[at] = listed[at - 1];
+    listed[at] = register;
+  }
+  return count;
+}
+
+/** Of the ascending registers `given[start, end)`, puts the last with each index in `kept`, and returns how many those are. */
+export function keepHighest(given: Float64Array, start: number, end: number, kept: Int32Array): number {
+  let count = 0;
+  for (let at = start; at < end; at++) {
+    if (count > 0 && kept[count - 1] >> RANK_BITS === given[at] >> RANK_BITS) count--;
+    kept[count++] = given[at];
+  }
+  return count;
+}
+
+export function estimateRegisters(registers: Int32Array, count: number): number {
+  if (count <= MAX_COUNTED_REGISTERS) return count;
   for (let rank = 1; rank <= MAX_RANK; rank++) histogram[rank] = 0;
   histogram[0] = REGISTER_COUNT - count;
   for (let index = 0; index < count; index++) histogram[registers[index] & RANK_MASK]++;

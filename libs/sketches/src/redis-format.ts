@@ -67,15 +67,16 @@ function writeDense(registers: Int32Array, count: number, out: Uint8Array): numb
 }
 
 /** Returns how many bytes it wrote. They depend on the registers alone, never on the order in which values arrived. */
-export function writeSketch(sketch: HyperLogLog, out: Uint8Array): number {
+export function writeRegisters(registers: Int32Array, count: number, out: Uint8Array): number {
   for (let at = 0; at < HEADER_BYTES; at++) out[at] = HEADER[at];
-  return sketch.withRegisters(
-    (registers, count) => writeSparse(registers, count, out) || writeDense(registers, count, out),
-  );
+  return writeSparse(registers, count, out) || writeDense(registers, count, out);
 }
 
 export function encodeSketch(sketch: HyperLogLog): Uint8Array {
-  return written.slice(0, writeSketch(sketch, written));
+  return written.slice(
+    0,
+    sketch.withRegisters((registers, count) => writeRegisters(registers, count, written)),
+  );
 }
 
 function invalid(reason: string): Error {

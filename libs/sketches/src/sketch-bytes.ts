@@ -21,6 +21,14 @@ const MAX_VARINT_BYTES = 8;
 const doubleView = new DataView(new ArrayBuffer(8));
 
 let written = new Uint8Array(1 << 12);
+let writtenView = new DataView(written.buffer);
+
+function enlarge(): void {
+  const full = written;
+  written = new Uint8Array(2 * full.length);
+  written.set(full);
+  writtenView = new DataView(written.buffer);
+}
 
 /** Writers share their memory, so one must finish before the next is made. */
 export class SketchWriter {
@@ -32,11 +40,7 @@ export class SketchWriter {
   }
 
   byte(value: number): void {
-    if (this.length === written.length) {
-      const full = written;
-      written = new Uint8Array(2 * full.length);
-      written.set(full);
-    }
+    if (this.length === written.length) enlarge();
     written[this.length++] = value;
   }
 
@@ -47,8 +51,9 @@ export class SketchWriter {
   }
 
   double(value: number): void {
-    doubleView.setFloat64(0, value);
-    for (let at = 0; at < 8; at++) this.byte(doubleView.getUint8(at));
+    if (this.length + 8 > written.length) enlarge();
+    writtenView.setFloat64(this.length, value);
+    this.length += 8;
   }
 
   finish(): Uint8Array {

@@ -83,16 +83,27 @@ test.each([0, 1, 100, 600, 1500, 50_000])('Redis counts and merges our sketch of
 
 test('a small sketch is small, and laid out as its format says', () => {
   const sketch = new HyperLogLog();
-  sketch.raise(2, 3);
+  sketch.addRegister((2 << 6) | 3);
   expect(Buffer.from(encodeSketch(sketch)).toString('hex')).toBe('48594c4c01000000000000000000008001887ffc');
 });
 
 test('a rank that the sparse form cannot hold makes the sketch dense', async () => {
   const sketch = new HyperLogLog();
-  sketch.raise(16_383, 51);
+  sketch.addRegister((16_383 << 6) | 51);
   expect(encodeSketch(sketch)).toHaveLength(12_304);
   await redis.set('high', Buffer.from(encodeSketch(sketch)));
   expect(decoded(encodeSketch(sketch)).estimate()).toBe(await redis.pfcount('high'));
+});
+
+test("the estimate from few registers is Redis's, whatever their ranks", async () => {
+  for (const rank of [1, 32]) {
+    const sketch = new HyperLogLog();
+    for (let count = 1; count <= 140; count++) {
+      sketch.addRegister(((16_384 - count * rank) << 6) | rank);
+      await redis.set('few', Buffer.from(encodeSketch(sketch)));
+      expect(sketch.estimate()).toBe(await redis.pfcount('few'));
+    }
+  }
 });
 
 test('damaged sketches are refused', () => {

@@ -9,6 +9,7 @@ const words = new Int32Array(double.buffer);
 
 /** The key of the bucket of a value that is not NaN. It never decreases as the value grows, and is never -0. */
 export function keyOf(value: number, droppedBits: number): number {
+  if (droppedBits === 0) return value + 0;
   double[0] = value;
   if (droppedBits < 32) words[0] &= -1 << droppedBits;
   else {

@@ -18,17 +18,31 @@ const FORMAT: SketchFormat = { name: 'quantile', letter: 'Q', version: 1 };
 const KEY_BYTES = 8;
 
 const keyView = new DataView(new ArrayBuffer(KEY_BYTES));
-const previousView = new DataView(new ArrayBuffer(KEY_BYTES));
 
-function writeKey(writer: SketchWriter, key: number, previous: number): void {
-  keyView.setFloat64(0, key);
-  previousView.setFloat64(0, previous);
-  let shared = 0;
-  while (shared < KEY_BYTES && keyView.getUint8(shared) === previousView.getUint8(shared)) shared++;
-  let end = KEY_BYTES;
-  while (end > shared && keyView.getUint8(end - 1) === 0) end--;
-  writer.byte((shared << 4) | (end - shared));
-  for (let at = shared; at < end; at++) writer.byte(keyView.getUint8(at));
+/** Of a key's eight bytes, given as two words, how many at the start are zero. */
+function countLeadingZeros(high: number, low: number): number {
+  return (high === 0 ? 32 + Math.clz32(low) : Math.clz32(high)) >> 3;
+}
+
+/** Where those at the end that are zero begin. */
+function findTrailingZeros(high: number, low: number): number {
+  if (low !== 0) return 5 + (Math.clz32(low & -low) >> 3);
+  return high === 0 ? 0 : 1 + (Math.clz32(high & -high) >> 3);
+}
+
+function writeBuckets(writer: SketchWriter, { size, keys, counts }: Histogram): void {
+  for (let bucket = 0, lastHigh = 0, lastLow = 0; bucket < size; bucket++) {
+    keyView.setFloat64(0, keys[bucket]);
+    const high = keyView.getInt32(0);
+    const low = keyView.getInt32(4);
+    const shared = countLeadingZeros(high ^ lastHigh, low ^ lastLow);
+    const end = Math.max(shared, findTrailingZeros(high, low));
+    writer.byte((shared << 4) | (end - shared));
+    for (let at = shared; at < end; at++) writer.byte((at < 4 ? high : low) >> (24 - 8 * (at & 3)));
+    writer.varint(counts[bucket]);
+    lastHigh = high;
+    lastLow = low;
+  }
 }
 
 function readKey(reader: SketchReader, previous: number): number {
@@ -41,17 +55,15 @@ function readKey(reader: SketchReader, previous: number): number {
   return keyView.getFloat64(0);
 }
 
-function write({ droppedBits, min, max, nanCount, size, keys, counts }: Histogram): SketchWriter {
+function write(histogram: Histogram): SketchWriter {
+  const { droppedBits, min, max, nanCount, size } = histogram;
   const writer = new SketchWriter(FORMAT);
   writer.byte(droppedBits);
   writer.double(min);
   writer.double(max);
   writer.varint(nanCount);
   writer.varint(size);
-  for (let bucket = 0; bucket < size; bucket++) {
-    writeKey(writer, keys[bucket], bucket > 0 ? keys[bucket - 1] : 0);
-    writer.varint(counts[bucket]);
-  }
+  writeBuckets(writer, histogram);
   return writer;
 }
 

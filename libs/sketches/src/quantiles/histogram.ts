@@ -34,16 +34,18 @@ export class Histogram {
   }
 
   /** Makes it the sketch of values too few to share a bucket. They ascend, with NaN last. */
-  fill(values: Float64Array, count: number): this {
+  fill(values: Float64Array, start: number, count: number): this {
     this.begin(0, Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, 0);
-    let end = count;
-    for (; end > 0 && Number.isNaN(values[end - 1]); end--) this.nanCount++;
-    for (let first = 0, next = 1; next <= end; next++) {
+    let end = start + count;
+    for (; end > start && Number.isNaN(values[end - 1]); end--) this.nanCount++;
+    for (let first = start, next = start + 1; next <= end; next++) {
       if (next < end && values[next] === values[first]) continue;
       this.push(values[first] + 0, next - first);
       first = next;
     }
-    if (end > 0) [this.min, this.max] = [this.keys[0], this.keys[this.size - 1]];
+    if (end === start) return this;
+    this.min = this.keys[0];
+    this.max = this.keys[this.size - 1];
     return this;
   }
 

@@ -1,16 +1,19 @@
 import { allRows, asBuffer, bytesAt, type Frame, type Vector, VectorBuilder } from '@tidemark/formats';
 import {
   encodeSketch,
+  estimateRegisters,
   findRegister,
   HyperLogLog,
+  keepHighest,
   MAX_SKETCH_BYTES,
+  type ReadRegisters,
   readRegisters,
   registersOf,
-  writeSketch,
+  writeRegisters,
 } from '@tidemark/sketches';
-import { type Accumulator, vectorOver } from '../accumulator.ts';
+import { type Accumulator, integersOver } from '../accumulator.ts';
 import { isWorthCopying } from '../repeats.ts';
-import { GroupSketches } from './group-sketches.ts';
+import { GroupSketches, type SketchKind } from './group-sketches.ts';
 
 /** PFADD of this many values costs Redis less than one PFMERGE, which visits every register. */
 const MAX_KEPT_VALUES = 256;
@@ -19,21 +22,18 @@ const MAX_KEPT_VALUES = 256;
 export type SketchChange = { values: Uint8Array[] } | { encoded: Uint8Array };
 
 const encoded = new Uint8Array(MAX_SKETCH_BYTES);
-/** Stands in for each group that has only a list. */
-const standIn = new HyperLogLog();
+const KIND: SketchKind<HyperLogLog> = {
+  maxListed: 64,
+  create: () => new HyperLogLog(),
+  add: (sketch, register) => sketch.addRegister(register),
+};
+const listed = new Int32Array(KIND.maxListed);
 
-const createSketch = (): HyperLogLog => new HyperLogLog();
-const addRegister = (sketch: HyperLogLog, register: number): void => sketch.addRegister(register);
-
-function fillStandIn(registers: Float64Array, count: number): HyperLogLog {
-  standIn.clear();
-  for (let index = 0; index < count; index++) standIn.addRegister(registers[index]);
-  return standIn;
-}
+const encodeRegisters: ReadRegisters<number> = (registers, count) => writeRegisters(registers, count, encoded);
 
 /** approx_count_distinct and hll_sketch. The partial is the sketch as Redis stores it. */
 export class DistinctSketches implements Accumulator {
-  private sketches = new GroupSketches(createSketch, addRegister);
+  private sketches = new GroupSketches(KIND);
   private groupCount = 0;
   /** The values themselves, while there is one group and they are few. */
   private values?: VectorBuilder;
@@ -49,7 +49,7 @@ export class DistinctSketches implements Accumulator {
   detach(): SketchChange {
     const { values } = this;
     const sketch = this.sketches.ensureSketch(0);
-    this.sketches = new GroupSketches(createSketch, addRegister);
+    this.sketches = new GroupSketches(KIND);
     this.sketches.grow(this.groupCount);
     this.values = undefined;
     if (!values) return { encoded: encodeSketch(sketch) };
@@ -64,11 +64,8 @@ export class DistinctSketches implements Accumulator {
   /** The sketch of all groups together. */
   union(): Uint8Array {
     const all = new HyperLogLog();
-    const addList = (registers: Float64Array, count: number): void => {
-      for (let index = 0; index < count; index++) all.addRegister(registers[index]);
-    };
-    for (const sketch of this.sketches.sketches) all.merge(sketch);
-    for (let group = 0; group < this.groupCount; group++) this.sketches.withList(group, addList);
+    const addAll: ReadRegisters<void> = (registers, count) => all.addRegisters(registers, count);
+    for (let group = 0; group < this.groupCount; group++) this.withRegisters(group, addAll);
     return encodeSketch(all);
   }
 
@@ -103,7 +100,7 @@ export class DistinctSketches implements Accumulator {
   partial(groups: Int32Array): Frame {
     const vector = new VectorBuilder('bytes', groups.length);
     for (let index = 0; index < groups.length; index++)
-      vector.appendBytes(encoded, 0, writeSketch(this.view(groups[index]), encoded));
+      vector.appendBytes(encoded, 0, this.withRegisters(groups[index], encodeRegisters));
     return { rowCount: groups.length, vectors: [vector] };
   }
 
@@ -116,13 +113,18 @@ export class DistinctSketches implements Accumulator {
   }
 
   result(groups: Int32Array): Vector {
-    return this.givesEstimate
-      ? vectorOver(groups, 'int64', (group) => this.view(group).estimate())
-      : this.partial(groups).vectors[0];
+    if (!this.givesEstimate) return this.partial(groups).vectors[0];
+    const estimates = new Float64Array(groups.length);
+    for (let index = 0; index < groups.length; index++)
+      estimates[index] = this.withRegisters(groups[index], estimateRegisters);
+    return integersOver(allRows(groups.length), 'int64', estimates);
   }
 
-  /** Valid until the next call. */
-  private view(group: number): HyperLogLog {
-    return this.sketches.findSketch(group) ?? this.sketches.withList(group, fillStandIn);
+  private withRegisters<Result>(group: number, read: ReadRegisters<Result>): Result {
+    const { sketches } = this;
+    const sketch = sketches.findSketch(group);
+    if (sketch) return sketch.withRegisters(read);
+    const start = sketches.sortList(group);
+    return read(listed, keepHighest(sketches.values, start, start + sketches.measureList(group), listed));
   }
 }

@@ -12,12 +12,15 @@ import {
 } from '@tidemark/formats';
 import { type Histogram, QuantileSketch, readHistogram, sharedHistogram, writeHistogram } from '@tidemark/sketches';
 import type { Accumulator } from '../accumulator.ts';
-import { GroupSketches, MAX_LISTED } from './group-sketches.ts';
+import { GroupSketches, type SketchKind } from './group-sketches.ts';
 import { createExtreme } from './integer-extreme.ts';
 
-const createSketch = (): QuantileSketch => new QuantileSketch();
-const addValue = (sketch: QuantileSketch, value: number): void => sketch.add(value);
-const fillHistogram = (values: Float64Array, count: number): Histogram => sharedHistogram.fill(values, count);
+/** A full list is as large as the smallest sketch, and has too few values for any to share a bucket. */
+const KIND: SketchKind<QuantileSketch> = {
+  maxListed: 128,
+  create: () => new QuantileSketch(),
+  add: (sketch, value) => sketch.add(value),
+};
 
 /** Exact up to 2^53, and without a bigint beyond. A decimal stays scaled. */
 function numberAt({ storage, doubles, words }: Vector, row: number): number {
@@ -41,7 +44,7 @@ function integerOf(estimate: number, fraction: number, least: number | bigint, g
  * The partial is the encoded sketch and then, unless the argument is a double, the least and the greatest value.
  */
 export class Quantiles implements Accumulator {
-  private readonly sketches = new GroupSketches(createSketch, addValue);
+  private readonly sketches = new GroupSketches(KIND);
   /** A sketch holds doubles, which could round a large integer past the true extremes, or out of its type. */
   private readonly extremes: Accumulator[];
   private readonly fractions: readonly number[];
@@ -87,16 +90,20 @@ export class Quantiles implements Accumulator {
     const [least, greatest] = this.extremes.map((extreme) => extreme.result(groups));
     const results = new VectorBuilder(this.resultType.storage, groups.length);
     const listed = new VectorBuilder(this.argument.storage);
+    const estimate = (histogram: Histogram, fraction: number, index: number): Cell =>
+      least
+        ? integerOf(histogram.quantile(fraction), fraction, integerAt(least, index), integerAt(greatest, index))
+        : histogram.quantile(fraction);
     for (let index = 0; index < groups.length; index++) {
       const histogram = this.view(groups[index]);
-      const estimate = (fraction: number): Cell =>
-        least
-          ? integerOf(histogram.quantile(fraction), fraction, integerAt(least, index), integerAt(greatest, index))
-          : histogram.quantile(fraction);
       if (histogram.count === 0) results.appendNull();
+      else if (!this.givesList) results.append(estimate(histogram, this.fractions[0], index));
       else
         results.append(
-          this.givesList ? this.listJson(this.fractions.map(estimate), listed) : estimate(this.fractions[0]),
+          this.listJson(
+            this.fractions.map((fraction) => estimate(histogram, fraction, index)),
+            listed,
+          ),
         );
     }
     return results;
@@ -104,12 +111,15 @@ export class Quantiles implements Accumulator {
 
   /** Valid until the next call. */
   private view(group: number): Histogram {
-    return this.sketches.findSketch(group)?.toHistogram() ?? this.sketches.withList(group, fillHistogram);
+    const { sketches } = this;
+    const sketch = sketches.findSketch(group);
+    if (sketch) return sketch.toHistogram();
+    return sharedHistogram.fill(sketches.values, sketches.sortList(group), sketches.measureList(group));
   }
 
   private merge(group: number, histogram: Histogram): void {
     const { sketches } = this;
-    if (histogram.droppedBits > 0 || histogram.nanCount > 0 || histogram.count > MAX_LISTED) {
+    if (histogram.droppedBits > 0 || histogram.nanCount > 0 || histogram.count > KIND.maxListed) {
       sketches.ensureSketch(group).merge(histogram);
       return;
     }
