@@ -37,9 +37,10 @@ export class Pane {
     const groups = table.absorb(partial);
     if (this.changed === 'all') return;
     this.isListed = withRoom(this.isListed, table.groupCount);
-    for (const group of groups) {
-      if (this.isListed[group] === 0) this.changed.push(group);
-      this.isListed[group] = 1;
+    const { changed, isListed } = this;
+    for (let index = 0; index < groups.length; index++) {
+      if (isListed[groups[index]] === 0) changed.push(groups[index]);
+      isListed[groups[index]] = 1;
     }
   }
 

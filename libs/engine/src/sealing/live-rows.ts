@@ -102,7 +102,9 @@ export function findIdentities(held: Identities, wanted: Identities): Int32Array
   if (held.rowCount === 0) return new Int32Array(wanted.rowCount).fill(-1);
   const table = new KeyTable(['bytes']);
   table.numbersOf([held.vectors[0]], allRows(held.rowCount));
-  return table.find([wanted.vectors[0]], allRows(wanted.rowCount));
+  const rows = table.find([wanted.vectors[0]], allRows(wanted.rowCount));
+  table.dropIndex();
+  return rows;
 }
 
 /** `after` are the live rows of `output`. */

@@ -1,5 +1,16 @@
 import type { Frame, Storage, Vector } from '@tidemark/formats';
-import { allRows, int64AsNumber, KeyTable, keepRead, rowsWhere, Scratch, takeRows, withRoom } from '@tidemark/formats';
+import {
+  allRows,
+  int64AsNumber,
+  KeyTable,
+  keepRead,
+  rowsWhere,
+  Scratch,
+  storeInt64,
+  takeRows,
+  VectorBuilder,
+  withRoom,
+} from '@tidemark/formats';
 import { integersOver } from './accumulator.ts';
 import { findMissingKeys, type GroupIndex } from './group-index.ts';
 
@@ -28,6 +39,15 @@ function readTimes(firsts: Int32Array, lasts: Int32Array, rows: Int32Array, read
     read[2 * index] = int64AsNumber(firsts, rows[index]);
     read[2 * index + 1] = int64AsNumber(lasts, rows[index]);
   }
+}
+
+/** Fragments that begin in the same stretch of time touch, so in a partial the stretch serves as one more key. */
+export function findStretches(micros: Float64Array, gapMicros: number): Vector {
+  const stretches = new VectorBuilder('int64', micros.length);
+  const { words } = stretches;
+  for (let row = 0; row < micros.length; row++)
+    storeInt64(words, 2 * row, Math.floor(micros[row] / gapMicros) * gapMicros);
+  return stretches;
 }
 
 /**
@@ -76,16 +96,16 @@ export class FragmentIndex implements GroupIndex {
     return this.assign(given, allRows(rowCount));
   }
 
-  /** Fragments that begin in the same stretch touch, so the stretch serves as one more key. */
   readKeys(groups: Int32Array): Frame {
+    const { keyOf, bounds } = this;
     const numbers = new Int32Array(groups.length);
-    const stretches = new Float64Array(groups.length);
+    const firsts = new Float64Array(groups.length);
     for (let index = 0; index < groups.length; index++) {
-      numbers[index] = this.keyOf[groups[index]];
-      stretches[index] = this.findStretch(this.bounds[2 * groups[index]]);
+      numbers[index] = keyOf[groups[index]];
+      firsts[index] = bounds[2 * groups[index]];
     }
     const { vectors } = takeRows(this.keys, numbers);
-    return { rowCount: groups.length, vectors: [...vectors, integersOver(allRows(groups.length), 'int64', stretches)] };
+    return { rowCount: groups.length, vectors: [...vectors, findStretches(firsts, this.gapMicros)] };
   }
 
   readStates(groups: Int32Array): Frame[] {
@@ -104,10 +124,6 @@ export class FragmentIndex implements GroupIndex {
   drop(): void {
     this.keys.dropIndex();
     this.strays.dropIndex();
-  }
-
-  private findStretch(micros: number): number {
-    return Math.floor(micros / this.gapMicros) * this.gapMicros;
   }
 
   private makeRoom(count: number): void {
@@ -159,10 +175,10 @@ export class FragmentIndex implements GroupIndex {
   ): void {
     const indexes = rowsWhere(allRows(rows.length), (index) => groups[index] === NONE);
     const all = allRows(indexes.length);
-    const stretches = Float64Array.from(indexes, (index) => this.findStretch(int64AsNumber(firsts, rows[index])));
+    const micros = Float64Array.from(indexes, (index) => int64AsNumber(firsts, rows[index]));
     const known = this.strays.rowCount;
     const strays = this.strays.numbersOf(
-      [integersOver(indexes, 'int64', numbers), integersOver(all, 'int64', stretches)],
+      [integersOver(indexes, 'int64', numbers), findStretches(micros, this.gapMicros)],
       all,
     );
     this.groupOfStray = withRoom(this.groupOfStray, this.strays.rowCount).fill(NONE, known, this.strays.rowCount);

@@ -14,6 +14,7 @@ import { accumulatorFor } from './aggregates/accumulators.ts';
 import { DistinctSketches } from './aggregates/distinct-sketches.ts';
 import { measureKeptInputs } from './aggregates/kept-inputs.ts';
 import { TopRows } from './aggregates/top-rows.ts';
+import { EventIndex } from './event-index.ts';
 import { FragmentIndex } from './fragment-index.ts';
 import { type GroupIndex, KeyIndex } from './group-index.ts';
 import { type GroupedQuery, type PartialForm, type PartialGroups, paneFormOf } from './partials.ts';
@@ -47,11 +48,17 @@ export class GroupTable {
   private readonly form: PartialForm;
   private hasRested = false;
 
-  constructor(readonly query: GroupedQuery) {
+  /** A table that is not `isGrouping` makes a group of each event. It can only be filled, and merged into one that is. */
+  constructor(
+    readonly query: GroupedQuery,
+    readonly isGrouping = true,
+  ) {
     const { window, grouping, values } = query;
     const storages = grouping.keys.map((index) => values[index].type.storage);
     this.form = paneFormOf(query);
-    this.index = window?.type === 'session' ? new FragmentIndex(storages, window.gapMicros) : new KeyIndex(storages);
+    const gapMicros = window?.type === 'session' ? window.gapMicros : undefined;
+    if (!isGrouping) this.index = new EventIndex(storages, gapMicros);
+    else this.index = gapMicros === undefined ? new KeyIndex(storages) : new FragmentIndex(storages, gapMicros);
     this.accumulators = grouping.aggregates.map((aggregate) => accumulatorFor(aggregate, query, hasOneGroup(query)));
   }
 
@@ -73,8 +80,17 @@ export class GroupTable {
       accumulator.add(pick(aggregates[index].args), rows, groups, positions);
   }
 
+  /** Itself if it is grouping, and otherwise a table of its events that is. */
+  toGrouping(): GroupTable {
+    if (this.isGrouping) return this;
+    const table = new GroupTable(this.query);
+    table.absorb(this.partial());
+    return table;
+  }
+
   /** Those of the other table's groups whose keys this one lacks. */
   findMissing(other: GroupTable): Int32Array {
+    if (!other.isGrouping) throw new TypeError('keys that repeat would be missing twice');
     return this.index.findMissing(other.index.readKeys(allRows(other.groupCount)));
   }
 

@@ -32,14 +32,14 @@ export class QueryState {
       budgetBytes === undefined ? [checkGroupCount, maxGroups] : [checkTotalCount, maxSpilledGroups];
     const heldCount = spilledCount + (held?.groupCount ?? 0);
     if (heldCount + table.groupCount > limit)
-      check(query, heldCount + (held?.findMissing(table).length ?? table.groupCount));
+      check(query, heldCount + (held?.findMissing(table.toGrouping()).length ?? table.toGrouping().groupCount));
   }
 
   add({ startMicros, table }: PaneChange): void {
     const pane = this.panes.get(startMicros);
     if (!pane) {
       this.restMerged();
-      this.panes.set(startMicros, new SavedPane(table));
+      this.panes.set(startMicros, new SavedPane(table.toGrouping()));
       return;
     }
     pane.absorb(table.query, table.partial());

@@ -12,6 +12,12 @@ import type { Batch, Operator, OperatorChanges, OperatorContext } from '../opera
 import { OpenPanes } from './open-panes.ts';
 import { Shards } from './shards.ts';
 
+/** With this many groups for each row, grouping a commit saves its merge less than it costs. */
+const MIN_UNGROUPED_SHARE = 0.6;
+const MIN_UNGROUPED_GROUPS = 1024;
+/** One commit in this many is grouped all the same, to see whether keys have begun to repeat. */
+const TRIAL_COMMITS = 16;
+
 /**
  * A worker's half of an aggregate, in any kind of window or in none, and of the top rows of each key. It gathers what rows
  * add to each pane. Partials merge, so it needs no exchange; the sealer finishes them.
@@ -23,6 +29,7 @@ export class Aggregate implements Operator {
   private panes: OpenPanes;
   /** Since the last commit. */
   private rowCount = 0;
+  private commitCount = 0;
   private shards?: Shards;
   /** It changes only between commits, when no shard holds a group. */
   private isSharded = false;
@@ -53,7 +60,10 @@ export class Aggregate implements Operator {
       this.rowCount += rows.length;
       if (this.isSharded) await this.shards?.add(this.panes, added, frame.rowCount);
       else this.panes.add(added);
-      for (const pane of rowsByPane.keys()) checkGroupCount(query, this.panes.tables.get(pane)?.groupCount ?? 0);
+      for (const pane of rowsByPane.keys()) {
+        const table = this.panes.tables.get(pane);
+        if (table?.isGrouping) checkGroupCount(query, table.groupCount);
+      }
     }
   }
 
@@ -72,7 +82,7 @@ export class Aggregate implements Operator {
     // Most are only read from here on, and the next commit's tables take over the memory.
     for (const { table } of panes) table.dropIndexes();
     this.rowCount = 0;
-    this.panes = new OpenPanes(this.query);
+    this.panes = new OpenPanes(this.query, this.chooseUngrouped());
     return { panes };
   }
 
@@ -95,6 +105,18 @@ export class Aggregate implements Operator {
     const sizeBytes = [...this.panes.tables.values()].reduce((size, table) => size + table.estimateBytes(), 0);
     this.isSharded = sizeBytes >= threads.minTableBytes;
     if (this.isSharded) this.shards ??= new Shards(this.query, threads);
+  }
+
+  /**
+   * The panes whose keys hardly repeat within a commit. The embedded store looks each of a commit's groups up in its own table,
+   * so their events go to it as they are. On Redis that would be more to send and to keep.
+   */
+  private chooseUngrouped(): Set<number> {
+    const { tables, rowCounts } = this.panes;
+    if (!this.context.spill || this.isSharded || ++this.commitCount % TRIAL_COMMITS === 0) return new Set();
+    const isVaried = ([pane, rowCount]: [number, number]): boolean =>
+      (tables.get(pane)?.groupCount ?? 0) >= Math.max(MIN_UNGROUPED_GROUPS, rowCount * MIN_UNGROUPED_SHARE);
+    return new Set([...rowCounts].filter(isVaried).map(([pane]) => pane));
   }
 
   private spreadToWindows(window: HopPlan): void {

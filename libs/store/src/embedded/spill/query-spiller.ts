@@ -70,8 +70,9 @@ export class QuerySpiller {
       this.recallAll(query);
     const { spilled } = this;
     if (!spilled || budgetBytes === undefined) return;
-    const missing = this.pane.table(query).findMissing(table);
-    const found = spilled.groups.get(encodeGroupKeys(table.partial(), missing), allRows(missing.length));
+    const added = table.toGrouping();
+    const missing = this.pane.table(query).findMissing(added);
+    const found = spilled.groups.get(encodeGroupKeys(added.partial(), missing), allRows(missing.length));
     if (found.rowCount > 0) this.pane.absorb(query, decodeGroups(spilled.head.layout, found));
     const foundBytes = frameSizeBytes(found) + found.rowCount * GROUP_BYTES;
     this.unmeasuredBytes += foundBytes;
