@@ -1,4 +1,4 @@
-import type { Vector } from '@tidemark/formats';
+import { PREFETCHED_ROWS, type Vector } from '@tidemark/formats';
 import type { JoinPlan } from '@tidemark/sql';
 import type { HashedRows } from '../../state/rows/hashed-rows.ts';
 import { NO_KEY } from '../../state/rows/hashed-rows.ts';
@@ -7,11 +7,26 @@ import { NO_ROW } from '../../state/rows/timed-rows.ts';
 import type { Pairs } from './pairs.ts';
 import { PAIRS_PER_TRIAL } from './pairs.ts';
 
+function findNextTime({ linkedCount, rowCount, times }: HashedRows): number {
+  return linkedCount < rowCount ? times[linkedCount] : Number.POSITIVE_INFINITY;
+}
+
+/** Brings into the cache what the next rows of a side will read, from the row `fetched` on. Returns where it stopped. */
+function prefetchChains(own: HashedRows, other: HashedRows, fetched: number): number {
+  const end = Math.min(own.rowCount, own.linkedCount + PREFETCHED_ROWS);
+  const hashes = own.hashes.subarray(Math.max(fetched, own.linkedCount), end);
+  own.prefetchBuckets(hashes);
+  other.prefetchChains(hashes);
+  return end;
+}
+
 /** Goes through both sides' unlinked rows in the order of time. Each looks back on the other side, and is then linked. */
 export class IntervalScan {
   private readonly leftKeys: Vector[];
   private readonly rightKeys: Vector[];
   private readonly needsOne: boolean;
+  private leftsFetched = 0;
+  private rightsFetched = 0;
 
   constructor(
     private readonly plan: JoinPlan,
@@ -27,9 +42,22 @@ export class IntervalScan {
   gather(trial: Pairs): number {
     const { lefts, rights } = this;
     const [leftEnd, rightEnd] = [lefts.rowCount, rights.rowCount];
-    const [leftTimes, rightTimes] = [lefts.times, rights.times];
-    let [left, right] = [lefts.linkedCount, rights.linkedCount];
-    while (left + right < leftEnd + rightEnd && trial.length < PAIRS_PER_TRIAL) {
+    while (lefts.linkedCount + rights.linkedCount < leftEnd + rightEnd && trial.length < PAIRS_PER_TRIAL) {
+      this.leftsFetched = prefetchChains(lefts, rights, this.leftsFetched);
+      this.rightsFetched = prefetchChains(rights, lefts, this.rightsFetched);
+      this.mergeSome(trial);
+    }
+    return Math.min(findNextTime(lefts), findNextTime(rights));
+  }
+
+  private mergeSome(trial: Pairs): void {
+    const { lefts, rights } = this;
+    const { times: leftTimes, rowCount: leftEnd } = lefts;
+    const { times: rightTimes, rowCount: rightEnd } = rights;
+    let left = lefts.linkedCount;
+    let right = rights.linkedCount;
+    const end = Math.min(leftEnd + rightEnd, left + right + PREFETCHED_ROWS);
+    while (left + right < end && trial.length < PAIRS_PER_TRIAL) {
       // Rows are linked only when the other side is about to look, so a long stretch of one side is linked in one loop.
       if (right === rightEnd || (left < leftEnd && leftTimes[left] <= rightTimes[right])) {
         if (rights.linkedCount < right) rights.linkBefore(right);
@@ -41,10 +69,6 @@ export class IntervalScan {
     }
     lefts.linkBefore(left);
     rights.linkBefore(right);
-    return Math.min(
-      left < leftEnd ? leftTimes[left] : Number.POSITIVE_INFINITY,
-      right < rightEnd ? rightTimes[right] : Number.POSITIVE_INFINITY,
-    );
   }
 
   private matchLeft(left: number, micros: number, trial: Pairs): void {

@@ -1,5 +1,5 @@
 import type { Storage, Vector } from '@tidemark/formats';
-import { FrameBuilder, withRoom } from '@tidemark/formats';
+import { FrameBuilder, keepRead, withRoom } from '@tidemark/formats';
 import { dropFirstRows, shiftChains } from './keep-rows.ts';
 import { hashRowKeys, hasNulls } from './row-keys.ts';
 import type { TimedRows } from './timed-rows.ts';
@@ -84,6 +84,28 @@ export class HashedRows {
   add(rows: TimedRows, hashes: Int32Array): void {
     this.append(rows, hashes);
     this.linkBefore(this.rowCount);
+  }
+
+  prefetchBuckets(hashes: Int32Array): void {
+    const { latest } = this;
+    if (latest.length <= CACHED_BUCKETS) return;
+    let sum = 0;
+    for (let index = 0; index < hashes.length; index++) sum ^= latest[hashes[index] & (latest.length - 1)];
+    keepRead(sum);
+  }
+
+  /** Reads the bucket of each hash, and its latest row. */
+  prefetchChains(wanted: Int32Array): void {
+    const { latest, times, hashes, earlier } = this;
+    if (latest.length <= CACHED_BUCKETS || this.rowCount === 0) return;
+    this.prefetchBuckets(wanted);
+    let sum = 0;
+    for (let index = 0; index < wanted.length; index++) {
+      const head = latest[wanted[index] & (latest.length - 1)];
+      const row = head & ~(head >> 31);
+      sum ^= hashes[row] ^ earlier[row] ^ Number(times[row] < 0);
+    }
+    keepRead(sum);
   }
 
   /** The rows that have one of these hashes, ascending. */

@@ -9,7 +9,7 @@ import { KeyedRows } from './keyed-rows.ts';
 import { hashRowKeys, pickColumns } from './row-keys.ts';
 import { RowRecords } from './row-records.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { takeTimedRows } from './timed-rows.ts';
+import { measureTimedRows, takeTimedRows } from './timed-rows.ts';
 import { UnwrittenRows } from './unwritten-rows.ts';
 
 const ROWS_PER_RECORD = 65_536;
@@ -97,17 +97,21 @@ export class History {
     }
     // A sweep that frees little would soon have to be made again.
     if (!cold || !isFull || hot.sizeBytes <= this.budgetBytes * 0.8) return;
-    this.noteChanges();
+    this.note(hot.findLive(watermarkMicros, retention, hot.doneCount));
     this.hot = this.tabulate();
     cold.add(hot, hashRowKeys(pickColumns(hot.frame, this.keyColumns), hot.rowCount), allRows(hot.rowCount));
   }
 
   takeWrites(): ChangelogWrite[] {
-    const { name } = this;
-    this.noteChanges();
-    this.changeBytes += this.unwritten.sizeBytes;
-    const isWhole = this.unwritten.sizeBytes > 0 && this.changeBytes >= Math.max(this.wholeBytes, MIN_CHANGE_BYTES);
+    const { name, hot } = this;
+    const changed = hot.findLive(this.watermarkMicros, this.retention, hot.doneCount);
+    const changedBytes =
+      this.unwritten.sizeBytes + (changed.length * measureTimedRows(hot)) / Math.max(1, hot.rowCount);
+    this.changeBytes += changedBytes;
+    const isWhole = changedBytes > 0 && this.changeBytes >= Math.max(this.wholeBytes, MIN_CHANGE_BYTES);
     if (isWhole) this.noteWhole();
+    else this.note(changed);
+    hot.doneCount = hot.rowCount;
     const writes = this.unwritten.take().map(({ record }) => ({ name, record, isWhole: false }));
     this.changeBytes += writes.length * RECORD_BYTES;
     return isWhole ? [{ name, isWhole }, ...writes] : writes;
@@ -117,12 +121,6 @@ export class History {
     const { frame, times, rowCount, doneCount } = this.hot;
     this.hot = this.tabulate({ frame, times: times.subarray(0, rowCount) });
     this.hot.doneCount = doneCount;
-  }
-
-  private noteChanges(): void {
-    const { hot } = this;
-    this.note(hot.findLive(this.watermarkMicros, this.retention, hot.doneCount));
-    hot.doneCount = hot.rowCount;
   }
 
   private noteWhole(): void {

@@ -1,48 +1,36 @@
 // Rows leave a long-lived vector in place, so that its memory is used again and never held twice.
 
-import type { VectorBuilder } from '@tidemark/formats';
-import { WORDS_PER_VALUE } from '@tidemark/formats';
+import { allRows, VectorBuilder, WORDS_PER_VALUE } from '@tidemark/formats';
 
-/** Below this many rows in a row, a loop beats `copyWithin`. */
-const BULK_ROWS = 16;
+const MOVED_ROWS = 8192;
 
 interface Chains {
   earlier: Int32Array;
   latest: Int32Array;
 }
 
-/** Moves the rows `from` up to `to` back, so that they begin at the row `at`. */
-function moveRows(vector: VectorBuilder, width: number, from: number, to: number, at: number): void {
-  const { nulls, words, offsets, bytes } = vector;
-  const isBulk = to - from >= BULK_ROWS;
-  if (isBulk) nulls.copyWithin(at, from, to);
-  else for (let row = from; row < to; row++) nulls[at + row - from] = nulls[row];
-  if (width > 0) {
-    if (isBulk) words.copyWithin(at * width, from * width, to * width);
-    else for (let word = from * width; word < to * width; word++) words[word - (from - at) * width] = words[word];
-    return;
-  }
-  const start = offsets[from];
-  const end = offsets[to];
-  const shift = start - offsets[at];
-  if (isBulk) bytes.copyWithin(start - shift, start, end);
-  else for (let byte = start; byte < end; byte++) bytes[byte - shift] = bytes[byte];
-  for (let row = from + 1; row <= to; row++) offsets[at + row - from] = offsets[row] - shift;
-}
-
 export function dropFirstRows(vector: VectorBuilder, count: number): void {
-  moveRows(vector, WORDS_PER_VALUE[vector.storage], count, vector.length, 0);
+  const { nulls, words, offsets, bytes, length } = vector;
+  const width = WORDS_PER_VALUE[vector.storage];
+  nulls.copyWithin(0, count, length);
+  if (width > 0) words.copyWithin(0, count * width, length * width);
+  else {
+    const shift = offsets[count];
+    bytes.copyWithin(0, shift, offsets[length]);
+    for (let row = count; row <= length; row++) offsets[row - count] = offsets[row] - shift;
+  }
   vector.length -= count;
 }
 
-/** Leaves only these rows, which ascend. */
+/** Leaves only these rows, which ascend. They are gathered a few at a time, and no row lands on one that is still to come. */
 export function keepRows(vector: VectorBuilder, rows: Int32Array): void {
-  const width = WORDS_PER_VALUE[vector.storage];
-  for (let first = 0, end = 0; first < rows.length; first = end) {
-    for (end = first + 1; end < rows.length && rows[end] === rows[end - 1] + 1; ) end++;
-    if (rows[first] > first) moveRows(vector, width, rows[first], rows[end - 1] + 1, first);
+  const some = new VectorBuilder(vector.storage);
+  let first = 0;
+  while (first < rows.length && rows[first] === first) first++;
+  for (vector.length = first; vector.length < rows.length; some.length = 0) {
+    some.appendRows(vector, rows.subarray(vector.length, vector.length + MOVED_ROWS));
+    vector.appendRows(some, allRows(some.length));
   }
-  vector.length = rows.length;
 }
 
 /** Renumbers chains whose first `count` rows have left. A link to one of those becomes NO_ROW. */

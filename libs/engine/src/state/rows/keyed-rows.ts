@@ -12,7 +12,7 @@ const MIN_SWEPT_ROWS = 4096;
 /** The oldest rows are freed once they are this share of all. */
 const SWEPT_SHARE = 1 / 5;
 /** Scattered rows cost much more to find and free, so the rows may grow this far between those sweeps. */
-const SWEPT_GROWTH = 2;
+const SWEPT_GROWTH = 1.6;
 /** What a row takes beside its columns and its time, and a key beside its columns. */
 const INDEX_BYTES = { row: 8, key: 32 };
 /** Keys without rows are forgotten once they are more than this share of all. Many come back before then. */
@@ -72,10 +72,7 @@ export class KeyedRows {
 
   /** The number of each key, adding those that are new. */
   numberKeys(keys: readonly Vector[], rows: Int32Array): Int32Array {
-    const known = this.keys.rowCount;
-    const numbers = this.keys.numbersOf(keys, rows);
-    this.latest = withRoom(this.latest, this.keys.rowCount).fill(NO_ROW, known, this.keys.rowCount);
-    return numbers;
+    return this.keys.numbersOf(keys, rows);
   }
 
   /** A 0 for each key's number. The borrower may note anything there, and then leaves them all 0 again. */
@@ -104,9 +101,11 @@ export class KeyedRows {
     this.isInTimeOrder &&= isAscending(this.times.subarray(Math.max(0, first - 1), rowCount));
   }
 
-  /** Brings the chains up to this row, and makes room for the links of all rows. */
+  /** Brings the chains up to this row, and makes room for the links of all rows and keys. */
   linkBefore(end: number): void {
-    this.earlier = withRoom(this.earlier, this.rowCount);
+    const known = this.latest.length;
+    if (known < this.keys.rowCount) this.latest = withRoom(this.latest, this.keys.rowCount).fill(NO_ROW, known);
+    if (this.earlier.length < this.rowCount) this.earlier = withRoom(this.earlier, this.rowCount);
     const { keyOf, earlier, latest } = this;
     for (let row = this.linkedCount; row < end; row++) {
       earlier[row] = latest[keyOf[row]];
@@ -136,9 +135,13 @@ export class KeyedRows {
     if (rows === 0 && this.isInTimeOrder) return rowRange(Math.max(first, this.skipBefore(fromMicros)), rowCount);
     const live = new Int32Array(rowCount - first);
     const counts = this.lendNotes();
+    const keptRows = Math.min(rows, rowCount) | 0;
     let at = live.length;
-    for (let row = rowCount - 1; row >= first; row--)
-      if (times[row] >= fromMicros || (rows > 0 && counts[keyOf[row]]++ < rows)) live[--at] = row;
+    for (let row = rowCount - 1; row >= first; row--) {
+      live[at - 1] = row;
+      // Whether a row has enough later ones cannot be predicted, so it is the sign of a difference, and not a branch.
+      at -= times[row] >= fromMicros ? 1 : rows > 0 ? (counts[keyOf[row]]++ - keptRows) >>> 31 : 0;
+    }
     if (rows > 0) for (let index = at; index < live.length; index++) counts[keyOf[live[index]]] = 0;
     return live.subarray(at);
   }
@@ -176,12 +179,11 @@ export class KeyedRows {
     const { frame, times, keyOf, doneCount } = this;
     for (const vector of frame.vectors) keepRows(vector, live);
     frame.rowCount = live.length;
-    this.doneCount = 0;
     for (let row = 0; row < live.length; row++) {
       times[row] = times[live[row]];
       keyOf[row] = keyOf[live[row]];
-      if (live[row] < doneCount) this.doneCount++;
     }
+    this.doneCount = findFirstAt(live, doneCount);
     this.isInTimeOrder ||= isAscending(times.subarray(0, live.length));
     if (this.linkedCount > 0) this.latest.fill(NO_ROW);
     this.linkedCount = 0;

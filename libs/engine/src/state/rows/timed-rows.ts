@@ -30,7 +30,7 @@ export function rowRange(from: number, to: number): Int32Array {
 }
 
 /** The first index from `start` at which the ascending `times` reach `micros`. */
-export function findFirstAt(times: Float64Array, micros: number, start = 0, end = times.length): number {
+export function findFirstAt(times: Float64Array | Int32Array, micros: number, start = 0, end = times.length): number {
   let [low, high] = [start, end];
   while (low < high) {
     const middle = (low + high) >>> 1;
