@@ -23,8 +23,13 @@ const MIN_FILE_BYTES = 12;
 const BLOCK_BYTES = 1 << 20;
 /** Rejected rows are fetched whole, which may be far more than the schema's columns. */
 const MAX_BLOCK_REJECTIONS = 8192;
-/** Each file is read once, so a cache of its bytes would only grow. */
-const SETTINGS = { enable_external_file_cache: 'false' };
+const SETTINGS = {
+  // Each file is read once, so a cache of its bytes would only grow.
+  enable_external_file_cache: 'false',
+  // With a thread of its own, DuckDB reads on while this one works. It still gives the rows in order.
+  threads: '2',
+};
+const READ_AHEAD = "SET streaming_buffer_size = '8MB'";
 /** Failures that say nothing against the file, which must then not be passed over. */
 const NOT_DAMAGE =
   /^(Out of Memory|Parser|Binder|Catalog|Permission|INTERRUPT) Error|^IO Error: (Cannot open|Could not read from|No files found)/;
@@ -109,7 +114,9 @@ export class ParquetReader {
 
   private static async openDuck(): Promise<{ database: Database; sessions: Sessions }> {
     const database = await Database.open(SETTINGS);
-    return { database, sessions: { streaming: await database.connect(), asking: await database.connect() } };
+    const streaming = await database.connect();
+    await streaming.run(READ_AHEAD);
+    return { database, sessions: { streaming, asking: await database.connect() } };
   }
 
   private async *decode(
