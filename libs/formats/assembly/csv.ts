@@ -1,6 +1,6 @@
 // Scans CSV rows that have exactly the header's fields. Padded quotes and quoted newlines need the general rules.
 
-import { byteAt, COMMA, lanesWith, NEWLINE, POINT, QUOTE, RETURN, SPACE } from './bytes';
+import { byteAt, COMMA, NEWLINE, POINT, QUOTE, RETURN, SPACE } from './bytes';
 import { Column, copyText, DECLINED, endText, Kind, Reader, ROWS_PER_SCAN, textLimit, textStart } from './columns';
 import { fieldCount, firstReader } from './fields';
 import { beginRecord, endRecord, filledCount, markFilled, readValue, row } from './records';
@@ -12,36 +12,45 @@ enum Mark {
   Either,
 }
 
+/** A vector of each byte that can end a field: a quote, a newline, a return, and the delimiter. */
+const STOPS = memory.data(64, 16);
+v128.store(STOPS, i8x16.splat(QUOTE as i8));
+v128.store(STOPS, i8x16.splat(NEWLINE as i8), 16);
+v128.store(STOPS, i8x16.splat(RETURN as i8), 32);
+
 let delimiter = 0;
 let decimalMark = Mark.Point;
 let isPadded: bool = false;
 
 export function defineCsv(separator: i32, mark: Mark, hasPadding: bool): void {
   delimiter = separator;
+  v128.store(STOPS, i8x16.splat(separator as i8), 48);
   decimalMark = mark;
   isPadded = hasPadding;
 }
 
-/** The position of the next quote, newline, `first` or `second`. */
-function nextStop(start: i32, first: i32, second: i32): i32 {
+/** The position of the next quote or newline, and outside quotes of the next return or delimiter too. */
+function nextStop(start: i32, isInQuotes: bool): i32 {
   let at = start - 16;
   let marks = 0;
   do {
     at += 16;
     const lanes = v128.load(at);
-    marks = lanesWith(lanes, QUOTE) | lanesWith(lanes, NEWLINE) | lanesWith(lanes, first) | lanesWith(lanes, second);
+    const always = v128.or(i8x16.eq(lanes, v128.load(STOPS)), i8x16.eq(lanes, v128.load(STOPS, 16)));
+    const outside = v128.or(i8x16.eq(lanes, v128.load(STOPS, 32)), i8x16.eq(lanes, v128.load(STOPS, 48)));
+    marks = i8x16.bitmask(isInQuotes ? always : v128.or(always, outside));
   } while (marks === 0);
   return at + ctz(marks);
 }
 
 function fieldEnd(start: i32): i32 {
   if (byteAt(start) !== QUOTE) {
-    const end = nextStop(start, delimiter, RETURN);
+    const end = nextStop(start, false);
     return byteAt(end) === QUOTE ? DECLINED : end;
   }
   let at = start;
   do {
-    at = nextStop(at + 1, QUOTE, QUOTE);
+    at = nextStop(at + 1, true);
     if (byteAt(at++) === NEWLINE) return DECLINED;
   } while (byteAt(at) === QUOTE);
   return at;
@@ -49,7 +58,7 @@ function fieldEnd(start: i32): i32 {
 
 /** Copies what stood between quotes, where each quote is doubled. */
 function copyQuoted(column: Column, start: i32, end: i32): bool {
-  if (nextStop(start, QUOTE, QUOTE) === end) return copyText(column, row, start, end);
+  if (nextStop(start, true) === end) return copyText(column, row, start, end);
   let written = textStart(column, row);
   if (end - start > textLimit(column) - written) return false;
   for (let at = start; at < end; at += byteAt(at) === QUOTE ? 2 : 1) store<u8>(written++, byteAt(at));

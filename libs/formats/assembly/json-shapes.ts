@@ -3,13 +3,14 @@
 //
 //   {"id":7,"tag":"a"}   is the steps   {"id":  value   ,"tag":  value   }\n
 //
-// The steps form a tree, which branches where lines differ.
+// The steps form a tree, which branches where lines differ. An object that no column wants has a chain of steps of its own,
+// which never branches, since its keys may be data.
 
-import { firstLanes, isSameText, NULL_WORD } from './bytes';
-import { DECLINED, Reader } from './columns';
-import { skipValue } from './json-tokens';
+import { byteAt, COLON, firstLanes, isSameText, NULL_WORD, QUOTE } from './bytes';
+import { Column, DECLINED, Kind, Nesting, Reader } from './columns';
+import { OPEN_OBJECT, readString, skipSpace, skipString, skipValue } from './json-tokens';
 import { readInto } from './json-values';
-import { record } from './records';
+import { markFilled, record, row } from './records';
 
 const TREE_BYTES = 256 << 10;
 /** Each branch is tried in turn, so with more of them a look-up is the faster. */
@@ -25,6 +26,10 @@ class Step {
   lanes: i32;
   /** Those of the value after the text. */
   readers: Reader | null;
+  /** The column of its only reader, if that is plain text. Most values are strings, so they have a short way. */
+  textColumn: Column | null;
+  /** If the value is an unwanted object, the steps of the first such. */
+  members: Step | null;
   /** Null at the end of a line. */
   next: Step | null;
   branch: Step | null;
@@ -73,6 +78,17 @@ function readNull(readers: Reader | null, at: i32): i32 {
   return at + 4;
 }
 
+/** As `skipValue`, but sooner if the value takes these steps. */
+function skipByShape(members: Step | null, start: i32): i32 {
+  let at = start;
+  for (let step = members; step && at >= 0 && beginsWith(at, step); step = (step as Step).next) {
+    at += step.length;
+    if (!step.next) return at;
+    at = byteAt(at) === QUOTE ? skipString(at + 1) : skipValue(at, 0);
+  }
+  return skipValue(start, 0);
+}
+
 /** Reads a line of a known shape, and returns where the next begins. */
 export function readByShape(start: i32): i32 {
   let at = start;
@@ -85,8 +101,14 @@ export function readByShape(start: i32): i32 {
     at += step.length;
     if (!step.next) return at;
     const readers = step.readers;
-    if (load<i32>(at) === NULL_WORD) at = readNull(readers, at);
-    else at = readers ? readInto(readers, at) : skipValue(at, 0);
+    const textColumn = step.textColumn;
+    const isString = byteAt(at) === QUOTE;
+    if (isString && !readers) at = skipString(at + 1);
+    else if (isString && textColumn) {
+      at = readString(at + 1, textColumn, row);
+      markFilled(textColumn);
+    } else if (load<i32>(at) === NULL_WORD) at = readNull(readers, at);
+    else at = readers ? readInto(readers, at) : skipByShape(step.members, at);
     if (at < 0) break;
     step = step.next;
   }
@@ -115,7 +137,9 @@ function newStep(start: i32, length: i32, readers: Reader | null): Step {
   step.length = length;
   step.lanes = firstLanes(length);
   step.readers = readers;
-  step.next = step.branch = null;
+  const column = readers && !readers.next ? readers.column : null;
+  step.textColumn = column && column.kind === Kind.Text && column.nesting === Nesting.None ? column : null;
+  step.next = step.branch = step.members = null;
   memory.copy(textOf(step), start, length);
   return step;
 }
@@ -135,10 +159,27 @@ function stepAfter(previous: Step, start: i32, length: i32, readers: Reader | nu
   return step;
 }
 
+/** The steps of a valid object. Each but the last ends before a value that is not an object. */
+function learnMembers(start: i32, end: i32): Step {
+  const first = changetype<Step>(tree + usedBytes);
+  let textStart = start;
+  for (let at = start; at < end; ) {
+    const byte = byteAt(at);
+    at = byte === QUOTE ? skipString(at + 1) : skipSpace(at + 1);
+    if (byte !== COLON || byteAt(at) === OPEN_OBJECT) continue;
+    const step = newStep(textStart, at - textStart, null);
+    step.next = changetype<Step>(tree + usedBytes);
+    textStart = at = skipValue(at, 0);
+  }
+  newStep(textStart, end - textStart, null);
+  return first;
+}
+
 /** Learns the line that was just noted, which ends before `end`. A step without a next must end a line, so it adds all or none. */
 export function learnShape(start: i32, end: i32): void {
   if (notedCount > MAX_VALUES) return;
-  if (usedBytes + (notedCount + 1) * (STEP_BYTES + 3) + (end - start) > TREE_BYTES) {
+  const neededBytes = (notedCount + 1) * (STEP_BYTES + 3) + (end - start);
+  if (usedBytes + neededBytes > TREE_BYTES) {
     if (++misses === MISSES_BEFORE_RESTART) forgetShapes();
     return;
   }
@@ -148,6 +189,11 @@ export function learnShape(start: i32, end: i32): void {
     const value = notedAt(index);
     step = stepAfter(step, at, value.start - at, value.readers);
     at = value.end;
+    // A member takes at least four bytes of the line.
+    const membersBytes = ((at - value.start) / 4 + 1) * (STEP_BYTES + 7);
+    const hasRoom = usedBytes + membersBytes + neededBytes <= TREE_BYTES;
+    if (step && !step.members && !value.readers && byteAt(value.start) === OPEN_OBJECT && hasRoom)
+      step.members = learnMembers(value.start, at);
   }
   if (step) stepAfter(step, at, end - at, null);
 }

@@ -57,10 +57,16 @@ function writeCodePoint(start: i32, codePoint: i32): i32 {
   return start + extra + 1;
 }
 
-/** A bit for each lane that is a quote, a backslash or a control character. */
+/** V8 builds a constant vector with several instructions wherever it is used, and loads one with a single instruction. */
+const SPLATS = memory.data(48, 16);
+v128.store(SPLATS, i8x16.splat((QUOTE ^ SPACE) as i8));
+v128.store(SPLATS, i8x16.splat(SPACE as i8), 16);
+v128.store(SPLATS, i8x16.splat(BACKSLASH as i8), 32);
+
+/** A bit for each lane that is a quote, a backslash or a control character. One flipped bit puts a quote just above those. */
 function specialLanes(lanes: v128): i32 {
-  const marks = v128.or(i8x16.eq(lanes, i8x16.splat(QUOTE as i8)), i8x16.eq(lanes, i8x16.splat(BACKSLASH as i8)));
-  return i8x16.bitmask(v128.or(marks, i8x16.lt_u(lanes, i8x16.splat(SPACE as i8))));
+  const isQuoteOrControl = i8x16.le_u(v128.xor(lanes, v128.load(SPLATS)), v128.load(SPLATS, 16));
+  return i8x16.bitmask(v128.or(isQuoteOrControl, i8x16.eq(lanes, v128.load(SPLATS, 32))));
 }
 
 /** The position of the next quote, backslash or control character. */

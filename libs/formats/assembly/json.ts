@@ -39,6 +39,7 @@ export function defineRoot(isNested: bool, isCommaTheMark: bool): Key {
   hasNestedNames = isNested;
   setDecimalComma(isCommaTheMark);
   defineShapes();
+  readUnknownShape = readByKeys;
   return key;
 }
 
@@ -147,13 +148,16 @@ function readByKeys(start: i32): i32 {
   return end;
 }
 
+/** Called through the table, so that it is not inlined, and leaves the registers to the usual path. */
+let readUnknownShape: (start: i32) => i32 = changetype<(start: i32) => i32>(0);
+
 /** Like each scanner, it returns where it stopped: at `end`, at a record that it declines, or when it is full. */
 export function scanJson(start: i32, end: i32): i32 {
   let recordStart = start;
   while (recordStart < end && row < ROWS_PER_SCAN) {
     beginRecord();
     let next = readByShape(recordStart);
-    if (next < 0) next = readByKeys(recordStart);
+    if (next < 0) next = readUnknownShape(recordStart);
     if (next < 0 || !endRecord()) break;
     recordStart = next;
   }

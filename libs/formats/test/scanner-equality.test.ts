@@ -326,6 +326,20 @@ test.each([
   expect(decoded.generalCount).toBe(generalCount);
 });
 
+test('an unwanted object that the scanner has learnt is still checked at every byte', async () => {
+  const line = '{"d":{"os":"a:{", "v" : [1,{"x":2}],"in":{"k\\"":-1.5,"e":{}},"z":null},"s":"v"}';
+  const edits = [...line].flatMap((_, at) =>
+    ['', ...'"{}[:,\\ 1x\t'].map((put) => line.slice(0, at) + put + line.slice(at + 1)),
+  );
+  const [input, schema] = [`${[line, line, ...edits].join('\n')}\n`, schemaOf({ s: 'string' })];
+  const { generalCount, ...scanned } = await decode(input, schema);
+  const { generalCount: lineCount, ...general } = await decode(input, schema, {
+    decoder: new BlockDecoder(schema, false),
+  });
+  expect(scanned).toEqual(general);
+  expect(lineCount - generalCount).toBeGreaterThan(general.events.length / 2);
+});
+
 test('decoders that take turns keep their own columns and zones', async () => {
   const schemas = ['Asia/Tokyo', 'UTC'].map((zone) => schemaOf({ [zone]: 'timestamp' }, { zone }));
   const decoders = schemas.map((schema) => new BlockDecoder(schema));
