@@ -199,7 +199,7 @@ async function expectEqualDecoding(schema, start, file, format, runs) {
   let [events, scanned] = [0, 0];
   // What is guessed from the text depends on how much of it has arrived.
   const options = {
-    format: { encoding: 'utf-8', decimalMark: '.', ...format },
+    format: { encoding: 'utf-8', decimalMark: '.', rowNames: false, ...format },
     latestMicros: Date.UTC(2028, 0) * 1000,
   };
   await fc.assert(
