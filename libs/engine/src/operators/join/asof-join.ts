@@ -10,7 +10,7 @@ import { NO_ROW, type TimedRows } from '../../state/rows/timed-rows.ts';
 import { batchMadeRows, traceRelease } from '../made-rows.ts';
 import type { Batch, Operator, OperatorChanges, OperatorContext } from '../operator.ts';
 import { compactRows } from '../operator.ts';
-import { PairJoiner, Pairs } from './pairs.ts';
+import { PairJoiner, type PairRows, Pairs } from './pairs.ts';
 
 /** Gives each left row the latest right row of its key that is at most `maxGapMicros` after it. */
 export class AsofJoin implements Operator {
@@ -67,7 +67,7 @@ export class AsofJoin implements Operator {
     const first = rows.rowCount;
     rows.add(right);
     const found = this.match(left.times, rows.findKeys(keys, left.frame.rowCount), rows, first);
-    await this.emit(left, rows, found);
+    await this.emit(left, rows.take(found.rights), { lefts: found.lefts, rights: allRows(found.length) });
     versions.add(right, rows);
     versions.settle(watermarkMicros);
   }
@@ -98,7 +98,7 @@ export class AsofJoin implements Operator {
     return found;
   }
 
-  private async emit(left: TimedRows, right: TimedRows, found: Pairs): Promise<void> {
+  private async emit(left: TimedRows, right: TimedRows, found: PairRows): Promise<void> {
     const { plan, context, joiner } = this;
     const versions = new Int32Array(left.times.length).fill(NO_ROW);
     const { lefts: tried, rights } = found;

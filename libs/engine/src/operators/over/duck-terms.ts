@@ -28,7 +28,7 @@ function listEarlier(plan: OverPlan, history: KeyedRows, { rows, partitionOfEarl
     listIntegers(rowCount, (row) => partitionOfEarlier[row]),
     listIntegers(rowCount, (row) => rowCount - 1 - row),
     listIntegers(rowCount, (row) => (counts[partitionOfEarlier[row]]++ === 0 ? AGES.last : AGES.earlier)),
-    ...history.frame.vectors.slice(plan.keys[0].length).map((vector) => takeVector(vector, rows)),
+    ...[...plan.operands, ...plan.running].map((_, index) => history.takeColumn(plan.keys[0].length + index, rows)),
   ];
   return { rowCount, vectors };
 }

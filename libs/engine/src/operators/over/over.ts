@@ -17,7 +17,7 @@ import { findReach } from './reach.ts';
 /** Slices grow no further than this to keep up with the earlier rows that they read. */
 const MAX_SLICE_ROWS = 1 << 19;
 /** Slices double up to this size in any backlog, since a longer one finds its earlier rows closer together. */
-const BACKLOG_SLICE_BYTES = 4 << 20;
+const BACKLOG_SLICE_BYTES = 3 << 20;
 
 function sizeNextSlice(slice: TimedRows, earlierCount: number): number {
   const growth = Math.min(2, BACKLOG_SLICE_BYTES / measureTimedRows(slice));

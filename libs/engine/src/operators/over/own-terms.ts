@@ -53,9 +53,7 @@ export class OwnTerms {
     const { frame, times } = slice;
     if (!Number.isSafeInteger(times[0]) || !Number.isSafeInteger(times[times.length - 1])) return undefined;
     const lineup = new Lineup(slice, reach, this.ties, arena);
-    const takeHeld = once((index: number) =>
-      takeVector(history.frame.vectors[plan.keys[0].length + index], reach.rows),
-    );
+    const takeHeld = once((index: number) => history.takeColumn(plan.keys[0].length + index, reach.rows));
     const findStarts = once((bound: FrameBound) => lineup.findEdges(bound, 'start'));
     const findEnds = once((bound: FrameBound) => lineup.findEdges(bound, 'end'));
     const results: Vector[] = [];

@@ -8,7 +8,7 @@ import type { Spill } from '../spill.ts';
 import { ColdChunk, EntryList } from './cold-chunk.ts';
 import { sortValues } from './sort-rows.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { measureTimedRows, takeTimedRows } from './timed-rows.ts';
+import { takeTimedRows } from './timed-rows.ts';
 
 const CHUNK_BYTES = { least: 2 << 10, most: 1 << 20 };
 /** A run is merged with the newer ones once they are this many times its size. */
@@ -19,6 +19,12 @@ type Run = ColdChunk[];
 
 /** Picks the rows that are still needed, ascending, from all those that some runs have for their keys. */
 export type Pruner = (rows: TimedRows) => Int32Array;
+
+export interface RowSource {
+  take(rows: Int32Array): TimedRows;
+  /** The memory that `take` would need. */
+  measure(rows: Int32Array): number;
+}
 
 const measureRun = (run: Run): number => run.reduce((size, { sizeBytes }) => size + sizeBytes, 0);
 
@@ -58,13 +64,13 @@ export class ColdRows {
   }
 
   /** Takes these of the rows, which ascend. */
-  add(all: TimedRows, hashes: Int32Array, rows: Int32Array): void {
+  add(all: RowSource, hashes: Int32Array, rows: Int32Array): void {
     const order = sortByHash(hashes, rows);
-    const chunkRows = Math.ceil((this.chunkBytes * all.frame.rowCount) / measureTimedRows(all));
+    const chunkRows = Math.ceil((this.chunkBytes * rows.length) / all.measure(rows));
     const run: Run = [];
     for (let from = 0; from < order.length; from += chunkRows) {
       const some = order.subarray(from, from + chunkRows);
-      const { frame, times } = takeTimedRows(all, some);
+      const { frame, times } = all.take(some);
       const entries = { hashes: some.map((row) => hashes[row]), times, rows: encodeRows(frame) };
       run.push(new ColdChunk(entries, allRows(some.length), this.spill));
     }

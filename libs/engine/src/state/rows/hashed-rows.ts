@@ -3,7 +3,7 @@ import { FrameBuilder, keepRead, withRoom } from '@tidemark/formats';
 import { dropFirstRows, shiftChains } from './keep-rows.ts';
 import { hashRowKeys, hasNulls } from './row-keys.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { findFirstAt, measureTimedRows, NO_ROW } from './timed-rows.ts';
+import { findFirstAt, measureTimedRows, NO_ROW, takeTimedRows } from './timed-rows.ts';
 
 /** In place of the hash of a key with a NULL in it, which matches nothing. */
 export const NO_KEY = 0;
@@ -84,6 +84,15 @@ export class HashedRows {
   add(rows: TimedRows, hashes: Int32Array): void {
     this.append(rows, hashes);
     this.linkBefore(this.rowCount);
+  }
+
+  take(rows: Int32Array): TimedRows {
+    return takeTimedRows(this, rows);
+  }
+
+  /** About the memory that `take` would need for these rows. */
+  measure(rows: Int32Array): number {
+    return (rows.length * measureTimedRows(this)) / this.rowCount;
   }
 
   prefetchBuckets(hashes: Int32Array): void {

@@ -6,10 +6,9 @@ import type { Spill } from '../spill.ts';
 import { shareBudget } from './budget.ts';
 import { ColdRows, listDistinct } from './cold-rows.ts';
 import { KeyedRows } from './keyed-rows.ts';
-import { hashRowKeys, pickColumns } from './row-keys.ts';
+import { hashRowKeys } from './row-keys.ts';
 import { RowRecords } from './row-records.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { measureTimedRows, takeTimedRows } from './timed-rows.ts';
 import { UnwrittenRows } from './unwritten-rows.ts';
 
 const ROWS_PER_RECORD = 65_536;
@@ -75,7 +74,7 @@ export class History {
     const { hot, cold } = this;
     if (!cold || cold.isEmpty) return hot;
     const recalled = cold.recall(listDistinct(hashRowKeys(keys, rowCount)));
-    return this.tabulate(recalled, takeTimedRows(hot, hot.findRows(keys, rowCount)));
+    return this.tabulate(recalled, hot.take(hot.findRows(keys, rowCount)));
   }
 
   /** `opened` is a table from `open` to which the rows have been added already. */
@@ -99,14 +98,13 @@ export class History {
     if (!cold || !isFull || hot.sizeBytes <= this.budgetBytes * 0.8) return;
     this.note(hot.findLive(watermarkMicros, retention, hot.doneCount));
     this.hot = this.tabulate();
-    cold.add(hot, hashRowKeys(pickColumns(hot.frame, this.keyColumns), hot.rowCount), allRows(hot.rowCount));
+    cold.add(hot, hot.hashKeys(), allRows(hot.rowCount));
   }
 
   takeWrites(): ChangelogWrite[] {
     const { name, hot } = this;
     const changed = hot.findLive(this.watermarkMicros, this.retention, hot.doneCount);
-    const changedBytes =
-      this.unwritten.sizeBytes + (changed.length * measureTimedRows(hot)) / Math.max(1, hot.rowCount);
+    const changedBytes = this.unwritten.sizeBytes + hot.measure(changed);
     this.changeBytes += changedBytes;
     const isWhole = changedBytes > 0 && this.changeBytes >= Math.max(this.wholeBytes, MIN_CHANGE_BYTES);
     if (isWhole) this.noteWhole();
@@ -118,9 +116,9 @@ export class History {
   }
 
   private shrink(): void {
-    const { frame, times, rowCount, doneCount } = this.hot;
-    this.hot = this.tabulate({ frame, times: times.subarray(0, rowCount) });
-    this.hot.doneCount = doneCount;
+    const { hot } = this;
+    this.hot = this.tabulate(hot.take(allRows(hot.rowCount)));
+    this.hot.doneCount = hot.doneCount;
   }
 
   private noteWhole(): void {
@@ -134,7 +132,7 @@ export class History {
 
   private note(rows: Int32Array): void {
     for (let from = 0; from < rows.length; from += ROWS_PER_RECORD)
-      this.unwritten.add(takeTimedRows(this.hot, rows.subarray(from, from + ROWS_PER_RECORD)));
+      this.unwritten.add(this.hot.take(rows.subarray(from, from + ROWS_PER_RECORD)));
   }
 
   private tabulate(...parts: TimedRows[]): KeyedRows {

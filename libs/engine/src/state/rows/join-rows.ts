@@ -6,7 +6,7 @@ import { ColdRows, listDistinct } from './cold-rows.ts';
 import { HashedRows, hashJoinKeys, NO_KEY } from './hashed-rows.ts';
 import { pickColumns } from './row-keys.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { concatTimedRows, sortTimedRows, takeTimedRows } from './timed-rows.ts';
+import { concatTimedRows, sortTimedRows } from './timed-rows.ts';
 
 /** The rows that one side of a join holds for the other to match: the latest in memory, and any others on disk. */
 export class JoinRows {
@@ -43,7 +43,7 @@ export class JoinRows {
     const { hot, cold, storages } = this;
     if (!cold || cold.isEmpty) return hot;
     const wanted = listDistinct(hashes);
-    const found = concatTimedRows(storages, [cold.recall(wanted), takeTimedRows(hot, hot.findRows(wanted))]);
+    const found = concatTimedRows(storages, [cold.recall(wanted), hot.take(hot.findRows(wanted))]);
     const rows = this.order === 'time' ? sortTimedRows(found) : found;
     const table = new HashedRows(storages);
     table.add(rows, this.hash(rows));

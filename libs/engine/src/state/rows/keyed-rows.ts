@@ -1,11 +1,19 @@
 import type { Storage, Vector } from '@tidemark/formats';
-import { allRows, FrameBuilder, frameSizeBytes, KeyTable, rowsWhere, withRoom } from '@tidemark/formats';
+import { allRows, FrameBuilder, frameSizeBytes, KeyTable, rowsWhere, takeVector, withRoom } from '@tidemark/formats';
 import type { Retention } from '@tidemark/sql';
 import { dropFirstRows, keepRows, shiftChains } from './keep-rows.ts';
-import { pickColumns } from './row-keys.ts';
+import { hashRowKeys, pickColumns } from './row-keys.ts';
 import { isAscending } from './sort-rows.ts';
 import type { TimedRows } from './timed-rows.ts';
-import { findFirstAt, measureTimedRows, NO_ROW, rowRange } from './timed-rows.ts';
+import {
+  findFirstAt,
+  measureTimedRows,
+  measureValues,
+  NO_ROW,
+  pickIntegers,
+  rowRange,
+  takeTimes,
+} from './timed-rows.ts';
 
 /** Fewer rows than this are not worth copying to free some. */
 const MIN_SWEPT_ROWS = 4096;
@@ -26,7 +34,6 @@ const MAX_ROOM_RATIO = 32;
  * linked only when a reader asks, since one that wants many keys does better to read all the rows in order.
  */
 export class KeyedRows {
-  readonly frame: FrameBuilder;
   times = new Float64Array(0);
   /** The number of each row's key. */
   keyOf = new Int32Array(0);
@@ -36,6 +43,9 @@ export class KeyedRows {
   /** Its owner has dealt with the rows before this one. It stays right when rows are freed. */
   doneCount = 0;
   private keys: KeyTable;
+  /** The columns that each row has of its own. Text keys are held once each. Equal numbers may differ, as 0 and -0 do. */
+  private readonly ownColumns: number[];
+  private readonly frame: FrameBuilder;
   private notes = new Int32Array(0);
   /** The rows before this one are in the chains. */
   private linkedCount = 0;
@@ -48,7 +58,10 @@ export class KeyedRows {
     private readonly storages: readonly Storage[],
     private readonly keyColumns: readonly number[],
   ) {
-    this.frame = new FrameBuilder(storages);
+    this.ownColumns = [...storages.keys()].filter(
+      (column) => storages[column] !== 'bytes' || !keyColumns.includes(column),
+    );
+    this.frame = new FrameBuilder(this.ownColumns.map((column) => storages[column]));
     this.keys = new KeyTable(keyColumns.map((column) => storages[column]));
   }
 
@@ -58,7 +71,7 @@ export class KeyedRows {
 
   get sizeBytes(): number {
     return (
-      measureTimedRows(this) +
+      measureTimedRows({ frame: this.frame, times: this.times }) +
       this.rowCount * INDEX_BYTES.row +
       frameSizeBytes(this.keys) +
       this.keys.rowCount * INDEX_BYTES.key
@@ -92,13 +105,36 @@ export class KeyedRows {
   add({ frame, times }: TimedRows, numbers?: Int32Array): void {
     const first = this.rowCount;
     const keys = numbers ?? this.numberKeys(pickColumns(frame, this.keyColumns), allRows(frame.rowCount));
-    this.frame.appendRows(frame);
+    this.frame.appendRows({ rowCount: frame.rowCount, vectors: pickColumns(frame, this.ownColumns) });
     const { rowCount } = this;
     this.times = withRoom(this.times, rowCount);
     this.times.set(times, first);
     this.keyOf = withRoom(this.keyOf, rowCount);
     this.keyOf.set(keys, first);
     this.isInTimeOrder &&= isAscending(this.times.subarray(Math.max(0, first - 1), rowCount));
+  }
+
+  take(rows: Int32Array): TimedRows {
+    const vectors = this.storages.map((_, column) => this.takeColumn(column, rows));
+    return { frame: { rowCount: rows.length, vectors }, times: takeTimes(this.times, rows) };
+  }
+
+  takeColumn(column: number, rows: Int32Array): Vector {
+    return takeVector(...this.locate(column, rows));
+  }
+
+  /** The memory that `take` would need for these rows. */
+  measure(rows: Int32Array): number {
+    const measureColumn = (column: number): number => measureValues(...this.locate(column, rows));
+    return this.storages.reduce(
+      (size, _, column) => size + measureColumn(column),
+      rows.length * this.times.BYTES_PER_ELEMENT,
+    );
+  }
+
+  /** The hash of each row's key. */
+  hashKeys(): Int32Array {
+    return pickIntegers(hashRowKeys(this.keys.vectors, this.keys.rowCount), this.keyOf.subarray(0, this.rowCount));
   }
 
   /** Brings the chains up to this row, and makes room for the links of all rows and keys. */
@@ -162,6 +198,12 @@ export class KeyedRows {
     const keyCount = this.keys.rowCount;
     const hasFewRows = this.rowCount < keyCount * (1 - MAX_IDLE_KEY_SHARE);
     if (when === 'now' || hasFewRows || keyCount > COUNTED_GROWTH * this.countedKeys) this.forgetIdleKeys();
+  }
+
+  private locate(column: number, rows: Int32Array): [vector: Vector, rows: Int32Array] {
+    const own = this.ownColumns.indexOf(column);
+    if (own >= 0) return [this.frame.vectors[own], rows];
+    return [this.keys.vectors[this.keyColumns.indexOf(column)], pickIntegers(this.keyOf, rows)];
   }
 
   private dropFirst(count: number): void {

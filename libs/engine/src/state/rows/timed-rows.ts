@@ -20,6 +20,12 @@ export function takeTimes(times: Float64Array, rows: Int32Array): Float64Array {
   return taken;
 }
 
+export function pickIntegers(integers: Int32Array, rows: Int32Array): Int32Array {
+  const picked = new Int32Array(rows.length);
+  for (let index = 0; index < rows.length; index++) picked[index] = integers[rows[index]];
+  return picked;
+}
+
 export function takeTimedRows({ frame, times }: TimedRows, rows: Int32Array): TimedRows {
   return { frame: takeRows(frame, rows), times: takeTimes(times, rows) };
 }
@@ -54,10 +60,23 @@ function measureText({ storage, offsets }: Vector, rowCount: number): number {
   return storage === 'bytes' ? offsets[rowCount] - offsets[0] : 0;
 }
 
+/** What a value takes beside its text. */
+function measureWidth({ storage }: Vector): number {
+  return 1 + 4 * (WORDS_PER_VALUE[storage] || 1);
+}
+
+/** The memory that a copy of these rows would take. */
+export function measureValues(vector: Vector, rows: Int32Array): number {
+  const { storage, offsets } = vector;
+  let sizeBytes = rows.length * measureWidth(vector);
+  if (storage === 'bytes')
+    for (let index = 0; index < rows.length; index++) sizeBytes += offsets[rows[index] + 1] - offsets[rows[index]];
+  return sizeBytes;
+}
+
 /** The memory that the rows take. It adds up exactly, however they are divided. */
 export function measureTimedRows({ frame: { rowCount, vectors } }: TimedRows): number {
-  const measure = (vector: Vector): number =>
-    rowCount * (1 + 4 * (WORDS_PER_VALUE[vector.storage] || 1)) + measureText(vector, rowCount);
+  const measure = (vector: Vector): number => rowCount * measureWidth(vector) + measureText(vector, rowCount);
   return vectors.reduce((size, vector) => size + measure(vector), rowCount * Float64Array.BYTES_PER_ELEMENT);
 }
 
