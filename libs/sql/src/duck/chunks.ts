@@ -65,10 +65,12 @@ export function writeColumn(
 ): void {
   const rowCount = pieces.reduce((count, { rows }) => count + rows.length, 0);
   let validity: Uint8Array<ArrayBuffer> | undefined;
-  let at = 0;
-  for (const { frame, rows } of pieces) {
-    for (let start = 0; start < rows.length; start += CHUNK_ROWS) {
-      const some = rows.subarray(start, start + CHUNK_ROWS);
+  let at = rowCount;
+  // Backwards, as `writeStrings` needs.
+  for (const { frame, rows } of pieces.toReversed()) {
+    for (let end = rows.length; end > 0; end -= CHUNK_ROWS) {
+      const some = rows.subarray(Math.max(0, end - CHUNK_ROWS), end);
+      at -= some.length;
       const vector = frame.vectors[column];
       const [source, first] = isRowRange(some) ? [vector, some[0]] : [takeVector(vector, some), 0];
       if (type.storage === 'bytes') writeStrings(target, at, source, first, some.length);
@@ -78,7 +80,6 @@ export function writeColumn(
         validity ??= new Uint8Array(Math.ceil(rowCount / 64) * 8).fill(0xff);
         clearValidity(validity, at, nulls);
       }
-      at += some.length;
     }
   }
   if (!validity) return;

@@ -19,12 +19,15 @@ const signedWords = new Int32Array(scratch);
 type Address = readonly [low: number, high: number];
 const NOWHERE: Address = [0, 0];
 
-/** Has DuckDB keep all the text as one string, and returns where. Undefined if DuckDB refuses it. */
-function keepText(target: duckdb.Vector, at: number, text: Uint8Array): Address | undefined {
+/**
+ * Has DuckDB keep all the text as one string, and returns where. Undefined if DuckDB refuses it. It borrows the target's
+ * first row, since to read a later one would make V8 count all the rows before it as garbage to collect.
+ */
+function keepText(target: duckdb.Vector, text: Uint8Array): Address | undefined {
   scratchWords.fill(0, 0, 4);
-  duckdb.copy_data_to_vector(target, at * STRING_BYTES, scratch, 0, STRING_BYTES);
-  duckdb.vector_assign_string_element_len(target, at, text);
-  scratchBytes.set(duckdb.vector_get_data(target, (at + 1) * STRING_BYTES).subarray(at * STRING_BYTES));
+  duckdb.copy_data_to_vector(target, 0, scratch, 0, STRING_BYTES);
+  duckdb.vector_assign_string_element_len(target, 0, text);
+  scratchBytes.set(duckdb.vector_get_data(target, STRING_BYTES));
   return scratchWords[0] === text.length ? [signedWords[2], signedWords[3]] : undefined;
 }
 
@@ -57,11 +60,11 @@ function describeStrings(words: Int32Array, view: DataView, offsets: Int32Array,
   }
 }
 
-/** Writes `count` consecutive rows of a vector, from `at` on in the target. */
+/** Writes `count` consecutive rows of a vector, from `at` on in the target, whose first row must be written last. */
 export function writeStrings(target: duckdb.Vector, at: number, vector: Vector, first: number, count: number): void {
   const { nulls, offsets, bytes } = vector;
   const address = hasLongString(offsets, first, count)
-    ? keepText(target, at, bytes.subarray(offsets[first], offsets[first + count]))
+    ? keepText(target, bytes.subarray(offsets[first], offsets[first + count]))
     : NOWHERE;
   // The rest are too near the end of the text, or DuckDB has refused it as a whole. They go one by one.
   let bulkCount = address ? count : 0;
