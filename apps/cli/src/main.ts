@@ -1,5 +1,7 @@
+import { tuneAllocator } from './allocator-tuning.ts';
 import { tuneCollector } from './collector-tuning.ts';
 import { CommandScript } from './command-script.ts';
 
+tuneAllocator();
 tuneCollector();
 await new CommandScript().run(process.argv);
