@@ -1,5 +1,6 @@
 import { decodeResult, encodeResult, type Output, type StoredResult } from '@tidemark/engine';
 import { asBuffer } from '@tidemark/formats';
+import { sumLengths } from '../record-file.ts';
 import type { Backlog, Lease, Outbox, TopicBounds } from '../store.ts';
 import { writeEntries } from './attachments.ts';
 import { type Dependencies, type Written, writtenIn } from './dependencies.ts';
@@ -8,7 +9,10 @@ import { RecentOutputs } from './recent-outputs.ts';
 import type { RedisLeases } from './redis-leases.ts';
 import { KeyList, type Needs, type Slot, type StreamReply, textMapOf } from './slots.ts';
 
+const FIRST_READ_RESULTS = 4;
 const RESULTS_PER_READ = 32;
+/** A larger reply makes Redis and this process take fresh memory, and outlives V8's cheap collections. */
+const BYTES_PER_READ = 2 << 20;
 
 export interface EncodedOutput {
   topic: string;
@@ -93,16 +97,24 @@ export class RedisOutbox implements Outbox {
   async *results(topic: string, after: number): AsyncGenerator<StoredResult> {
     const { id } = this.slot.incarnation;
     const { head } = await this.bounds(topic);
-    for (let last = after; last < head; ) {
+    const readAfter = async (sequence: number, count: number): Promise<StreamReply> => {
+      if (sequence >= head) return [];
       this.slot.incarnation.checkStill(id);
-      const args = [this.slot.key('results', topic), last + 1, head, 'COUNT', RESULTS_PER_READ];
-      const reply = (await this.slot.read('xrange', ...args)) as StreamReply;
-      if (reply.length === 0) return;
-      for (const [, [, summary, , encoded]] of reply) {
+      const args = [this.slot.key('results', topic), sequence + 1, head, 'COUNT', count];
+      return (await this.slot.read('xrange', ...args)) as StreamReply;
+    };
+    for (let page = await readAfter(after, FIRST_READ_RESULTS); page.length > 0; ) {
+      const results = page.map(([, [, summary, , encoded]]) => {
         const [sequence, previous, , createdAtMs] = summary.toString().split(' ').map(Number);
-        yield { ...decodeResult(encoded), sequence, previous, createdAtMs, sizeBytes: encoded.length };
-        last = sequence;
-      }
+        return { encoded, stored: { sequence, previous, createdAtMs, sizeBytes: encoded.length } };
+      });
+      const meanBytes = sumLengths(results.map(({ encoded }) => encoded)) / results.length;
+      const count = Math.min(RESULTS_PER_READ, Math.ceil(BYTES_PER_READ / meanBytes));
+      // The next page comes while this one is in use. The caller may stop before it, so its failure is not unhandled.
+      const next = readAfter(results[results.length - 1].stored.sequence, count);
+      next.catch(() => {});
+      for (const { encoded, stored } of results) yield { ...decodeResult(encoded), ...stored };
+      page = await next;
     }
   }
 
