@@ -18,14 +18,14 @@ import { LEASES, type Lease } from '@tidemark/store';
 import { Checkpointer } from './checkpointer.ts';
 import { ShareBalancer } from './share-balancer.ts';
 
-const IDLE_POLL_MS = 100;
 /** Every commit rings the alarm, so under load this bounds how often the leader looks. */
 const MIN_GAP_MS = 15;
 const COLLECT_MS = 200;
 const UPKEEP_MS = 500;
-/** A run that only processes what is there ends with a flush, and what it emits before is soon outdated. */
-const FINITE_PACE = { factor: 30, maxMs: 30_000 };
-const HINTS = ['committed', 'published', 'flushed'] as const;
+/** What the leader hears, and how often it looks by itself. */
+const LIVE = { hints: ['committed', 'published', 'flushed'], pollMs: 100 } as const;
+/** A run that only processes what is there ends with a flush. What it emits before is soon outdated, so no commit wakes it. */
+const FINITE = { hints: ['asked', 'flushed'], pollMs: 250, pace: { factor: 30, maxMs: 30_000 } } as const;
 
 export interface SealerOptions {
   /** How much of each query's delivered results stays in Redis. */
@@ -41,7 +41,7 @@ export class SealerService implements Service {
   private readonly finished: Promise<void>;
   private readonly keeper: ShareKeeper;
   private readonly balancer: ShareBalancer;
-  private readonly stopListening: () => void;
+  private readonly stopListening?: () => void;
 
   constructor(
     private readonly member: Member,
@@ -49,9 +49,10 @@ export class SealerService implements Service {
     private readonly options: SealerOptions = { keptBytes: member.plan.pipeline.retentionBytes, followsClock: true },
   ) {
     const tables = new LookupTables(member.plan, database, Date.now, member.log);
-    this.keeper = new ShareKeeper(member, database, tables, options.followsClock ? {} : { pace: FINITE_PACE });
+    this.keeper = new ShareKeeper(member, database, tables, options.followsClock ? {} : FINITE);
     this.balancer = new ShareBalancer(member, this.keeper);
-    this.stopListening = member.connection.listen(member.store.channel('committed'), () => this.keeper.wake());
+    if (options.followsClock)
+      this.stopListening = member.connection.listen(member.store.channel('committed'), () => this.keeper.wake());
     this.checkpointer = new Checkpointer(member);
     this.finished = whenLeading(member, LEASES.sealer, this.stopping.signal, (lease, signal) =>
       this.lead(lease, signal),
@@ -59,7 +60,7 @@ export class SealerService implements Service {
   }
 
   async stop(): Promise<void> {
-    this.stopListening();
+    this.stopListening?.();
     await this.balancer.stop();
     this.stopping.abort();
     await this.finished;
@@ -94,10 +95,14 @@ export class SealerService implements Service {
     ];
   }
 
+  private get rhythm(): typeof LIVE | typeof FINITE {
+    return this.options.followsClock ? LIVE : FINITE;
+  }
+
   private async lead(lease: Lease, signal: AbortSignal): Promise<void> {
     const { store, connection, log } = this.member;
     const alarm = new Alarm();
-    const listenings = HINTS.map((hint) => connection.listen(store.channel(hint), () => alarm.ring()));
+    const listenings = this.rhythm.hints.map((hint) => connection.listen(store.channel(hint), () => alarm.ring()));
     signal.addEventListener('abort', () => alarm.ring());
     log.info('This sealer now leads.');
     this.balancer.isLeader = true;
@@ -115,7 +120,7 @@ export class SealerService implements Service {
     const leader = await SealingLeader.open(plan, store, lease);
     this.balancer.wake();
     let watchingSinceMs = Date.now();
-    for (let [upkeepAtMs, collectedAtMs] = [0, 0]; !signal.aborted; await alarm.wait(IDLE_POLL_MS)) {
+    for (let [upkeepAtMs, collectedAtMs] = [0, 0]; !signal.aborted; await alarm.wait(this.rhythm.pollMs)) {
       const [highWater, paused] = await Promise.all([store.record({}), isPaused(store)]);
       if (paused) watchingSinceMs = Date.now();
       await followClock(

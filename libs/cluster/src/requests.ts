@@ -10,7 +10,8 @@ export async function ask(store: RedisStore, request: Request): Promise<number> 
   const highWater = await store.record({});
   const number = Math.max(highWater.get(`asked:${request}`) ?? 0, highWater.get(`answered:${request}`) ?? 0) + 1;
   await pollAnswer(store, request, number);
-  await store.announce('committed');
+  // A leader that follows a stream, or is of an earlier release, listens only for commits.
+  await Promise.all([store.announce('asked'), store.announce('committed')]);
   return number;
 }
 

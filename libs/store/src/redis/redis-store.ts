@@ -40,10 +40,11 @@ export interface RedisStoreOptions extends RecoveryOptions {
 }
 
 /**
- * New commits, new results, a change among the workers or the sealers, a flush that is asked for or that a share has done, an
- * answer of the leader's, or a run that waits for commits.
+ * New commits, new results, a change among the workers or the sealers, a flush that is asked for or that a share has done, a
+ * request to the leader or its answer, or a run that waits for commits.
  */
-type Hint = 'committed' | 'published' | 'workers' | 'sealers' | 'flushing' | 'flushed' | 'answered' | 'settling';
+type Hint =
+  'committed' | 'published' | 'workers' | 'sealers' | 'flushing' | 'flushed' | 'asked' | 'answered' | 'settling';
 
 interface Parts {
   leases: RedisLeases;
