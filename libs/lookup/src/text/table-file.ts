@@ -9,12 +9,14 @@ import {
   allRows,
   type Block,
   BlockDecoder,
+  cloneBytes,
   decodeFrame,
   eventColumns,
   FrameBuilder,
   findCsvNames,
   type Layout,
   readBlocks,
+  recycleBlockBuffer,
   storagesOf,
   surveyJson,
   type Vector,
@@ -56,7 +58,8 @@ function warnOfEncoding({ warn }: TableFile, example: string): void {
 export async function readCsvNames(file: TableFile): Promise<CsvNames> {
   const pieces: Buffer[] = [];
   for await (const { buffer, length } of openBlocks(file, { ...LINES, encoding: file.format.encoding }, [])) {
-    pieces.push(Buffer.from(buffer, 0, length));
+    pieces.push(cloneBytes(new Uint8Array(buffer, 0, length)));
+    recycleBlockBuffer(buffer);
     if (pieces.reduce((size, piece) => size + piece.length, 0) >= CHUNK_BYTES) break;
   }
   return findCsvNames(Buffer.concat(pieces), file.format);
@@ -88,6 +91,7 @@ export async function readFields(
     if (layout.type === 'csv' && layout.fields.length === 0) break;
     if (layout.type !== 'csv') survey ??= surveyJson(Buffer.from(block.buffer, 0, block.length).toString(), columns);
     const decoded = decoder.decode({ ...block, layout }, Number.POSITIVE_INFINITY);
+    recycleBlockBuffer(block.buffer);
     linesBefore += block.skippedLines;
     const [rejected] = decoded.rejected;
     if (rejected) throw new Error(`line ${linesBefore + rejected.line + 1}: ${rejected.reason}`);

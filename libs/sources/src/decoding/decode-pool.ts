@@ -1,7 +1,14 @@
 import { availableParallelism } from 'node:os';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { RequestThread } from '@tidemark/concurrency';
-import { type Block, BlockDecoder, type DecodedBlock, type EventSchema, recycleBlockBuffer } from '@tidemark/formats';
+import {
+  type Block,
+  BlockDecoder,
+  blockOf,
+  type DecodedBlock,
+  type EventSchema,
+  recycleBlockBuffer,
+} from '@tidemark/formats';
 import type { Request } from './serve-decoding.ts';
 
 /** A thread takes as long to start as this much takes to decode, so small runs start none. */
@@ -26,7 +33,8 @@ interface Waiting {
 export class DecodePool {
   private readonly decoder: BlockDecoder;
   private threadCount: number;
-  private threads: DecodeThread[] = [];
+  private readonly threads: DecodeThread[] = [];
+  private readonly readyThreads: DecodeThread[] = [];
   /** The blocks for which no thread has room yet. */
   private readonly queue: Waiting[] = [];
   private bytesSeen = 0;
@@ -92,17 +100,28 @@ export class DecodePool {
   };
 
   private findThreadWithRoom(): DecodeThread | undefined {
-    const { threadUrl, threads } = this;
+    const { threadUrl, threads, readyThreads } = this;
     const areAllBusy = threads.every(({ waitingCount }) => waitingCount > 0);
-    if (threadUrl && areAllBusy && threads.length < this.threadCount)
-      threads.push(new RequestThread(threadUrl, this.schema, YOUNG_HEAP_MB));
-    const [leastBusy] = threads.toSorted((a, b) => a.waitingCount - b.waitingCount);
+    if (threadUrl && areAllBusy && threads.length < this.threadCount) this.startThread(threadUrl);
+    const [leastBusy] = readyThreads.toSorted((a, b) => a.waitingCount - b.waitingCount);
     return leastBusy?.waitingCount < BLOCKS_PER_THREAD ? leastBusy : undefined;
+  }
+
+  /** Blocks are taken in order, so one that waited for a thread to start would hold up all the others. */
+  private startThread(url: URL): void {
+    const thread: DecodeThread = new RequestThread(url, this.schema, YOUNG_HEAP_MB);
+    this.threads.push(thread);
+    // A thread that has failed gets a block too, which brings its error to the reader.
+    const admit = (): void => {
+      if (this.threads.includes(thread)) this.readyThreads.push(thread);
+      this.dispatch();
+    };
+    thread.request({ block: blockOf([], { type: 'text' }), latestMicros: 0 }).then(admit, admit);
   }
 
   async close(): Promise<void> {
     // A block that was read ahead may still come, and a thread started for it would keep the process alive.
-    this.threadCount = 0;
+    this.threadCount = this.readyThreads.length = 0;
     await Promise.all(this.threads.splice(0).map((thread) => thread.close()));
   }
 }
