@@ -39,7 +39,7 @@ async function openSessions(store: PaneStore, query: GroupedQuery, window: Sessi
     : (await store.panes(query)).find(({ startMicros }) => startMicros >= throughMicros);
   if (!unjoined) return { count: openCount, oldest };
   const sessions = new SessionTable(query, window.gapMicros);
-  sessions.absorb((await store.readPane(query, unjoined.startMicros, 'all')).table.partial(), unjoined.startMicros);
+  sessions.absorb((await store.readPane(query, unjoined.startMicros, 'all')).table, unjoined.startMicros);
   return { count: sessions.openCount, oldest: sessions.oldest() };
 }
 

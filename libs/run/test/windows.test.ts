@@ -95,6 +95,14 @@ test('a backlog of sessions is sealed in parts, without losing or repeating one 
   expect(comparable((await job.tables('drain')).q)).toEqual(comparable(expected));
 });
 
+test("one key's many sessions are joined up from events in any order", async () => {
+  const job = new Job({ ...KEYS, time: { column: 'ts', watermark: '1d' }, queries: { q: SESSIONS } });
+  const starts = Array.from({ length: 101 }, (_, index) => ((index * 37) % 101) * 100);
+  for (const offset of [50, 0, 25]) job.add(visits('a', ...starts.map((start) => start + offset)));
+  const expected = starts.map((start) => session('a', start, start + 80, 3));
+  expect(comparable((await job.tables('drain')).q)).toEqual(comparable(expected));
+});
+
 test('a session that never ends keeps no old panes, and sealing frees all state', async () => {
   const job = new Job({
     ...KEYS,

@@ -1,29 +1,36 @@
 import type { Frame } from '@tidemark/formats';
-import { allRows, KeyTable, keepRead, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
+import { allRows, int64AsNumber, KeyTable, keepRead, rowsWhere, takeRows, withRoom } from '@tidemark/formats';
 import type { Accumulator } from '../state/accumulator.ts';
 import { integersOver } from '../state/accumulator.ts';
 import { accumulatorFor } from '../state/aggregates/accumulators.ts';
 import { measureKeptInputs } from '../state/aggregates/kept-inputs.ts';
 import type { GroupedQuery, GroupTable, PartialGroups } from '../state/group-table.ts';
-import { paneFormOf, sessionsFormOf } from '../state/partials.ts';
+import { sessionsFormOf } from '../state/partials.ts';
 import { sortValues } from '../state/rows/sort-rows.ts';
 import { takeTimes } from '../state/rows/timed-rows.ts';
-import { microsIn } from '../time/event-times.ts';
 
 const NONE = -1;
 /** Fragments are placed this many at a time, so that what they need can be fetched into the cache first. */
 const PLACED_ROWS = 1024;
-const MIN_SLICE_FRAGMENTS = 1 << 15;
-/** Some aggregates go through all that they hold to give the state of a few groups. */
-const MAX_SLICES = 16;
+/** A fragment that lies before more of its key's sessions than this waits to be placed in order. */
+const MAX_PASSED = 8;
+const TOO_FAR = -2;
 const [OPEN, GONE] = [0, 1];
-
-const timesIn = ({ rowCount, vectors }: Frame): Float64Array => microsIn(vectors[0], rowCount);
 
 function pickNumbers(numbers: Int32Array, indexes: Int32Array): Int32Array {
   const picked = new Int32Array(indexes.length);
   for (let at = 0; at < indexes.length; at++) picked[at] = numbers[indexes[at]];
   return picked;
+}
+
+/** Fragments on their way into a table, with its numbers for their keys. */
+interface Arrivals {
+  keys: Int32Array;
+  /** The first and last time of each, side by side. */
+  bounds: Float64Array;
+  watermarkMicros: number;
+  /** The sessions that they have joined to others. */
+  mergedInto: Map<number, number>;
 }
 
 /** The sessions of one query. Each has a slot, which is not used again: copy the table to free those that are gone. */
@@ -34,8 +41,6 @@ export class SessionTable {
   private readonly accumulators: Accumulator[];
   /** A key's sessions are a chain, from the latest back. */
   private latestOfKey = new Int32Array(0);
-  /** While fragments are placed, from the latest back: the last session of the key that lies wholly after them. */
-  private passedOfKey = new Int32Array(0);
   private earlier = new Int32Array(0);
   private keyOf = new Int32Array(0);
   private firstMicros = new Float64Array(0);
@@ -50,50 +55,33 @@ export class SessionTable {
     this.accumulators = query.grouping.aggregates.map((aggregate) => accumulatorFor(aggregate, query, false));
   }
 
-  /** As `absorb`. It takes some at a time, so that no copy of them all is made, and what is sorted stays in the cache. */
-  absorbPane(fragments: GroupTable, watermarkMicros: number): void {
-    const all = allRows(fragments.groupCount);
-    this.makeRoom(this.slotCount + all.length);
-    const size = Math.max(MIN_SLICE_FRAGMENTS, Math.ceil(all.length / MAX_SLICES));
-    for (let from = 0; from < all.length; from += size)
-      this.absorb(fragments.partial(all.subarray(from, from + size)), watermarkMicros);
+  /** Takes up the open sessions of another table, as `partial` gave them. */
+  restore(partial: PartialGroups): void {
+    const [{ rowCount, vectors }, ...states] = sessionsFormOf(this.query).read(partial);
+    const bounds = new Float64Array(2 * rowCount);
+    for (const [side, times] of states.slice(-2).entries())
+      for (let row = 0; row < rowCount; row++) bounds[2 * row + side] = int64AsNumber(times.vectors[0].words, row);
+    const keys = this.keys.numbersOf(vectors, allRows(rowCount));
+    this.join({ keys, bounds, watermarkMicros: Number.NEGATIVE_INFINITY, mergedInto: new Map() }, states);
   }
 
   /**
-   * Joins up the fragments of a GroupTable, or the sessions of another table, that arrived under `watermarkMicros`. A
-   * session that had ended by then takes no more, whether or not it has been taken out. The watermarks of successive
-   * calls must not fall.
+   * Joins up the fragments that arrived under `watermarkMicros`. A session that had ended by then takes no more, whether or
+   * not it has been taken out. The watermarks of successive calls must not fall.
    */
-  absorb(partial: PartialGroups, watermarkMicros: number): void {
-    const paneForm = paneFormOf(this.query);
-    const [keys, ...states] = (partial.layout === paneForm.layout ? paneForm : sessionsFormOf(this.query)).read(
-      partial,
-    );
-    const [firstMicros, lastMicros] = states.slice(-2).map(timesIn);
-    const knownKeys = this.keys.rowCount;
-    const keyNumbers = this.keys.numbersOf(
-      keys.vectors.slice(0, this.query.grouping.keys.length),
-      allRows(keys.rowCount),
-    );
-    this.latestOfKey = withRoom(this.latestOfKey, this.keys.rowCount).fill(NONE, knownKeys, this.keys.rowCount);
-    this.passedOfKey = withRoom(this.passedOfKey, this.keys.rowCount);
-    for (let row = 0; row < keyNumbers.length; row++) this.passedOfKey[keyNumbers[row]] = NONE;
-    const mergedInto = new Map<number, number>();
-    const slots = new Int32Array(keys.rowCount);
-    const { rows: order } = sortValues(lastMicros);
-    for (let end = order.length; end > 0; end -= PLACED_ROWS) {
-      const rows = order.subarray(Math.max(0, end - PLACED_ROWS), end);
-      const [numbers, firsts, lasts] = [
-        pickNumbers(keyNumbers, rows),
-        takeTimes(firstMicros, rows),
-        takeTimes(lastMicros, rows),
-      ];
-      this.makeRoom(this.slotCount + rows.length);
-      this.prefetch(numbers);
-      for (let at = rows.length - 1; at >= 0; at--)
-        slots[rows[at]] = this.place(numbers[at], firsts[at], lasts[at], watermarkMicros, mergedInto);
+  absorb(pane: GroupTable, watermarkMicros: number): void {
+    if (pane.groupCount === 0) return;
+    const { keys, keyOf, bounds } = pane.fragments;
+    const numbers =
+      this.keys.rowCount === 0
+        ? this.keys.appendDistinct(keys.vectors, keys.rowCount)
+        : this.keys.numbersOf(keys.vectors, allRows(keys.rowCount));
+    this.makeRoom(this.slotCount + pane.groupCount);
+    for (const groups of pane.listSlices()) {
+      const [from, to] = [groups[0], groups[0] + groups.length];
+      const some = { keys: pickNumbers(numbers, keyOf.subarray(from, to)), bounds: bounds.subarray(2 * from, 2 * to) };
+      this.join({ ...some, watermarkMicros, mergedInto: new Map() }, pane.readStates(groups));
     }
-    this.mergeStates(states, slots, mergedInto);
   }
 
   get keptBytes(): number {
@@ -167,30 +155,61 @@ export class SessionTable {
     this.standings = withRoom(this.standings, slotCount);
   }
 
+  private join(arrivals: Arrivals, states: readonly Frame[]): void {
+    const { keys, bounds } = arrivals;
+    const knownKeys = this.latestOfKey.length;
+    this.latestOfKey = withRoom(this.latestOfKey, this.keys.rowCount).fill(NONE, knownKeys);
+    this.makeRoom(this.slotCount + keys.length);
+    const slots = new Int32Array(keys.length);
+    const waiting: number[] = [];
+    for (let row = 0; row < keys.length; row++) {
+      if (row % PLACED_ROWS === 0) this.prefetch(keys.subarray(row, row + PLACED_ROWS));
+      const later = this.findLater(arrivals, row, NONE, MAX_PASSED);
+      if (later === TOO_FAR) waiting.push(row);
+      else slots[row] = this.place(arrivals, row, later);
+    }
+    // From the latest back, so that each search goes on where its key's last one ended.
+    const passedOfKey = new Map<number, number>();
+    for (const at of sortValues(Float64Array.from(waiting, (row) => bounds[2 * row + 1])).rows.toReversed()) {
+      const row = waiting[at];
+      const later = this.findLater(arrivals, row, passedOfKey.get(keys[row]) ?? NONE, this.slotCount);
+      passedOfKey.set(keys[row], later);
+      slots[row] = this.place(arrivals, row, later);
+    }
+    this.mergeStates(states, slots, arrivals.mergedInto);
+  }
+
   private prefetch(keys: Int32Array): void {
-    const { passedOfKey, earlier, firstMicros, lastMicros } = this;
+    const { firstMicros, lastMicros } = this;
     const latest = pickNumbers(this.latestOfKey, keys);
     let sum = 0;
     for (let at = 0; at < keys.length; at++) {
-      const slot = Math.max(0, latest[at]);
-      sum += passedOfKey[keys[at]] + earlier[slot] + firstMicros[slot] + lastMicros[slot];
+      const slot = latest[at] & ~(latest[at] >> 31);
+      sum += firstMicros[slot] + lastMicros[slot];
     }
     keepRead(sum);
   }
 
+  /** The earliest of the key's sessions that lie wholly after a fragment, as `known` does if it is one. */
+  private findLater({ keys, bounds }: Arrivals, row: number, known: number, maxPassed: number): number {
+    const { earlier, firstMicros } = this;
+    const endMicros = bounds[2 * row + 1] + this.gapMicros;
+    let later = known;
+    let slot = later === NONE ? this.latestOfKey[keys[row]] : earlier[later];
+    for (let passed = 0; slot !== NONE && firstMicros[slot] > endMicros; slot = earlier[slot]) {
+      if (passed++ === maxPassed) return TOO_FAR;
+      later = slot;
+    }
+    return later;
+  }
+
   /** Returns the session that a fragment opens or extends. Any other that it touches is noted as merged into that one. */
-  private place(
-    key: number,
-    first: number,
-    last: number,
-    watermarkMicros: number,
-    mergedInto: Map<number, number>,
-  ): number {
-    const { earlier, firstMicros, lastMicros, gapMicros } = this;
-    let later = this.passedOfKey[key];
-    let slot = later === NONE ? this.latestOfKey[key] : earlier[later];
-    for (; slot !== NONE && firstMicros[slot] > last + gapMicros; slot = earlier[slot]) later = slot;
-    this.passedOfKey[key] = later;
+  private place({ keys, bounds, watermarkMicros, mergedInto }: Arrivals, row: number, later: number): number {
+    const { earlier, firstMicros, lastMicros } = this;
+    const key = keys[row];
+    const first = bounds[2 * row];
+    const last = bounds[2 * row + 1];
+    const slot = later === NONE ? this.latestOfKey[key] : earlier[later];
     if (!this.canTouch(slot, first, watermarkMicros)) {
       const opened = this.slotCount++;
       this.openCount++;

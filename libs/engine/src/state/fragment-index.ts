@@ -45,9 +45,26 @@ function readTimes(firsts: Int32Array, lasts: Int32Array, rows: Int32Array, read
 export function findStretches(micros: Float64Array, gapMicros: number): Vector {
   const stretches = new VectorBuilder('int64', micros.length);
   const { words } = stretches;
-  for (let row = 0; row < micros.length; row++)
-    storeInt64(words, 2 * row, Math.floor(micros[row] / gapMicros) * gapMicros);
+  for (let row = 0, start = 0, end = 0; row < micros.length; row++) {
+    if (micros[row] < start || micros[row] >= end) {
+      start = Math.floor(micros[row] / gapMicros) * gapMicros;
+      end = start + gapMicros;
+      storeInt64(words, 2 * row, start);
+    } else {
+      words[2 * row] = words[2 * row - 2];
+      words[2 * row + 1] = words[2 * row - 1];
+    }
+  }
   return stretches;
+}
+
+export interface Fragments {
+  /** Each key once. */
+  readonly keys: Frame;
+  /** Each fragment's row among the keys. */
+  readonly keyOf: Int32Array;
+  /** Each fragment's first and last time, side by side. */
+  readonly bounds: Float64Array;
 }
 
 /**
@@ -55,13 +72,12 @@ export function findStretches(micros: Float64Array, gapMicros: number): Vector {
  * touches it, and opens the next if it is later. One that is earlier goes by its stretch of time, of the gap's length,
  * so that input in any order makes no more fragments than its keys and times allow.
  */
-export class FragmentIndex implements GroupIndex {
+export class FragmentIndex implements GroupIndex, Fragments {
   groupCount = 0;
-  private readonly keys: KeyTable;
+  readonly keys: KeyTable;
+  keyOf = new Int32Array(0);
+  bounds = new Float64Array(0);
   private latestOfKey = new Int32Array(0);
-  private keyOf = new Int32Array(0);
-  /** Each fragment's first and last time, side by side. */
-  private bounds = new Float64Array(0);
   private readonly strays = new KeyTable(['int64', 'int64']);
   private groupOfStray = new Int32Array(0);
 

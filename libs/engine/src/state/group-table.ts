@@ -15,7 +15,7 @@ import { DistinctSketches } from './aggregates/distinct-sketches.ts';
 import { measureKeptInputs } from './aggregates/kept-inputs.ts';
 import { TopRows } from './aggregates/top-rows.ts';
 import { EventIndex } from './event-index.ts';
-import { FragmentIndex } from './fragment-index.ts';
+import { FragmentIndex, type Fragments } from './fragment-index.ts';
 import { type GroupIndex, KeyIndex } from './group-index.ts';
 import { type GroupedQuery, type PartialForm, type PartialGroups, paneFormOf } from './partials.ts';
 
@@ -37,6 +37,9 @@ export function sketchAggregatesOf({ grouping }: GroupedQuery): number[] {
 }
 
 const SAMPLED_GROUPS = 256;
+const MIN_SLICE_GROUPS = 1 << 16;
+/** Some aggregates go through all that they hold to give the state of a few groups. */
+const MAX_SLICES = 8;
 
 const eventGroups = new Scratch();
 
@@ -101,8 +104,26 @@ export class GroupTable {
 
   /** May share memory with the table, so use it before the table changes. */
   partial(groups = allRows(this.groupCount)): PartialGroups {
-    const states = this.accumulators.map((accumulator) => accumulator.partial(groups));
-    return this.form.write(this.index.readKeys(groups), [...states, ...this.index.readStates(groups)]);
+    return this.form.write(this.index.readKeys(groups), [...this.readStates(groups), ...this.index.readStates(groups)]);
+  }
+
+  /** Of the query's own aggregates, in the planner's order. */
+  readStates(groups: Int32Array): Frame[] {
+    return this.accumulators.map((accumulator) => accumulator.partial(groups));
+  }
+
+  /** The groups in a few ranges, for work that would otherwise copy them all at once. */
+  listSlices(): Int32Array[] {
+    const all = allRows(this.groupCount);
+    const size = Math.max(MIN_SLICE_GROUPS, Math.ceil(all.length / MAX_SLICES));
+    const count = Math.max(1, Math.ceil(all.length / size));
+    return Array.from({ length: count }, (_, slice) => all.subarray(slice * size, (slice + 1) * size));
+  }
+
+  /** The groups of a session query. */
+  get fragments(): Fragments {
+    if (this.index instanceof FragmentIndex) return this.index;
+    throw new TypeError('a table without fragments was read as sessions');
   }
 
   /** About the size of its partial, from a sample of the groups. */

@@ -62,13 +62,13 @@ export class SessionReader {
   private async absorb(table: SessionTable, pane: number): Promise<{ version: number; groupCount: number }> {
     const { table: fragments, version } = await this.store.readPane(this.query, pane, 'all');
     if (table === this.table) fragments.dropIndexes();
-    table.absorbPane(fragments, this.query.mode === 'complete' ? Number.NEGATIVE_INFINITY : pane);
+    table.absorb(fragments, this.query.mode === 'complete' ? Number.NEGATIVE_INFINITY : pane);
     return { version, groupCount: fragments.groupCount };
   }
 
   private tableOf(sessions: PartialGroups | undefined): SessionTable {
     const table = new SessionTable(this.query, this.gapMicros);
-    if (sessions) table.absorb(sessions, Number.NEGATIVE_INFINITY);
+    if (sessions) table.restore(sessions);
     return table;
   }
 }

@@ -31,19 +31,22 @@ export class SavedPane extends Pane {
     if (repeatsGroups && this.addedBytes > this.wholeBytes) this.unsaved = undefined;
   }
 
-  /** What a checkpoint must write: all of the pane, or with `isContinued` what it has gained. */
-  takeUnsaved(isContinued: boolean): PartialGroups[] {
-    const partials = (isContinued && this.unsaved) || this.listWhole();
-    if (partials !== this.unsaved) {
-      this.wholeBytes = measurePartials(partials);
-      this.addedBytes = 0;
-      this.savedGroups = partials.reduce((count, { frames }) => count + frames[0].rowCount, 0);
-    }
+  /** What a checkpoint must write: all of the pane, or with `isContinued` what it has gained. Read it before the pane changes. */
+  *takeUnsaved(isContinued: boolean): Generator<PartialGroups> {
+    const gained = isContinued && this.unsaved;
     this.unsaved = [];
-    return partials;
+    if (gained) return yield* gained;
+    this.wholeBytes = this.addedBytes = this.savedGroups = 0;
+    for (const partial of this.readWhole()) {
+      this.wholeBytes += measurePartials([partial]);
+      this.savedGroups += partial.frames[0].rowCount;
+      yield partial;
+    }
   }
 
-  private listWhole(): PartialGroups[] {
-    return this.content instanceof GroupTable ? [this.content.partial()] : this.content;
+  private *readWhole(): Generator<PartialGroups> {
+    const { content } = this;
+    if (content instanceof GroupTable) for (const groups of content.listSlices()) yield content.partial(groups);
+    else yield* content;
   }
 }

@@ -29,6 +29,12 @@ export interface DedupeRule {
   findHorizon(watermarkMicros: number): number;
 }
 
+function findLeast(values: Float64Array, rows: Int32Array): number {
+  let least = Number.POSITIVE_INFINITY;
+  for (let index = 0; index < rows.length; index++) if (values[rows[index]] < least) least = values[rows[index]];
+  return least;
+}
+
 export class ExactDedupe implements SeenKeys, Search {
   readonly entries: Entries;
   isFound = new Uint8Array(0);
@@ -79,7 +85,7 @@ export class ExactDedupe implements SeenKeys, Search {
       segment.search(this, entries.hashes);
       if (this.rule.clock === 'event') segment.search(this, this.neighbors);
     }
-    return this.keepFirsts(rows);
+    return this.keepFirsts(rows, this.isForgotten(findLeast(times.doubles, rows)));
   }
 
   accept(index: number, words: Int32Array, valueAt: number): boolean {
@@ -94,7 +100,7 @@ export class ExactDedupe implements SeenKeys, Search {
   }
 
   /** Goes through the open segment in order, so that each row finds those before it. */
-  private keepFirsts(rows: Int32Array): Int32Array {
+  private keepFirsts(rows: Int32Array, hasForgotten: boolean): Int32Array {
     const { entries, log, isFound } = this;
     const { hashes } = entries;
     const neighbors = this.rule.clock === 'event' ? this.neighbors : hashes;
@@ -104,7 +110,8 @@ export class ExactDedupe implements SeenKeys, Search {
       if (neighbors !== hashes) log.table.prefetch(neighbors, from, to);
       for (let index = from, runEnd = from; index < to; index++) {
         runEnd = Math.max(runEnd, index);
-        while (runEnd < to && isFound[runEnd] === 0 && !this.isForgotten(this.readOwnTime(runEnd))) runEnd++;
+        while (runEnd < to && isFound[runEnd] === 0 && !(hasForgotten && this.isForgotten(this.readOwnTime(runEnd))))
+          runEnd++;
         index = log.addWhileNew(entries, neighbors, index, runEnd);
         if (index < to && isFound[index] === 0) this.judge(index, neighbors[index]);
       }

@@ -25,10 +25,12 @@ export function createKeptTimes(): KeptTimes {
   return { latestMicros: Number.NEGATIVE_INFINITY, samples: [], stride: 1, untilSample: 1 };
 }
 
-export function noteTimes(times: KeptTimes, { words, valueStarts }: Entries, from: number, to: number): void {
+export function noteTimes(times: KeptTimes, { words, view, valueStarts }: Entries, from: number, to: number): void {
   let { latestMicros } = times;
-  for (let index = from; index < to; index++)
-    latestMicros = Math.max(latestMicros, readTime(words, valueStarts[index]));
+  for (let index = from; index < to; index++) {
+    const micros = view.getFloat64(4 * valueStarts[index] + 4, true);
+    if (micros > latestMicros) latestMicros = micros;
+  }
   times.latestMicros = latestMicros;
   let sampled = from + times.untilSample - 1;
   for (; sampled < to; sampled += times.stride) {

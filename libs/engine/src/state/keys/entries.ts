@@ -58,7 +58,10 @@ function writeNumbers({ storage, nulls, words }: Vector, rows: Int32Array, to: I
     const row = rows[index];
     let at = cursors[index];
     to[at++] = nulls[row] === 0 ? width * 4 : NULL_LENGTH;
-    if (nulls[row] === 0) for (let word = row * width; word < (row + 1) * width; word++) to[at++] = words[word];
+    for (let word = row * width, end = nulls[row] === 0 ? word + width : 0; word < end; word += 2) {
+      to[at++] = words[word];
+      to[at++] = words[word + 1];
+    }
     cursors[index] = at;
   }
 }
@@ -83,6 +86,8 @@ function writeTexts({ nulls, offsets, bytes }: Vector, rows: Int32Array, to: Int
 export class Entries {
   count = 0;
   words: Int32Array = new Int32Array(0);
+  /** The memory of `words`. */
+  view = new DataView(this.words.buffer);
   /** Where each entry begins, and after them where the last one ends. */
   starts = new Int32Array(1);
   valueStarts = new Int32Array(0);
@@ -101,7 +106,8 @@ export class Entries {
     for (const vector of value ? [...keys, value] : keys) addSizes(vector, rows, cursors);
     for (let index = 0; index < count; index++) starts[index + 1] = starts[index] + cursors[index];
     cursors.set(starts.subarray(0, count));
-    this.words = this.own = withRoom(this.own, starts[count]);
+    this.own = withRoom(this.own, starts[count]);
+    this.use(this.own);
     for (const vector of keys) this.write(vector, rows);
     this.valueStarts.set(cursors.subarray(0, count));
     if (value) this.write(value, rows);
@@ -110,7 +116,7 @@ export class Entries {
 
   /** Takes entries as they were stored, without a copy. */
   decode(words: Int32Array, maxCount = Number.POSITIVE_INFINITY): this {
-    this.words = words;
+    this.use(words);
     this.count = 0;
     for (let at = 0; at < words.length && this.count < maxCount; ) {
       if (this.count === this.hashes.length) this.reserve(this.count + 1);
@@ -138,6 +144,11 @@ export class Entries {
     for (let word = start, end = this.valueStarts[index]; word < end; word++)
       if (words[word] !== other[at + word - start]) return false;
     return true;
+  }
+
+  private use(words: Int32Array): void {
+    this.words = words;
+    this.view = new DataView(words.buffer, words.byteOffset, words.byteLength);
   }
 
   private write(vector: Vector, rows: Int32Array): void {

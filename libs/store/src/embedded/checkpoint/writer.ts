@@ -28,7 +28,7 @@ interface Piece {
   /** The same object for as long as the piece is only added to. */
   identity: object;
   mayContinue: boolean;
-  listAfter(recordCount: number): Content[];
+  listAfter(recordCount: number): Iterable<Content>;
 }
 
 function listPiece<Item>(
@@ -76,7 +76,9 @@ function* listPieces({ partitions, queries }: Snapshot): Generator<Piece> {
         header: { type: 'pane', query, startMicros, isChanged: pane.isChanged },
         identity: pane,
         mayContinue: pane.isContinued,
-        listAfter: (count) => pane.takeUnsaved(count > 0).map((partial) => ({ parts: partial.frames, partial })),
+        *listAfter(count) {
+          for (const partial of pane.takeUnsaved(count > 0)) yield { parts: partial.frames, partial };
+        },
       };
     }
     for (const [startMicros, { batches }] of liveRows)
@@ -166,19 +168,21 @@ export class CheckpointWriter {
     let layout: PartialLayout | undefined;
     for (const piece of pieces) {
       const earlier = this.findSaved(piece);
-      const contents = piece.listAfter(earlier?.recordCount ?? 0);
+      let addedCount = 0;
       const startBytes = this.fileBytes;
-      if (earlier || contents.length === 0) yield* this.encodeRecord({ ...piece.header, continues: earlier && true });
-      for (const { parts, blocks, partial } of contents) {
+      if (earlier) yield* this.encodeRecord({ ...piece.header, continues: true });
+      for (const { parts, blocks, partial } of piece.listAfter(earlier?.recordCount ?? 0)) {
         if (partial && partial.layout !== layout) {
           layout = partial.layout;
           yield* this.encodeRecord({ type: 'layout', layout });
         }
         yield* this.encodeRecord({ ...piece.header, blocks }, parts);
+        addedCount += blocks?.length ?? 1;
       }
+      if (!earlier && addedCount === 0) yield* this.encodeRecord(piece.header);
       this.saved.set(piece.identity, {
-        recordCount: contents.reduce((count, { blocks }) => count + (blocks?.length ?? 1), earlier?.recordCount ?? 0),
-        sizeBytes: (earlier?.sizeBytes ?? 0) + (contents.length > 0 ? this.fileBytes - startBytes : 0),
+        recordCount: (earlier?.recordCount ?? 0) + addedCount,
+        sizeBytes: (earlier?.sizeBytes ?? 0) + (addedCount > 0 ? this.fileBytes - startBytes : 0),
       });
     }
     yield* this.encodeRecord({ type: 'end' });

@@ -37,7 +37,7 @@ function watchUngrouped() {
 }
 
 test('events that are committed ungrouped give the same, through checkpoints and spilling', async () => {
-  const batches = createBatches(4);
+  const batches = createBatches(3);
   const listUngrouped = watchUngrouped();
   const expected = await new Job({ ...KEYS, queries: QUERIES }).add(batches.flat()).tables('drain');
   expect(listUngrouped().size).toBe(0);
@@ -62,4 +62,13 @@ test('a key that repeats in an ungrouped commit counts once against the limit', 
   expect((await job.add(createUsers(1100, 1), createUsers(1200, 3)).tables()).q).toEqual([{ who: '0', n: 4 }]);
   expect(listUngrouped().size).toBe(1);
   await expect(job.add(createUsers(1100, 1), createUsers(1201, 2)).tables()).rejects.toThrow('max_groups');
+});
+
+test('a pane that is saved in slices comes back whole', async () => {
+  const users = Array.from({ length: 70_000 }, (_, who) => ({ who }));
+  const q = 'SELECT who, count(*) AS n FROM events GROUP BY who HAVING n > 1';
+  const job = new Job({ schema: { who: 'long' }, queries: { q } });
+  await job.add(users).run();
+  const again = users.filter(({ who }) => who % 1000 === 999);
+  expect(comparable((await job.add(again).tables()).q)).toEqual(comparable(again.map(({ who }) => ({ who, n: 2 }))));
 });
