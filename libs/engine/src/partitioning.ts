@@ -24,14 +24,9 @@ export function partitionsByLine(entry: EventsEntry, input: number, partitionCou
   return partitions;
 }
 
-/** The rows of each partition, given each row's. */
-export function groupByPartition(partitions: Int32Array, partitionCount: number): Int32Array[] {
-  return groupRows(allRows(partitions.length), partitions, partitionCount);
-}
-
 /** The entry for each partition, given each event's. Rejected records go to partition 0. */
 export function splitEntry(entry: EventsEntry, partitions: Int32Array, partitionCount: number): EventsEntry[] {
-  return groupByPartition(partitions, partitionCount).map((rows, partition) => ({
+  return groupRows(allRows(partitions.length), partitions, partitionCount).map((rows, partition) => ({
     ...(rows.length === partitions.length ? entry : withRows(entry, rows)),
     rejected: partition === 0 ? entry.rejected : [],
   }));

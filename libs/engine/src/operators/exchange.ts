@@ -1,10 +1,10 @@
 // Rows change partitions, or come back from the sealer, as results on the outbox's topic `relay`. The store deals each
 // out to the partitions' logs. The sender's watermark follows its rows, and the receiver takes the least of all senders'.
 
-import { FrameBuilder } from '@tidemark/formats';
+import { allRows, FrameBuilder, groupRows } from '@tidemark/formats';
 import type { Exchange, WindowPlan } from '@tidemark/sql';
 import type { RelayEntry } from '../log-entry.ts';
-import { groupByPartition, partitionsByKey } from '../partitioning.ts';
+import { partitionsByKey } from '../partitioning.ts';
 import type { Output, Result } from '../results.ts';
 import { TOPICS, takeResultRows } from '../results.ts';
 import { windowEndOf } from '../time/windows.ts';
@@ -69,7 +69,7 @@ export function dealOut(results: readonly Result[], partitionCount: number): Rel
     const { rows, relay: { keyColumn, watermarkMicros } = {} } = result;
     const isKeyed = keyColumn !== undefined && partitionCount > 1 && rows.rowCount > 0;
     const shares = isKeyed
-      ? groupByPartition(partitionsByKey(rows, keyColumn, partitionCount), partitionCount)
+      ? groupRows(allRows(rows.rowCount), partitionsByKey(rows, keyColumn, partitionCount), partitionCount)
       : undefined;
     for (const [partition, { results: own }] of entries.entries()) {
       if (shares?.[partition].length) own.push(takeResultRows(result, shares[partition]));

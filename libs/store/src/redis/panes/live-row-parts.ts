@@ -3,7 +3,6 @@
 import {
   decodeLiveRows,
   type GroupedQuery,
-  groupByPartition,
   type Identities,
   LIVE_STORAGES,
   type LiveRows,
@@ -11,7 +10,7 @@ import {
   partitionsByKey,
   WHOLE_STREAM,
 } from '@tidemark/engine';
-import { concatFrames, takeRows } from '@tidemark/formats';
+import { allRows, concatFrames, groupRows, takeRows } from '@tidemark/formats';
 import type { OutboxWrite } from '../redis-outbox.ts';
 import type { Slot, Slots } from '../slots.ts';
 import { LiveRowLog, liveKeyOf, planWholeWrite } from './live-row-log.ts';
@@ -55,7 +54,7 @@ export async function planDivision(
   const rows = await readAllParts(all, name, WHOLE_STREAM);
   const homes =
     keyColumn === undefined ? undefined : partitionsByKey(decodeLiveRows(query, rows), keyColumn, partCount);
-  const parts = homes ? groupByPartition(homes, partCount).map((some) => takeRows(rows, some)) : [rows];
+  const parts = homes ? groupRows(allRows(homes.length), homes, partCount).map((some) => takeRows(rows, some)) : [rows];
   return {
     outputs: [],
     live: listKeys(all, name, WHOLE_STREAM, partCount).map((key, part) =>
