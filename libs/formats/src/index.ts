@@ -36,6 +36,7 @@ export {
 export { encodeJsonLines, jsonLines } from './frames/json-lines.ts';
 export { CACHED_BYTES, keepRead, PREFETCHED_ROWS } from './frames/prefetch.ts';
 export * from './frames/render.ts';
+export * from './frames/room.ts';
 export * from './frames/row-runs.ts';
 export { Scratch } from './frames/scratch.ts';
 export * from './frames/vector.ts';

@@ -1,5 +1,6 @@
 import { STRIDE_BYTES } from './byte-copier.ts';
 import { gatherNulls, gatherOffsets, gatherTexts, gatherWords, shiftOffsets } from './gather.ts';
+import { type NumberArray, withLastingRoom, withRoom } from './room.ts';
 import {
   allRows,
   type Cell,
@@ -11,15 +12,8 @@ import {
   WORDS_PER_VALUE,
 } from './vector.ts';
 
-type NumberArray = Uint8Array | Int32Array | Float64Array;
-
-/** A copy of `array` with room for `length` items, or `array` itself if it has the room. */
-export function withRoom<T extends NumberArray>(array: T, length: number): T {
-  if (array.length >= length) return array;
-  const larger = new (array.constructor as new (length: number) => T)(Math.max(length, array.length * 2));
-  larger.set(array);
-  return larger;
-}
+/** A lasting vector is an operator's state, which stays on its thread. */
+type Life = 'brief' | 'lasting';
 
 const NO_BYTES = new Uint8Array(0);
 const NO_WORDS = new Int32Array(0);
@@ -42,6 +36,7 @@ export class VectorBuilder implements Vector {
   constructor(
     readonly storage: Storage,
     capacity = 4,
+    private readonly life: Life = 'brief',
   ) {
     this.width = WORDS_PER_VALUE[storage];
     this.reserveRows(Math.max(1, capacity));
@@ -50,18 +45,18 @@ export class VectorBuilder implements Vector {
   /** Makes room for `count` more rows. */
   reserveRows(count: number): void {
     if (this.length + count <= this.nulls.length) return;
-    this.nulls = withRoom(this.nulls, this.length + count);
+    this.nulls = this.grow(this.nulls, this.length + count);
     if (this.width === 0) {
-      this.offsets = withRoom(this.offsets, this.nulls.length + 1);
+      this.offsets = this.grow(this.offsets, this.nulls.length + 1);
       return;
     }
-    this.words = withRoom(this.words, this.nulls.length * this.width);
+    this.words = this.grow(this.words, this.nulls.length * this.width);
     if (this.storage === 'float64') this.doubles = new Float64Array(this.words.buffer);
   }
 
   /** Makes room for `count` more bytes of text. */
   reserveBytes(count: number): void {
-    this.bytes = withRoom(this.bytes, this.offsets[this.length] + count);
+    this.bytes = this.grow(this.bytes, this.offsets[this.length] + count);
   }
 
   appendNull(): void {
@@ -160,6 +155,10 @@ export class VectorBuilder implements Vector {
     this.length += count;
   }
 
+  private grow<T extends NumberArray>(array: T, length: number): T {
+    return this.life === 'brief' ? withRoom(array, length) : withLastingRoom(array, length);
+  }
+
   private addRow(isNull: 0 | 1): number {
     if (this.length === this.nulls.length) this.reserveRows(1);
     this.nulls[this.length] = isNull;
@@ -210,8 +209,8 @@ export class FrameBuilder implements Frame {
   readonly vectors: VectorBuilder[];
   rowCount = 0;
 
-  constructor(storages: readonly Storage[]) {
-    this.vectors = storages.map((storage) => new VectorBuilder(storage));
+  constructor(storages: readonly Storage[], life?: Life) {
+    this.vectors = storages.map((storage) => new VectorBuilder(storage, undefined, life));
   }
 
   appendRows(frame: Frame, rows: Int32Array = allRows(frame.rowCount)): void {

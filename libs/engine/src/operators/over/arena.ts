@@ -1,3 +1,5 @@
+import { allocateLasting } from '@tidemark/formats';
+
 const ALIGNMENT = Float64Array.BYTES_PER_ELEMENT;
 /** An arena keeps no more than this from one use to the next. */
 const MAX_KEPT_BYTES = 32 << 20;
@@ -11,7 +13,7 @@ export class Arena {
   /** Ends the life of every array that it has given. */
   reset(): void {
     if (this.usedBytes > this.buffer.byteLength && this.buffer.byteLength < MAX_KEPT_BYTES)
-      this.buffer = new ArrayBuffer(Math.min(MAX_KEPT_BYTES, Math.ceil(SLACK * this.usedBytes)));
+      this.buffer = allocateLasting(Math.min(MAX_KEPT_BYTES, Math.ceil(SLACK * this.usedBytes)));
     this.usedBytes = 0;
   }
 

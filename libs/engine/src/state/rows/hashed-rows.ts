@@ -1,5 +1,5 @@
 import type { Storage, Vector } from '@tidemark/formats';
-import { FrameBuilder, keepRead, withRoom } from '@tidemark/formats';
+import { FrameBuilder, keepRead, withLastingRoom } from '@tidemark/formats';
 import { dropFirstRows, shiftChains } from './keep-rows.ts';
 import { hashRowKeys, hasNulls } from './row-keys.ts';
 import type { TimedRows } from './timed-rows.ts';
@@ -45,7 +45,7 @@ export class HashedRows {
   linkedCount = 0;
 
   constructor(storages: readonly Storage[]) {
-    this.frame = new FrameBuilder(storages);
+    this.frame = new FrameBuilder(storages, 'lasting');
   }
 
   get rowCount(): number {
@@ -61,11 +61,11 @@ export class HashedRows {
     const first = this.rowCount;
     this.frame.appendRows(frame);
     const { rowCount } = this;
-    this.times = withRoom(this.times, rowCount);
+    this.times = withLastingRoom(this.times, rowCount);
     this.times.set(times, first);
-    this.hashes = withRoom(this.hashes, rowCount);
+    this.hashes = withLastingRoom(this.hashes, rowCount);
     this.hashes.set(hashes, first);
-    this.earlier = withRoom(this.earlier, rowCount);
+    this.earlier = withLastingRoom(this.earlier, rowCount);
     if (countBuckets(rowCount) > this.latest.length) this.rehash();
   }
 

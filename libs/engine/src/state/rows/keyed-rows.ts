@@ -1,5 +1,13 @@
 import type { Storage, Vector } from '@tidemark/formats';
-import { allRows, FrameBuilder, frameSizeBytes, KeyTable, rowsWhere, takeVector, withRoom } from '@tidemark/formats';
+import {
+  allRows,
+  FrameBuilder,
+  frameSizeBytes,
+  KeyTable,
+  rowsWhere,
+  takeVector,
+  withLastingRoom,
+} from '@tidemark/formats';
 import type { Retention } from '@tidemark/sql';
 import { dropFirstRows, keepRows, shiftChains } from './keep-rows.ts';
 import { hashRowKeys, pickColumns } from './row-keys.ts';
@@ -61,7 +69,10 @@ export class KeyedRows {
     this.ownColumns = [...storages.keys()].filter(
       (column) => storages[column] !== 'bytes' || !keyColumns.includes(column),
     );
-    this.frame = new FrameBuilder(this.ownColumns.map((column) => storages[column]));
+    this.frame = new FrameBuilder(
+      this.ownColumns.map((column) => storages[column]),
+      'lasting',
+    );
     this.keys = new KeyTable(keyColumns.map((column) => storages[column]));
   }
 
@@ -90,7 +101,7 @@ export class KeyedRows {
 
   /** A 0 for each key's number. The borrower may note anything there, and then leaves them all 0 again. */
   lendNotes(): Int32Array {
-    this.notes = withRoom(this.notes, this.keys.rowCount);
+    this.notes = withLastingRoom(this.notes, this.keys.rowCount);
     return this.notes;
   }
 
@@ -107,9 +118,9 @@ export class KeyedRows {
     const keys = numbers ?? this.numberKeys(pickColumns(frame, this.keyColumns), allRows(frame.rowCount));
     this.frame.appendRows({ rowCount: frame.rowCount, vectors: pickColumns(frame, this.ownColumns) });
     const { rowCount } = this;
-    this.times = withRoom(this.times, rowCount);
+    this.times = withLastingRoom(this.times, rowCount);
     this.times.set(times, first);
-    this.keyOf = withRoom(this.keyOf, rowCount);
+    this.keyOf = withLastingRoom(this.keyOf, rowCount);
     this.keyOf.set(keys, first);
     this.isInTimeOrder &&= isAscending(this.times.subarray(Math.max(0, first - 1), rowCount));
   }
@@ -140,8 +151,8 @@ export class KeyedRows {
   /** Brings the chains up to this row, and makes room for the links of all rows and keys. */
   linkBefore(end: number): void {
     const known = this.latest.length;
-    if (known < this.keys.rowCount) this.latest = withRoom(this.latest, this.keys.rowCount).fill(NO_ROW, known);
-    if (this.earlier.length < this.rowCount) this.earlier = withRoom(this.earlier, this.rowCount);
+    if (known < this.keys.rowCount) this.latest = withLastingRoom(this.latest, this.keys.rowCount).fill(NO_ROW, known);
+    if (this.earlier.length < this.rowCount) this.earlier = withLastingRoom(this.earlier, this.rowCount);
     const { keyOf, earlier, latest } = this;
     for (let row = this.linkedCount; row < end; row++) {
       earlier[row] = latest[keyOf[row]];
