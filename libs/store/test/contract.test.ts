@@ -261,6 +261,19 @@ describe.each([
     expect((await groupsOf(pages, 0, 'changed')).rows).toEqual(['b2']);
   });
 
+  test('a pane of large partials is read whole, and then from change to change', async () => {
+    const commitKey = (letter) => commit(0, { panes: [paneOf(pages, 0, [letter.repeat(200_000)])] });
+    const readKeys = async (which) => (await groupsOf(pages, 0, which)).rows.map((row) => row.slice(-2));
+    await commitKey('a');
+    await commitKey('b');
+    expect(await readKeys('changed')).toEqual(['a1', 'b1']);
+    await commitKey('b');
+    expect([await readKeys('changed'), await readKeys('all')]).toEqual([
+      ['a1', 'b2'],
+      ['a1', 'b2'],
+    ]);
+  });
+
   test('sealing stores the results and frees the pane and its live rows, unless the sealer is fenced', async () => {
     const stale = await take('sealer');
     await commit(0, { panes: [paneOf(pages, 0, ['a']), paneOf(pages, 1e6, ['a'])] });

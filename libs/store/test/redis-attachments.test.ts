@@ -4,6 +4,7 @@ import { startRedis } from '@tidemark/testing';
 import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { LEASES } from '../src/index.ts';
 import { parseRedisAddress, RedisConnection, RedisStore } from '../src/redis/index.ts';
+import { readPaneList } from '../src/redis/panes/pane-lists.ts';
 
 const SIZE_BYTES = 150_000;
 const server = await startRedis();
@@ -62,6 +63,22 @@ test('an entry that a marker has overtaken since its rehearsal follows the marke
   await append(store, 0, 'a');
   const [marker, { events }, ...more] = await store.entries(0, 0);
   expect([marker.watermarkMicros, letterIn(events), more]).toEqual([5, 'a', []]);
+});
+
+test('a large partial that is added while a pane is being read is not taken for the one before it', async () => {
+  const { store, connection } = await openStore();
+  const [slot] = store.slots.partitions;
+  const keys = { index: slot.key('panes'), list: slot.key('pane'), followed: slot.key('followed'), sketches: [] };
+  const add = async (letter) => {
+    await server.call('RPUSH', keys.list, letter.repeat(SIZE_BYTES * 2));
+    await server.call('HINCRBY', keys.index, 0, 1);
+  };
+  await add('a');
+  await add('b');
+  const transact = connection.transact.bind(connection);
+  connection.transact = (...args) => add('c').then(() => transact(...args));
+  const { count, partials } = await readPaneList(slot, keys, 0, 1);
+  expect([count, partials.map((partial) => partial.toString('latin1', 0, 1))]).toEqual([3, ['b', 'c']]);
 });
 
 test('a full Redis refuses a large entry, and still takes a large commit and its outputs', async () => {

@@ -58,7 +58,8 @@ class EntryWriter {
     for (let polls = 0; polls < MAX_TURN_POLLS; polls++) {
       const reply = await this.slot.transport.script(this.write.script, this.call.keys, this.spellPlan({}));
       const [word, atMicros, entries] = Array.isArray(reply) ? reply.map(String) : [];
-      if (word === 'rehearsed') return ((await this.perform(atMicros, entries)) ?? { reply: this.passThrough() }).reply;
+      if (word === 'rehearsed')
+        return this.perform(atMicros, entries).then((replies) => (replies ? replies[0] : this.passThrough()));
       // The script has found that there is nothing to write.
       if (word !== 'busy') return reply;
       await sleep(TURN_POLL_MS);
@@ -66,7 +67,7 @@ class EntryWriter {
     return this.passThrough();
   }
 
-  private perform(atMicros: string, entries: string): Promise<{ reply: unknown } | undefined> {
+  private perform(atMicros: string, entries: string): Promise<unknown[] | undefined> {
     const { script, args = [], payloads } = this.write;
     const { keys } = this.call;
     const rehearsed: RehearsedEntry[] = JSON.parse(entries);

@@ -18,10 +18,10 @@ export interface Transport {
   script(name: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<unknown>;
   command(name: string, args: readonly Argument[]): Promise<unknown>;
   /**
-   * Runs a script and then commands on its slot, as one step. Undefined if nothing was written, since Redis declined or the
-   * script said STALE. A command that finds no key has not failed.
+   * Runs a script and then commands on its slot, as one step, and gives each one's reply. Undefined if nothing was written,
+   * since Redis declined or the script said STALE. A command that finds no key has not failed.
    */
-  transact(name: ScriptName, call: ScriptCall, then: readonly CommandCall[]): Promise<{ reply: unknown } | undefined>;
+  transact(name: ScriptName, call: ScriptCall, then: readonly CommandCall[]): Promise<unknown[] | undefined>;
   /** Makes these calls of `touch`, and resolves once this many replicas of each one's server hold all up to there. */
   replicate(touches: readonly ScriptCall[], replicaCount: number): Promise<void>;
 }
@@ -131,7 +131,7 @@ export class RedisConnection implements Transport {
     name: ScriptName,
     { keys, args }: ScriptCall,
     then: readonly CommandCall[],
-  ): Promise<{ reply: unknown } | undefined> {
+  ): Promise<unknown[] | undefined> {
     const master = masterOf(this.client, keys[0]);
     if (master?.status !== 'ready') return undefined;
     // For a user who may not say MULTI, Redis would run the commands one by one.
@@ -141,7 +141,7 @@ export class RedisConnection implements Transport {
     const replies = await this.explained(runTransaction(master, calls));
     const failure = replies?.find((reply) => reply instanceof Error && reply.message !== 'ERR no such key');
     if (!replies || (failure && /^STALE\b/.test(messageOf(failure)))) return undefined;
-    return failure ? this.explained(Promise.reject(failure)) : { reply: replies[0] };
+    return failure ? this.explained(Promise.reject(failure)) : replies;
   }
 
   async replicate(touches: readonly ScriptCall[], replicaCount: number): Promise<void> {

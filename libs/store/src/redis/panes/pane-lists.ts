@@ -5,6 +5,10 @@
 import { type GroupedQuery, hasOneGroup, sketchAggregatesOf } from '@tidemark/engine';
 import type { Slot } from '../slots.ts';
 
+/** Lua copies and hashes all that passes through it, so more than this is read beside the script. */
+const MAX_SCRIPTED_BYTES = 128 << 10;
+const NO_LIMIT = -1;
+
 export interface PaneKeys {
   index: string;
   list: string;
@@ -32,6 +36,12 @@ export function paneKeysOf(slot: Slot, query: GroupedQuery, startMicros: number)
   };
 }
 
+type ScriptReply = [count: number, isLater: number, partials: Buffer[] | null, sketches: Buffer[]];
+
+function toReading([count, isLater, partials, sketches]: ScriptReply, left: Buffer[] = []): PaneReading {
+  return { count, isLater: isLater === 1, partials: partials ?? left, sketches };
+}
+
 export async function readPaneList(
   slot: Slot,
   keys: PaneKeys,
@@ -40,7 +50,20 @@ export async function readPaneList(
   followingMs = 0,
 ): Promise<PaneReading> {
   const names = [keys.index, keys.list, keys.followed, ...keys.sketches];
-  const reply = await slot.run('readPane', names, [startMicros, seenCount, followingMs]);
-  const [count, isLater, partials, sketches] = reply as [number, number, Buffer[], Buffer[]];
-  return { count, isLater: isLater === 1, partials, sketches };
+  const args = [startMicros, seenCount, followingMs];
+  const { id } = slot.incarnation;
+  const first = (await slot.run('readPane', names, [...args, MAX_SCRIPTED_BYTES])) as ScriptReply;
+  const [count, isLater, partials] = first;
+  if (partials) return toReading(first);
+
+  slot.incarnation.checkStill(id);
+  const range = { name: 'lrange', args: [keys.list, isLater ? seenCount - count : 0, -1] };
+  const replies = await slot.explained(
+    slot.transport.transact('readPane', slot.scriptCall(names, [...args, 0]), [range]),
+  );
+  const [second, left] = (replies ?? []) as [ScriptReply?, Buffer[]?];
+  // A range that counts from the list's end is wrong once the list has grown.
+  if (second && second[1] === isLater && (!isLater || second[0] === count)) return toReading(second, left);
+  slot.incarnation.checkStill(id);
+  return toReading((await slot.run('readPane', names, [...args, NO_LIMIT])) as ScriptReply);
 }
