@@ -12,9 +12,7 @@ const FLAGS = [
   'simd',
   '--runtime',
   'stub',
-  // 16 MB, which cost nothing until they are used. Growing would detach a buffer: see libs/formats/src/block-buffers.ts.
-  '--initialMemory',
-  '256',
+  '--importMemory',
   '--noAssert',
   '--use',
   'abort=',

@@ -4,8 +4,11 @@ interface Memory {
 }
 declare const WebAssembly: {
   Module: new (code: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: { memory: Memory } };
+  Memory: new (pages: { initial: number }) => Memory;
+  Instance: new (module: object, imports: object) => { exports: object };
 };
+
+const PAGE_BYTES = 64 << 10;
 
 /** Instances of one module share its compiled code. */
 const modules = new Map<string, object>();
@@ -17,12 +20,15 @@ export class WasmInstance<Exports> {
   private byteView = Buffer.alloc(0);
   private wordView = new Int32Array(0);
 
-  constructor(base64: string, imports: object = {}) {
+  /**
+   * `sizeBytes` should be enough for usual work. A page costs nothing until it is used, though V8 counts it towards its next
+   * collection. The memory can grow, but that detaches its buffer, which slows all the thread's typed arrays for good.
+   */
+  constructor(base64: string, sizeBytes: number, imports: object = {}) {
     const module = modules.get(base64) ?? new WebAssembly.Module(Buffer.from(base64, 'base64'));
     modules.set(base64, module);
-    const { exports } = new WebAssembly.Instance(module, imports);
-    this.exports = exports as Exports;
-    this.memory = exports.memory;
+    this.memory = new WebAssembly.Memory({ initial: Math.ceil(sizeBytes / PAGE_BYTES) });
+    this.exports = new WebAssembly.Instance(module, { ...imports, env: { memory: this.memory } }).exports as Exports;
   }
 
   /** Any call that allocates may empty this view and the next, so get them afterwards. */

@@ -15,7 +15,7 @@ let module: WasmInstance<Exports> | undefined;
  * product that JavaScript lacks. The result is valid until the next call.
  */
 export function registersOf(bytes: Uint8Array, offsets: Int32Array): Int32Array {
-  module ??= new WasmInstance(code);
+  module ??= new WasmInstance(code, 16 << 20);
   const count = offsets.length - 1;
   const text = bytes.subarray(offsets[0], offsets[count]);
   const start = module.exports.reserve(offsets.byteLength + text.length + PADDING_BYTES);

@@ -41,7 +41,7 @@ function copied(into: WasmInstance<Exports>, array: Uint8Array | Int32Array, fro
 }
 
 function search(keys: readonly Vector[], rows: Int32Array): Repeats | undefined {
-  module ??= new WasmInstance(code);
+  module ??= new WasmInstance(code, 16 << 20);
   const { exports } = module;
   const [from, to] = [rows[0], rows[rows.length - 1] + 1];
   const rowsAt = exports.begin(rows.length);

@@ -15,7 +15,7 @@ let shared: { module: WasmInstance<HashExports>; lanes: number } | undefined;
 
 function loadModule(): NonNullable<typeof shared> {
   if (shared) return shared;
-  const module = new WasmInstance<HashExports>(code, {});
+  const module = new WasmInstance<HashExports>(code, 1 << 20);
   shared = { module, lanes: module.exports.allocateLanes(STRIPE_BYTES + PIECE_BYTES) };
   return shared;
 }

@@ -84,7 +84,7 @@ function sliceColumn(type: ColumnType, vector: Vector, from: number, to: number)
 }
 
 function writeLines(keys: readonly Buffer[], slices: readonly ColumnSlice[], rowCount: number): Buffer {
-  writer ??= new WasmInstance(code);
+  writer ??= new WasmInstance(code, 16 << 20);
   let sizeBytes = 2 * PADDING_BYTES + 2 * rowCount;
   for (const [column, { words, text }] of slices.entries()) {
     const inputBytes = COLUMN_BYTES + keys[column].length + rowCount + words.byteLength + text.length + PADDING_BYTES;

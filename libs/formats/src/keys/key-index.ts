@@ -6,9 +6,14 @@ import { takeVector } from '../frames/vector-builder.ts';
 /** A larger index gets a memory of its own, which costs about 0.1 ms. Smaller ones take turns in one. */
 const MAX_SHARING_BYTES = 300 << 10;
 const MAX_SPARES = 4;
+const SHARED_HOME_BYTES = 16 << 20;
+/** Growing a home slows the thread, and a large one prompts collections. So an index moves once, and only a large home is grown. */
+const [SMALL_HOME_BYTES, LARGE_HOME_BYTES] = [2 << 20, 36 << 20];
+/** For the keys that are being looked up, and the module's own arrays. */
+const WORKING_BYTES = 768 << 10;
 /** Rows are gathered first, where copying all from the first to the last would take more than this many for each. */
 const MAX_ROWS_COPIED_FOR_ONE = 16;
-const MAX_COPIED_BYTES = 1 << 20;
+const MAX_COPIED_BYTES = 128 << 10;
 const MAX_LOAD = 0.7;
 const MIN_SLOT_BITS = 3;
 
@@ -34,7 +39,9 @@ function refuseToGrow(): never {
   throw new RangeError('an index of keys needs more memory than there is, or more than 4 GB');
 }
 
-const createHome = (): Home => new WasmInstance(code, { 'key-slots': { refuseToGrow } });
+function createHome(sizeBytes: number): Home {
+  return new WasmInstance(code, sizeBytes, { 'key-slots': { refuseToGrow } });
+}
 
 let shared: Home | undefined;
 /** The index that is in the shared memory. */
@@ -42,12 +49,18 @@ let tenant: KeyIndex | undefined;
 /** The memories of dropped indexes. Their pages have been touched, so they cost less than new ones until they are collected. */
 const spares: WeakRef<Home>[] = [];
 
-function takeHome(): Home {
-  while (spares.length > 0) {
-    const spare = spares.pop()?.deref();
-    if (spare) return spare;
-  }
-  return createHome();
+/** A small home must leave the table room to double. */
+function chooseHomeBytes(tableBytes: number): number {
+  return tableBytes * 2 + WORKING_BYTES <= SMALL_HOME_BYTES ? SMALL_HOME_BYTES : LARGE_HOME_BYTES;
+}
+
+function takeHome(sizeBytes: number): Home {
+  const at = spares.findLastIndex((spare) => (spare.deref()?.bytes.length ?? 0) >= sizeBytes);
+  return (at >= 0 && spares.splice(at, 1)[0].deref()) || createHome(sizeBytes);
+}
+
+function leaveHome(home?: Home): void {
+  if (home && spares.push(new WeakRef(home)) > MAX_SPARES) spares.shift();
 }
 
 function viewTable(home: Home, sizeBytes = home.exports.measureTable()): Uint8Array {
@@ -111,7 +124,7 @@ export class KeyIndex {
   /** Hands its memory on. It must not be used again. */
   release(): void {
     if (tenant === this) tenant = undefined;
-    if (this.own && spares.push(new WeakRef(this.own)) > MAX_SPARES) spares.shift();
+    leaveHome(this.own);
     this.own = undefined;
   }
 
@@ -140,8 +153,9 @@ export class KeyIndex {
 
   /** The memory that has the table. */
   private enter(): Home {
-    if (this.own) return this.own;
-    shared ??= createHome();
+    const { own } = this;
+    if (own) return chooseHomeBytes(own.exports.measureTable()) > own.bytes.length ? this.moveOut(viewTable(own)) : own;
+    shared ??= createHome(SHARED_HOME_BYTES);
     if (tenant === this)
       return shared.exports.measureTable() > MAX_SHARING_BYTES ? this.moveOut(viewTable(shared)) : shared;
     if ((this.parked?.length ?? this.expectedCount * 32) > MAX_SHARING_BYTES) return this.moveOut(this.parked);
@@ -152,8 +166,10 @@ export class KeyIndex {
   }
 
   private moveOut(table?: Uint8Array): Home {
-    this.own = takeHome();
+    const left = this.own;
+    this.own = takeHome(chooseHomeBytes(table?.length ?? this.expectedCount * 48));
     this.fill(this.own, table);
+    leaveHome(left);
     this.parked = undefined;
     if (tenant === this) tenant = undefined;
     return this.own;

@@ -42,7 +42,7 @@ let currentZone: Zone;
 
 export function scannerModule(zone: Zone): ScannerModule {
   currentZone = zone;
-  instance ??= new WasmInstance(code, {
+  instance ??= new WasmInstance(code, 16 << 20, {
     host: {
       parseDouble: (start: number, end: number) => Number(instance?.bytes.toString('latin1', start, end)),
       toUtc: (localSeconds: number) => currentZone.toUtc(localSeconds),
