@@ -1,12 +1,12 @@
 import type { Column, Frame } from '@tidemark/formats';
-import { BLOB, rowsWhere, storagesOf } from '@tidemark/formats';
+import { BLOB, PREFETCHED_ROWS, rowsWhere, storagesOf } from '@tidemark/formats';
 import type { JoinPlan } from '@tidemark/sql';
 import { extendCoverage, joinPlaces, listPlaces } from '../../joined-places.ts';
 import { checkStateSize } from '../../limits.ts';
 import type { Coverage, Provenance } from '../../provenance.ts';
 import type { HashedRows } from '../../state/rows/hashed-rows.ts';
 import { JoinRows } from '../../state/rows/join-rows.ts';
-import { isSameKey, pickColumns } from '../../state/rows/row-keys.ts';
+import { hasNulls, isSameKey, pickColumns } from '../../state/rows/row-keys.ts';
 import { RowRecords } from '../../state/rows/row-records.ts';
 import { Segments } from '../../state/rows/segments.ts';
 import { NO_ROW, type TimedRows } from '../../state/rows/timed-rows.ts';
@@ -46,8 +46,9 @@ export class UnboundedJoin implements Operator {
 
   async push(given: Batch, port: number): Promise<void> {
     const { plan, context } = this;
-    const keys = pickColumns(given.frame, plan.keys[port]);
-    const batch = { ...given, rows: rowsWhere(given.rows, (row) => keys.every(({ nulls }) => nulls[row] === 0)) };
+    const batch = { ...given };
+    for (const key of pickColumns(given.frame, plan.keys[port]))
+      if (hasNulls(key, given.frame.rowCount)) batch.rows = rowsWhere(batch.rows, (row) => key.nulls[row] === 0);
     if (batch.rows.length === 0) return;
     const { frame, times } = compactRows(batch);
     const places = listPlaces(context.partition.mayReplay ? traceRows(batch) : undefined, frame.rowCount, port);
@@ -87,6 +88,7 @@ export class UnboundedJoin implements Operator {
     const otherKeys = pickColumns(other.frame, this.plan.keys[1 - port]);
     const [trial, matches] = [new Pairs(), new Pairs()];
     for (let own = 0; own < hashes.length; own++) {
+      if (own % PREFETCHED_ROWS === 0) other.prefetchChains(hashes.subarray(own, own + PREFETCHED_ROWS));
       for (let row = latest[hashes[own] & (latest.length - 1)]; row !== NO_ROW; row = earlier[row])
         if (otherHashes[row] === hashes[own] && isSameKey(keys, own, otherKeys, row))
           trial.add(port === 0 ? own : row, port === 0 ? row : own);
