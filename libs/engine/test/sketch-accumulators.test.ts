@@ -64,6 +64,7 @@ test.each([
   [decimalType(38, 2), 0.5, [-(10n ** 30n), -12_345, 10n ** 30n], '-123.45'],
   [decimalType(38, 0), 0.5, [10n ** 38n - 1n], String(10n ** 38n - 1n)],
   [LONG, [0, 0.5, 1], [MAX_LONG - 1n, MAX_LONG, MAX_LONG - 2n], `[${MAX_LONG - 2n},${MAX_LONG},${MAX_LONG}]`],
+  [LONG, [0, 1], [MAX_LONG - 1n, -5, 7], `[-5,${MAX_LONG - 1n}]`],
   [LONG, 0.5, [MIN_LONG, 2n ** 60n, MAX_LONG], String(2n ** 60n)],
   [TIMESTAMP, 0.5, [1e15, 1e15 + 1, 1e15 + 2], '"2001-09-09T01:46:40.000001Z"'],
 ])('quantiles of $sql at %j have the type of the argument', (type, fractions, values, expected) => {

@@ -4,6 +4,7 @@ import { canonical } from './hashing.ts';
 import { type KeepKeys, KeyIndex } from './key-index.ts';
 
 const HASH_BITS = 56;
+const MAX_ROOM = 9 / 8;
 
 /** Numbers distinct keys from 0 in order of arrival, without making a string or an object for any. */
 export class KeyTable implements Frame {
@@ -45,6 +46,18 @@ export class KeyTable implements Frame {
   dropIndex(): void {
     this.index?.release();
     this.index = undefined;
+  }
+
+  /** Gives up the room that its keys have to grow into, if that is much. */
+  trim(): void {
+    const { rowCount, vectors } = this;
+    for (const [column, vector] of vectors.entries()) {
+      const isRoomy =
+        vector.nulls.length > rowCount * MAX_ROOM || vector.bytes.length > (vector.offsets[rowCount] ?? 0) * MAX_ROOM;
+      if (!isRoomy) continue;
+      vectors[column] = new VectorBuilder(vector.storage, rowCount);
+      vectors[column].appendRows(vector, allRows(rowCount));
+    }
   }
 
   private readonly append: KeepKeys = (keys, rows) => {

@@ -41,6 +41,7 @@ export class DistinctCount implements Accumulator {
 
   dropIndex(): void {
     this.pairs.dropIndex();
+    this.pairs.trim();
   }
 
   partial(groups: Int32Array): Frame {

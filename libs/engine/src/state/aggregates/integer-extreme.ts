@@ -19,8 +19,8 @@ const BIAS = 2 ** 52;
 
 const ranked = new Float64Array(PREFETCHED_ROWS);
 
-/** Whether the upper half of each value is within 20 bits, with one to spare at the bottom. */
-function haveRanks({ nulls, words }: Vector, rows: Int32Array): boolean {
+/** Whether each value is NULL, or somewhat less than 2^52 in size. */
+export function haveRanks({ nulls, words }: Vector, rows: Int32Array): boolean {
   let faults = 0;
   for (let index = 0; index < rows.length; index++) {
     const high = words[rows[index] * 2 + 1];

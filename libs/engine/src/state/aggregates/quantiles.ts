@@ -1,4 +1,5 @@
 import {
+  allRows,
   bytesAt,
   type Cell,
   type ColumnType,
@@ -13,7 +14,7 @@ import {
 import { type Histogram, QuantileSketch, readHistogram, sharedHistogram, writeHistogram } from '@tidemark/sketches';
 import type { Accumulator } from '../accumulator.ts';
 import { GroupSketches, type SketchKind } from './group-sketches.ts';
-import { createExtreme } from './integer-extreme.ts';
+import { createExtreme, haveRanks } from './integer-extreme.ts';
 
 /** A full list is as large as the smallest sketch, and has too few values for any to share a bucket. */
 const KIND: SketchKind<QuantileSketch> = {
@@ -45,8 +46,12 @@ function integerOf(estimate: number, fraction: number, least: number | bigint, g
  */
 export class Quantiles implements Accumulator {
   private readonly sketches = new GroupSketches(KIND);
-  /** A sketch holds doubles, which could round a large integer past the true extremes, or out of its type. */
-  private readonly extremes: Accumulator[];
+  /**
+   * A sketch holds doubles, which could round a large integer past the true extremes, or out of its type. Until one comes, the
+   * sketch's own extremes are exact.
+   */
+  private extremes: Accumulator[] = [];
+  private groupCount = 0;
   private readonly fractions: readonly number[];
   private readonly givesList: boolean;
 
@@ -55,19 +60,20 @@ export class Quantiles implements Accumulator {
     private readonly argument: ColumnType,
     private readonly resultType: ColumnType,
   ) {
-    const { storage } = argument;
-    this.extremes = storage === 'float64' ? [] : [createExtreme([storage], -1), createExtreme([storage], 1)];
+    if (argument.storage === 'int128') this.keepExtremes();
     this.fractions = [fractions].flat();
     this.givesList = typeof fractions !== 'number';
   }
 
   grow(groupCount: number): void {
+    this.groupCount = groupCount;
     this.sketches.grow(groupCount);
     for (const extreme of this.extremes) extreme.grow(groupCount);
   }
 
   add(args: readonly Vector[], rows: Int32Array, groups: Int32Array): void {
     const [values] = args;
+    this.watchSize(args, rows);
     for (let index = 0; index < rows.length; index++)
       if (values.nulls[rows[index]] === 0) this.sketches.add(groups[index], numberAt(values, rows[index]));
     for (const extreme of this.extremes) extreme.add(args, rows, groups);
@@ -75,11 +81,18 @@ export class Quantiles implements Accumulator {
 
   partial(groups: Int32Array): Frame {
     const encoded = new VectorBuilder('bytes', groups.length);
-    for (let index = 0; index < groups.length; index++) writeHistogram(this.view(groups[index]), encoded);
-    return { rowCount: groups.length, vectors: [encoded, ...this.extremes.map((extreme) => extreme.result(groups))] };
+    const own = this.isSmall ? [0, 1].map(() => new VectorBuilder('int64', groups.length)) : [];
+    for (let index = 0; index < groups.length; index++) {
+      const histogram = this.view(groups[index]);
+      writeHistogram(histogram, encoded);
+      own[0]?.append(histogram.count === 0 ? null : histogram.min);
+      own[1]?.append(histogram.count === 0 ? null : histogram.max);
+    }
+    return { rowCount: groups.length, vectors: [encoded, ...own, ...this.extremes.map((one) => one.result(groups))] };
   }
 
   absorb({ rowCount, vectors: [encoded, ...extremes] }: Frame, groups: Int32Array): void {
+    this.watchSize(extremes, allRows(rowCount));
     for (let index = 0; index < groups.length; index++)
       this.merge(groups[index], readHistogram(bytesAt(encoded, index)));
     for (const [index, extreme] of this.extremes.entries())
@@ -90,10 +103,12 @@ export class Quantiles implements Accumulator {
     const [least, greatest] = this.extremes.map((extreme) => extreme.result(groups));
     const results = new VectorBuilder(this.resultType.storage, groups.length);
     const listed = new VectorBuilder(this.argument.storage);
-    const estimate = (histogram: Histogram, fraction: number, index: number): Cell =>
-      least
-        ? integerOf(histogram.quantile(fraction), fraction, integerAt(least, index), integerAt(greatest, index))
-        : histogram.quantile(fraction);
+    const { isSmall } = this;
+    const estimate = (histogram: Histogram, fraction: number, index: number): Cell => {
+      const value = histogram.quantile(fraction);
+      if (least) return integerOf(value, fraction, integerAt(least, index), integerAt(greatest, index));
+      return isSmall ? integerOf(value, fraction, histogram.min, histogram.max) : value;
+    };
     for (let index = 0; index < groups.length; index++) {
       const histogram = this.view(groups[index]);
       if (histogram.count === 0) results.appendNull();
@@ -107,6 +122,26 @@ export class Quantiles implements Accumulator {
         );
     }
     return results;
+  }
+
+  /** Whether the values are integers, and doubles have held them all exactly. */
+  private get isSmall(): boolean {
+    return this.argument.storage === 'int64' && this.extremes.length === 0;
+  }
+
+  /** Call it before the values are added. */
+  private watchSize(columns: readonly Vector[], rows: Int32Array): void {
+    if (this.isSmall && !columns.every((column) => haveRanks(column, rows))) this.keepExtremes();
+  }
+
+  private keepExtremes(): void {
+    const groups = allRows(this.groupCount);
+    const [, ...known] = this.partial(groups).vectors;
+    this.extremes = [createExtreme([this.argument.storage], -1), createExtreme([this.argument.storage], 1)];
+    for (const [index, vector] of known.entries()) {
+      this.extremes[index].grow(groups.length);
+      this.extremes[index].absorb({ rowCount: groups.length, vectors: [vector] }, groups);
+    }
   }
 
   /** Valid until the next call. */
