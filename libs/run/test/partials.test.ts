@@ -75,14 +75,14 @@ test('carried sessions are read by their own query, and refused by another', asy
   const planFor = (aggregates) => plan(`SELECT window_end, a, ${aggregates} FROM ${SESSIONS} GROUP BY ALL`);
   const query = await planFor('min(n), max(n)');
   const sessions = new SessionTable(query, 1e6);
-  sessions.absorb(tableOf(query).partial(), 0);
+  sessions.absorb(tableOf(query), 0);
   const carried = stored(sessions.partial());
 
   const same = new SessionTable(await planFor('min(n), max(n)'), 1e6);
-  same.absorb(carried, 0);
+  same.restore(carried);
   expect(same.oldest()).toEqual({ startMicros: 7, endMicros: 1_000_007 });
   const other = new SessionTable(await planFor('max(n), min(n)'), 1e6);
-  expect(() => other.absorb(carried, 0)).toThrow('query "q" cannot read its stored state: its aggregates are min(n');
+  expect(() => other.restore(carried)).toThrow('query "q" cannot read its stored state: its aggregates are min(n');
 });
 
 test('a partial without a layout is refused if its columns are not those of the plan', async () => {
