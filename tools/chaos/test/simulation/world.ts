@@ -81,6 +81,7 @@ export class World {
     const transport = {
       script: (name, keys, args) => gate(name, () => connection.script(name, keys, args)),
       command: (name, args) => gate(name, () => connection.command(name, args)),
+      transact: (name, call, then) => gate(name, () => connection.transact(name, call, then)),
       replicate: (touches) => gate('wait', () => shards.wait(touches, gate !== direct && !this.isFinishing)),
     };
     const options = {
