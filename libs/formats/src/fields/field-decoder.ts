@@ -59,8 +59,8 @@ export class FieldDecoder {
       maxEventMicros: this.maxEventMicros,
       generalCount: 0,
     };
-    for (const vector of events.vectors) vector.length = 0;
-    events.rowCount = this.rowCount = 0;
+    events.clear();
+    this.rowCount = 0;
     this.faults = new Map();
     this.maxEventMicros = undefined;
     return block;

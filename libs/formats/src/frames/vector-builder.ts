@@ -218,6 +218,12 @@ export class FrameBuilder implements Frame {
     this.rowCount += rows.length;
   }
 
+  /** Keeps the memory, so whoever holds its vectors sees them change. */
+  clear(): void {
+    for (const vector of this.vectors) vector.length = 0;
+    this.rowCount = 0;
+  }
+
   appendValues(values: readonly (Cell | string)[]): void {
     for (const [column, builder] of this.vectors.entries()) builder.append(values[column]);
     this.rowCount++;

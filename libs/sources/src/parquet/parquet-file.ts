@@ -80,13 +80,19 @@ export class ParquetFile {
     return new ParquetFile(sessions, path, `${table} AS file(${aliases.join(', ')})`, fields, Number(rowCount));
   }
 
+  /** Each frame is valid only until the next is asked for. */
   async *frames(selections: readonly Selection[], firstRow: number): AsyncGenerator<Frame> {
     const { streaming, asking } = this.sessions;
     const columns = selections.map(({ type }, index) => ({ name: `v${index}`, type }));
     const select = `SELECT ${selections.map(({ sql }, index) => `${sql} AS v${index}`).join(', ')} FROM ${this.table}`;
     for (let row = firstRow; row < this.rowCount; ) {
       try {
-        for await (const frame of streaming.stream(`${select} WHERE file_row_number >= ${row}`, columns, FRAME_ROWS)) {
+        for await (const frame of streaming.stream(
+          `${select} WHERE file_row_number >= ${row}`,
+          columns,
+          FRAME_ROWS,
+          true,
+        )) {
           row += frame.rowCount;
           yield frame;
         }

@@ -64,8 +64,13 @@ export class DuckConnection {
     return frame;
   }
 
-  /** As `read`, a frame at a time, for results of any size. */
-  async *stream(sql: string, columns: readonly Column[], frameRows = CHUNK_ROWS): AsyncGenerator<Frame> {
+  /** As `read`, a frame at a time, for results of any size. If `reusesFrame`, each is valid only until the next is asked for. */
+  async *stream(
+    sql: string,
+    columns: readonly Column[],
+    frameRows = CHUNK_ROWS,
+    reusesFrame = false,
+  ): AsyncGenerator<Frame> {
     const result = await this.native.stream(DuckConnection.onWire(sql, columns));
     let frame = new FrameBuilder(storagesOf(columns));
     let next = result.fetchChunk();
@@ -78,7 +83,8 @@ export class DuckConnection {
         DuckConnection.appendChunk(chunk, columns, frame);
         if (frame.rowCount + CHUNK_ROWS <= frameRows && frameSizeBytes(frame) < MAX_STREAMED_BYTES) continue;
         yield frame;
-        frame = new FrameBuilder(storagesOf(columns));
+        if (reusesFrame) frame.clear();
+        else frame = new FrameBuilder(storagesOf(columns));
       }
       if (frame.rowCount > 0) yield frame;
     } finally {

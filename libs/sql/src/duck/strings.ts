@@ -77,18 +77,27 @@ export function writeStrings(target: duckdb.Vector, at: number, vector: Vector, 
       duckdb.vector_assign_string_element_len(target, at + row - first, bytesAt(vector, row));
 }
 
-/** Finds the long strings from `first` on that follow each other in memory: the row after them, and their span. */
-function measureRun(first: number, count: number): { endRow: number; sizeBytes: number } {
+/**
+ * Finds the long strings from `first` on that follow each other in memory: the row after them, and their span. The span is
+ * dense if it is just the text of those rows.
+ */
+function measureRun(first: number, count: number): { endRow: number; sizeBytes: number; isDense: boolean } {
   const [low, high] = [scratchWords[first * 4 + 2], scratchWords[first * 4 + 3]];
   let end = low;
   let row = first;
+  let others = 0;
   for (; row < count; row++) {
-    if (scratchWords[row * 4] <= MAX_INLINE_BYTES) continue;
+    const length = scratchWords[row * 4];
+    if (length <= MAX_INLINE_BYTES) {
+      others |= length;
+      continue;
+    }
     const gap = scratchWords[row * 4 + 2] - end;
     if (scratchWords[row * 4 + 3] !== high || gap < 0 || gap > MAX_GAP_BYTES) break;
-    end += gap + scratchWords[row * 4];
+    others |= gap;
+    end += gap + length;
   }
-  return { endRow: row, sizeBytes: end - low };
+  return { endRow: row, sizeBytes: end - low, isDense: others === 0 };
 }
 
 /** Appends `count` rows to `out`, which already has room for them, and their NULL flags. */
@@ -114,10 +123,13 @@ export function readStrings(source: duckdb.Vector, count: number, out: VectorBui
     }
     if (!run || row >= endRow) {
       const measured = measureRun(row, count);
-      run = new ByteCopier(
-        duckdb.get_data_from_pointer(scratch, row * STRING_BYTES + 8, measured.sizeBytes),
-        out.bytes,
-      );
+      const text = duckdb.get_data_from_pointer(scratch, row * STRING_BYTES + 8, measured.sizeBytes);
+      if (measured.isDense) {
+        out.bytes.set(text, to);
+        row = measured.endRow - 1;
+        continue;
+      }
+      run = new ByteCopier(text, out.bytes);
       [endRow, runLow] = [measured.endRow, scratchWords[row * 4 + 2]];
     }
     const from = scratchWords[row * 4 + 2] - runLow;
