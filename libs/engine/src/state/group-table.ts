@@ -37,6 +37,7 @@ export function sketchAggregatesOf({ grouping }: GroupedQuery): number[] {
 }
 
 const SAMPLED_GROUPS = 256;
+const MAX_RESTS = 3;
 const MIN_SLICE_GROUPS = 1 << 16;
 /** Some aggregates go through all that they hold to give the state of a few groups. */
 const MAX_SLICES = 8;
@@ -49,7 +50,7 @@ export class GroupTable {
   /** Without the first and last time of a session's fragments, which their index keeps. */
   private readonly accumulators: Accumulator[];
   private readonly form: PartialForm;
-  private hasRested = false;
+  private restCount = 0;
 
   /** A table that is not `isGrouping` makes a group of each event. It can only be filled, and merged into one that is. */
   constructor(
@@ -196,10 +197,9 @@ export class GroupTable {
     for (const accumulator of this.accumulators) accumulator.dropIndex?.();
   }
 
-  /** For a table that the input seems to have moved past. It drops its indexes only once, in case more rows keep coming. */
+  /** For a table that the input seems to have moved past. It drops its indexes only a few times, in case rows keep coming. */
   rest(): void {
-    if (!this.hasRested) this.dropIndexes();
-    this.hasRested = true;
+    if (this.restCount++ < MAX_RESTS) this.dropIndexes();
   }
 
   private copyKeys(groups: Int32Array): readonly Vector[] {
