@@ -22,6 +22,9 @@ queries:
 `;
 const EVENT = { user_id: 'ann', ms: 1, event_time: '2025-01-01T00:00:00Z' };
 
+// These may name a real Redis or data directory.
+for (const name of Object.keys(process.env)) if (name.startsWith('TIDEMARK_')) delete process.env[name];
+
 const directory = mkdtempSync(join(tmpdir(), 'tidemark-build-'));
 try {
   const file = join(directory, 'pipeline.yaml');
