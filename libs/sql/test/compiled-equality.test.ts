@@ -240,6 +240,7 @@ test.each([
   ["regexp_matches(s, '^(a+)+$')", `${'a'.repeat(64)}b`, 'false'],
   ["length(regexp_extract(s, '(ab)*'))", 'ab'.repeat(5000), '10000'],
   ["regexp_extract(s, '/(.)', 1)", '/😀', '"😀"'],
+  ["regexp_matches(s, 'a[^\x01-\x7f]')", 'aé', 'true'],
   ["regexp_matches(s, 'k', 'i')", '\u212a', 'true'],
 ])('%s gets the answer of DuckDB where backtracking is long, or the text is not ASCII', async (sql, text, expected) => {
   const expression = await planned(sql);

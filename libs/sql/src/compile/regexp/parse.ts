@@ -3,7 +3,8 @@
 import { NotCompiled } from '../bound.ts';
 
 export type Pattern =
-  | { kind: 'set' /** 1 for each ASCII byte that matches. */; members: Uint8Array }
+  /** `members` has 1 for each ASCII byte that matches. A `literal` is the only character that does, ASCII or not. */
+  | { kind: 'set'; members: Uint8Array; literal?: number }
   | { kind: 'begin' | 'end' }
   | { kind: 'sequence' | 'choice'; parts: Pattern[] }
   | { kind: 'group'; number: number; part: Pattern }
@@ -15,6 +16,7 @@ export interface PatternFlags {
 }
 
 export const ASCII_BYTES = 128;
+const CASE_DISTANCE = 32;
 const NAMED_SETS: Readonly<Record<string, RegExp>> = {
   d: /\d/,
   D: /\D/,
@@ -43,10 +45,12 @@ export class PatternParser {
   groupCount = 0;
   private rest: string;
   private readonly flags: PatternFlags;
+  private readonly hasChoice: boolean;
 
   constructor(source: string, flags: PatternFlags) {
     if (Buffer.byteLength(source) !== source.length) refuse();
     this.rest = source;
+    this.hasChoice = source.includes('|');
     this.flags = { ...flags, ignoresCase: this.skip('(?i)') || flags.ignoresCase };
   }
 
@@ -84,7 +88,11 @@ export class PatternParser {
     const named = this.readNamedSet();
     if (named) return this.makeSet(named);
     const literal = this.readCharacter();
-    return this.makeSet((character) => character === literal);
+    const isFolded = this.flags.ignoresCase && /[a-z]/i.test(literal);
+    return {
+      ...this.makeSet((character) => character === literal),
+      literal: isFolded ? undefined : literal.charCodeAt(0),
+    };
   }
 
   private readGroup(): Pattern {
@@ -101,7 +109,11 @@ export class PatternParser {
       if (this.rest.startsWith('[:')) refuse();
       tests.push(this.readNamedSet() ?? this.readRange());
     } while (!this.skip(']'));
-    return this.makeSet((character) => tests.some((test) => test(character)), isNegated);
+    const set = this.makeSet((character) => tests.some((test) => test(character)), isNegated);
+    // RE2 merges `a|[aA]` into `a`. That is a fault, but every row must get the same answer, whoever computes it.
+    const [first, last] = [set.members.indexOf(1), set.members.lastIndexOf(1)];
+    if (this.hasChoice && last === first + CASE_DISTANCE && set.members.indexOf(1, first + 1) === last) refuse();
+    return set;
   }
 
   private readRange(): Test {
@@ -123,7 +135,7 @@ export class PatternParser {
     return isEscaped && /[a-z\d]/i.test(character) ? (CONTROLS[character] ?? refuse()) : character;
   }
 
-  private makeSet(test: Test, isNegated = false): Pattern {
+  private makeSet(test: Test, isNegated = false): Pattern & { kind: 'set' } {
     const members = new Uint8Array(ASCII_BYTES).map((_, byte) => {
       const character = String.fromCharCode(byte);
       const spellings = this.flags.ignoresCase ? [character.toLowerCase(), character.toUpperCase()] : [character];

@@ -31,13 +31,6 @@ export interface Program {
   data: Uint8Array;
 }
 
-/** The only byte that the pattern matches, if it is that simple. */
-function findLiteral(pattern: Pattern): number | undefined {
-  if (pattern.kind !== 'set') return undefined;
-  const first = pattern.members.indexOf(1);
-  return first >= 0 && first === pattern.members.lastIndexOf(1) ? first : undefined;
-}
-
 class Assembler {
   readonly code: number[] = [];
   readonly data: number[] = [];
@@ -68,7 +61,7 @@ class Assembler {
   private addSequence(parts: readonly Pattern[]): void {
     let text: number | undefined;
     for (const part of parts) {
-      const literal = findLiteral(part);
+      const literal = part.kind === 'set' ? part.literal : undefined;
       if (literal === undefined) {
         text = undefined;
         this.addPattern(part);
