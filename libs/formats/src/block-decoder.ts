@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type Block, blockOf, countLines, isLogLayout, type Layout } from './block.ts';
+import { recycleBlockBuffer } from './block-buffers.ts';
 import { csvFieldTexts } from './csv/csv-fields.ts';
 import { readCsvRecord } from './csv/records.ts';
 import type { DecodedBlock, RejectedRecord } from './decoded-block.ts';
@@ -44,7 +45,9 @@ export class BlockDecoder {
     const western = !isText && !block.fault && block.isEncodingUnknown ? westernText(bytes) : undefined;
     if (!western) return this.decodeRecords(block, isText, latestMicros);
     const converted = blockOf([western.utf8], block.layout);
-    return { ...this.decodeRecords(converted, true, latestMicros), guessedText: western.example };
+    const decoded = this.decodeRecords(converted, true, latestMicros);
+    recycleBlockBuffer(converted.buffer);
+    return { ...decoded, guessedText: western.example };
   }
 
   private decodeRecords(block: Block, isText: boolean, latestMicros: number): DecodedBlock {

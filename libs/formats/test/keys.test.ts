@@ -1,6 +1,6 @@
 import { seeded } from '@tidemark/testing';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { allRows, KeyTable, textAt, vectorOf } from '../src/index.ts';
 import { alikeKeys, numbered } from './alike-keys.ts';
 
@@ -42,6 +42,26 @@ test('a table too large for the cache numbers its keys in order of arrival', () 
   ];
   const numbers = new KeyTable(['bytes', 'int64']).numbersOf(keys, allRows(texts.length));
   expect([...numbers]).toEqual(numbered(texts.map((text, row) => `${text} ${row % 2}`)));
+});
+
+test('large tables keep their keys in a process that can reserve no more memories', () => {
+  new KeyTable(['int64']).numbersOf([vectorOf('int64', [1])], allRows(1));
+  const refusal = vi.spyOn(WebAssembly, 'Memory').mockImplementation(function refuse() {
+    throw new RangeError('could not allocate memory');
+  });
+  onTestFinished(() => refusal.mockRestore());
+  const rows = allRows(40_000);
+  const keys = Array.from({ length: 8 }, (_, index) => [
+    vectorOf(
+      'int64',
+      rows.map((row) => row * (index + 1)),
+    ),
+  ]);
+  const tables = keys.map(() => new KeyTable(['int64']));
+  for (const count of [20_000, 40_000])
+    for (const [index, table] of tables.entries()) table.numbersOf(keys[index], rows.subarray(0, count));
+  for (const [index, table] of tables.entries()) expect(table.find(keys[index], rows).join()).toBe(rows.join());
+  expect(refusal).toHaveBeenCalled();
 });
 
 test('tables that take turns, grow and are dropped keep their own keys, from rows in any order', () => {

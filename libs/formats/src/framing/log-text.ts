@@ -2,6 +2,7 @@
 
 import type { ColumnConfig, FormatConfig } from '@tidemark/pipeline';
 import { type Block, blockOf, countLines, type Layout } from '../block.ts';
+import { recycleBlockBuffer } from '../block-buffers.ts';
 import { findCsvStart } from '../csv/header.ts';
 import { wholeCsvRecordsLength } from '../csv/records.ts';
 import { createAccessLogLayout } from '../logs/access-log.ts';
@@ -64,6 +65,7 @@ export async function* logBlocks(chunks: Chunks, cutter: Cutter, { encoding }: F
       [linesAsUtf8(Buffer.from(block.buffer, 0, block.length), encoding)],
       block.layout,
     );
+    recycleBlockBuffer(block.buffer);
     return { ...block, buffer, length };
   };
   for await (const chunk of chunks) for (const block of cutter.push(chunk)) yield asUtf8(block);

@@ -54,9 +54,16 @@ function chooseHomeBytes(tableBytes: number): number {
   return tableBytes * 2 + WORKING_BYTES <= SMALL_HOME_BYTES ? SMALL_HOME_BYTES : LARGE_HOME_BYTES;
 }
 
-function takeHome(sizeBytes: number): Home {
-  const at = spares.findLastIndex((spare) => (spare.deref()?.bytes.length ?? 0) >= sizeBytes);
-  return (at >= 0 && spares.splice(at, 1)[0].deref()) || createHome(sizeBytes);
+/** Undefined if the process is allowed no more addresses, of which each memory reserves gigabytes. */
+function takeHome(sizeBytes: number): Home | undefined {
+  // A memory never shrinks, so a small index must not keep a large one alive.
+  const at = spares.findLastIndex((spare) => spare.deref()?.bytes.length === sizeBytes);
+  try {
+    return (at >= 0 && spares.splice(at, 1)[0].deref()) || createHome(sizeBytes);
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
 }
 
 function leaveHome(home?: Home): void {
@@ -109,6 +116,7 @@ export class KeyIndex {
   /** The table, while it is neither in the shared memory nor in its own. */
   private parked?: Uint8Array;
   private hasChanged = true;
+  private isStuck = false;
 
   constructor(
     private readonly expectedCount: number,
@@ -121,7 +129,7 @@ export class KeyIndex {
       done += this.lookUpSome(keys, rows.subarray(done), numbers.subarray(done), keep);
   }
 
-  /** Hands its memory on. It must not be used again. */
+  /** Hands its memory on, and so loses its keys. */
   release(): void {
     if (tenant === this) tenant = undefined;
     leaveHome(this.own);
@@ -154,25 +162,30 @@ export class KeyIndex {
   /** The memory that has the table. */
   private enter(): Home {
     const { own } = this;
-    if (own) return chooseHomeBytes(own.exports.measureTable()) > own.bytes.length ? this.moveOut(viewTable(own)) : own;
+    if (own) {
+      const isCramped = chooseHomeBytes(own.exports.measureTable()) > own.bytes.length;
+      return (isCramped && this.moveOut(viewTable(own))) || own;
+    }
     shared ??= createHome(SHARED_HOME_BYTES);
-    if (tenant === this)
-      return shared.exports.measureTable() > MAX_SHARING_BYTES ? this.moveOut(viewTable(shared)) : shared;
-    if ((this.parked?.length ?? this.expectedCount * 32) > MAX_SHARING_BYTES) return this.moveOut(this.parked);
+    const table = tenant === this ? viewTable(shared) : this.parked;
+    const moved = (table?.length ?? this.expectedCount * 32) > MAX_SHARING_BYTES && this.moveOut(table);
+    if (moved || tenant === this) return moved || shared;
     tenant?.park(shared);
     tenant = this;
-    this.fill(shared, this.parked);
+    this.fill(shared, table);
     return shared;
   }
 
-  private moveOut(table?: Uint8Array): Home {
-    const left = this.own;
-    this.own = takeHome(chooseHomeBytes(table?.length ?? this.expectedCount * 48));
-    this.fill(this.own, table);
-    leaveHome(left);
+  /** An index that gets no new home stays where it is for good, which is only slower. */
+  private moveOut(table?: Uint8Array): Home | undefined {
+    const home = this.isStuck ? undefined : takeHome(chooseHomeBytes(table?.length ?? this.expectedCount * 48));
+    this.isStuck = !home;
+    if (!home) return undefined;
+    this.fill(home, table);
+    this.release();
+    this.own = home;
     this.parked = undefined;
-    if (tenant === this) tenant = undefined;
-    return this.own;
+    return home;
   }
 
   private fill(home: Home, table?: Uint8Array): void {

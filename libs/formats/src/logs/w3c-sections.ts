@@ -2,6 +2,7 @@
 
 import type { ColumnConfig } from '@tidemark/pipeline';
 import { type Block, blockOf, countLines, type Layout } from '../block.ts';
+import { recycleBlockBuffer } from '../block-buffers.ts';
 import { BlockCutter, type Cutter } from '../framing/block-cutter.ts';
 import type { Chunks } from '../framing/chunks.ts';
 import { createW3cLayout, FIELDS_DIRECTIVE } from './w3c.ts';
@@ -60,7 +61,9 @@ export class W3cCutter implements Cutter {
       yield* this.take(block, bytes.subarray(from, start), false);
       [this.layout, from] = [createW3cLayout(header, this.columns), start];
     }
+    const isTakenWhole = from === 0 && this.linesToSkip === 0;
     yield* this.take(block, bytes.subarray(from), true);
+    if (!isTakenWhole) recycleBlockBuffer(block.buffer);
   }
 
   private *take(block: Block, section: Buffer, isLast: boolean): Generator<Block> {

@@ -23,7 +23,7 @@ export async function decodeCompletely(
   decode: () => DecodedBlock | Promise<DecodedBlock>,
   complete: CompleteBlock,
 ): Promise<DecodedBlock> {
-  // Decoding takes the block's bytes away.
+  // The block's memory is used again once it is decoded.
   const kept = { ...block, buffer: cloneBytes(new Uint8Array(block.buffer, 0, block.length)).buffer };
   const decoded = await decode();
   const completed = await complete(decoded);

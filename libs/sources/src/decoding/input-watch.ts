@@ -55,7 +55,7 @@ export class InputWatch {
     private readonly warn: (message: string) => void,
   ) {}
 
-  /** Keeps the start of each new input for `observe`, since decoding takes a block's bytes away. */
+  /** Keeps the start of each new input for `observe`, since a block's memory is used again once it is decoded. */
   sampleOf(origin: string, block: Block): Buffer | undefined {
     if (origin === this.sampledOrigin || block.fault || !block.layout.type.startsWith('json')) return undefined;
     this.sampledOrigin = origin;
