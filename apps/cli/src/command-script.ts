@@ -25,11 +25,11 @@ export class CommandScript {
     cachedData: existsSync(CACHE_PATH) ? readFileSync(CACHE_PATH) : undefined,
   });
 
-  run(argv: readonly string[]): Promise<void> {
-    const load = this.script.runInThisContext();
-    const command: typeof import('./command.ts') = load(createRequire(SCRIPT_URL), SCRIPT_URL.href, importUrl);
-    return command.runCommand(argv);
-  }
+  readonly exports: typeof import('./command.ts') = this.script.runInThisContext()(
+    createRequire(SCRIPT_URL),
+    SCRIPT_URL.href,
+    importUrl,
+  );
 
   /** Keeps the code of every function that has run so far. */
   saveCache(): void {

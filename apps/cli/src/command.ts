@@ -31,3 +31,15 @@ export async function runCommand(argv: readonly string[]): Promise<void> {
     process.exitCode = exitStatusOf(error, terminal);
   }
 }
+
+/** Loads what a run on Redis does, and runs none of it. The build has no Redis, and wants this code in its cache too. */
+export async function loadServices(): Promise<void> {
+  await Promise.all([
+    import('./cluster/cluster-run.ts'),
+    import('./commands/service.ts'),
+    import('@tidemark/gateway'),
+    import('@tidemark/worker'),
+    import('@tidemark/sealer'),
+    import('@tidemark/sink'),
+  ]);
+}

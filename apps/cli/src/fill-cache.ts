@@ -32,7 +32,8 @@ try {
   mkdirSync(join(directory, 'landing'));
   writeFileSync(join(directory, 'landing', 'events.jsonl'), `${JSON.stringify(EVENT)}\n`);
   const script = new CommandScript();
-  await script.run([...process.argv, 'run', file, '--drain']);
+  await script.exports.runCommand([...process.argv, 'run', file, '--drain']);
+  await script.exports.loadServices();
   script.saveCache();
 } finally {
   rmSync(directory, { recursive: true, force: true });

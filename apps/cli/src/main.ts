@@ -4,4 +4,4 @@ import { CommandScript } from './command-script.ts';
 
 tuneAllocator();
 tuneCollector();
-await new CommandScript().run(process.argv);
+await new CommandScript().exports.runCommand(process.argv);
