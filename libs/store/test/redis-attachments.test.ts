@@ -90,6 +90,8 @@ test('a full Redis refuses a large entry, and still takes a large commit and its
   await copyToOutput(store, 0);
   await collect(store, 0);
   expect(await readResults(store)).toEqual(['a']);
+  // The next write need not wait for the turn of this one, whose transaction was declined.
+  expect(await server.call('KEYS', '*:turn')).toEqual([]);
 });
 
 test('for a user who may not run transactions, no gate is ever opened', async () => {

@@ -2,7 +2,7 @@
 -- KEYS[2]   leases
 -- KEYS[3]   the sealer's record
 -- KEYS[4]   the names of the slot's changing keys
--- KEYS[5]   set from a rehearsal until its write, so that writers take turns and do not outdate each other's
+-- KEYS[5]   names a write from its rehearsal until it is made, so that writers take turns and do not outdate each other
 -- KEYS[6..] the keys that the plan refers to by position. A topic has its results, and an index of them whose
 --           members are "sequence previous bytesBefore createdAtMs"
 -- ARGV[2]   JSON: { lease, epoch, id, channel, results: [{ topic, data, index }],
@@ -20,9 +20,11 @@ end
 if plan.lease and redis.call('HGET', KEYS[2], plan.lease .. ':published') == plan.id then
   return redis.call('HMGET', meta, 'changedAt', 'pushedAt')
 end
-if isRehearsal and not redis.call('SET', KEYS[5], '', 'NX', 'PX', TURN_MS) then
+-- The write that ends a turn may have no attachments, as when Redis has declined its transaction.
+local writer = plan.lease and plan.lease .. ' ' .. plan.id
+if isRehearsal and not redis.call('SET', KEYS[5], writer, 'NX', 'PX', TURN_MS) then
   return { 'busy' }
-elseif attached and not isRehearsal then
+elseif writer and not isRehearsal and redis.call('GET', KEYS[5]) == writer then
   redis.call('DEL', KEYS[5])
 end
 
