@@ -1,4 +1,4 @@
-import { LONG } from '@tidemark/formats';
+import { allRows, LONG, STRING, vectorOf } from '@tidemark/formats';
 import { expect, onTestFinished, test } from 'vitest';
 import { Database } from '../src/index.ts';
 
@@ -13,4 +13,15 @@ test('a stream that fails part-way throws the reason, and does not just end', as
   };
   await expect(readAll()).rejects.toThrow('far in');
   expect(rowCount).toBeGreaterThan(0);
+});
+
+test('text that DuckDB refuses costs no other row its value', async () => {
+  const database = await Database.open();
+  onTestFinished(() => database.close());
+  const connection = await database.connect();
+  const texts = vectorOf('bytes', ['a long text that is good', 'a long text that is not']);
+  texts.bytes[texts.offsets[1]] = 0xff;
+  const pieces = [{ frame: { rowCount: 2, vectors: [texts] }, rows: allRows(2) }];
+  const rows = await connection.scan([{ name: 't', type: STRING }], pieces, (from) => connection.rows(`FROM ${from}`));
+  expect(rows).toEqual([['a long text that is good'], [null]]);
 });

@@ -19,6 +19,14 @@ const signedWords = new Int32Array(scratch);
 type Address = readonly [low: number, high: number];
 const NOWHERE: Address = [0, 0];
 
+/** DuckDB makes a row NULL when it refuses its text. */
+function clearFirstNull(target: duckdb.Vector): void {
+  duckdb.vector_ensure_validity_writable(target);
+  const validity = Uint8Array.from(duckdb.vector_get_validity(target, 8));
+  validity[0] |= 1;
+  duckdb.copy_data_to_vector_validity(target, 0, validity.buffer, 0, validity.length);
+}
+
 /**
  * Has DuckDB keep all the text as one string, and returns where. Undefined if DuckDB refuses it. It borrows the target's
  * first row, since to read a later one would make V8 count all the rows before it as garbage to collect.
@@ -28,7 +36,9 @@ function keepText(target: duckdb.Vector, text: Uint8Array): Address | undefined 
   duckdb.copy_data_to_vector(target, 0, scratch, 0, STRING_BYTES);
   duckdb.vector_assign_string_element_len(target, 0, text);
   scratchBytes.set(duckdb.vector_get_data(target, STRING_BYTES));
-  return scratchWords[0] === text.length ? [signedWords[2], signedWords[3]] : undefined;
+  if (scratchWords[0] === text.length) return [signedWords[2], signedWords[3]];
+  clearFirstNull(target);
+  return undefined;
 }
 
 function hasLongString(offsets: Int32Array, first: number, count: number): boolean {
