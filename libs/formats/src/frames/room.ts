@@ -1,5 +1,7 @@
 // Typed arrays that grow.
 
+import { readFileSync } from 'node:fs';
+
 export type NumberArray = Uint8Array | Int32Array | Float64Array;
 
 declare const WebAssembly: { Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer } };
@@ -7,6 +9,17 @@ declare const WebAssembly: { Memory: new (pages: { initial: number; maximum: num
 const PAGE_BYTES = 1 << 16;
 /** Less is not worth a call to the system. */
 const MIN_MAPPED_BYTES = 1 << 20;
+
+let hasAddressLimit: boolean | undefined;
+
+/** Whether `ulimit -v` is set, which only Linux enforces. */
+function readAddressLimit(): boolean {
+  try {
+    return /^Max address space +\d/m.test(readFileSync('/proc/self/limits', 'latin1'));
+  } catch {
+    return false;
+  }
+}
 
 /** A copy of `array` with room for `length` items, or `array` itself if it has the room. */
 export function withRoom<T extends NumberArray>(array: T, length: number): T {
@@ -23,11 +36,13 @@ export function withRoom<T extends NumberArray>(array: T, length: number): T {
  */
 export function allocateLasting(sizeBytes: number): ArrayBuffer {
   if (sizeBytes < MIN_MAPPED_BYTES) return new ArrayBuffer(sizeBytes);
+  // Each reserves 10 GB of addresses. Under a limit these would leave none for the modules, which have no other choice.
+  hasAddressLimit ??= readAddressLimit();
+  if (hasAddressLimit) return new ArrayBuffer(sizeBytes);
   const pages = Math.ceil(sizeBytes / PAGE_BYTES);
   try {
     return new WebAssembly.Memory({ initial: pages, maximum: pages }).buffer;
   } catch (error) {
-    // Each reserves gigabytes of addresses, of which a process may be allowed few.
     if (error instanceof RangeError) return new ArrayBuffer(sizeBytes);
     throw error;
   }
