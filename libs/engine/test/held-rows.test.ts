@@ -1,11 +1,14 @@
-import { allRows, textAt, vectorOf } from '@tidemark/formats';
+import { allRows, rowsWhere, textAt, vectorOf } from '@tidemark/formats';
 import { randomFrom, SEED } from '@tidemark/testing';
 import { expect, test } from 'vitest';
 import { Arena } from '../src/operators/over/arena.ts';
 import { findReach } from '../src/operators/over/reach.ts';
 import { KeyedRows } from '../src/state/rows/keyed-rows.ts';
+import { RowRecords } from '../src/state/rows/row-records.ts';
 import { sortValues } from '../src/state/rows/sort-rows.ts';
+import { TimeQueue } from '../src/state/rows/time-queue.ts';
 import { viewDoubles } from '../src/state/rows/timed-rows.ts';
+import { MemoryBlocks } from './memory-blocks.ts';
 
 const ROW_COUNT = 20_000;
 const { below: draw } = randomFrom(SEED);
@@ -78,4 +81,32 @@ test.each([
       .filter((row, depth) => depth < retention.rows || row >= ROW_COUNT + key - retention.micros),
   );
   expect([reachFirstKeys(20), reachFirstKeys(2000)]).toEqual([expected, expected]);
+});
+
+test.each([2 ** 30, 20_000])('sifting a queue far out of order reads no row often, in %i bytes', (budget) => {
+  const records = new RowRecords({ id: 'join' }, []);
+  const queue = new TimeQueue(['float64'], records, new MemoryBlocks().createSpill(budget), budget);
+  const times = Float64Array.from({ length: 5 * ROW_COUNT }, () => draw(ROW_COUNT));
+  for (let from = 0; from < times.length; from += 1000) {
+    const ids = Float64Array.from(allRows(1000), (row) => from + row);
+    queue.add({ frame: { rowCount: 1000, vectors: [viewDoubles(ids)] }, times: times.slice(from, from + 1000) });
+  }
+  const taken: number[] = [];
+  let readCount = 0;
+  for (let micros = 500; micros <= ROW_COUNT; micros += 500) {
+    queue.findSliceEnd(micros);
+    queue.sift(micros, ({ frame, times }) => {
+      readCount += frame.rowCount;
+      return rowsWhere(
+        allRows(frame.rowCount),
+        (row) => times[row] >= micros || frame.vectors[0].doubles[row] % 3 === 0,
+      );
+    });
+    const { rowCount, vectors } = queue.takeBefore(micros).frame;
+    taken.push(...vectors[0].doubles.subarray(0, rowCount));
+  }
+  const expected = [...times.keys()].filter((id) => id % 3 === 0).sort((a, b) => times[a] - times[b]);
+  expect(taken.join()).toBe(expected.join());
+  expect([queue.rowCount, queue.sizeBytes, queue.memoryBytes]).toEqual([0, 0, 0]);
+  expect(readCount / times.length).toBeLessThan(5);
 });

@@ -80,17 +80,25 @@ export class TimeQueue {
 
   /** At least the rows before this time, in no order. They go on waiting. */
   *scan(micros: number): Generator<TimedRows> {
-    for (const run of this.runs) if (run.earliestMicros < micros) yield* run.scan();
+    for (const run of this.runs) if (run.earliestMicros < micros) yield* run.scan(micros);
   }
 
   /** Keeps only the rows that `pick` gives, ascending. It must give all those from this time on. */
   sift(micros: number, pick: (rows: TimedRows) => Int32Array): void {
+    const narrow = (rows: TimedRows): TimedRows => {
+      const kept = takeTimedRows(rows, pick(rows));
+      this.rowCount -= rows.frame.rowCount - kept.frame.rowCount;
+      this.sizeBytes -= measureTimedRows(rows) - measureTimedRows(kept);
+      return kept;
+    };
     for (const run of this.runs.splice(0)) {
-      if (run.earliestMicros >= micros) {
-        this.runs.push(run);
+      // Far out of order, a run is due at many watermarks. So only its due pieces are read, and it is not sorted again.
+      if (run.isSorted && run.earliestMicros < micros) run.sift(micros, narrow);
+      if (run.isSorted || run.earliestMicros >= micros) {
+        if (run.earliestMicros < Number.POSITIVE_INFINITY) this.runs.push(run);
         continue;
       }
-      for (const rows of run.scan()) {
+      for (const rows of run.scan(micros)) {
         this.deduct(rows);
         this.add(takeTimedRows(rows, pick(rows)));
       }

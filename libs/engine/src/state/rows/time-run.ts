@@ -65,15 +65,8 @@ export class TimeRun {
     const end = overlap > times.length / 2 ? overlap : times.length;
     if (end < times.length) next?.prepend(take(end, times.length));
     const pieceRows = Math.ceil((times.length * space.pieceBytes) / this.sizeBytes);
-    for (let from = 0; from < end; from += pieceRows) {
-      const rows = take(from, Math.min(end, from + pieceRows));
-      const isKept = !space.spill || space.memoryBytes < space.budgetBytes;
-      if (isKept) space.memoryBytes += measureTimedRows(rows);
-      this.unread.push({
-        rows: isKept ? rows : space.spill.write(space.records.listParts(rows)),
-        earliestMicros: rows.times[0],
-      });
-    }
+    for (let from = 0; from < end; from += pieceRows)
+      this.unread.push(this.hold(take(from, Math.min(end, from + pieceRows))));
     this.isSorted = true;
   }
 
@@ -114,11 +107,27 @@ export class TimeRun {
     return taken;
   }
 
-  /** The rows that have not left. Among those of one time, the order is that of arrival. */
-  *scan(): Generator<TimedRows> {
+  /** At least the waiting rows before this time. Among those of one time, the order is that of arrival. */
+  *scan(micros: number): Generator<TimedRows> {
     for (const [index, rows] of this.read.entries())
       yield viewTimedRows(rows, index > 0 ? 0 : this.next, rows.times.length);
-    for (const held of [...this.batches, ...this.unread.map(({ rows }) => rows)]) yield this.load(held);
+    for (const held of this.batches) yield this.load(held);
+    for (const { rows, earliestMicros } of this.unread) if (earliestMicros < micros) yield this.load(rows);
+  }
+
+  /** Replaces the rows that `scan` gives with what `narrow` leaves of them. The run has been sorted, and stays so. */
+  sift(micros: number, narrow: (rows: TimedRows) => TimedRows): void {
+    const later = this.unread.splice(this.unread.findLastIndex(({ earliestMicros }) => earliestMicros < micros) + 1);
+    const pieces: Piece[] = [];
+    for (const rows of this.scan(micros)) {
+      const kept = narrow(rows);
+      if (kept.frame.rowCount > 0) pieces.push(this.hold(kept));
+    }
+    this.discard();
+    this.read.length = 0;
+    this.next = 0;
+    this.unread = [...pieces, ...later];
+    this.unreadMicros = this.unread[0]?.earliestMicros ?? Number.POSITIVE_INFINITY;
   }
 
   /** Gives up its memory and its pieces on disk. A saved batch is not its own to free. */
@@ -128,6 +137,13 @@ export class TimeRun {
     for (const held of pieces) if ('read' in held) space.spill?.free(held);
     for (const held of [...this.read, ...this.batches, ...pieces])
       if (!('read' in held)) space.memoryBytes -= measureTimedRows(held);
+  }
+
+  private hold(rows: TimedRows): Piece {
+    const { space } = this;
+    const isKept = !space.spill || space.memoryBytes < space.budgetBytes;
+    if (isKept) space.memoryBytes += measureTimedRows(rows);
+    return { rows: isKept ? rows : space.spill.write(space.records.listParts(rows)), earliestMicros: rows.times[0] };
   }
 
   private load(held: TimedRows | Block): TimedRows {
