@@ -55,11 +55,14 @@ export class HyperLogLog {
   }
 
   addRegisters(registers: Int32Array, count = registers.length): void {
-    let index = 0;
-    while (this.dense === null && index < count) this.raiseSparse(registers[index++]);
-    for (const { dense } = this; dense && index < count; index++) {
+    // Another sketch's registers ascend, so they would pile up at the start of a table that grew only as they came.
+    while (this.dense === null && !this.hasRoomFor(this.sparseCount + count)) this.enlarge();
+    const { dense } = this;
+    for (let index = 0; index < count; index++) {
       const register = registers[index];
-      if (dense[register >> RANK_BITS] < (register & RANK_MASK)) dense[register >> RANK_BITS] = register & RANK_MASK;
+      if (dense === null) this.raiseSparse(register);
+      else if (dense[register >> RANK_BITS] < (register & RANK_MASK))
+        dense[register >> RANK_BITS] = register & RANK_MASK;
     }
   }
 
@@ -89,7 +92,11 @@ export class HyperLogLog {
     while (sparse[slot] !== 0 && sparse[slot] >> RANK_BITS !== index) slot = (slot + 1) & (sparse.length - 1);
     const held = sparse[slot];
     if (held < register) sparse[slot] = register;
-    if (held === 0 && ++this.sparseCount * 4 > sparse.length * 3) this.enlarge();
+    if (held === 0 && !this.hasRoomFor(++this.sparseCount)) this.enlarge();
+  }
+
+  private hasRoomFor(registerCount: number): boolean {
+    return registerCount * 4 <= this.sparse.length * 3;
   }
 
   private enlarge(): void {

@@ -106,6 +106,20 @@ test("the estimate from few registers is Redis's, whatever their ranks", async (
   }
 });
 
+test.each([200, 3000, 50_000])('a merge of %i values makes room for them before it adds any', (count) => {
+  const [given, merged] = [sketchOf(range(0, count)), new HyperLogLog()];
+  // Ascending registers would all crowd into the start of a table that is too small for them.
+  const sizes = new Set();
+  const { raiseSparse } = merged;
+  merged.raiseSparse = (register) => {
+    sizes.add(merged.sparse.length);
+    raiseSparse.call(merged, register);
+  };
+  merged.merge(given);
+  expect(sizes.size).toBeLessThanOrEqual(1);
+  expect(encodeSketch(merged)).toEqual(encodeSketch(given));
+});
+
 test('damaged sketches are refused', () => {
   const good = encodeSketch(sketchOf(range(0, 5)));
   for (const bad of [

@@ -108,7 +108,8 @@ export class DistinctSketches implements Accumulator {
     this.values = undefined;
     for (let index = 0; index < groups.length; index++) {
       const registers = readRegisters(bytesAt(partial, index));
-      for (let at = 0; at < registers.length; at++) this.sketches.add(groups[index], registers[at]);
+      if (registers.length > KIND.maxListed) this.sketches.ensureSketch(groups[index]).addRegisters(registers);
+      else for (let at = 0; at < registers.length; at++) this.sketches.add(groups[index], registers[at]);
     }
   }
 
