@@ -10,7 +10,7 @@ import {
   randomFrom,
   SEED,
 } from '@tidemark/testing';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { stateDirectoryOf } from '../src/embedded/run-embedded.ts';
 import { Job } from './job.ts';
 
@@ -81,10 +81,32 @@ test('sessions that touch merge, and one that is sealed takes no more', async ()
   expect(summary.late.q).toBe(1);
 });
 
-test('a backlog of sessions is sealed in parts, without losing or repeating one that ends with others', async () => {
-  const job = new Job({ ...KEYS, queries: { q: `${SESSIONS} HAVING who IS NULL OR who LIKE '%00'` } });
+/** The next run fails as soon as a checkpoint has its first result. Returns the results of that run and of later ones. */
+function crashAfterFirstResult() {
+  const results = [];
+  const { open } = EmbeddedStore;
+  const { mockRestore } = vi.spyOn(EmbeddedStore, 'open').mockImplementation(async (...args) => {
+    const store = await open(...args);
+    const { publish } = store;
+    store.publish = async (lease, publication) => {
+      await publish(lease, publication);
+      if (publication.outputs.length === 0 || results.push(publication.outputs[0].result) > 1) return;
+      await store.checkpoint();
+      throw new Error('crash');
+    };
+    return store;
+  });
+  onTestFinished(mockRestore);
+  return results;
+}
+
+test('a backlog of sessions is sealed in parts, and a restart between them loses and repeats none', async () => {
+  const sql = `${SESSIONS} HAVING who IS NULL OR who LIKE '%00'`;
+  const q = { sql, sinks: [{ type: 'jsonl', path: 'q.jsonl' }] };
+  // No session ends before the drain, so all are due at once.
+  const job = new Job({ ...KEYS, time: { column: 'ts', watermark: '1h' }, queries: { q } });
   const names = Array.from({ length: 52_000 }, (_, index) => (index === 0 ? null : `a long name, ${index}`));
-  const findSecond = (index) => (index % 7) + (index % 200) / 100;
+  const findSecond = (index) => index % 19;
   const visitAll = (offset) => names.flatMap((who, index) => visits(who, findSecond(index) + offset));
   job.add([...visitAll(0), ...visitAll(100), ...visits(null, 20)]);
   const expected = names.flatMap((who, index) => {
@@ -92,7 +114,14 @@ test('a backlog of sessions is sealed in parts, without losing or repeating one 
     const first = index === 0 ? session(who, 0, 50, 2) : session(who, start, start + 30, 1);
     return index % 100 === 0 ? [first, session(who, start + 100, start + 130, 1)] : [];
   });
-  expect(comparable((await job.tables('drain')).q)).toEqual(comparable(expected));
+  const parts = crashAfterFirstResult();
+  await expect(job.run('drain')).rejects.toThrow('crash');
+  await job.run('drain');
+  expect(parts).toHaveLength(2);
+  // A sink that has the first part takes whatever ends by then for a repeat.
+  expect(Math.max(...parts[0].times) + 30e6).toBeLessThanOrEqual(parts[0].sealedThroughMicros);
+  expect(Math.min(...parts[1].times) + 30e6).toBeGreaterThan(parts[0].sealedThroughMicros);
+  expect(comparable(job.rows('q.jsonl'))).toEqual(comparable(expected));
 });
 
 test("one key's many sessions are joined up from events in any order", async () => {

@@ -126,6 +126,23 @@ test('each checkpoint holds the whole state, whatever was added, replaced and fr
   expect(newFiles).toBeLessThan(60);
 });
 
+test('a pane that gains too much to keep until the next checkpoint is saved whole, and then added to again', async () => {
+  const state = await new Modelled().open();
+  await state.count(0, ['first']);
+  await state.store.checkpoint();
+  const { ino } = statSync(state.path);
+  const pages = listPages(1300, (index) => String(index).padEnd(10_000, '.'));
+  for (const added of [['first', 'second'], pages, ['second']]) await state.count(0, added);
+  await state.store.checkpoint();
+  expect(await state.readSaved()).toEqual(state.model);
+  const whole = statSync(state.path);
+  await state.count(0, ['first', 'third']);
+  await state.store.checkpoint();
+  expect(await state.readSaved()).toEqual(state.model);
+  expect(statSync(state.path).size - whole.size).toBeLessThan(10_000);
+  expect(statSync(state.path).ino).toBe(ino);
+});
+
 async function fillStore() {
   const state = await new Modelled().open();
   const pages = listPages(20_000, (index) => `page ${index}`);
