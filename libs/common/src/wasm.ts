@@ -10,6 +10,35 @@ declare const WebAssembly: {
 
 const PAGE_BYTES = 64 << 10;
 
+/** More than fit in the 512 GB of addresses that some ARM kernels give a process. */
+const AMPLE_MEMORIES = 64;
+
+let hasAmpleAddresses: boolean | undefined;
+
+function unlessOutOfAddresses<Made>(make: () => Made): Made | undefined {
+  try {
+    return make();
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * Makes a memory, or an instance, that the caller can do without. Each reserves 10 GB of addresses. Where those are few, as
+ * under `ulimit -v`, it gives undefined, and so leaves them to the modules that have no other choice.
+ */
+export function makeIfAddressesAllow<Made>(make: () => Made): Made | undefined {
+  const reserveMany = (): unknown[] => Array.from({ length: AMPLE_MEMORIES }, () => allocatePages(0));
+  hasAmpleAddresses ??= unlessOutOfAddresses(reserveMany) !== undefined;
+  return hasAmpleAddresses ? unlessOutOfAddresses(make) : undefined;
+}
+
+/** At least so many zeros, which take memory only once they are written. */
+export function allocatePages(sizeBytes: number): Memory {
+  return new WebAssembly.Memory({ initial: Math.ceil(sizeBytes / PAGE_BYTES) });
+}
+
 /** Instances of one module share its compiled code. */
 const modules = new Map<string, object>();
 
@@ -27,7 +56,7 @@ export class WasmInstance<Exports> {
   constructor(base64: string, sizeBytes: number, imports: object = {}) {
     const module = modules.get(base64) ?? new WebAssembly.Module(Buffer.from(base64, 'base64'));
     modules.set(base64, module);
-    this.memory = new WebAssembly.Memory({ initial: Math.ceil(sizeBytes / PAGE_BYTES) });
+    this.memory = allocatePages(sizeBytes);
     this.exports = new WebAssembly.Instance(module, { ...imports, env: { memory: this.memory } }).exports as Exports;
   }
 

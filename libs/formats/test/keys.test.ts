@@ -45,7 +45,8 @@ test('a table too large for the cache numbers its keys in order of arrival', () 
 });
 
 test('large tables keep their keys in a process that can reserve no more memories', () => {
-  new KeyTable(['int64']).numbersOf([vectorOf('int64', [1])], allRows(1));
+  // Makes the memory that small tables share, and has the process find its addresses ample.
+  new KeyTable(['int64']).numbersOf([vectorOf('int64', allRows(40_000))], allRows(40_000));
   const refusal = vi.spyOn(WebAssembly, 'Memory').mockImplementation(function refuse() {
     throw new RangeError('could not allocate memory');
   });

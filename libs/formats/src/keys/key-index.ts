@@ -1,4 +1,4 @@
-import { WasmInstance } from '@tidemark/common';
+import { makeIfAddressesAllow, WasmInstance } from '@tidemark/common';
 import code from '../../assembly/key-index.wasm';
 import { allRows, type Vector, WORDS_PER_VALUE } from '../frames/vector.ts';
 import { takeVector } from '../frames/vector-builder.ts';
@@ -54,16 +54,10 @@ function chooseHomeBytes(tableBytes: number): number {
   return tableBytes * 2 + WORKING_BYTES <= SMALL_HOME_BYTES ? SMALL_HOME_BYTES : LARGE_HOME_BYTES;
 }
 
-/** Undefined if the process is allowed no more addresses, of which each memory reserves gigabytes. */
 function takeHome(sizeBytes: number): Home | undefined {
   // A memory never shrinks, so a small index must not keep a large one alive.
   const at = spares.findLastIndex((spare) => spare.deref()?.bytes.length === sizeBytes);
-  try {
-    return (at >= 0 && spares.splice(at, 1)[0].deref()) || createHome(sizeBytes);
-  } catch (error) {
-    if (error instanceof RangeError) return undefined;
-    throw error;
-  }
+  return (at >= 0 && spares.splice(at, 1)[0].deref()) || makeIfAddressesAllow(() => createHome(sizeBytes));
 }
 
 function leaveHome(home?: Home): void {
