@@ -19,6 +19,11 @@ export function recycleBlockBuffer(buffer: ArrayBufferLike): void {
     idle.push(buffer);
 }
 
+/** For when a source has ended. What follows, such as the sealing of a backlog, may need the memory most. */
+export function freeBlockBuffers(): void {
+  idle.length = 0;
+}
+
 /** At least `sizeBytes` long, and not cleared. */
 export function allocateBlockBuffer(sizeBytes: number): Buffer {
   if (sizeBytes > POOLED_BYTES || sizeBytes < POOLED_BYTES / 8) return Buffer.allocUnsafeSlow(sizeBytes);

@@ -11,7 +11,7 @@ export {
   offerChunk,
   withdrawChunk,
 } from './block.ts';
-export { allocateBlockBuffer, CHUNK_BYTES, cloneBytes, recycleBlockBuffer } from './block-buffers.ts';
+export { allocateBlockBuffer, CHUNK_BYTES, cloneBytes, freeBlockBuffers, recycleBlockBuffer } from './block-buffers.ts';
 export { BlockDecoder } from './block-decoder.ts';
 export { type Compression, detectCompression, inflated } from './compression/inflate.ts';
 export { type CsvNames, findCsvNames } from './csv/find-names.ts';

@@ -7,6 +7,7 @@ import {
   blockOf,
   type DecodedBlock,
   type EventSchema,
+  freeBlockBuffers,
   recycleBlockBuffer,
 } from '@tidemark/formats';
 import type { Request } from './serve-decoding.ts';
@@ -123,5 +124,6 @@ export class DecodePool {
     // A block that was read ahead may still come, and a thread started for it would keep the process alive.
     this.threadCount = this.readyThreads.length = 0;
     await Promise.all(this.threads.splice(0).map((thread) => thread.close()));
+    freeBlockBuffers();
   }
 }
