@@ -7,8 +7,8 @@ const AFTER_MS = 1000;
 
 const FLAGS = {
   // Frames count against a limit that follows the heap's size, so the whole heap would be collected for every 20 MB of
-  // them. This is the largest multiple that V8 ever chooses by itself.
-  '--heap-growing-percent': 300,
+  // them. At 300, up to 50 MB more of them wait to be freed, and at 150 there are three times the collections.
+  '--heap-growing-percent': 200,
   // Frames hardly fill the young heap, so at the default of 80% they are freed only once 32 MB are waiting.
   '--minor-gc-task-trigger': 20,
 };
