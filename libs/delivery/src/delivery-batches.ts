@@ -11,7 +11,16 @@ import {
   takeResultRows,
   windowEndOf,
 } from '@tidemark/engine';
-import { allRows, type Frame, FrameBuilder, int64AsNumber, rowsWhere, storagesOf, takeRows } from '@tidemark/formats';
+import {
+  allRows,
+  type Frame,
+  FrameBuilder,
+  findRange,
+  int64AsNumber,
+  rowsWhere,
+  storagesOf,
+  takeRows,
+} from '@tidemark/formats';
 import type { DeliveryBatch, Mark } from '@tidemark/sinks';
 import type { QueryPlan } from '@tidemark/sql';
 import type { DeliveryStore } from '@tidemark/store';
@@ -32,16 +41,6 @@ function changesAfter(query: QueryPlan, frame: Frame, endMicros: number | undefi
 
 export function keepRows<Some extends Result>(result: Some, isNew: (row: number) => boolean): Some {
   return takeResultRows(result, rowsWhere(allRows(result.rows.rowCount), isNew));
-}
-
-function findRange(lines: Float64Array): { least: number; greatest: number } {
-  let least = Number.POSITIVE_INFINITY;
-  let greatest = Number.NEGATIVE_INFINITY;
-  for (let row = 0; row < lines.length; row++) {
-    if (lines[row] < least) least = lines[row];
-    if (lines[row] > greatest) greatest = lines[row];
-  }
-  return { least, greatest };
 }
 
 function withoutRepeats(

@@ -1,5 +1,5 @@
 import type { Vector } from '@tidemark/formats';
-import { findBounds, groupRows, int64AsNumber, storeInt64, VectorBuilder } from '@tidemark/formats';
+import { findBounds, findRange, groupRows, int64AsNumber, storeInt64, VectorBuilder } from '@tidemark/formats';
 import type { WindowPlan } from '@tidemark/sql';
 import type { Stretch } from './panes.ts';
 import { findOpening, windowEndOf, windowStartOf } from './windows.ts';
@@ -38,14 +38,8 @@ export class EventTimes {
   ) {}
 
   static from(micros: Float64Array): EventTimes {
-    let min = Number.POSITIVE_INFINITY;
-    let max = Number.NEGATIVE_INFINITY;
-    for (let row = 0; row < micros.length; row++) {
-      const time = micros[row];
-      if (time < min) min = time;
-      if (time > max) max = time;
-    }
-    return new EventTimes(min, max, micros);
+    const { least, greatest } = findRange(micros);
+    return new EventTimes(least, greatest, micros);
   }
 
   static of(vector: Vector, rowCount: number): EventTimes {

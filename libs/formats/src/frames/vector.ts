@@ -50,6 +50,17 @@ export function findBounds(words: Int32Array, rowCount: number): { least: number
   return { least, greatest };
 }
 
+/** As `findBounds`, of doubles. */
+export function findRange(values: Float64Array): { least: number; greatest: number } {
+  let least = Number.POSITIVE_INFINITY;
+  let greatest = Number.NEGATIVE_INFINITY;
+  for (let row = 0; row < values.length; row++) {
+    if (values[row] < least) least = values[row];
+    if (values[row] > greatest) greatest = values[row];
+  }
+  return { least, greatest };
+}
+
 /** Stores a safe integer in the two words from `at`. */
 export function storeInt64(words: Int32Array, at: number, value: number): void {
   const high = Math.floor(value * 2 ** -32);

@@ -1,5 +1,5 @@
 import type { Frame, Storage, Vector } from '@tidemark/formats';
-import { allRows, FrameBuilder, takeRows, WORDS_PER_VALUE } from '@tidemark/formats';
+import { allRows, FrameBuilder, findRange, takeRows, WORDS_PER_VALUE } from '@tidemark/formats';
 import { sortValues } from './sort-rows.ts';
 
 export const NO_ROW = -1;
@@ -47,12 +47,7 @@ export function findFirstAt(times: Float64Array | Int32Array, micros: number, st
 }
 
 export function findTimeSpan(times: Float64Array): TimeSpan {
-  let earliestMicros = Number.POSITIVE_INFINITY;
-  let latestMicros = Number.NEGATIVE_INFINITY;
-  for (let row = 0; row < times.length; row++) {
-    if (times[row] < earliestMicros) earliestMicros = times[row];
-    if (times[row] > latestMicros) latestMicros = times[row];
-  }
+  const { least: earliestMicros, greatest: latestMicros } = findRange(times);
   return { earliestMicros, latestMicros };
 }
 
